@@ -1,0 +1,1 @@
+"""Subgraph pattern matching over graphs with uncertain labels, edges and identities."""

@@ -1,0 +1,43 @@
+"""Every error and warning that pegneo raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class PegneoError(Exception):
+    """The root of all errors. The message names the cause and, where there is one, the remedy."""
+
+
+class InputError(PegneoError):
+    """The data or an option is wrong. Nothing was written."""
+
+
+class PatternError(PegneoError):
+    """The pattern is malformed, or asks for something that the graph lacks."""
+
+
+class WorkspaceError(PegneoError):
+    """The index is missing, damaged or can't be written."""
+
+
+class DatabaseError(PegneoError):
+    """Neo4j can't be started or reached, or refused the work."""
+
+
+class QueryTimeoutError(PegneoError):
+    """The query passed its time limit."""
+
+
+class PegneoWarning(UserWarning):
+    """The work went on, but the user should know something."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to `word`, or lists a few if none is near."""
+    names = {name.casefold(): name for name in known}
+    if nearest := get_close_matches(word.casefold(), names, n=1):
+        return f"Did you mean {names[nearest[0]]!r}?"
+    listed = sorted(names.values())
+    if not listed:
+        return "There are none."
+    return f"There are: {', '.join(map(repr, listed[:12]))}{', ...' if len(listed) > 12 else '.'}"

@@ -1,0 +1,89 @@
+"""Array types, and the few whole-array operations that stand in for loops."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ids = NDArray[np.int32]
+Longs = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Bounds = NDArray[np.float32]
+Flags = NDArray[np.bool_]
+Array = NDArray[Any]
+Columns = TypeVar("Columns", bound=tuple[Array, ...])
+
+
+def take(columns: Columns, rows: Array | slice) -> Columns:
+    """The chosen rows of a named tuple of columns."""
+    return type(columns)(*(column[rows] for column in columns))
+
+
+def offsets(counts: Array) -> Longs:
+    """Where each of consecutive runs starts, and where the last ends."""
+    result = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=result[1:])
+    return result
+
+
+def offsets_of(owners: Array, count: int) -> Longs:
+    """The offsets of the runs in `owners`, once sorted, for the owners 0 to `count` - 1."""
+    return offsets(np.bincount(owners, minlength=count))
+
+
+def owners_of(start: Longs) -> Ids:
+    """The inverse of `offsets_of`."""
+    return np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
+
+
+def expand(start: Longs, owners: Array) -> tuple[Longs, Longs]:
+    """List the runs of `owners` end to end: for each item, which of `owners` it came from and its position."""
+    first = start[owners]
+    counts = start[1:][owners] - first
+    origin = np.repeat(np.arange(len(owners)), counts)
+    return origin, np.arange(len(origin)) + (first - offsets(counts)[:-1])[origin]
+
+
+def sort_order(*columns: Array) -> Longs:
+    """The stable order that sorts by the first integer column, then the second, and so on."""
+    # Columns are packed into as few words as hold them, because each word costs one whole sort.
+    words: list[Longs] = []
+    room = 0
+    for column in columns:
+        low, high = (int(column.min()), int(column.max())) if len(column) else (0, 0)
+        bits = (high - low).bit_length()
+        if not words or bits > room:
+            words.append(np.zeros(len(column), np.int64))
+            room = 63
+        if bits:
+            words[-1] = (words[-1] << bits) | (column.astype(np.int64) - low)
+            room -= bits
+    return np.lexsort(words[::-1])
+
+
+def run_heads(*columns: Array) -> Flags:
+    """Mark each row that differs from the one before it."""
+    heads = np.zeros(len(columns[0]), np.bool_)
+    heads[:1] = True
+    for column in columns:
+        heads[1:] |= column[1:] != column[:-1]
+    return heads
+
+
+def best_rows(p: Floats, *key: Array) -> Longs:
+    """For each distinct key, in key order, the first row with the highest `p`."""
+    order = sort_order(*key)
+    heads = run_heads(*(column[order] for column in key))
+    if heads.all():
+        return order
+    group = np.cumsum(heads) - 1
+    best = np.flatnonzero(p[order] == np.maximum.reduceat(p[order], np.flatnonzero(heads))[group])
+    return order[best[run_heads(group[best])]]
+
+
+def positions(haystack: Array, needles: Array) -> Longs:
+    """Where each needle is in the sorted haystack, or -1."""
+    if not len(haystack):
+        return np.full(len(needles), -1)
+    found = np.minimum(np.searchsorted(haystack, needles), len(haystack) - 1)
+    return np.where(haystack[found] == needles, found, -1)

@@ -1,0 +1,92 @@
+"""What the user knows, as checked columns: the paper's probabilistic graph description."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import xxhash
+
+from pegneo.model.arrays import Floats, Ids, Longs
+
+#: In place of a label: the row holds whatever the labels are.
+NO_LABEL = -1
+DEFAULT_TYPE = "RELATED"
+
+
+class LabelRows(NamedTuple):
+    reference: Ids
+    label: Ids
+    p: Floats
+    line: Longs
+
+
+class EdgeRows(NamedTuple):
+    source: Ids
+    target: Ids
+    type: Ids
+    source_label: Ids
+    target_label: Ids
+    p: Floats
+    line: Longs
+
+
+class SetRows(NamedTuple):
+    set: Ids
+    reference: Ids
+    p: Floats
+    line: Longs
+
+
+class LinkRows(NamedTuple):
+    left: Ids
+    right: Ids
+    p: Floats
+    line: Longs
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Description:
+    """References with their labels, edges and identity evidence. Get one from `pegneo.read`.
+
+    Its form is canonical, so the same facts give the same columns however they arrived: names are numbered in sorted
+    order, rows are sorted, and no row is repeated. `line` is a row's place in its origin, or 0.
+    """
+
+    #: `id`, then the properties.
+    references: pa.Table
+    label_names: list[str]
+    type_names: list[str]
+    set_names: pa.Array
+    labels: LabelRows
+    edges: EdgeRows
+    sets: SetRows
+    links: LinkRows
+    #: For each table, the words that go before a line number: "edges.csv, line".
+    origins: dict[str, str]
+
+    def __repr__(self) -> str:
+        return (
+            f"<Description: {len(self.references):,} references, {len(self.edges.p):,} edge rows, "
+            f"{len(self.set_names):,} sets, {len(self.links.p):,} links>"
+        )
+
+    def id_of(self, reference: int) -> str:
+        return str(self.references["id"][int(reference)].as_py())
+
+    def find(self, reference_id: str) -> int | None:
+        """The number of the reference with this id."""
+        count = len(self.references)
+        at = bisect_left(range(count), reference_id, key=self.id_of)
+        return at if at < count and self.id_of(at) == reference_id else None
+
+    def fingerprint(self) -> str:
+        """A hash of the facts, whatever their origin."""
+        digest = xxhash.xxh3_128(repr((self.label_names, self.type_names, self.references.column_names)).encode())
+        for column in (*self.references.columns, self.set_names):
+            digest.update(repr(column.to_pylist()).encode())
+        for rows in (self.labels, self.edges, self.sets, self.links):
+            for values in rows[:-1]:
+                digest.update(np.ascontiguousarray(values).data)
+        return digest.hexdigest()

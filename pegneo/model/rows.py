@@ -1,0 +1,67 @@
+"""Input tables as a reader hands them over, and the faults found in them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from pegneo.errors import InputError
+
+#: The required and the optional columns of each table. Other columns of `references` are properties.
+COLUMNS = {
+    "references": (("id",), ("label", "p")),
+    "edges": (("source", "target"), ("p", "type", "source_label", "target_label")),
+    "sets": (("set", "reference"), ("p",)),
+    "links": (("left", "right"), ("p",)),
+}
+_FAULTS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One table under the column names of `COLUMNS`, decoded but not yet checked.
+
+    `p` is float64 and the other named columns are text, null or empty where blank. A property is text, int64, float64
+    or bool.
+    """
+
+    table: pa.Table
+    #: What messages call the table: "edges.csv", "the edges in Neo4j".
+    origin: str
+    #: Each row's place in its origin, from 1, or None where rows have no place.
+    lines: NDArray[np.int64] | None = None
+    #: What a place is called.
+    unit: str = "line"
+
+    def place(self, row: int) -> str:
+        if self.lines is not None:
+            return f"{self.origin}, {self.unit} {self.lines[row]}"
+        names = [name for name in ("id", "source", "target", "set", "left", "right") if name in self.table.column_names]
+        return f"{self.origin}, at " + " ".join(f"{name}={self.table[name][row].as_py()!r}" for name in names)
+
+
+class Faults:
+    """Gathers what is wrong with the input, so that the first several faults are reported together."""
+
+    def __init__(self) -> None:
+        self._messages: list[str] = []
+        self._total = 0
+
+    def add(self, message: str) -> None:
+        self._messages.append(message)
+        self._total += 1
+
+    def flag(self, rows: Rows, wrong: NDArray[np.bool_], cause: Callable[[int], str]) -> None:
+        """Note a fault at each row where `wrong` holds. `cause` is asked only for those that may be shown."""
+        found = np.flatnonzero(wrong)
+        self._messages += [f"{rows.place(row)}: {cause(row)}" for row in found[: _FAULTS_SHOWN // 2].tolist()]
+        self._total += len(found)
+
+    def check(self) -> None:
+        """Raise if there is any fault."""
+        if self._total:
+            shown = self._messages[:_FAULTS_SHOWN]
+            more = [f"... and {self._total - len(shown):,} more"] if self._total > len(shown) else []
+            raise InputError("\n".join(shown + more))

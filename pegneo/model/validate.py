@@ -1,0 +1,186 @@
+"""Check input tables and number their names. Files, data frames and Neo4j all come through here."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pegneo.errors import InputError
+from pegneo.model.arrays import Flags, Floats, Ids, Longs, best_rows, take
+from pegneo.model.description import DEFAULT_TYPE, NO_LABEL, Description, EdgeRows, LabelRows, LinkRows, SetRows
+from pegneo.model.rows import COLUMNS, Faults, Rows
+from pegneo.reporting import warn
+
+#: Label probabilities that sum to no more than this were rounded, and are rescaled.
+MAX_LABEL_SUM = 1.02
+#: A path's four labels and its shape share one 64-bit key.
+MAX_LABELS = 32_767
+#: Neo4j can't index a key of more than about 8 kB.
+MAX_NAME_BYTES = 4_000
+
+
+def describe(
+    references: Rows,
+    edges: Rows | None = None,
+    sets: Rows | None = None,
+    links: Rows | None = None,
+    faults: Faults | None = None,
+) -> Description:
+    """Check the tables against each other. `faults` has those that the reader found, to be reported with the rest."""
+    faults = faults or Faults()
+    edges, sets, links = edges or _empty("edges"), sets or _empty("sets"), links or _empty("links")
+    if len(sets.table) and len(links.table):
+        faults.add(f"{sets.origin} and {links.origin}: give identity evidence as sets or as links, not both")
+
+    given_ids = _name(references, "id", faults, required=True)
+    ids = _sorted_names(given_ids)
+    owner = _number(given_ids, ids)
+    label = _name(references, "label", faults)
+    end_labels = _name(edges, "source_label", faults), _name(edges, "target_label", faults)
+    label_names = _sorted_names(label, *end_labels)
+    if len(label_names) > MAX_LABELS:
+        faults.add(f"{references.origin}: {len(label_names):,} different labels; the limit is {MAX_LABELS:,}")
+
+    label_rows = LabelRows(owner, _number(label, label_names), _p(references, faults, _blank(label)), _line(references))
+    edge_rows, type_names = _edges(edges, ids, [_number(names, label_names) for names in end_labels], faults)
+    set_rows, set_names = _sets(sets, ids, faults)
+    link_rows = _links(links, ids, faults)
+    table = _properties(references, ids, owner, faults)
+    label_rows = _labels(references, label_rows, faults)
+    faults.check()
+    tables = {"references": references, "edges": edges, "sets": sets, "links": links}
+    origins = {name: rows.origin + ("" if rows.lines is None else f", {rows.unit}") for name, rows in tables.items()}
+    if not len(ids):
+        raise InputError(f"{references.origin}: there are no references")
+    return Description(
+        table, label_names.to_pylist(), type_names, set_names, label_rows, edge_rows, set_rows, link_rows, origins
+    )
+
+
+def _empty(name: str) -> Rows:
+    return Rows(pa.table({column: pa.array([], pa.string()) for column in COLUMNS[name][0]}), name)
+
+
+def _blank(values: pa.Array) -> Flags:
+    return np.asarray(values.is_null())
+
+
+def _name(rows: Rows, column: str, faults: Faults, required: bool = False) -> pa.Array:
+    """A column of names, null where blank."""
+    if column not in rows.table.column_names:
+        return pa.nulls(len(rows.table), pa.large_string())
+    names = rows.table[column].cast(pa.large_string()).combine_chunks()
+    size = np.asarray(pc.binary_length(names).fill_null(0))
+    faults.flag(rows, size > MAX_NAME_BYTES, lambda _: f"{column} is longer than {MAX_NAME_BYTES:,} bytes")
+    if required:
+        faults.flag(rows, size == 0, lambda _: f"{column} is blank")
+    return names if size.all() else pc.if_else(size > 0, names, None)
+
+
+def _sorted_names(*columns: pa.Array) -> pa.Array:
+    return pc.unique(pa.chunked_array(columns)).drop_null().sort()
+
+
+def _number(values: pa.Array, names: pa.Array) -> Ids:
+    return np.asarray(pc.index_in(values, value_set=names).fill_null(-1), np.int32)
+
+
+def _line(rows: Rows) -> Longs:
+    return np.zeros(len(rows.table), np.int64) if rows.lines is None else np.asarray(rows.lines, np.int64)
+
+
+def _p(rows: Rows, faults: Faults, may_be_blank: Flags | bool = False) -> Floats:
+    if "p" not in rows.table.column_names:
+        return np.ones(len(rows.table))
+    column = rows.table["p"].cast(pa.float64()).combine_chunks()
+    faults.flag(rows, _blank(column) & np.logical_not(may_be_blank), lambda _: "p is blank")
+    p: Floats = np.asarray(column.fill_null(0.0)) + 0.0  # The sum turns -0.0 into 0.0.
+    wrong = ~((p >= 0) & (p <= 1))
+    faults.flag(rows, wrong, lambda row: f"p is {p[row]}, which is outside 0..1")
+    return np.where(wrong, 0.0, p)
+
+
+def _references(rows: Rows, column: str, ids: pa.Array, faults: Faults) -> Ids:
+    names = _name(rows, column, faults, required=True)
+    numbers = _number(names, ids)
+    unknown = (numbers < 0) & ~_blank(names)
+    faults.flag(rows, unknown, lambda row: f"{column} {names[row].as_py()!r} is not the id of any reference")
+    return numbers
+
+
+def _labels(rows: Rows, labels: LabelRows, faults: Faults) -> LabelRows:
+    usable = np.flatnonzero((labels.reference >= 0) & (labels.label != NO_LABEL))
+    kept = usable[best_rows(labels.p[usable], labels.reference[usable], labels.label[usable])]
+    labels = take(labels, kept)
+    total = np.bincount(labels.reference, labels.p)[labels.reference]
+    sums = np.zeros(len(rows.table))
+    first = np.unique(labels.reference, return_index=True)[1]
+    sums[kept[first]] = total[first]
+    hint = "" if "p" in rows.table.column_names else "; with several labels, each needs a p"
+    too_high = sums > MAX_LABEL_SUM + 1e-12
+    faults.flag(
+        rows,
+        too_high,
+        lambda row: f"the label probabilities of {rows.table['id'][row].as_py()!r} sum to {sums[row]:.6g}{hint}",
+    )
+    # Rescaled values may sum to a hair over 1. They are left alone, so that reading them again changes nothing.
+    rounded = np.flatnonzero(sums > 1 + 1e-12)
+    if len(rounded) and not too_high.any():
+        warn(f"Rescaled the label probabilities of {len(rounded):,} reference(s) that sum to a little over 1 "
+             f"(first: {rows.place(int(rounded[0]))}).")  # fmt: skip
+    return labels._replace(p=labels.p / np.where(total > 1 + 1e-12, total, 1))
+
+
+def _edges(rows: Rows, ids: pa.Array, end_labels: list[Ids], faults: Faults) -> tuple[EdgeRows, list[str]]:
+    source, target = _references(rows, "source", ids, faults), _references(rows, "target", ids, faults)
+    types = _name(rows, "type", faults).fill_null(DEFAULT_TYPE)
+    type_names = _sorted_names(types)
+    source_label, target_label = end_labels
+    half = (source_label == NO_LABEL) != (target_label == NO_LABEL)
+    faults.flag(rows, half, lambda _: "give both source_label and target_label, or neither")
+    edges = EdgeRows(source, target, _number(types, type_names), *end_labels, _p(rows, faults), _line(rows))
+    return take(edges, best_rows(edges.p, *edges[:5])), type_names.to_pylist()
+
+
+def _sets(rows: Rows, ids: pa.Array, faults: Faults) -> tuple[SetRows, pa.Array]:
+    given = _name(rows, "set", faults, required=True)
+    names = _sorted_names(given)
+    sets = SetRows(_number(given, names), _references(rows, "reference", ids, faults), _p(rows, faults), _line(rows))
+    _, first, inverse = np.unique(sets.set, return_index=True, return_inverse=True)
+    expected = sets.p[first][inverse]
+    faults.flag(
+        rows,
+        (sets.p != expected) & (sets.set >= 0),
+        lambda row: f"set {given[row].as_py()!r} has p {sets.p[row]} here and {expected[row]} on its first row",
+    )
+    return take(sets, best_rows(sets.p, sets.set, sets.reference)), names
+
+
+def _links(rows: Rows, ids: pa.Array, faults: Faults) -> LinkRows:
+    left, right = _references(rows, "left", ids, faults), _references(rows, "right", ids, faults)
+    links = LinkRows(np.minimum(left, right), np.maximum(left, right), _p(rows, faults), _line(rows))
+    links = take(links, left != right)
+    return take(links, best_rows(links.p, links.left, links.right))
+
+
+def _properties(rows: Rows, ids: pa.Array, owner: Ids, faults: Faults) -> pa.Table:
+    """One row per reference. A property may stand on any of its rows, but not with two values."""
+    columns = {"id": ids}
+    for name in sorted(set(rows.table.column_names) - {"id", "label", "p"}):
+        values = rows.table[name].combine_chunks()
+        if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+            values = pc.if_else(pc.equal(values, ""), None, values.cast(pa.large_string()))
+        elif pa.types.is_floating(values.type):
+            values = pc.if_else(pc.is_nan(values), None, values)
+        filled = np.flatnonzero(~_blank(values) & (owner >= 0))
+        if not len(filled):
+            continue
+        first = np.full(len(ids), -1)
+        first[owner[filled[::-1]]] = filled[::-1]
+        columns[name] = values.take(pa.array(first, mask=first < 0))
+        expected = columns[name].take(pa.array(owner, mask=owner < 0))
+
+        def cause(row: int, name: str = name, values: pa.Array = values, expected: pa.Array = expected) -> str:
+            return f"{name} is {values[row].as_py()!r} here and {expected[row].as_py()!r} on an earlier row of this id"
+
+        faults.flag(rows, np.asarray(pc.not_equal(values, expected).fill_null(False)), cause)
+    return pa.table(columns)

@@ -1,0 +1,1 @@
+"""The online phase: a pattern, then decompose, candidates, join, reduce and assemble."""

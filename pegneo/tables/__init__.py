@@ -1,0 +1,1 @@
+"""Files, data frames and NetworkX graphs into a description."""
