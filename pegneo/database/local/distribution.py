@@ -1,0 +1,128 @@
+"""What the server runs from: a Neo4j release, its jars in the user's cache, and a Java new enough for it."""
+
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+from pegneo import reporting
+from pegneo.database.local import process
+from pegneo.errors import DatabaseError
+
+DEFAULT_VERSION = "5.26.30"
+
+_WAYS_FORWARD = (
+    "Or set NEO4J_URI to a Neo4j of your own, which may run in Docker, "
+    "or do without a server: `pegneo build --from FOLDER`."
+)
+
+_POM = """\
+<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>pegneo</groupId>
+  <artifactId>local-server</artifactId>
+  <version>1</version>
+  <packaging>pom</packaging>
+  <dependencies>
+    <dependency><groupId>org.neo4j</groupId><artifactId>neo4j</artifactId><version>{version}</version></dependency>
+  </dependencies>
+</project>
+"""
+
+
+@dataclass(frozen=True)
+class Release:
+    """One version of Neo4j Community, and all that differs between versions."""
+
+    version: str
+    oldest_java: int
+    entry_point: str
+    opened_packages: tuple[str, ...]
+    offline_settings: tuple[str, ...] = ()
+    """Settings that this release needs set to false, or it speaks to the network."""
+
+    @property
+    def folder(self) -> Path:
+        return user_cache_path("pegneo").absolute() / f"neo4j-{self.version}"
+
+    @property
+    def class_path(self) -> str:
+        return str(self.folder / "lib" / "*")
+
+
+def chosen_release() -> Release:
+    """The release that PEGNEO_NEO4J_VERSION names, or the default."""
+    version = os.environ.get("PEGNEO_NEO4J_VERSION") or DEFAULT_VERSION
+    packages = ("java.nio", "java.io", "sun.nio.ch")
+    if re.fullmatch(r"5\.26\.\d+", version):
+        return Release(version, 17, "org.neo4j.server.CommunityEntryPoint", packages)
+    if re.fullmatch(r"20\d\d\.\d\d\.\d+", version):
+        fleet = ("server.fleet_discovery.enabled", "dbms.fleet_manager.enabled")
+        return Release(version, 21, "org.neo4j.server.Neo4jCommunity", (*packages, "java.util.concurrent"), fleet)
+    raise DatabaseError(
+        f"PEGNEO_NEO4J_VERSION is {version!r}. It must name Neo4j 5.26 or later in full, "
+        f"as in {DEFAULT_VERSION} or 2026.08.1."
+    )
+
+
+def find_java(release: Release) -> str:
+    """The `java` program of JAVA_HOME, or else of PATH, once it has proved new enough."""
+    need = f"The local Neo4j {release.version} needs Java {release.oldest_java} or later"
+    remedy = f"Install it, and point JAVA_HOME at it if it isn't on PATH. {_WAYS_FORWARD}"
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which("java", path=Path(home, "bin") if home else None)
+    if java is None:
+        raise DatabaseError(f"{need}, and there is none {f'in JAVA_HOME ({home})' if home else 'on PATH'}. {remedy}")
+    java = os.path.abspath(java)
+    found = re.search(r'version "(?:1\.)?(\d+)', process.run([java, "-version"]).stdout)
+    if found is None:
+        raise DatabaseError(f"{need}, and {java} doesn't run. {remedy}")
+    if int(found[1]) < release.oldest_java:
+        raise DatabaseError(f"{need}, and {java} is Java {found[1]}. {remedy}")
+    return java
+
+
+def fetch(release: Release) -> None:
+    """Put the release's jars in the cache unless they are there. They appear all at once or not at all."""
+    if release.folder.exists():
+        return
+    maven = shutil.which("mvn")
+    if maven is None:
+        raise DatabaseError(
+            f"The local Neo4j is fetched once with Maven, and there is no `mvn` on PATH. Install it. {_WAYS_FORWARD}"
+        )
+    release.folder.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{release.folder}.lock"):
+        if release.folder.exists():
+            return
+        reporting.notice(f"Fetching Neo4j Community {release.version} (GPL-3) with Maven, once, into {release.folder}")
+        draft = Path(f"{release.folder}.partial")
+        shutil.rmtree(draft, ignore_errors=True)
+        draft.mkdir()
+        try:
+            _resolve(maven, release, draft)
+            draft.rename(release.folder)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+def _resolve(maven: str, release: Release, folder: Path) -> None:
+    (folder / "pom.xml").write_text(_POM.format(version=release.version), encoding="utf-8")
+    goal = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
+    options = ["--batch-mode", "--quiet", "--strict-checksums", "-DincludeScope=runtime", "-DoutputDirectory=lib"]
+    with reporting.progress("Fetching Neo4j"):
+        result = process.run([os.path.abspath(maven), *options, goal], folder)
+    if result.returncode:
+        raise DatabaseError(
+            f"Maven couldn't fetch Neo4j {release.version}: {_first_error(result)}. Try again. {_WAYS_FORWARD}"
+        )
+
+
+def _first_error(result: subprocess.CompletedProcess[str]) -> str:
+    errors = re.findall(r"\[ERROR\] +(\S.*?)(?: -> \[Help \d+\])?$", result.stdout, re.MULTILINE)
+    return str(errors[0] if errors else " ".join(result.stdout.split())).rstrip(".")

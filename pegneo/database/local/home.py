@@ -1,0 +1,82 @@
+"""The files under `<workspace>/neo4j/`."""
+
+import json
+import os
+import re
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from pegneo.database.local.process import Identity
+from pegneo.errors import DatabaseError
+
+
+@dataclass(frozen=True)
+class Launch:
+    """The latest start. Its process may be long gone."""
+
+    identity: Identity
+    port: int
+    ready: bool
+
+
+class Home:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.data = folder / "data"
+        self.imports = folder / "import"
+        self.configuration = folder / "conf" / "neo4j.conf"
+        self.log = folder / "logs" / "console.log"
+        self.password = folder / "password"
+        self.lock = folder / "server.lock"
+        self.launch = folder / "server.json"
+        # Exists from before `data` is made until the server has first been ready.
+        self.unfinished = folder / "first-start"
+
+    def create(self) -> None:
+        self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for folder in (self.imports, self.configuration.parent, self.log.parent):
+            folder.mkdir(exist_ok=True)
+
+    def read_launch(self) -> Launch | None:
+        try:
+            fields = json.loads(self.launch.read_bytes())
+            identity = Identity(int(fields["identity"]["pid"]), float(fields["identity"]["created"]))
+            launch = Launch(identity, int(fields["port"]), bool(fields["ready"]))
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+        return launch if identity.pid > 0 and 0 < launch.port < 65536 else None
+
+    def write_launch(self, launch: Launch) -> None:
+        write_private(self.launch, json.dumps(asdict(launch)))
+
+    def read_password(self) -> str:
+        try:
+            return self.password.read_text(encoding="utf-8", errors="replace").strip()
+        except OSError as error:
+            raise DatabaseError(
+                f"The local Neo4j's password can't be read from {self.password}: {error.strerror}. "
+                f"Restore that file, or stop the server, delete {self.folder} and load the graph again."
+            ) from None
+
+    def read_log(self) -> str:
+        return self.log.read_text(encoding="utf-8", errors="replace")
+
+
+def write_private(path: Path, text: str) -> None:
+    """Replace a file all at once with one that only this user has ever been able to read."""
+    draft = path.with_name(f"{path.name}.partial")
+    draft.unlink(missing_ok=True)
+    with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def cause(output: str) -> str:
+    """The line of a failed Java program's output that best says why: the innermost exception, if there is one."""
+    for pattern in (r"^Caused by: (?:[\w.$]+: )?(.+)", r"^\S+ \S+ ERROR +(.+)"):
+        if found := re.findall(pattern, output, re.MULTILINE):
+            return str(found[-1]).strip().rstrip(".")
+    lines = [line.strip() for line in output.splitlines() if line.strip() and not line.startswith("\t")]
+    return " ".join(lines[-3:]).rstrip(".") or "it gave no reason"

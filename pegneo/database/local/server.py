@@ -1,0 +1,175 @@
+"""Start, find and stop the server of one workspace."""
+
+import secrets
+import shutil
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import psutil
+from filelock import FileLock
+
+from pegneo import reporting
+from pegneo.database.local import configuration, distribution, process
+from pegneo.database.local.distribution import Release
+from pegneo.database.local.home import Home, Launch, cause, write_private
+from pegneo.errors import DatabaseError
+
+# Both allow for a large store: a start may have to recover it, and a stop writes it out.
+_START_SECONDS = 600
+_STOP_SECONDS = 120
+_PORT_ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class Address:
+    """How to reach a running server."""
+
+    uri: str
+    username: str
+    password: str = field(repr=False)
+    pid: int
+
+
+class _PortTakenError(DatabaseError):
+    """Another program took the port while the server was starting."""
+
+
+class LocalServer:
+    """The Neo4j under `<workspace>/neo4j/`. Any number of objects, in any process, may stand for the same server.
+
+    `settings` are further lines for neo4j.conf. They apply when this object starts the server.
+    """
+
+    def __init__(self, workspace: Path, settings: Mapping[str, str] | None = None) -> None:
+        self._home = Home(Path(workspace).resolve() / "neo4j")
+        self._settings = dict(settings or {})
+        self._home_argument = f"--home-dir={self._home.folder}"
+
+    @property
+    def import_folder(self) -> Path:
+        """Where `LOAD CSV` looks for `file:///name`. The first start creates it."""
+        return self._home.imports
+
+    @property
+    def password_file(self) -> Path:
+        return self._home.password
+
+    def running(self) -> Address | None:
+        """The server's address if it is up and has finished starting."""
+        launch = self._home.read_launch()
+        if launch and launch.ready and launch.identity.find(self._home_argument):
+            return self._address(launch)
+        return None
+
+    def start(self) -> tuple[Address, bool]:
+        """The address of the running server, and whether this call started it. It runs until `stop`."""
+        with self._in_charge("started"):
+            if address := self.running():
+                return address, False
+            # A caller that was killed in the middle of a start has left its server behind.
+            self._end_process(patience=0)
+            release = distribution.chosen_release()
+            java = distribution.find_java(release)
+            launch = self._launch_on_free_port(java, release)
+            address = self._address(launch)
+        reporting.notice(f"Started a local Neo4j {release.version} at {address.uri}, with data in {self._home.folder}")
+        return address, True
+
+    def stop(self) -> bool:
+        """Stop the server and wait until it has gone. False if none ran. The data stays."""
+        if not self._home.folder.exists():
+            return False
+        with self._in_charge("stopped"):
+            return self._end_process(_STOP_SECONDS)
+
+    @contextmanager
+    def _in_charge(self, goal: str) -> Iterator[None]:
+        """Keep every other start and stop waiting."""
+        try:
+            self._home.create()
+            with FileLock(self._home.lock):
+                yield
+        except (OSError, psutil.Error) as error:
+            raise DatabaseError(f"The local Neo4j can't be {goal}: {error}") from error
+
+    def _address(self, launch: Launch) -> Address:
+        uri = f"bolt://{configuration.LOOPBACK}:{launch.port}"
+        return Address(uri, "neo4j", self._home.read_password(), launch.identity.pid)
+
+    def _end_process(self, patience: float) -> bool:
+        launch = self._home.read_launch()
+        found = launch.identity.find(self._home_argument) if launch else None
+        if found:
+            process.end(found, patience)
+        return found is not None
+
+    def _launch_on_free_port(self, java: str, release: Release) -> Launch:
+        previous = self._home.read_launch()
+        port = configuration.free_port(previous.port if previous else 0)
+        for _ in range(_PORT_ATTEMPTS - 1):
+            try:
+                return self._launch(java, release, port)
+            except _PortTakenError:
+                port = configuration.free_port()
+        return self._launch(java, release, port)
+
+    def _launch(self, java: str, release: Release, port: int) -> Launch:
+        home = self._home
+        settings = configuration.settings(release, port, self._settings)
+        distribution.fetch(release)
+        write_private(home.configuration, configuration.file_text(settings))
+        command = [
+            *(java, *configuration.java_options(release, settings), "-cp", release.class_path, release.entry_point),
+            *(self._home_argument, f"--config-dir={home.configuration.parent}", "--console-mode"),
+        ]
+        with reporting.progress("Starting Neo4j"):
+            if home.unfinished.exists() or not home.data.exists():
+                self._initialise(java, release)
+            home.read_password()
+            child = process.detach(command, home.folder, home.log)
+            try:
+                launch = Launch(process.identify(child), port, ready=False)
+                home.write_launch(launch)
+                self._wait_until_ready(child)
+                home.unfinished.unlink(missing_ok=True)
+                home.write_launch(replace(launch, ready=True))
+            except BaseException:
+                process.end(child, patience=0)
+                raise
+        return launch
+
+    def _initialise(self, java: str, release: Release) -> None:
+        """Make an empty data folder with a new password. What an unfinished first start left holds no user's data."""
+        home = self._home
+        home.unfinished.touch()
+        shutil.rmtree(home.data, ignore_errors=True)
+        password = secrets.token_hex(24)
+        write_private(home.password, password)
+        # Java expands `@file` itself, so the password stays out of the process list.
+        arguments = home.folder / "arguments"
+        try:
+            write_private(arguments, f"org.neo4j.cli.AdminTool dbms set-initial-password {password}")
+            result = process.run(
+                [java, "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-cp", release.class_path, f"@{arguments.name}"],
+                home.folder,
+                {"NEO4J_HOME": str(home.folder), "NEO4J_CONF": str(home.configuration.parent)},
+            )
+        finally:
+            arguments.unlink(missing_ok=True)
+        if result.returncode:
+            raise DatabaseError(f"The local Neo4j didn't start: {cause(result.stdout.replace(password, '***'))}.")
+
+    def _wait_until_ready(self, child: psutil.Process) -> None:
+        deadline = time.monotonic() + _START_SECONDS
+        see_log = f"Its log is {self._home.log}"
+        while " Started." not in self._home.read_log():
+            if not process.is_alive(child):
+                log = self._home.read_log()
+                error = _PortTakenError if "already in use" in log else DatabaseError
+                raise error(f"The local Neo4j didn't start: {cause(log)}. {see_log}")
+            if time.monotonic() > deadline:
+                raise DatabaseError(f"The local Neo4j wasn't ready after {_START_SECONDS} s. {see_log}")
+            time.sleep(process.POLL_SECONDS)

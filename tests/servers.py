@@ -1,0 +1,70 @@
+"""A real, empty Neo4j for a test: in a container where a Docker engine runs, and the local server otherwise."""
+
+import secrets
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import docker
+import requests
+
+from pegneo.database.local import LocalServer
+
+IMAGE = "neo4j:5.26-community"
+
+
+@dataclass(frozen=True)
+class Server:
+    uri: str
+    auth: tuple[str, str] = field(repr=False)
+    import_folder: Path
+
+    def put_import_file(self, name, content):
+        """Make text or bytes readable by `LOAD CSV` as `file:///name`."""
+        path = self.import_folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+@contextmanager
+def neo4j_server(folder: Path, settings=None):
+    """Run a server for the length of the block. `settings` are lines of neo4j.conf, and `folder` is scratch space."""
+    start = _container if _docker_engine_runs() else _local
+    with start(folder, settings or {}) as server:
+        yield server
+
+
+def _docker_engine_runs():
+    try:
+        with closing(docker.from_env(timeout=5)) as client:
+            return client.ping()
+    except (docker.errors.DockerException, requests.RequestException):
+        return False
+
+
+@contextmanager
+def _local(folder, settings):
+    server = LocalServer(folder, settings)
+    address, _ = server.start()
+    try:
+        yield Server(address.uri, (address.username, address.password), server.import_folder)
+    finally:
+        server.stop()
+
+
+@contextmanager
+def _container(folder, settings):
+    from testcontainers.community.neo4j import Neo4jContainer
+
+    # Inside the container Neo4j is another user, who must be able to read this folder.
+    imports = folder.resolve() / "import"
+    imports.mkdir(mode=0o755, parents=True, exist_ok=True)
+    auth = ("neo4j", secrets.token_hex(24))
+    container = Neo4jContainer(IMAGE, username=auth[0], password=auth[1])
+    # The image hands a folder mounted at /import over to its own user, so this one goes elsewhere.
+    container.with_volume_mapping(str(imports), "/test-import", "ro")
+    fixed = {"server.directories.import": "/test-import", "dbms.usage_report.enabled": "false"}
+    for name, value in {**settings, **fixed}.items():
+        container.with_env("NEO4J_" + name.replace("_", "__").replace(".", "_"), value)
+    with container:
+        yield Server(container.get_connection_url(), auth, imports)
