@@ -1,0 +1,134 @@
+"""Turn a column of any type into names, probabilities or a property."""
+
+import datetime
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pegneo.model.arrays import Flags
+from pegneo.tables.grid import Column
+
+#: Spreadsheets keep 15 digits of a number, and a double little more.
+EXACT_BELOW = 10**15
+_EXACT_BELOW = {16: 2**11, 32: 2**24, 64: EXACT_BELOW}
+_PADDING = " \t\r\n\u00a0\u200b\u202f\u3000\ufeff"
+_NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
+
+
+class Unusable(str):
+    """The text of a cell that holds an error, such as `#REF!`."""
+
+
+class Parsed(NamedTuple):
+    values: pa.ChunkedArray
+    #: The cells that can't be taken. Their values are stand-ins.
+    wrong: Flags
+
+
+def trim(texts: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.utf8_trim(texts, _PADDING)
+
+
+def as_text(column: Column) -> pa.ChunkedArray:
+    if not isinstance(column, list):
+        if not isinstance(column.type, pa.BaseExtensionType):
+            with suppress(pa.ArrowException):
+                return column.cast(pa.large_string())
+        column = column.to_pylist()
+    return pa.chunked_array([[_text(value) for value in column]], pa.large_string())
+
+
+def as_names(column: Column) -> Parsed:
+    """Ids, labels and types. A number is taken only where its digits are certain."""
+    column = _plain(column)
+    if not isinstance(column, list):
+        if pa.types.is_floating(column.type):
+            numbers = np.asarray(column.cast(pa.float64()))
+            exact = (numbers == np.floor(numbers)) & (np.abs(numbers) < _EXACT_BELOW[column.type.bit_width])
+            digits = as_text(pa.chunked_array([np.where(exact, numbers, 0).astype(np.int64)]))
+            wrong = ~exact & ~np.isnan(numbers)
+            return Parsed(pc.if_else(exact, digits, pc.if_else(wrong, as_text(column), None)), wrong)
+        if not (pa.types.is_nested(column.type) or pa.types.is_temporal(column.type)):
+            return Parsed(as_text(column), np.zeros(len(column), np.bool_))
+        column = column.to_pylist()
+    values = [_whole(value) for value in column]
+    return Parsed(as_text(values), np.array([not _is_name(value) for value in values], np.bool_))
+
+
+def as_numbers(column: Column, percent: bool = False) -> Parsed:
+    """Doubles, null where blank. Text may have a decimal comma or a percent sign; `percent` implies the sign."""
+    column = _plain(column)
+    none_wrong = np.zeros(len(column), np.bool_)
+    if not isinstance(column, list) and pa.types.is_floating(column.type):
+        column = pc.if_else(pc.is_nan(column.cast(pa.float64())), None, column)
+        if column.type == pa.float64() and not percent:
+            return Parsed(column, none_wrong)
+    # Other numbers go through their text, so that a single-precision 0.1 is 0.1.
+    texts = as_text(column)
+    if not percent:
+        with suppress(pa.ArrowInvalid):
+            return Parsed(texts.cast(pa.float64()), none_wrong)
+    texts = pc.replace_substring(trim(texts), ",", ".")
+    texts = pc.if_else(pc.equal(texts, ""), None, texts)
+    # Moving the point in the text gives 8.2% the same double as 0.082, which dividing would not.
+    texts = pc.replace_substring_regex(texts, rf"([0-9])[{_PADDING}]*%{'?' if percent else ''}$", r"\1e-2")
+    valid = pc.match_substring_regex(texts, _NUMBER).fill_null(True)
+    return Parsed(pc.if_else(valid, texts, "0").cast(pa.float64()), ~np.asarray(valid))
+
+
+def as_property(column: Column) -> pa.ChunkedArray:
+    """Whole numbers, doubles and booleans keep their type. The rest is text."""
+    column = _plain(column)
+    try:
+        if isinstance(column, list):
+            kinds = {type(value.item() if isinstance(value, np.generic) else value) for value in column} - {type(None)}
+            if kinds != {bool} and not kinds <= {int, float}:
+                return as_text(column)
+            column = pa.chunked_array([pa.array(column, from_pandas=True)])
+        if pa.types.is_integer(column.type):
+            return column.cast(pa.int64())
+    except (pa.ArrowException, OverflowError):
+        return as_text(column)
+    if pa.types.is_floating(column.type):
+        return as_numbers(column).values
+    return column if pa.types.is_boolean(column.type) else as_text(column)
+
+
+def _plain(column: Column) -> Column:
+    """A categorical column as its values."""
+    if isinstance(column, list) or not pa.types.is_dictionary(column.type):
+        return column
+    kind = column.type.value_type
+    kind = pa.large_string() if pa.types.is_string_view(kind) else kind
+    return pa.chunked_array([chunk.dictionary.cast(kind).take(chunk.indices) for chunk in column.chunks], kind)
+
+
+def _whole(value: object) -> object:
+    """A floating-point number as an integer, if it is exactly one. Any other value as it is."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        limit = _EXACT_BELOW.get(np.asarray(value).itemsize * 8, EXACT_BELOW)
+        return int(value) if abs(float(value)) < limit else value
+    return value
+
+
+def _is_name(value: object) -> bool:
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    return not isinstance(value, Unusable | datetime.date | datetime.time | datetime.timedelta | list | set | Mapping)
+
+
+def _text(value: object) -> str | None:
+    if value is None or (isinstance(value, float | np.floating) and math.isnan(value)):
+        return None
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return str(value).encode(errors="backslashreplace").decode()

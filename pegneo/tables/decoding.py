@@ -1,0 +1,86 @@
+"""Turn the bytes of a text file into UTF-8 with plain line feeds."""
+
+import codecs
+import re
+
+from pegneo.errors import InputError
+from pegneo.reporting import warn
+from pegneo.tables.grid import quote
+
+# The mark of UTF-32 LE begins with that of UTF-16 LE, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk")
+#: What text in another encoding looks like when it is read as Windows-1252.
+_NOT_WESTERN = re.compile(
+    r"[^\0-\x7f\xc0-\xff\xa0\xa3\xa7\xa9-\xab\xae\xb0\xb5\xb7\xba\xbb\u0153\u2013\u2014\u2018\u2019\u201c-\u201e\u2026\u20ac]"
+    r"|[\xc0-\xff]{3}"  # Accents stand among plain letters; other alphabets come in runs.
+    r"|(?<![A-Za-z])[\xc0-\xff]{2}(?![A-Za-z])"
+    r"|[\xc2-\xc5][\xa0-\xbf]"  # A piece of UTF-8.
+)
+_REMEDY = "Name its encoding (--encoding, or encoding= in Python), or save it as UTF-8."
+
+
+def check_encoding(encoding: str) -> None:
+    try:
+        "a".encode(encoding)
+    except (LookupError, ValueError):
+        raise InputError(f"There is no encoding {encoding!r}. Examples: {', '.join(_CODE_PAGES)}, utf-16.") from None
+
+
+def decode(data: bytes, encoding: str | None, origin: str) -> bytes:
+    """`encoding` is for a file that has no byte-order mark and isn't UTF-8, so one folder may mix both kinds."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if marked or b"\0" in data or not _is_utf8(data):
+        known = marked or encoding or _unmarked_utf16(data)
+        if known or b"\0" not in data:
+            data = (_decode_as(data, known, origin) if known else _guess(data, origin)).lstrip("\ufeff").encode()
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (at := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, at) + 1
+        raise InputError(f"{origin}, line {line}: has a zero byte, so the file is damaged or isn't text")
+    return data.removesuffix(b"\x1a")  # The end-of-file mark of DOS.
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        return data.isascii() or bool(data.decode())
+    except UnicodeDecodeError:
+        return False
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Headers and separators are ASCII, which in UTF-16 makes every other byte zero."""
+    even, odd = data[:200:2].count(0), data[1:200:2].count(0)
+    if abs(even - odd) * 4 <= len(data[:200]):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _decode_as(data: bytes, encoding: str, origin: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(f"{origin}, line {line}: the text isn't valid {encoding} ({error.reason})") from None
+
+
+def _guess(data: bytes, origin: str) -> str:
+    """Nothing in a file names its code page. Western European text is read, with a warning, and the rest refused."""
+    lenient = data.decode(errors="surrogateescape")
+    at = len(re.split("[\udc80-\udcff]", lenient, maxsplit=1)[0].encode())
+    word = re.split(rb"[\r\n\t,; ]", data[max(at - 20, 0) : at])[-1] + re.split(rb"[\r\n\t,; ]", data[at : at + 20])[0]
+    place = f"{origin}, line {len(data[: at + 1].splitlines())}"
+    text = data.decode("cp1252", "replace")
+    if _NOT_WESTERN.search(text):
+        readings = ", ".join(f"{quote(word.decode(page, 'replace'))} in {page}" for page in _CODE_PAGES)
+        raise InputError(f"{place}: the file isn't UTF-8, and a word here could be {readings}. {_REMEDY}")
+    reading = quote(word.decode("cp1252"))
+    warn(f"{place}: the file isn't UTF-8. It was read as cp1252, which gives {reading}. Is that wrong? {_REMEDY}")
+    return text

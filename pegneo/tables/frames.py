@@ -1,0 +1,43 @@
+"""Take a pandas, polars or Arrow table, without importing the library that made it."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pegneo.errors import InputError
+from pegneo.tables.grid import Column, Grid
+
+
+def read_frame(frame: Any, origin: str) -> Grid:
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(frame, pandas.DataFrame):
+        # pandas' own stream leaves out a numbered index, even a named one, and fails on a column of mixed types.
+        levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+        frame = frame.reset_index(levels) if levels else frame
+        header, columns = [str(name) for name in frame.columns], [_from_pandas(series) for _, series in frame.items()]
+    else:
+        frame = _from_stream(frame, origin)
+        header, columns = frame.column_names, frame.columns
+    return Grid(header, columns, origin, np.arange(len(frame)) + 1, "row")
+
+
+def _from_pandas(series: Any) -> Column:
+    try:
+        column = pa.array(series, from_pandas=True)
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        return [None if blank else value for value, blank in zip(series, series.isna(), strict=True)]
+    return column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
+
+
+def _from_stream(frame: Any, origin: str) -> pa.Table:
+    if not hasattr(frame, "__arrow_c_stream__"):
+        hint = " Call its collect() first." if hasattr(frame, "collect") else ""
+        raise InputError(
+            f"{origin}: expected a file's path or a pandas, polars or Arrow table, not a {type(frame).__name__}.{hint}"
+        )
+    try:
+        return pa.RecordBatchReader.from_stream(frame).read_all()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{origin}: can't be read as a table ({error})") from error

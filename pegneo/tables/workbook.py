@@ -1,0 +1,93 @@
+"""Read a table from an xlsx workbook."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from pegneo.errors import InputError
+from pegneo.tables.cells import EXACT_BELOW, Unusable
+from pegneo.tables.grid import Column, Grid
+from pegneo.tables.headers import find_header, has_header
+from pegneo.tables.limits import MAX_HEADER_LINE, check_columns, check_unpacked
+
+_MAX_ROWS = 1_048_576
+Row = tuple[int, list[object]]
+
+
+def read_workbook(data: bytes, table: str, origin: str) -> Grid:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            check_unpacked(origin, sum(member.file_size for member in archive.infolist()), len(data))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # They concern styles and what saving would lose.
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            return _grid(_choose(book.worksheets, table, origin), table, origin)
+    except InputError:
+        raise
+    except Exception as error:  # Damage surfaces as an error of any of the zip, XML and cell parsers.
+        raise InputError(f"{origin}: this isn't an xlsx workbook, or it is damaged ({str(error)[:200]!r})") from error
+
+
+def _choose(sheets: list[Any], table: str, origin: str) -> Any:
+    """The sheet named after the table, or else the only one that has its columns."""
+    fitting = [sheet for sheet in sheets if sheet.title.strip().casefold() == table] or [
+        sheet for sheet in sheets if any(has_header(_texts(cells), table) for _, cells in _head(_rows(sheet)))
+    ]
+    if len(fitting) > 1:
+        titles = " and ".join(repr(sheet.title) for sheet in fitting)
+        raise InputError(f"{origin}: the sheets {titles} could each hold the {table}. Name the right one {table!r}.")
+    return (fitting or sheets)[0]
+
+
+def _grid(sheet: Any, table: str, origin: str) -> Grid:
+    rows = _rows(sheet)
+    head = _head(rows)
+    at = find_header([_texts(cells) for _, cells in head], table, origin)
+    header_line, header = head[at]
+    body = list(chain(head[at + 1 :], rows))
+    widest_line, widest = max([head[at], *body], key=lambda row: len(row[1]))
+    check_columns(f"{origin}, row {widest_line}", len(widest))
+    columns: list[Column] = [[cells[n] if n < len(cells) else None for _, cells in body] for n in range(len(widest))]
+    lines = np.array([line for line, _ in body], np.int64)
+    return Grid(_texts(header) + [""] * (len(widest) - len(header)), columns, origin, lines, "row", header_line)
+
+
+def _head(rows: Iterator[Row]) -> list[Row]:
+    return list(islice(rows, MAX_HEADER_LINE))
+
+
+def _texts(cells: list[object]) -> list[str]:
+    return ["" if cell is None else str(cell) for cell in cells]
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    """The rows that aren't blank, up to their last value."""
+    sheet.reset_dimensions()  # Some programs state a wrong size, which would cut rows off.
+    for line, row in enumerate(sheet.iter_rows(), 1):
+        if line > _MAX_ROWS:
+            raise ValueError("more rows than a sheet can have")
+        cells = [_value(cell) for cell in row]
+        while cells and (cells[-1] is None or not str(cells[-1]).strip()):
+            cells.pop()
+        if cells:
+            yield line, cells
+
+
+def _value(cell: Any) -> object:
+    value = cell.value
+    if value is not None and cell.data_type == "e":
+        return Unusable(value)
+    if type(value) is int:
+        if abs(value) >= EXACT_BELOW:
+            return float(value)  # Which is all that the spreadsheet kept of it.
+        if re.fullmatch("00+", cell.number_format):
+            return str(value).zfill(len(cell.number_format))
+    return value

@@ -1,0 +1,90 @@
+"""Write a description as clean CSV files."""
+
+import csv
+import io
+import os
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
+
+from pegneo.errors import InputError
+from pegneo.model.arrays import Ids
+from pegneo.model.description import DEFAULT_TYPE, NO_LABEL, Description
+from pegneo.model.rows import COLUMNS
+from pegneo.tables.folder import files_of
+
+
+def write(description: Description, folder: str | os.PathLike[str]) -> None:
+    """Write `references.csv`, `edges.csv` and, where there are any, `sets.csv` or `links.csv`.
+
+    The folder is made if it is missing. One that already holds a table, in any format, is refused.
+    """
+    folder = Path(folder).expanduser()
+    parts: dict[str, Path] = {}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if present := [path.name for table in COLUMNS for path in files_of(table, folder.iterdir())]:
+            raise InputError(f"{folder}: already holds {', '.join(present)}. Choose another folder, or remove them.")
+        try:
+            for name, table in _tables(description).items():
+                parts[name] = folder / f".{name}.{os.getpid()}.part"
+                _write_csv(table, parts[name])
+            # A folder is unreadable without its references. They appear last, so no half-written one is taken as whole.
+            for name in reversed(parts):
+                parts[name].rename(folder / f"{name}.csv")
+        finally:
+            for part in parts.values():
+                part.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: can't be written: {error.strerror or error}") from error
+
+
+def _tables(description: Description) -> dict[str, pa.Table]:
+    ids, edges, sets, links = description.references["id"], description.edges, description.sets, description.links
+    columns = {"source": ids.take(edges.source), "target": ids.take(edges.target), "p": edges.p}
+    if set(description.type_names) - {DEFAULT_TYPE}:
+        columns["type"] = _names(description.type_names, edges.type)
+    if (edges.source_label != NO_LABEL).any():
+        columns["source_label"] = _names(description.label_names, edges.source_label)
+        columns["target_label"] = _names(description.label_names, edges.target_label)
+    tables = {"references": _references(description), "edges": pa.table(columns)}
+    if len(sets.p):
+        names = description.set_names.take(sets.set)
+        tables["sets"] = pa.table({"set": names, "reference": ids.take(sets.reference), "p": sets.p})
+    if len(links.p):
+        tables["links"] = pa.table({"left": ids.take(links.left), "right": ids.take(links.right), "p": links.p})
+    return tables
+
+
+def _references(description: Description) -> pa.Table:
+    """A row for each label, and one for each reference that has none."""
+    labels = description.labels
+    bare = np.flatnonzero(np.bincount(labels.reference, minlength=len(description.references)) == 0)
+    owner = np.concatenate([labels.reference, bare])
+    order = np.argsort(owner, kind="stable")
+    label = np.concatenate([labels.label, np.full(len(bare), NO_LABEL, np.int32)])[order]
+    p = pa.array(np.concatenate([labels.p, np.zeros(len(bare))])[order], mask=label == NO_LABEL)
+    table = description.references.take(owner[order])
+    return table.add_column(1, "label", _names(description.label_names, label)).add_column(2, "p", p)
+
+
+def _names(names: list[str], numbers: Ids) -> pa.Array:
+    return pa.array(names, pa.large_string()).take(pa.array(numbers, mask=numbers == NO_LABEL))
+
+
+def _write_csv(table: pa.Table, path: Path) -> None:
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(table.column_names)
+
+    def attempt(quoting: str) -> None:
+        with path.open("wb") as file:
+            file.write(header.getvalue().encode())
+            arrow_csv.write_csv(table, file, arrow_csv.WriteOptions(include_header=False, quoting_style=quoting))
+
+    # Arrow quotes either all text or none, and refuses the latter where a value needs quotes.
+    try:
+        attempt("none")
+    except pa.ArrowInvalid:
+        attempt("needed")
