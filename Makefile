@@ -1,0 +1,55 @@
+# Every target sets up what it needs. PYTHON=... picks the interpreter for the virtual environment.
+
+BIN := .venv/bin
+
+# Names from the table in scripts/system-packages.sh.
+RUN_PACKAGES := kyotocabinet java maven
+TEST_PACKAGES := $(RUN_PACKAGES)
+
+.PHONY: help demo test bench faults setup setup-dev clean
+.NOTPARALLEL:
+
+help:
+	@echo "make demo      load, build and query a small example through Neo4j"
+	@echo "make test      ruff, mypy, the import rules and pytest"
+	@echo "make faults    the fault tests, with 20 kill points each"
+	@echo "make bench     the benchmarks; ARGS='...' passes options on"
+	@echo "make setup     only install: pegneo is then $(BIN)/pegneo (setup-dev adds the test tools)"
+	@echo "make clean     remove the virtual environment and the tools' caches; workspaces stay"
+
+demo: setup
+	$(BIN)/pegneo demo
+
+test: setup-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest
+
+faults: setup-dev
+	PEGNEO_FAULT_POINTS=20 $(BIN)/pytest tests/faults
+
+bench: setup-dev
+	$(BIN)/python -m benchmarks $(ARGS)
+
+setup: .venv/installed
+	@sh scripts/system-packages.sh $(RUN_PACKAGES)
+
+setup-dev: .venv/installed-dev
+	@sh scripts/system-packages.sh $(TEST_PACKAGES)
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@touch $@ .venv/installed
+
+$(BIN)/pip:
+	@PYTHON="$(PYTHON)" sh scripts/create-venv.sh .venv
+
+clean:
+	rm -rf .venv build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+	find . -name .git -prune -o -name __pycache__ -type d -prune -exec rm -rf {} +
