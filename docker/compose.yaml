@@ -1,0 +1,59 @@
+# Set NEO4J_PASSWORD (8 characters or more) first. docs/server.md has the commands.
+
+services:
+  neo4j:
+    image: neo4j:5.26-community
+    environment:
+      NEO4J_AUTH: neo4j/${NEO4J_PASSWORD:?Set NEO4J_PASSWORD to a password of 8 characters or more}
+      NEO4J_dbms_usage__report_enabled: "false"
+      NEO4J_client_allow__telemetry: "false"
+    ports:
+      - 127.0.0.1:7474:7474
+      - 127.0.0.1:7687:7687
+    volumes:
+      - neo4j-data:/data
+    healthcheck:
+      test: [CMD, wget, --quiet, --spider, "http://127.0.0.1:7474"]
+      interval: 3s
+      timeout: 3s
+      retries: 60
+
+  pegneo:
+    profiles: [tools]
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
+      target: pegneo
+    init: true
+    depends_on:
+      neo4j:
+        condition: service_healthy
+    environment:
+      NEO4J_URI: bolt://neo4j:7687
+      NEO4J_USERNAME: neo4j
+      NEO4J_PASSWORD: ${NEO4J_PASSWORD:?Set NEO4J_PASSWORD to a password of 8 characters or more}
+    volumes:
+      - workspace:/workspace
+      - pegneo-cache:/home/pegneo/.cache
+      - ${PEGNEO_DATA:-..}:/data:ro
+
+  # Starts its own server inside its container. It has neither the password nor the network of the one above.
+  tests:
+    profiles: [tools]
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
+      target: tests
+    init: true
+    networks: [tests]
+    volumes:
+      - tests-cache:/root/.cache
+
+networks:
+  tests:
+
+volumes:
+  neo4j-data:
+  pegneo-cache:
+  tests-cache:
+  workspace:
