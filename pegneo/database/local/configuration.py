@@ -14,6 +14,15 @@ LOOPBACK = "127.0.0.1"
 
 _HEAP = "server.memory.heap.max_size"
 
+# A start mostly goes on checking Neo4j's own classes and compiling code that never runs again. Hot code is still
+# compiled in full. These are only hints, so a Java that lacks one may ignore it.
+_QUICK_START = (
+    "-XX:+IgnoreUnrecognizedVMOptions",
+    "-XX:+UnlockDiagnosticVMOptions",
+    "-XX:-BytecodeVerificationRemote",
+    "-XX:CompileThresholdScaling=3",
+)
+
 
 def free_port(preferred: int = 0) -> int:
     """A port that nothing listens on: `preferred` if possible, so that a restart keeps its address."""
@@ -72,6 +81,7 @@ def java_options(release: Release, chosen: Mapping[str, str]) -> list[str]:
     return [
         f"-Xmx{chosen[_HEAP]}",
         "-XX:+UseParallelGC",
+        *_QUICK_START,
         "-Dfile.encoding=UTF-8",
         *(f"--add-opens=java.base/{package}=ALL-UNNAMED" for package in release.opened_packages),
     ]

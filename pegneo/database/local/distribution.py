@@ -2,8 +2,8 @@
 
 import os
 import re
+import secrets
 import shutil
-import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -101,8 +101,10 @@ def fetch(release: Release) -> None:
         if release.folder.exists():
             return
         reporting.notice(f"Fetching Neo4j Community {release.version} (GPL-3) with Maven, once, into {release.folder}")
-        draft = Path(f"{release.folder}.partial")
-        shutil.rmtree(draft, ignore_errors=True)
+        # A killed fetch leaves its draft, which its Maven may still be writing to. So none is used twice.
+        for abandoned in release.folder.parent.glob(f"{release.folder.name}.partial*"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        draft = Path(f"{release.folder}.partial-{secrets.token_hex(4)}")
         draft.mkdir()
         try:
             _resolve(maven, release, draft)
@@ -119,10 +121,10 @@ def _resolve(maven: str, release: Release, folder: Path) -> None:
         result = process.run([os.path.abspath(maven), *options, goal], folder)
     if result.returncode:
         raise DatabaseError(
-            f"Maven couldn't fetch Neo4j {release.version}: {_first_error(result)}. Try again. {_WAYS_FORWARD}"
+            f"Maven couldn't fetch Neo4j {release.version}: {_first_error(result.stdout)}. Try again. {_WAYS_FORWARD}"
         )
 
 
-def _first_error(result: subprocess.CompletedProcess[str]) -> str:
-    errors = re.findall(r"\[ERROR\] +(\S.*?)(?: -> \[Help \d+\])?$", result.stdout, re.MULTILINE)
-    return str(errors[0] if errors else " ".join(result.stdout.split())).rstrip(".")
+def _first_error(output: str) -> str:
+    errors = re.findall(r"\[ERROR\] +(\S.*?)(?: -> \[Help \d+\])?$", output, re.MULTILINE)
+    return str(errors[0] if errors else " ".join(output.split())).rstrip(".")
