@@ -12,6 +12,7 @@ from pegneo.reporting import warn
 from pegneo.tables.cells import Parsed, as_names, as_numbers, as_property, as_text, trim
 from pegneo.tables.grid import Column, Grid, quote
 from pegneo.tables.headers import recognise, resembles_p
+from pegneo.tables.names import check_ids, warn_of_lookalikes
 from pegneo.tables.splink import dataset_columns, is_splink
 
 #: How many values of an unknown column are looked at.
@@ -43,7 +44,13 @@ def interpret(grid: Grid, table: str, faults: Faults) -> Rows:
     for name, at in positions.items():
         _flag_cells(rows, name, grid.columns[at], parsed[name], faults)
     if table == "references":
-        _check_ids(rows, parsed["id"].values, faults)
+        check_ids(rows, parsed["id"].values, faults)
+        if "label" in positions:
+            # Left by joining two files. In other tables its ids are unknown, which is a fault already.
+            same = [pc.equal(columns[name], grid.header[positions[name]].strip()) for name in ("id", "label")]
+            faults.flag(rows, np.asarray(pc.and_(*same).fill_null(False)), lambda _: "the header is repeated")
+    for name in positions.keys() & {"label", "type"}:
+        warn_of_lookalikes(rows, name)
     return rows
 
 
@@ -104,19 +111,3 @@ def _flag_cells(rows: Rows, name: str, given: Column, parsed: Parsed, faults: Fa
 
 def _cell(column: Column, row: int) -> object:
     return column[row] if isinstance(column, list) else column[row].as_py()
-
-
-def _check_ids(rows: Rows, typed: pa.ChunkedArray, faults: Faults) -> None:
-    """Look for different ids that have become one."""
-    ids = rows.table["id"]
-    if not ids.equals(typed):
-        first = typed.take(pc.index_in(ids, value_set=ids.combine_chunks()))
-        faults.flag(
-            rows,
-            np.asarray(pc.and_(pc.not_equal(typed, first), pc.not_equal(ids, "")).fill_null(False)),
-            lambda row: f"the ids {quote(typed[row].as_py())} and {quote(first[row].as_py())} differ only in padding",
-        )
-    if (row := pc.index(pc.match_substring_regex(ids, r"^\d[.,]\d+E\+[1-9]\d$"), True).as_py()) >= 0:
-        warn(
-            f"{rows.place(row)}: the id {quote(ids[row].as_py())} looks like a long number that a spreadsheet rounded."
-        )

@@ -79,6 +79,9 @@ def _guess(data: bytes, origin: str) -> str:
     place = f"{origin}, line {len(data[: at + 1].splitlines())}"
     text = data.decode("cp1252", "replace")
     if _NOT_WESTERN.search(text):
+        if not data[: data.rfind(b"\n", 0, at) + 1].isascii():
+            shown = quote(word.decode(errors="replace"))
+            raise InputError(f"{place}: the lines above are UTF-8, but {shown} isn't. Retype it, or use one encoding.")
         readings = ", ".join(f"{quote(word.decode(page, 'replace'))} in {page}" for page in _CODE_PAGES)
         raise InputError(f"{place}: the file isn't UTF-8, and a word here could be {readings}. {_REMEDY}")
     reading = quote(word.decode("cp1252"))

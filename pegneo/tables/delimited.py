@@ -7,7 +7,7 @@ but can say where the trouble is.
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
@@ -21,7 +21,7 @@ from pegneo.errors import InputError
 from pegneo.model.arrays import Longs
 from pegneo.model.rows import Faults
 from pegneo.tables.cells import trim
-from pegneo.tables.grid import Grid
+from pegneo.tables.grid import Grid, quote
 from pegneo.tables.headers import find_header
 from pegneo.tables.limits import MAX_HEADER_LINE, MAX_LINE_BYTES, check_columns, check_lines
 
@@ -43,15 +43,15 @@ def read_delimited(text: bytes, table: str, origin: str, faults: Faults) -> Grid
     candidates = sorted(_candidates(head), key=lambda candidate: candidate.first_line)
     header = candidates[find_header([candidate.cells for candidate in candidates], table, origin)]
     check_columns(f"{origin}, line {header.first_line}", len(header.cells))
+    # An unclosed quote in the header would take rows with it.
+    list(
+        _records(b"".join(head[header.first_line - 1 : header.last_line]), header.delimiter, header.first_line, origin)
+    )
 
     body = text[sum(map(len, head[: header.last_line])) :]
     cells, lines = _regular(body, header) or _irregular(body, header, origin, faults)
     cells, lines = _drop_blank_rows(cells, lines)
-    # Where the header is padded, padding is the file's layout, and no part of a property.
-    padded = (
-        any(cell != cell.strip() for cell in header.cells)
-        or f"{header.delimiter} ".encode() in head[header.first_line - 1]
-    )
+    padded = _is_padded(head[header.first_line - 1 : header.last_line + 1], header)
     columns = [trim(column) if padded else column for column in cells.columns]
     return Grid(header.cells, columns, origin, lines, header_line=header.first_line)
 
@@ -64,6 +64,13 @@ def _candidates(head: list[bytes]) -> Iterator[Header]:
             for cells in reader:
                 yield Header(cells, delimiter, line, reader.line_num)
                 line = reader.line_num + 1
+
+
+def _is_padded(first_lines: list[bytes], header: Header) -> bool:
+    """Whether spaces around cells are the file's layout, and so no part of a property."""
+    delimiter = header.delimiter.encode()
+    spaced = any(0 < line.count(delimiter) == line.count(delimiter + b" ") for line in first_lines)
+    return spaced or any(cell != cell.strip() for cell in header.cells)
 
 
 def _regular(body: bytes, header: Header) -> tuple[pa.Table, Longs] | None:
@@ -98,13 +105,18 @@ def _irregular(body: bytes, header: Header, origin: str, faults: Faults) -> tupl
     width = len(header.cells)
     columns: list[list[str]] = [[] for _ in range(width)]
     lines = []
-    for line, cells in _records(body, header, origin):
+    for line, cells in _records(body, header.delimiter, header.last_line + 1, origin):
         if any(cell.strip() for cell in cells[width:]):
             faults.add(
                 f"{origin}, line {line}: there are {len(cells)} cells, but the header has {width}. "
                 f"Put quotes around a value that contains {header.delimiter!r}."
             )
-        if cells:
+        if len(cells) == 1 < width and cells[0].strip():
+            faults.add(
+                f"{origin}, line {line}: {quote(cells[0])} stands alone, but the header has {width} cells. "
+                f"Remove the line if it is a note, or else separate its cells with {header.delimiter!r}."
+            )
+        elif cells:
             lines.append(line)
             for column, cell in zip(columns, cells + [""] * (width - len(cells)), strict=False):
                 column.append(cell)
@@ -112,15 +124,15 @@ def _irregular(body: bytes, header: Header, origin: str, faults: Faults) -> tupl
     return pa.table(arrays), np.array(lines, np.int64)
 
 
-def _records(body: bytes, header: Header, origin: str) -> Iterable[tuple[int, list[str]]]:
+def _records(body: bytes, delimiter: str, first_line: int, origin: str) -> Iterator[tuple[int, list[str]]]:
     """Each row with the line where it starts."""
-    delimiter, line = header.delimiter, header.last_line + 1
+    line = first_line
     spaced = bool(re.search(rf'[\n{delimiter}] +"'.encode(), b"\n" + body))
     reader = csv.reader(map(bytes.decode, io.BytesIO(body)), delimiter=delimiter, skipinitialspace=spaced, strict=True)
     try:
         for cells in reader:
             yield line, cells
-            line = header.last_line + reader.line_num + 1
+            line = first_line + reader.line_num
     except csv.Error:
         raise InputError(
             f"{origin}, line {line}: a quoted value isn't closed, or text follows its closing quote. "

@@ -1,5 +1,6 @@
 """Find each table's file in a folder."""
 
+import os
 import re
 from collections.abc import Iterable
 from difflib import SequenceMatcher
@@ -28,7 +29,7 @@ def find_files(folder: Path, tables: Iterable[str], faults: Faults) -> dict[str,
                 "Rename or convert it, or move it out of the folder."
             )
         elif table == "references":
-            inner = [path.name for path in entries if (path / "references.csv").exists()]
+            inner = [path.name for path in entries if os.path.exists(path / "references.csv")]
             faults.add(
                 f"{folder}: there is no references.csv" + (f". Did you mean {inner[0]!r} in it?" if inner else "")
             )

@@ -56,7 +56,9 @@ def read(
 
 def _tables_of(source: object, given: set[str], faults: Faults) -> dict[str, object]:
     if isinstance(source, str | os.PathLike):
-        return {**find_files(Path(source).expanduser(), [table for table in COLUMNS if table not in given], faults)}
+        return {
+            **find_files(Path(os.path.expanduser(source)), [table for table in COLUMNS if table not in given], faults)
+        }
     if is_graph(source):
         grids = read_graph(source)
         if twice := sorted(given & grids.keys()):
@@ -76,5 +78,5 @@ def _grid(given: object, table: str, encoding: str | None, faults: Faults) -> Gr
     if isinstance(given, Grid):
         return given
     if isinstance(given, str | os.PathLike):
-        return read_file(Path(given).expanduser(), table, encoding, faults)
+        return read_file(Path(os.path.expanduser(given)), table, encoding, faults)
     return read_frame(given, f"the {table} table")

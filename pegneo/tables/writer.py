@@ -21,7 +21,7 @@ def write(description: Description, folder: str | os.PathLike[str]) -> None:
 
     The folder is made if it is missing. One that already holds a table, in any format, is refused.
     """
-    folder = Path(folder).expanduser()
+    folder = Path(os.path.expanduser(folder))
     parts: dict[str, Path] = {}
     try:
         folder.mkdir(parents=True, exist_ok=True)

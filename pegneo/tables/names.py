@@ -1,0 +1,40 @@
+"""Notice names that were probably not meant to be the same, or not meant to differ."""
+
+import unicodedata
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pegneo.model.rows import Faults, Rows
+from pegneo.model.validate import MAX_LABELS
+from pegneo.reporting import warn
+from pegneo.tables.grid import quote
+
+
+def check_ids(rows: Rows, typed: pa.ChunkedArray, faults: Faults) -> None:
+    """Look for different ids that have become one. `typed` has them with their padding."""
+    ids = rows.table["id"]
+    if not ids.equals(typed):
+        first = typed.take(pc.index_in(ids, value_set=ids.combine_chunks()))
+        faults.flag(
+            rows,
+            np.asarray(pc.and_(pc.not_equal(typed, first), pc.not_equal(ids, "")).fill_null(False)),
+            lambda row: f"the ids {quote(typed[row].as_py())} and {quote(first[row].as_py())} differ only in padding",
+        )
+    if (row := pc.index(pc.match_substring_regex(ids, r"^\d[.,]\d+E\+[1-9]\d$"), True).as_py()) >= 0:
+        warn(
+            f"{rows.place(row)}: the id {quote(ids[row].as_py())} looks like a long number that a spreadsheet rounded."
+        )
+
+
+def warn_of_lookalikes(rows: Rows, column: str) -> None:
+    """Labels and types are taken as typed, so `Person` and `person` are two. That is rarely what was meant."""
+    seen: dict[str, str] = {}
+    for name in pc.unique(rows.table[column]).drop_null()[:MAX_LABELS].to_pylist():
+        other = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if other != name:
+            place = rows.place(pc.index(rows.table[column], name).as_py())
+            show = ascii if unicodedata.normalize("NFC", name) == unicodedata.normalize("NFC", other) else quote
+            warn(f"{place}: {show(name)} and {show(other)} look alike, but are kept as two {column}s.")
+            return
