@@ -5,10 +5,11 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import docker
 import requests
 
+import docker
 from pegneo.database.local import LocalServer
+from pegneo.database.local.configuration import READ_ONLY
 
 IMAGE = "neo4j:5.26-community"
 
@@ -54,17 +55,31 @@ def _local(folder, settings):
 
 @contextmanager
 def _container(folder, settings):
-    from testcontainers.community.neo4j import Neo4jContainer
-
     # Inside the container Neo4j is another user, who must be able to read this folder.
     imports = folder.resolve() / "import"
     imports.mkdir(mode=0o755, parents=True, exist_ok=True)
     auth = ("neo4j", secrets.token_hex(24))
+    with closing(docker.from_env()) as client:
+        data = client.volumes.create()
+        try:
+            if READ_ONLY in settings:
+                # Neo4j can't create a database that it may not write to.
+                with _describe_container({**settings, READ_ONLY: "false"}, auth, imports, data) as first:
+                    first.get_wrapped_container().stop()
+            with _describe_container(settings, auth, imports, data) as container:
+                yield Server(container.get_connection_url(), auth, imports)
+        finally:
+            data.remove()
+
+
+def _describe_container(settings, auth, imports, data):
+    from testcontainers.community.neo4j import Neo4jContainer
+
     container = Neo4jContainer(IMAGE, username=auth[0], password=auth[1])
-    # The image hands a folder mounted at /import over to its own user, so this one goes elsewhere.
+    container.with_volume_mapping(data.name, "/data", "rw")
+    # Not at /import, whose owner the image's start-up script may try to change.
     container.with_volume_mapping(str(imports), "/test-import", "ro")
     fixed = {"server.directories.import": "/test-import", "dbms.usage_report.enabled": "false"}
     for name, value in {**settings, **fixed}.items():
         container.with_env("NEO4J_" + name.replace("_", "__").replace(".", "_"), value)
-    with container:
-        yield Server(container.get_connection_url(), auth, imports)
+    return container

@@ -20,6 +20,8 @@ import pytest
 from pegneo.database.local import LocalServer
 from pegneo.errors import DatabaseError
 
+READ_ONLY = {"server.databases.default_to_read_only": "true"}
+
 START = """
 import json, signal, sys
 from pegneo.database.local import LocalServer
@@ -191,7 +193,7 @@ def test_after_a_kill_it_restarts_with_its_data_address_and_new_settings(race, s
         time.sleep(0.02)
     assert server.running() is None
 
-    again, started = LocalServer(race.workspace, {"server.databases.default_to_read_only": "true"}).start()
+    again, started = LocalServer(race.workspace, READ_ONLY).start()
     assert started
     assert (again.uri, again.password) == (address.uri, address.password)
     assert ask(again, "MATCH (kept:Kept) RETURN kept.name") == ["Ada"]
@@ -205,8 +207,20 @@ def test_after_a_kill_it_restarts_with_its_data_address_and_new_settings(race, s
     assert not server.stop()
 
 
-def test_a_start_that_is_killed_or_interrupted_leaves_no_process(tmp_path):
-    server = LocalServer(tmp_path)
+def test_a_database_that_does_not_open_is_a_failed_start(race, server, tmp_path):
+    server.stop()
+    shutil.copytree(race.workspace / "neo4j", tmp_path / "neo4j")
+    (tmp_path / "neo4j" / "data" / "databases" / "neo4j" / "neostore").write_text("damaged")
+    damaged = LocalServer(tmp_path)
+    try:
+        with pytest.raises(DatabaseError, match=r"database didn't open: .*(?i:store)"):
+            damaged.start()
+    finally:
+        assert not damaged.stop()
+
+
+def test_broken_first_starts_leave_no_process_and_the_next_one_works_even_read_only(tmp_path):
+    server = LocalServer(tmp_path, READ_ONLY)
     try:
         with start_elsewhere(tmp_path) as killed:
             orphan = launched_server(killed, tmp_path)
@@ -218,6 +232,11 @@ def test_a_start_that_is_killed_or_interrupted_leaves_no_process(tmp_path):
             assert "KeyboardInterrupt" in interrupted.communicate()[1]
         assert is_gone(orphan)
         assert is_gone(second)
+
+        address, _ = server.start()
+        assert ask(address, "MATCH (node) RETURN count(node)") == [0]
+        with pytest.raises(neo4j.exceptions.Neo4jError, match=r"read.only"):
+            ask(address, "CREATE ()")
     finally:
         server.stop()
 

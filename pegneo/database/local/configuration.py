@@ -11,6 +11,7 @@ from pegneo.database.local.distribution import Release
 from pegneo.errors import DatabaseError
 
 LOOPBACK = "127.0.0.1"
+READ_ONLY = "server.databases.default_to_read_only"
 
 _HEAP = "server.memory.heap.max_size"
 

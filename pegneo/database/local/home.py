@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -26,6 +25,7 @@ class Home:
         self.imports = folder / "import"
         self.configuration = folder / "conf" / "neo4j.conf"
         self.log = folder / "logs" / "console.log"
+        self.debug_log = folder / "logs" / "debug.log"
         self.password = folder / "password"
         self.lock = folder / "server.lock"
         self.launch = folder / "server.json"
@@ -36,6 +36,10 @@ class Home:
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         for folder in (self.imports, self.configuration.parent, self.log.parent):
             folder.mkdir(exist_ok=True)
+
+    def is_new(self) -> bool:
+        """Whether no server has ever been ready here."""
+        return self.unfinished.exists() or not self.data.exists()
 
     def read_launch(self) -> Launch | None:
         try:
@@ -71,12 +75,3 @@ def write_private(path: Path, text: str) -> None:
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
-
-
-def cause(output: str) -> str:
-    """The line of a failed Java program's output that best says why: the innermost exception, if there is one."""
-    for pattern in (r"^Caused by: (?:[\w.$]+: )?(.+)", r"^\S+ \S+ ERROR +(.+)"):
-        if found := re.findall(pattern, output, re.MULTILINE):
-            return str(found[-1]).strip().rstrip(".")
-    lines = [line.strip() for line in output.splitlines() if line.strip() and not line.startswith("\t")]
-    return " ".join(lines[-3:]).rstrip(".") or "it gave no reason"

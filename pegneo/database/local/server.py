@@ -12,9 +12,9 @@ import psutil
 from filelock import FileLock
 
 from pegneo import reporting
-from pegneo.database.local import configuration, distribution, process
+from pegneo.database.local import configuration, distribution, logs, process
 from pegneo.database.local.distribution import Release
-from pegneo.database.local.home import Home, Launch, cause, write_private
+from pegneo.database.local.home import Home, Launch, write_private
 from pegneo.errors import DatabaseError
 
 # Both allow for a large store: a start may have to recover it, and a stop writes it out.
@@ -73,8 +73,11 @@ class LocalServer:
             self._end_process(patience=0)
             release = distribution.chosen_release()
             java = distribution.find_java(release)
-            launch = self._launch_on_free_port(java, release)
-            address = self._address(launch)
+            if self._home.is_new() and configuration.READ_ONLY in self._settings:
+                # Neo4j can't create a database that it may not write to.
+                self._launch_on_free_port(java, release, {**self._settings, configuration.READ_ONLY: "false"})
+                self._end_process(_STOP_SECONDS)
+            address = self._address(self._launch_on_free_port(java, release, self._settings))
         reporting.notice(f"Started a local Neo4j {release.version} at {address.uri}, with data in {self._home.folder}")
         return address, True
 
@@ -106,19 +109,19 @@ class LocalServer:
             process.end(found, patience)
         return found is not None
 
-    def _launch_on_free_port(self, java: str, release: Release) -> Launch:
+    def _launch_on_free_port(self, java: str, release: Release, extra: Mapping[str, str]) -> Launch:
         previous = self._home.read_launch()
         port = configuration.free_port(previous.port if previous else 0)
         for _ in range(_PORT_ATTEMPTS - 1):
             try:
-                return self._launch(java, release, port)
+                return self._launch(java, release, port, extra)
             except _PortTakenError:
                 port = configuration.free_port()
-        return self._launch(java, release, port)
+        return self._launch(java, release, port, extra)
 
-    def _launch(self, java: str, release: Release, port: int) -> Launch:
+    def _launch(self, java: str, release: Release, port: int, extra: Mapping[str, str]) -> Launch:
         home = self._home
-        settings = configuration.settings(release, port, self._settings)
+        settings = configuration.settings(release, port, extra)
         distribution.fetch(release)
         write_private(home.configuration, configuration.file_text(settings))
         command = [
@@ -126,14 +129,15 @@ class LocalServer:
             *(self._home_argument, f"--config-dir={home.configuration.parent}", "--console-mode"),
         ]
         with reporting.progress("Starting Neo4j"):
-            if home.unfinished.exists() or not home.data.exists():
+            if home.is_new():
                 self._initialise(java, release)
             home.read_password()
             child = process.detach(command, home.folder, home.log)
             try:
                 launch = Launch(process.identify(child), port, ready=False)
                 home.write_launch(launch)
-                self._wait_until_ready(child)
+                self._wait_until_started(child)
+                self._check_database(self._address(launch))
                 home.unfinished.unlink(missing_ok=True)
                 home.write_launch(replace(launch, ready=True))
             except BaseException:
@@ -160,16 +164,38 @@ class LocalServer:
         finally:
             arguments.unlink(missing_ok=True)
         if result.returncode:
-            raise DatabaseError(f"The local Neo4j didn't start: {cause(result.stdout.replace(password, '***'))}.")
+            raise DatabaseError(f"The local Neo4j didn't start: {logs.cause(result.stdout.replace(password, '***'))}.")
 
-    def _wait_until_ready(self, child: psutil.Process) -> None:
+    def _wait_until_started(self, child: psutil.Process) -> None:
         deadline = time.monotonic() + _START_SECONDS
         see_log = f"Its log is {self._home.log}"
-        while " Started." not in self._home.read_log():
+        while not logs.says_started(self._home.read_log()):
             if not process.is_alive(child):
                 log = self._home.read_log()
-                error = _PortTakenError if "already in use" in log else DatabaseError
-                raise error(f"The local Neo4j didn't start: {cause(log)}. {see_log}")
+                error = _PortTakenError if logs.says_port_taken(log) else DatabaseError
+                raise error(f"The local Neo4j didn't start: {logs.cause(log)}. {see_log}")
             if time.monotonic() > deadline:
                 raise DatabaseError(f"The local Neo4j wasn't ready after {_START_SECONDS} s. {see_log}")
             time.sleep(process.POLL_SECONDS)
+
+    def _check_database(self, address: Address) -> None:
+        """The server reports a start even when its database has failed to open."""
+        import neo4j
+
+        query = "SHOW DEFAULT DATABASE YIELD currentStatus, statusMessage"
+        try:
+            with (
+                neo4j.GraphDatabase.driver(address.uri, auth=(address.username, address.password)) as driver,
+                driver.session(database="system") as session,
+            ):
+                status, message = session.run(query).single(strict=True)
+        except neo4j.exceptions.AuthError:
+            raise DatabaseError(
+                f"The local Neo4j refuses the password in {self.password_file}. Put the right one in that file."
+            ) from None
+        except (neo4j.exceptions.Neo4jError, neo4j.exceptions.DriverError) as error:
+            raise DatabaseError(f"The local Neo4j doesn't answer: {error}. Its log is {self._home.log}") from error
+        if status != "online":
+            log = self._home.debug_log
+            failure = logs.database_failure(log.read_text(encoding="utf-8", errors="replace")) or message
+            raise DatabaseError(f"The local Neo4j's database didn't open: {logs.cause(failure)}. Its log is {log}")
