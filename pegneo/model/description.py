@@ -75,6 +75,10 @@ class Description:
     def id_of(self, reference: int) -> str:
         return str(self.references["id"][int(reference)].as_py())
 
+    def place(self, table: str, line: int) -> str:
+        """Where a row came from: "edges.csv, line 7"."""
+        return f"{self.origins[table]} {line}" if line else self.origins[table]
+
     def find(self, reference_id: str) -> int | None:
         """The number of the reference with this id."""
         count = len(self.references)

@@ -1,0 +1,84 @@
+"""The offline phase, from a description to a folder that is ready to publish."""
+
+import shutil
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from pegneo.compiled import cores
+from pegneo.index.directory import BLOCK, make_directory
+from pegneo.index.estimate import check_room, choose_shapes, sample_shapes
+from pegneo.index.files import seal, write_values
+from pegneo.index.graph_file import flatten
+from pegneo.index.shapes import NAMES, TRIANGLE, bucket_floors
+from pegneo.index.shards import Shard, Task, plan_tasks, write_shard
+from pegneo.index.store import choose_store
+from pegneo.index.workspace import Manifest
+from pegneo.model.answers import Answers, recording
+from pegneo.model.description import DEFAULT_TYPE, Description
+from pegneo.model.graph import EntityGraph, build_graph
+from pegneo.model.identity import infer_identity
+from pegneo.model.settings import Settings
+from pegneo.errors import InputError, suggestion
+from pegneo.reporting import progress
+
+
+class Builders(Protocol):
+    """Something that runs tasks."""
+
+    count: int
+
+    def write_shards(self, graph: EntityGraph, folder: Path, tasks: list[Task]) -> Iterable[Shard]:
+        """The tasks' shards, in their order."""
+
+
+class Threads:
+    def __init__(self, count: int | None) -> None:
+        self.count = count or cores()
+
+    def write_shards(self, graph: EntityGraph, folder: Path, tasks: list[Task]) -> Iterable[Shard]:
+        with ThreadPoolExecutor(self.count) as pool:
+            yield from pool.map(lambda task: write_shard(graph, folder, task), tasks)
+
+
+def write_index(
+    description: Description, settings: Settings, folder: Path, builders: Builders | None = None
+) -> tuple[EntityGraph, Manifest]:
+    for name in set(settings.undirected) - {DEFAULT_TYPE, *description.type_names}:
+        raise InputError(f"undirected names the type {name!r}, which no edge has. {suggestion(name, description.type_names)}")
+    builders = builders or Threads(settings.threads)
+    answers: Answers = {}
+    with progress("Weighing identities"):
+        inference = infer_identity(description, settings)
+    with progress("Merging labels and edges"):
+        graph = build_graph(description, inference, recording(settings, answers))
+        samples, values = sample_shapes(graph), flatten(graph)
+    graph_bytes = sum(value.nbytes for value in values.values() if isinstance(value, np.ndarray))
+    check_room(samples, settings, graph_bytes, shutil.disk_usage(folder).free)
+    write_values(folder / "graph.bin", values)
+    write_values(folder / "answers.bin", {"answers": answers})
+
+    shapes = choose_shapes(samples, settings.max_length, settings.beta, settings.rings)
+    floors, store = bucket_floors(settings.beta, settings.gamma), choose_store(settings.store)
+    tasks = plan_tasks(graph, {shape: samples[shape].rows(settings.beta) for shape in shapes}, floors, store, builders.count)
+    shards: list[Shard] = []
+    with progress("Indexing paths", sum(task.rows + 1 for task in tasks)) as advance:
+        for shard in builders.write_shards(graph, folder, tasks):
+            shard.blocks["shard"] = len(shards)
+            advance(tasks[len(shards)].rows + 1)
+            shards.append(shard)
+    directory = make_directory(np.concatenate([np.zeros(0, BLOCK), *(shard.blocks for shard in shards)]), floors, shapes)
+    write_values(folder / "directory.bin", directory._asdict())
+    rows = np.bincount(directory.keys >> 60, directory.blocks["rows"], len(NAMES))
+    return graph, {
+        "built": datetime.now(UTC).isoformat(timespec="seconds"),
+        "settings": settings.recorded() | {"max_length": sum(shape < TRIANGLE for shape in shapes), "store": store},
+        "rows": {NAMES[shape]: int(rows[shape]) for shape in shapes},
+        "files": {name: seal(folder / name) for name in ("graph.bin", "directory.bin", "answers.bin")},
+        "shards": [[shard.name, shard.checksum] for shard in shards],
+        "source": None,
+    }

@@ -1,0 +1,91 @@
+"""Estimate the index's size before building it, and choose what it holds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pegneo.errors import WorkspaceError
+from pegneo.index.paths import path_starts
+from pegneo.index.shapes import EDGE, NAMES, PATH_2, PATH_3, SQUARE, TRIANGLE, WIDTH, bucket_floors
+from pegneo.model.arrays import Floats, positions
+from pegneo.model.graph import EntityGraph
+from pegneo.model.settings import Settings
+from pegneo.reporting import size_text
+
+_WALKS = 200_000
+#: Unasked, a shape is indexed while it has at most this many times the rows of the one-edge paths.
+_GROWTH = {PATH_2: 2.0, PATH_3: 2.0, TRIANGLE: 8.0, SQUARE: 8.0}
+#: Rings this few are indexed in any graph.
+_FEW_RINGS = 2_000_000
+#: The store's own share of a file, and room for the estimate's error.
+_OVERHEAD = 1.25
+
+
+class Sample(NamedTuple):
+    """Occurrences of a shape, drawn at random: the probability of each, and how many it stands for."""
+
+    p: Floats
+    weight: Floats
+
+    def rows(self, beta: float) -> float:
+        return float(self.weight[self.p >= bucket_floors(beta, 1)[0]].sum())
+
+
+def sample_shapes(graph: EntityGraph) -> list[Sample]:
+    """Knuth's estimator: a random walk stands for as many as the product of the choices that it had."""
+    adjacency, random = graph.adjacency, np.random.default_rng(0)
+    starts = path_starts(adjacency)
+    if not len(starts) or not len(adjacency.edge_p):
+        return [Sample(np.zeros(0), np.zeros(0))] * len(NAMES)
+    degree = np.diff(adjacency.peer_start)[starts["entity"]]
+    total = np.cumsum(degree)
+    count = min(_WALKS, 50 * int(total[-1]))
+    # Starting by degree, not evenly, keeps a hub from being one rare and enormous sample.
+    chosen = np.searchsorted(total, random.integers(max(1, total[-1]), size=count), "right")
+    walk = [starts["entity"][chosen]]
+    p, weight = starts["weight"][chosen] * graph.identity.existence[walk[0]], total[-1] / degree[chosen] / max(1, count)
+    edges = graph.edges()
+    pairs = np.unique(edges.low.astype(np.int64) << 32 | edges.high)
+    paths, rings = [], []
+    for _ in range(3):
+        first = adjacency.groups["start"][adjacency.group_start[walk[-1]]]
+        choices = adjacency.groups["start"][adjacency.group_start[walk[-1] + 1] - 1] - first
+        step = adjacency.neighbours[first + (random.random(count) * choices).astype(np.int64)]
+        weight = weight * choices * np.all([step["entity"] != earlier for earlier in walk], axis=0)
+        p = p * step["weight"] * graph.identity.existence[step["entity"]]
+        walk.append(step["entity"])
+        paths.append(Sample(p, weight / 2))
+        closing = positions(pairs, np.minimum(walk[0], walk[-1]).astype(np.int64) << 32 | np.maximum(walk[0], walk[-1]))
+        rings.append(Sample(p * adjacency.pair_p[closing] * (closing >= 0), weight / (2 * len(walk))))
+    return paths + rings[1:]
+
+
+def choose_shapes(samples: list[Sample], max_length: int | str, beta: float, rings: bool) -> list[int]:
+    edges = samples[EDGE].rows(beta)
+    length = max_length
+    if not isinstance(length, int):
+        length = 1
+        while length < 3 and samples[length].rows(beta) <= _GROWTH[length] * edges:
+            length += 1
+    small = [shape for shape in (TRIANGLE, SQUARE) if samples[shape].rows(beta) <= max(_FEW_RINGS, _GROWTH[shape] * edges)]
+    return [*range(length), *(small if rings else [])]
+
+
+def check_room(samples: list[Sample], settings: Settings, fixed_bytes: int, free_bytes: int) -> None:
+    """Refuse an index that would outgrow the disk, and name the nearest settings that fit."""
+
+    def size(max_length: int | str, beta: float, rings: bool) -> float:
+        shapes = choose_shapes(samples, max_length, beta, rings)
+        return fixed_bytes + _OVERHEAD * sum(samples[shape].rows(beta) * 4 * float(WIDTH[shape] + 1) for shape in shapes)
+
+    needed = size(settings.max_length, settings.beta, settings.rings)
+    if needed <= free_bytes:
+        return
+    longest = settings.max_length if isinstance(settings.max_length, int) else 1
+    betas = [settings.beta, *(beta for beta in (0.1, 0.3, 0.5, 0.7, 0.9, 1.0) if beta > settings.beta)]
+    offers = []
+    for length in range(longest, 0, -1):
+        fitting = [beta for beta in betas if size(length, beta, settings.rings) <= free_bytes]
+        offers += [f"--max-length {length} --beta {beta:g} ({size_text(size(length, beta, settings.rings))})" for beta in fitting[:1]]
+    remedy = f"These would fit: {'; '.join(offers)}." if offers else "No setting fits: free some space, or use another workspace."
+    raise WorkspaceError(f"This index would take about {size_text(needed)}, and the disk has {size_text(free_bytes)} free. {remedy}")

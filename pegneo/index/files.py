@@ -1,0 +1,86 @@
+"""Checksummed files of arrays, which are mapped into memory and never unpickled."""
+
+import json
+import mmap
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xxhash
+from numpy.lib.format import descr_to_dtype, dtype_to_descr
+
+from pegneo.errors import WorkspaceError
+from pegneo.model.arrays import Array
+
+_ALIGNMENT = 64
+
+
+def damaged(path: Path, cause: str) -> WorkspaceError:
+    return WorkspaceError(f"The index file {path} {cause}. Rebuild the index with `pegneo build`.")
+
+
+def sync(path: Path) -> None:
+    """Force a file, or a folder's entries, to the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def checksum(path: Path) -> str:
+    digest, chunk = xxhash.xxh3_64(), bytearray(1 << 18)
+    with path.open("rb", buffering=0) as file:
+        while size := file.readinto(chunk):
+            digest.update(memoryview(chunk)[:size])
+    return digest.hexdigest()
+
+
+def seal(path: Path) -> str:
+    """Sync a finished file, and return its checksum."""
+    sync(path)
+    return checksum(path)
+
+
+def verify(path: Path, expected: str) -> None:
+    try:
+        found = checksum(path)
+    except OSError as error:
+        raise damaged(path, f"can't be read ({error.strerror})") from error
+    if found != expected:
+        raise damaged(path, "is truncated or damaged")
+
+
+def write_values(path: Path, values: Mapping[str, Any]) -> None:
+    """Write arrays, and JSON values beside them: the length of a JSON header, the header, and the aligned arrays."""
+    arrays = {name: np.ascontiguousarray(value) for name, value in values.items() if isinstance(value, np.ndarray)}
+    layout, position = {}, 0
+    for name, array in arrays.items():
+        layout[name] = {"type": dtype_to_descr(array.dtype), "count": len(array), "offset": position}
+        position += _aligned(array.nbytes)
+    header = json.dumps({"arrays": layout, "values": {name: values[name] for name in values if name not in arrays}})
+    with path.open("wb") as file:
+        file.write(len(header).to_bytes(8, "little") + header.encode().ljust(_aligned(8 + len(header)) - 8))
+        for array in arrays.values():
+            file.write(array.view(np.uint8).data)
+            file.write(bytes(_aligned(array.nbytes) - array.nbytes))
+
+
+def read_values(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        # A private mapping gives arrays the same numba type as fresh ones, so kernels compile once for both.
+        memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+    length = int.from_bytes(memory[:8], "little")
+    header, start = json.loads(memory[8 : 8 + length]), _aligned(8 + length)
+
+    def array(layout: dict[str, Any]) -> Array:
+        description = layout["type"] if isinstance(layout["type"], str) else [tuple(field) for field in layout["type"]]
+        return np.frombuffer(memory, descr_to_dtype(description), layout["count"], start + layout["offset"])
+
+    return {**header["values"], **{name: array(layout) for name, layout in header["arrays"].items()}}
+
+
+def _aligned(size: int) -> int:
+    return -(-size // _ALIGNMENT) * _ALIGNMENT

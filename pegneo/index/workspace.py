@@ -1,0 +1,125 @@
+"""The index's place in a workspace: one folder per build, and a manifest that names the current one.
+
+A build writes a new folder, syncs it, and publishes it by renaming the manifest into place. Nothing published is ever
+changed. Readers hold a shared lock on their folder, and a folder is removed once it is neither current nor locked.
+"""
+
+import fcntl
+import json
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import xxhash
+
+from pegneo.errors import WorkspaceError
+from pegneo.index.files import damaged, sync
+from pegneo.reporting import notice
+
+FORMAT_VERSION = 1
+Manifest = dict[str, Any]
+_BUILD_NAME = re.compile(r"build-[0-9a-f]{16}")
+
+
+def manifest_path(workspace: Path) -> Path:
+    return workspace / "index" / "manifest.json"
+
+
+def read_manifest(workspace: Path) -> Manifest:
+    path = manifest_path(workspace)
+    try:
+        manifest: Manifest = json.loads(path.read_bytes())
+        version, expected = manifest["format"], manifest.pop("checksum")
+    except (FileNotFoundError, NotADirectoryError):
+        raise WorkspaceError(f"There is no index in {workspace}. Make one with `pegneo build`.") from None
+    except OSError as error:
+        raise WorkspaceError(f"Can't read {path}: {error.strerror}.") from error
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise damaged(path, "is truncated or damaged") from None
+    if version != FORMAT_VERSION:
+        raise damaged(path, f"has format version {version!r}, and this pegneo reads version {FORMAT_VERSION}")
+    if _checksum(manifest) != expected:
+        raise damaged(path, "is damaged")
+    return manifest
+
+
+def _checksum(manifest: Manifest) -> str:
+    return xxhash.xxh3_64_hexdigest(json.dumps(manifest, sort_keys=True).encode())
+
+
+def hold_current(workspace: Path) -> tuple[Manifest, Path, BinaryIO]:
+    """The current manifest, its folder, and an open file that keeps the folder from being removed."""
+    while True:
+        manifest = read_manifest(workspace)
+        folder, lease = workspace / "index" / manifest["build"], None
+        with suppress(OSError):
+            lease = (folder / "graph.bin").open("rb")
+            fcntl.flock(lease, fcntl.LOCK_SH)
+        if read_manifest(workspace)["build"] == manifest["build"]:
+            if lease is None:
+                raise damaged(folder / "graph.bin", "is missing or can't be read")
+            return manifest, folder, lease
+        if lease is not None:
+            lease.close()
+
+
+@contextmanager
+def new_build(workspace: Path) -> Iterator[Path]:
+    """An empty folder for one build at a time. It is removed on the way out unless it was published."""
+    root = workspace / "index"
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        with (root / "lock").open("ab") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                notice(f"Waiting for another build in {workspace} to finish.")
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            _remove_unused(workspace)
+            folder = root / f"build-{secrets.token_hex(8)}"
+            folder.mkdir()
+            try:
+                yield folder
+            finally:
+                _remove_unused(workspace)
+    except OSError as error:
+        raise WorkspaceError(f"Can't write the index in {workspace}: {error.strerror}. Any earlier index is unchanged.") from error
+
+
+def publish(folder: Path, manifest: Manifest) -> None:
+    manifest = json.loads(json.dumps({"format": FORMAT_VERSION, "build": folder.name, **manifest}))
+    draft = folder / "manifest.json"
+    draft.write_text(json.dumps({**manifest, "checksum": _checksum(manifest)}, indent=1), encoding="utf-8")
+    for path in (draft, folder, folder.parent):
+        sync(path)
+    os.replace(draft, folder.parent / "manifest.json")
+    sync(folder.parent)
+
+
+def remove_index(workspace: Path) -> bool:
+    """Unpublish the index. Returns whether there was one."""
+    if not manifest_path(workspace).exists():
+        return False
+    with new_build(workspace):
+        manifest_path(workspace).unlink(missing_ok=True)
+    return True
+
+
+def _remove_unused(workspace: Path) -> None:
+    # The manifest is not checked here: a build that a later release wrote stays until one replaces it.
+    named = manifest_path(workspace).read_bytes() if manifest_path(workspace).exists() else b""
+    for folder in (workspace / "index").iterdir():
+        if _BUILD_NAME.fullmatch(folder.name) and folder.name.encode() not in named:
+            try:
+                with (folder / "graph.bin").open("rb+") as lease:
+                    fcntl.flock(lease, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    shutil.rmtree(folder, ignore_errors=True)
+            except BlockingIOError:
+                continue
+            except OSError:
+                shutil.rmtree(folder, ignore_errors=True)

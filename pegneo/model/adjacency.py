@@ -1,0 +1,229 @@
+"""The entity graph as the arrays that kernels walk, with each entity's context."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pegneo.compiled import in_threads, inlined, kernel
+from pegneo.model.arrays import Array, Bounds, Flags, Floats, Ids, Longs, offsets, offsets_of, run_heads, sort_order
+from pegneo.model.description import NO_LABEL
+from pegneo.model.merge import EntityEdges, EntityLabels
+from pegneo.model.primitives import find
+
+#: An entity's neighbours that may have one label: the paper's N(v, sigma). `cardinality` is its c, `max_edge` its ppu
+#: and `max_weight` its fpu.
+GROUP = np.dtype([("start", "<i8"), ("cardinality", "<i4"), ("label", "<i4"), ("max_edge", "<f4"), ("max_weight", "<f4")])
+#: One of those neighbours. `weight` is `pair_p` times the probability of its label. A group lists the heaviest first.
+NEIGHBOUR = np.dtype([("entity", "<i4"), ("pair", "<i4"), ("weight", "<f8")])
+
+
+class Adjacency(NamedTuple):
+    """`x_start` holds the offsets of runs in `x`.
+
+    Two things are virtual. Every entity has the label `any_label` for certain, and one more entity, the root, is
+    everyone's neighbour. So a variable without a label, and the first variable of a search, are no special cases.
+    """
+
+    any_label: int
+    root: int
+    label_start: Longs
+    label: Ids
+    label_p: Floats
+    #: Each entity's neighbours in order, and the number of each pair.
+    peer_start: Longs
+    peer: Ids
+    peer_pair: Ids
+    #: The probability of at least one edge on a pair. Where that depends on labels, an upper bound.
+    pair_p: Floats
+    #: Each pair's rows of `EntityEdges`.
+    edge_start: Longs
+    edge_kind: Ids
+    edge_low_label: Ids
+    edge_high_label: Ids
+    edge_p: Floats
+    #: Each entity's groups, in label order.
+    group_start: Longs
+    group_label: Array
+    groups: Array
+    neighbours: Array
+
+
+def build_adjacency(count: int, any_label: int, labels: EntityLabels, edges: EntityEdges, threads: int) -> Adjacency:
+    kind_start = np.flatnonzero(edges.low_label == NO_LABEL)
+    heads = run_heads(edges.low[kind_start], edges.high[kind_start])
+    pair_start = kind_start[heads]
+    likeliest = np.maximum.reduceat(edges.p, kind_start)
+    with np.errstate(divide="ignore"):
+        either = -np.expm1(np.add.reduceat(np.log1p(-likeliest), np.flatnonzero(heads)))
+    pair_p = np.where(np.bincount(np.cumsum(heads) - 1) > 1, either, likeliest[heads])
+
+    low, high = edges.low[pair_start], edges.high[pair_start]
+    owner = np.concatenate([high, low])
+    order = sort_order(owner)  # Pairs are sorted, so this leaves each entity's peers in order.
+    everyone = np.arange(count, dtype=np.int32)
+    graph = Adjacency(
+        any_label=any_label,
+        root=count,
+        label_start=offsets_of(labels.entity, count),
+        label=labels.label,
+        label_p=labels.p,
+        peer_start=offsets(np.append(np.bincount(owner, minlength=count), count)),
+        peer=np.concatenate([np.concatenate([low, high])[order], everyone]),
+        peer_pair=np.concatenate([order % max(1, len(low)), np.full(count, len(low))], dtype=np.int32),
+        pair_p=np.append(pair_p, 1.0),
+        edge_start=np.append(pair_start, len(edges.p)),
+        edge_kind=edges.kind,
+        edge_low_label=edges.low_label,
+        edge_high_label=edges.high_label,
+        edge_p=edges.p,
+        group_start=np.zeros(count + 2, np.int64),
+        group_label=np.zeros(0, np.int16),
+        groups=np.zeros(0, GROUP),
+        neighbours=np.zeros(0, NEIGHBOUR),
+    )
+    del owner, order
+    return _with_groups(graph, threads)
+
+
+def _with_groups(graph: Adjacency, threads: int) -> Adjacency:
+    cuts = np.searchsorted(graph.peer_start, np.linspace(0, len(graph.peer), 8 * threads + 1)[1:-1]).tolist()
+    ranges = list(zip([0, *cuts], [*cuts, graph.root + 1], strict=True))[::-1]
+    start = np.zeros(graph.root + 2, np.int64)
+
+    def scan(span: tuple[int, int]) -> None:
+        _group(graph, *span, start, np.zeros(graph.any_label + 1, np.int64), np.zeros(graph.any_label + 1, np.int64))
+
+    in_threads(scan, ranges, threads)
+    np.cumsum(start, out=start)
+    np.cumsum(graph.group_start, out=graph.group_start)
+    groups = np.zeros(graph.group_start[-1], GROUP)
+    graph = graph._replace(groups=groups, neighbours=np.zeros(start[-1], NEIGHBOUR))
+    in_threads(scan, ranges, threads)
+    return graph._replace(group_label=groups["label"].astype(np.int16))
+
+
+@kernel
+def _group(graph: Adjacency, first: int, stop: int, start: Longs, tally: Longs, seen: Longs) -> None:
+    """Fill the groups of some entities. While the graph has no room for them, count them and their neighbours."""
+    for entity in range(first, stop):
+        labels = total = 0
+        for at in range(graph.peer_start[entity], graph.peer_start[entity + 1]):
+            peer = graph.peer[at]
+            for row in range(graph.label_start[peer] - 1, graph.label_start[peer + 1]):
+                label = graph.any_label if row < graph.label_start[peer] else graph.label[row]
+                if tally[label] == 0:
+                    place = labels
+                    while place and seen[place - 1] > label:
+                        seen[place] = seen[place - 1]
+                        place -= 1
+                    seen[place] = label
+                    labels += 1
+                tally[label] += 1
+                total += 1
+        if len(graph.groups):
+            _fill(graph, entity, start[entity], tally, seen)
+        else:
+            graph.group_start[entity + 1], start[entity + 1] = labels, total
+        for place in range(labels):
+            tally[seen[place]] = 0
+
+
+@inlined
+def _fill(graph: Adjacency, entity: int, position: int, tally: Longs, seen: Longs) -> None:
+    first, stop = graph.group_start[entity], graph.group_start[entity + 1]
+    for number in range(first, stop):
+        group, label = graph.groups[number], seen[number - first]
+        group["label"], group["start"], group["cardinality"] = label, position, tally[label]
+        tally[label] = position
+        position += group["cardinality"]
+    for at in range(graph.peer_start[entity], graph.peer_start[entity + 1]):
+        peer, pair = graph.peer[at], graph.peer_pair[at]
+        for row in range(graph.label_start[peer] - 1, graph.label_start[peer + 1]):
+            virtual = row < graph.label_start[peer]
+            label = graph.any_label if virtual else graph.label[row]
+            neighbour = graph.neighbours[tally[label]]
+            neighbour["entity"], neighbour["pair"] = peer, pair
+            neighbour["weight"] = graph.pair_p[pair] * (1.0 if virtual else graph.label_p[row])
+            tally[label] += 1
+    for number in range(first, stop):
+        group = graph.groups[number]
+        members, likeliest = graph.neighbours[group["start"] : group["start"] + group["cardinality"]], 0.0
+        _heaviest_first(members)
+        for at in range(len(members)):
+            likeliest = max(likeliest, graph.pair_p[members[at]["pair"]])
+        group["max_edge"], group["max_weight"] = round_up(likeliest), round_up(members[0]["weight"])
+
+
+@inlined
+def _heaviest_first(members: Array) -> None:
+    """Shell sort. Equal weights go in entity order, which is the order of their data in memory."""
+    gap = len(members)
+    while gap > 1:
+        gap = max(1, gap * 5 // 11 | 1) if gap > 8 else 1
+        for at in range(gap, len(members)):
+            entity, pair, weight = members[at]["entity"], members[at]["pair"], members[at]["weight"]
+            while at >= gap:
+                before = members[at - gap]
+                if before["weight"] > weight or (before["weight"] == weight and before["entity"] < entity):
+                    break
+                members[at] = before
+                at -= gap
+            members[at]["entity"], members[at]["pair"], members[at]["weight"] = entity, pair, weight
+
+
+@inlined
+def round_up(p: float) -> Bounds:
+    """A float32 that is not below `p`."""
+    short = np.float32(p)
+    return short if short >= p else np.float32(max(p * (1 + 2.0**-23), 2.0**-126))  # type: ignore[return-value]
+
+
+@inlined
+def find_group(graph: Adjacency, entity: int, label: int) -> int:
+    """The entity's group for a label, or -1."""
+    first, stop = graph.group_start[entity], graph.group_start[entity + 1]
+    # Labels are distinct and ascend, which narrows where one can be: to one place, if the entity has them all.
+    first, stop = max(first, stop - 1 - (graph.any_label - label)), min(stop, first + label + 1)
+    return find(graph.group_label, first, stop, label)
+
+
+@inlined
+def find_pair(graph: Adjacency, one: int, other: int) -> int:
+    """The number of a pair of entities that have an edge, or -1."""
+    if graph.peer_start[one + 1] - graph.peer_start[one] > graph.peer_start[other + 1] - graph.peer_start[other]:
+        one, other = other, one
+    at = find(graph.peer, graph.peer_start[one], graph.peer_start[one + 1], other)
+    return int(graph.peer_pair[at]) if at >= 0 else -1
+
+
+@inlined
+def label_probability(graph: Adjacency, entity: int, label: int) -> float:
+    if label == graph.any_label:
+        return 1.0
+    at = find(graph.label, graph.label_start[entity], graph.label_start[entity + 1], label)
+    return float(graph.label_p[at]) if at >= 0 else 0.0
+
+
+@inlined
+def edge_probability(
+    graph: Adjacency, pair: int, source: int, target: int, source_label: int, target_label: int, kinds: Flags
+) -> float:
+    """The probability of at least one qualifying edge between the entities of a pair, given their labels.
+
+    `kinds[2 * type]` says whether an edge from `source` qualifies, and the next whether one from `target` does; with no
+    `kinds`, all do. An end with `any_label` makes the result an upper bound over its labels.
+    """
+    turned = int(source > target)
+    low_label, high_label = (target_label, source_label) if turned else (source_label, target_label)
+    exact = low_label != graph.any_label and high_label != graph.any_label
+    either = p = 0.0
+    for row in range(graph.edge_start[pair], graph.edge_start[pair + 1]):
+        if len(kinds) and not kinds[graph.edge_kind[row] ^ turned]:
+            continue
+        if graph.edge_low_label[row] == NO_LABEL:
+            either, p = either + p * (1 - either), graph.edge_p[row]
+        elif (graph.edge_low_label[row] == low_label or low_label == graph.any_label) and (
+            graph.edge_high_label[row] == high_label or high_label == graph.any_label
+        ):
+            p = graph.edge_p[row] if exact else max(p, graph.edge_p[row])
+    return either + p * (1 - either)

@@ -1,0 +1,47 @@
+"""What a user's merge functions answered. The functions are never stored, but their answers are.
+
+With them, matches can be weighed again later as long as the functions would get the same arguments.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import xxhash
+
+from pegneo.errors import DatabaseError
+from pegneo.model.merge import checked_edge, checked_labels
+from pegneo.model.settings import OWN_FUNCTION, Settings
+
+#: Answers by the hash of the option's name and the argument.
+Answers = dict[str, Any]
+_CHECKS: dict[str, Callable[[Any], Any]] = {"edge_merge": checked_edge, "label_merge": checked_labels}
+
+
+def recording(settings: Settings, answers: Answers) -> Settings:
+    """The same settings, with functions that check their answers and note them."""
+    functions = {name: getattr(settings, name) for name in _CHECKS if callable(getattr(settings, name))}
+    return replace(settings, **{name: _remembering(name, own, answers) for name, own in functions.items()})
+
+
+def replaying(recorded: dict[str, Any], answers: Answers) -> Settings:
+    """The recorded settings, with functions that repeat the answers noted then."""
+
+    def unknown(argument: Any) -> Any:
+        raise DatabaseError(
+            "The records of a merged entity have changed in Neo4j, and only your own merge function could weigh them. "
+            "Rebuild the index with that function."
+        )
+
+    functions = {name: _remembering(name, unknown, answers) for name in _CHECKS if recorded[name] == OWN_FUNCTION}
+    return Settings(**{**recorded, **functions})
+
+
+def _remembering(name: str, function: Callable[[Any], Any], answers: Answers) -> Any:
+    def merge(argument: Any) -> Any:
+        key = xxhash.xxh3_128_hexdigest(repr((name, argument)).encode())
+        if key not in answers:
+            answers[key] = _CHECKS[name](function(argument))
+        return answers[key]
+
+    return merge

@@ -1,0 +1,92 @@
+"""The paper's probabilistic entity graph."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pegneo.compiled import cores
+from pegneo.model.adjacency import Adjacency, build_adjacency
+from pegneo.model.arrays import Flags, Floats, Ids, Longs, expand, offsets_of, owners_of, sort_order
+from pegneo.model.description import NO_LABEL, Description
+from pegneo.model.identity import Identity
+from pegneo.model.identity.blocks import Inference
+from pegneo.model.merge import EntityEdges, merge_edges, merge_labels
+from pegneo.model.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class EntityGraph:
+    description: Description
+    identity: Identity
+    adjacency: Adjacency
+    label_names: list[str]
+    #: For each of the description's types.
+    undirected: Flags
+    #: Whether any edge depends on labels.
+    conditional: bool
+    #: The least probability down to which no entity is missing.
+    floor: float
+    #: Each reference's identity component, and whether each component's probabilities are estimates.
+    component_of: Ids
+    estimated: Flags
+    #: Each reference's entities.
+    holder_start: Longs
+    holders: Ids
+    #: How many times the average degree an entity has, when it is known to have 0, 1, 2 or 3 particular edges.
+    degree_bias: Floats
+
+    @cached_property
+    def label_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.label_names)}
+
+    @cached_property
+    def type_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.description.type_names)}
+
+    def members_of(self, entity: int) -> Ids:
+        return self.identity.members[self.identity.member_start[entity] : self.identity.member_start[entity + 1]]
+
+    def entities_of(self, references: Ids | Longs) -> Ids:
+        """The entities that hold any of these references, in order."""
+        return np.unique(self.holders[expand(self.holder_start, references)[1]])
+
+    def labels_of(self, entity: int) -> dict[str, float]:
+        rows = slice(*self.adjacency.label_start[entity : entity + 2])
+        pairs = zip(self.adjacency.label[rows].tolist(), self.adjacency.label_p[rows].tolist(), strict=True)
+        return {self.label_names[label]: p for label, p in pairs}
+
+    def edges(self) -> EntityEdges:
+        graph = self.adjacency
+        owner = owners_of(graph.peer_start)
+        pair = owners_of(graph.edge_start)
+        low, high = owner[owner < graph.peer][pair], graph.peer[owner < graph.peer][pair]
+        return EntityEdges(low, high, graph.edge_kind, graph.edge_low_label, graph.edge_high_label, graph.edge_p)
+
+
+def build_graph(description: Description, inference: Inference, settings: Settings) -> EntityGraph:
+    identity, component_of = inference.identity, inference.component_of
+    undirected = np.array([name in settings.undirected for name in description.type_names], np.bool_)
+    labels, label_names = merge_labels(description, identity, settings.label_merge)
+    edges = merge_edges(description, identity, labels, undirected, settings.edge_merge)
+    adjacency = build_adjacency(len(identity.existence), len(label_names), labels, edges, settings.threads or cores())
+
+    estimated = np.zeros(component_of.max() + 1, np.bool_)
+    sampled = owners_of(identity.part_start)[identity.block_samples[identity.part_block[identity.parts]] > 0]
+    estimated[identity.component[sampled]] = True
+    degree = np.diff(adjacency.peer_start)[:-1].astype(np.float64)
+    moments = np.array([np.mean(degree**power) if degree.any() else 1.0 for power in range(5)])
+    return EntityGraph(
+        description=description,
+        identity=identity,
+        adjacency=adjacency,
+        label_names=label_names,
+        undirected=undirected,
+        conditional=bool((edges.low_label != NO_LABEL).any()),
+        floor=settings.floor if inference.lossy else 0.0,
+        component_of=component_of,
+        estimated=estimated,
+        holder_start=offsets_of(identity.members, len(description.references)),
+        holders=owners_of(identity.member_start)[sort_order(identity.members)],
+        degree_bias=moments[1:] / moments[:-1] / moments[1],
+    )

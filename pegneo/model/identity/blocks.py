@@ -1,0 +1,87 @@
+"""What a solver returns for some blocks, and how such results are put together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, expand, offsets, owners_of, sort_order
+from pegneo.model.identity.joint import Identity
+
+
+class Solved(NamedTuple):
+    """Blocks, their parts in block order, and their tables or worlds. The fields mean what they do in `Identity`."""
+
+    #: The caller's number for each block.
+    name: Longs
+    samples: Floats
+    #: Whether the block lacks a part that is possible.
+    lossy: Flags
+    part_count: Longs
+    union_count: Longs
+    world_count: Longs
+    part_p: Floats
+    part_key: Longs
+    part_log_weight: Floats
+    atom_count: Longs
+    atoms: Ids
+    union_mask: Ids
+    union_log_rest: Floats
+    world_p: Floats
+    world_bits: Longs
+
+
+_TYPES = "i8 f8 ? i8 i8 i8 f8 i8 f8 i8 i4 i4 f8 f8 i8"
+NOTHING = Solved(*(np.zeros(0, code) for code in _TYPES.split()))
+
+
+def combine(results: list[Solved]) -> Solved:
+    bits_before = offsets(np.array([len(result.world_bits) for result in results], np.int64))
+    moved = [
+        result._replace(part_key=result.part_key + before) if len(result.world_p) else result
+        for result, before in zip(results, bits_before, strict=False)
+    ]
+    return Solved(*(np.concatenate(field, dtype=field[0].dtype) for field in zip(NOTHING, *moved, strict=True)))
+
+
+def to_identity(solved: Solved, part_start: Longs, parts: Array, atom_of: Ids, atom_component: Ids) -> Identity:
+    """Turn entities, given as runs of parts, into arrays. An atom alone in its component is an entity too."""
+    owner = owners_of(part_start)
+    parts = parts[sort_order(owner, parts)]
+    existence = np.multiply.reduceat(solved.part_p[parts], part_start[:-1]) if len(parts) else np.zeros(0)
+    origin, at = expand(offsets(solved.atom_count), parts)
+    atom_total = len(atom_component)
+    entity, atoms = np.divmod(np.unique(owner[origin].astype(np.int64) * atom_total + solved.atoms[at]), atom_total)
+    component = np.zeros(len(existence), np.int32)
+    component[entity] = atom_component[atoms]
+
+    alone = np.flatnonzero(np.bincount(atom_component)[atom_component] == 1)
+    entity, atoms = np.concatenate([np.arange(len(alone)), entity + len(alone)]), np.concatenate([alone, atoms])
+    origin, at = expand(offsets(np.bincount(atom_of)), atoms)
+    entity, members = entity[origin], sort_order(atom_of)[at]
+    return Identity(
+        member_start=offsets(np.bincount(entity)),
+        members=members[sort_order(entity, members)].astype(np.int32),
+        existence=np.concatenate([np.ones(len(alone)), existence]),
+        component=np.concatenate([np.full(len(alone), -1, np.int32), component]),
+        part_start=np.concatenate([np.zeros(len(alone), np.int64), part_start]),
+        parts=parts.astype(np.int32),
+        part_block=owners_of(offsets(solved.part_count)),
+        part_p=solved.part_p,
+        part_key=solved.part_key,
+        part_log_weight=solved.part_log_weight,
+        union_start=offsets(solved.union_count),
+        union_mask=solved.union_mask,
+        union_log_rest=solved.union_log_rest,
+        world_start=offsets(solved.world_count),
+        world_p=solved.world_p,
+        world_bits=solved.world_bits,
+        block_samples=solved.samples,
+    )
+
+
+class Inference(NamedTuple):
+    identity: Identity
+    #: Each reference's component of evidence.
+    component_of: Ids
+    #: Whether entities rarer than the floor were left out.
+    lossy: bool

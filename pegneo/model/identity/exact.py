@@ -1,0 +1,95 @@
+"""Exact probabilities for small blocks, by summing over every way to cut every subset."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pegneo.compiled import kernel
+from pegneo.model.arrays import Flags, Floats, Ids, Longs
+from pegneo.model.identity.blocks import NOTHING, Solved
+
+#: A block of this many atoms takes 3^16 / 2 steps.
+MAX_ATOMS = 16
+_CELLS_AT_ONCE = 1 << 19
+#: 2^15 terms this far below the largest, in logarithms, are together less than a double's precision.
+_NEGLIGIBLE = 48.0
+
+
+def batches(atom_start: Longs) -> Iterator[tuple[Longs, int]]:
+    """The small blocks, in batches of one size: their numbers, and that size."""
+    sizes = np.diff(atom_start)
+    for size in np.unique(sizes[(sizes > 0) & (sizes <= MAX_ATOMS)]).tolist():
+        blocks, step = np.flatnonzero(sizes == size), _CELLS_AT_ONCE >> size
+        for start in range(0, len(blocks), step):
+            yield blocks[start : start + step], size
+
+
+def solve_small(names: Longs, atoms: Ids, log_weight: Floats, least: float) -> Solved:
+    """Solve blocks of one size. `log_weight[block, mask]` weighs the part with those of `atoms[block]`.
+
+    Parts rarer than `least` are left out. A block that no world fits gets no parts.
+    """
+    log_total = np.empty_like(log_weight)
+    _sum_partitions(log_weight, log_total)
+    with np.errstate(invalid="ignore"):
+        log_rest = log_total[:, ::-1] - log_total[:, -1:]
+        log_p = log_weight + log_rest
+    p = np.minimum(np.exp(log_p), 1)
+    kept = (p >= least) & (p > 0)
+    unions = np.zeros_like(kept)
+    _mark_unions(kept, unions)
+    block, mask = np.nonzero(kept)
+    inside = ((mask[:, None] >> np.arange(atoms.shape[1])) & 1).astype(np.bool_)
+    return NOTHING._replace(
+        name=names,
+        samples=np.zeros(len(names)),
+        lossy=(~kept & (log_p > -np.inf)).any(axis=1) & (least > 0),
+        part_count=kept.sum(axis=1),
+        union_count=unions.sum(axis=1),
+        world_count=np.zeros(len(names), np.int64),
+        part_p=p[kept],
+        part_key=mask,
+        part_log_weight=log_weight[kept],
+        atom_count=inside.sum(axis=1),
+        atoms=atoms[block][inside],
+        union_mask=np.nonzero(unions)[1],
+        union_log_rest=log_rest[unions],
+    )
+
+
+@kernel
+def _sum_partitions(log_weight: Floats, log_total: Floats) -> None:
+    """`log_total[block, mask]`: the summed weight of all partitions of those atoms, by the part with the lowest one."""
+    for block in range(len(log_weight)):
+        weight, total = log_weight[block], log_total[block]
+        total[0] = 0.0
+        for mask in range(1, len(weight)):
+            others = mask & (mask - 1)
+            largest, scaled, rest = -math.inf, 0.0, 0
+            while True:
+                term = weight[mask ^ rest] + total[rest]
+                if term > largest:
+                    largest, scaled = term, scaled * math.exp(largest - term) + 1
+                elif term > largest - _NEGLIGIBLE:
+                    scaled += math.exp(term - largest)
+                if rest == others:
+                    break
+                rest = (rest - others) & others
+            total[mask] = largest + math.log(scaled) if scaled else -math.inf
+
+
+@kernel
+def _mark_unions(kept: Flags, unions: Flags) -> None:
+    """Mark the unions of disjoint kept parts: no other entry of the table is ever asked for."""
+    full = kept.shape[1] - 1
+    for block in range(len(kept)):
+        unions[block, 0] = True
+        for part in range(1, full + 1):
+            rest = full ^ part
+            while kept[block, part]:
+                if unions[block, rest]:
+                    unions[block, rest | part] = True
+                if rest == 0:
+                    break
+                rest = (rest - 1) & (full ^ part)

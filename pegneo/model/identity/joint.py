@@ -1,0 +1,145 @@
+"""The probability that several entities exist together."""
+
+import math
+from typing import NamedTuple
+
+from pegneo.compiled import inlined, kernel
+from pegneo.model.arrays import Array, Floats, Ids, Longs
+from pegneo.model.primitives import find, lowest_bit
+
+
+class Identity(NamedTuple):
+    """The candidate entities, and what gives their joint probabilities. `x_start` holds the offsets of runs in `x`."""
+
+    member_start: Longs
+    members: Ids
+    existence: Floats
+    #: Entities in different components are independent. One in component -1 is certain and overlaps no other.
+    component: Ids
+    #: Each entity's parts, in block order.
+    part_start: Longs
+    parts: Ids
+    part_block: Ids
+    part_p: Floats
+    #: In a block with a table, the part's atoms as a bit mask. In one with worlds, where its `world_bits` start.
+    part_key: Longs
+    part_log_weight: Floats
+    #: A small block's table: for each union of parts, the log of the share of all weight that the other atoms have.
+    union_start: Longs
+    union_mask: Ids
+    union_log_rest: Floats
+    #: A large block's worlds, enumerated or sampled, and for each part one bit per world.
+    world_start: Longs
+    world_p: Floats
+    world_bits: Longs
+    #: How many independent samples a block's estimates are worth; 0 where it is exact.
+    block_samples: Floats
+
+
+@inlined
+def _overlap(identity: Identity, one: int, other: int) -> bool:
+    for at in range(identity.member_start[one], identity.member_start[one + 1]):
+        if find(identity.members, identity.member_start[other], identity.member_start[other + 1], identity.members[at]) >= 0:
+            return True
+    return False
+
+
+@inlined
+def _part_in(identity: Identity, entity: int, block: int) -> int:
+    start, stop = identity.part_start[entity], identity.part_start[entity + 1]
+    while start < stop:
+        middle = (start + stop) >> 1
+        part = int(identity.parts[middle])
+        if identity.part_block[part] == block:
+            return part
+        if identity.part_block[part] < block:
+            start = middle + 1
+        else:
+            stop = middle
+    return -1
+
+
+@kernel
+def _block_probability(identity: Identity, block: int, entities: Ids, count: int, parts: Longs) -> float:
+    """The probability that `block` is cut as the first `count` entities need. `parts` is scratch space."""
+    used = 0
+    for at in range(count):
+        part = _part_in(identity, entities[at], block)
+        if part >= 0:
+            parts[used] = part
+            used += 1
+    if used < 2:
+        return float(identity.part_p[parts[0]]) if used else 1.0
+    first, worlds = identity.world_start[block], identity.world_start[block + 1] - identity.world_start[block]
+    if worlds == 0:
+        mask, log_weight = 0, 0.0
+        for at in range(used):
+            mask |= identity.part_key[parts[at]]
+            log_weight += identity.part_log_weight[parts[at]]
+        row = find(identity.union_mask, identity.union_start[block], identity.union_start[block + 1], mask)
+        return min(1.0, math.exp(log_weight + identity.union_log_rest[row]))
+    total = 0.0
+    for word in range((worlds + 63) >> 6):
+        bits = -1
+        for at in range(used):
+            bits &= identity.world_bits[identity.part_key[parts[at]] + word]
+        while bits:
+            total += identity.world_p[first + (word << 6) + lowest_bit(bits)]
+            bits ^= bits & -bits
+    return min(1.0, total)
+
+
+@kernel
+def existence_given(identity: Identity, entities: Ids, count: int, scratch: Longs) -> float:
+    """The probability that `entities[count]` exists, given that the `count` before it do. They must be able to."""
+    entity = entities[count]
+    related = False
+    for at in range(count):
+        if identity.component[entities[at]] == identity.component[entity]:
+            if _overlap(identity, entities[at], entity):
+                return 0.0
+            related = True
+    if not related:
+        return float(identity.existence[entity])
+    p = 1.0
+    for at in range(identity.part_start[entity], identity.part_start[entity + 1]):
+        block = identity.part_block[identity.parts[at]]
+        together = _block_probability(identity, block, entities, count + 1, scratch)
+        if together == 0:
+            return 0.0
+        p *= together / _block_probability(identity, block, entities, count, scratch)
+    return min(1.0, p)
+
+
+@inlined
+def add_entity(identity: Identity, entities: Ids, count: int, scratch: Longs) -> float:
+    """`existence_given`, without the call where the answer is plain. An entity that is there already gives 0."""
+    entity = entities[count]
+    component = identity.component[entity]
+    for at in range(count):
+        if entities[at] == entity:
+            return 0.0
+        if component >= 0 and identity.component[entities[at]] == component:
+            return existence_given(identity, entities, count, scratch)
+    return float(identity.existence[entity]) if component >= 0 else 1.0
+
+
+@kernel
+def weigh_together(identity: Identity, rows: Array, joint: Floats, relative_error: Floats, scratch: Longs) -> None:
+    """For each row of entities, their joint probability and its standard error as a share of it."""
+    for row in range(len(rows)):
+        entities, p, variance = rows[row], 1.0, 0.0
+        for count in range(len(entities)):
+            p = p * add_entity(identity, entities, count, scratch) if p else 0.0
+        for column in range(len(entities) if p else 0):
+            for at in range(identity.part_start[entities[column]], identity.part_start[entities[column] + 1]):
+                block = identity.part_block[identity.parts[at]]
+                samples = identity.block_samples[block]
+                for earlier in range(column):
+                    if _part_in(identity, entities[earlier], block) >= 0:
+                        samples = 0.0
+                if samples:
+                    share = _block_probability(identity, block, entities, len(entities), scratch)
+                    # The added 1 / samples keeps an event that every sample showed from looking exact.
+                    variance += (share * (1 - share) + 1 / samples) / samples / (share * share)
+        joint[row], relative_error[row] = p, math.sqrt(variance)

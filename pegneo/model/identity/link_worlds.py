@@ -1,0 +1,185 @@
+"""Sample the worlds of a large block of links.
+
+Links near 1 freeze a sampler that moves one record at a time. So each sweep first bonds records of one entity at
+random, as Swendsen and Wang do, and then moves each bonded group as a whole: into a neighbouring entity, or out on its
+own. A bond takes up only as much of its link's log odds as the sweep's cap allows (Higdon's partial decoupling), and the
+move weighs the rest. Low caps move single records, high ones whole entities, and those between cut dense groups apart
+where few links join them, however strong.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pegneo.compiled import inlined, kernel
+from pegneo.model.arrays import Floats, Ids, Longs, offsets_of, sort_order
+from pegneo.model.identity import worlds
+from pegneo.model.identity.blocks import Solved
+from pegneo.model.primitives import root_of, uniform, unite
+
+_CAPS = np.array([0.0, 1.0, 0.15, 3.0, 0.4, 0.05, 1.0, 1e9])
+
+
+class _Graph(NamedTuple):
+    start: Longs
+    target: Ids
+    log_odds: Floats
+    #: exp(-log_odds): the chance that an uncapped link holds no bond.
+    unbonded: Floats
+
+
+class _Scratch(NamedTuple):
+    group: Ids
+    next_member: Ids
+    size: Ids
+    #: Entity numbers that are not in use.
+    spare: Ids
+    touched: Ids
+    queue: Ids
+    gain: Floats
+    #: Marks that are told apart by `clock[0]`, so that they need no clearing.
+    entity_mark: Longs
+    atom_mark: Longs
+    clock: Longs
+
+
+def solve_large(name: int, atoms: Ids, left: Ids, right: Ids, log_odds: Floats, least: float, seed: int) -> Solved:
+    size, source = len(atoms), np.concatenate([left, right])
+    order = sort_order(source)
+    both = np.tile(log_odds, 2)[order]
+    graph = _Graph(offsets_of(source, size), np.concatenate([right, left])[order], both, np.exp(-np.maximum(both, 0)))
+    scratch = _Scratch(*np.zeros((6, size + 1), np.int32), np.zeros(size + 1), *np.zeros((3, size + 1), np.int64))
+    entity_of, states = np.tile(np.arange(size, dtype=np.int32), (worlds.CHAINS, 1)), worlds.random_states(seed)
+
+    def advance(chain: int, out: Ids, warm_up: int) -> int:
+        return _run_chain(graph, scratch, entity_of[chain], states[chain], out, warm_up)
+
+    return worlds.sample(name, atoms, advance, least)
+
+
+@kernel
+def _run_chain(graph: _Graph, scratch: _Scratch, entity_of: Ids, state: Longs, out: Ids, warm_up: int) -> int:
+    count, steps = len(entity_of), 0
+    for sweep in range(-warm_up, len(out)):
+        cap = _CAPS[sweep & 7]
+        _bond(graph, scratch, entity_of, state, cap)
+        spares = 0
+        for entity in range(count + 1):
+            if scratch.size[entity] == 0:
+                scratch.spare[spares] = entity
+                spares += 1
+        steps += 2 * len(graph.target)
+        for first in range(count):
+            if scratch.group[first] != first:
+                continue
+            old, members = entity_of[first], 0
+            new = _choose(graph, scratch, entity_of, state, first, cap)
+            atom = first
+            while atom >= 0:
+                members += 1
+                atom = scratch.next_member[atom]
+            if new == old or (new < 0 and scratch.size[old] == members):
+                continue
+            holds, cost = _stays_connected(graph, scratch, entity_of, first)
+            steps += cost
+            if not holds:
+                continue
+            if new < 0:
+                spares -= 1
+                new = scratch.spare[spares]
+            atom = first
+            while atom >= 0:
+                entity_of[atom] = new
+                atom = scratch.next_member[atom]
+            scratch.size[new] += members
+            scratch.size[old] -= members
+            if scratch.size[old] == 0:
+                scratch.spare[spares] = old
+                spares += 1
+        if sweep >= 0:
+            for atom in range(count - 1, -1, -1):
+                scratch.touched[entity_of[atom]] = atom
+            for atom in range(count):
+                out[sweep, atom] = scratch.touched[entity_of[atom]]
+    return steps
+
+
+@inlined
+def _bond(graph: _Graph, scratch: _Scratch, entity_of: Ids, state: Longs, cap: float) -> None:
+    """Draw the bonds. Each group is then named after its lowest atom, and listed from it through `next_member`."""
+    group, count, unbonded_at_cap = scratch.group, len(entity_of), math.exp(-cap)
+    for atom in range(count + 1):
+        group[atom], scratch.next_member[atom], scratch.size[atom] = atom, -1, 0
+    for atom in range(count if cap else 0):
+        for at in range(graph.start[atom], graph.start[atom + 1]):
+            other = graph.target[at]
+            if (
+                other < atom
+                and group[other] != group[atom]
+                and entity_of[other] == entity_of[atom]
+                and uniform(state) >= max(graph.unbonded[at], unbonded_at_cap)
+            ):
+                unite(group, atom, other)
+    for atom in range(count):
+        first = group[atom] = root_of(group, atom)
+        scratch.size[entity_of[atom]] += 1
+        if first != atom:
+            scratch.next_member[atom], scratch.next_member[first] = scratch.next_member[first], atom
+
+
+@inlined
+def _choose(graph: _Graph, scratch: _Scratch, entity_of: Ids, state: Longs, first: int, cap: float) -> int:
+    """Draw the entity that a group joins, by the weight of its links that no bond accounts for. -1 is on its own."""
+    scratch.clock[0] += 1
+    atom, options = first, 0
+    while atom >= 0:
+        for at in range(graph.start[atom], graph.start[atom + 1]):
+            if scratch.group[graph.target[at]] != first:
+                entity, log_odds = entity_of[graph.target[at]], graph.log_odds[at]
+                if scratch.entity_mark[entity] != scratch.clock[0]:
+                    scratch.entity_mark[entity], scratch.gain[entity] = scratch.clock[0], 0.0
+                    scratch.touched[options] = entity
+                    options += 1
+                scratch.gain[entity] += log_odds - min(max(log_odds, 0.0), cap)
+        atom = scratch.next_member[atom]
+    largest = 0.0
+    for at in range(options):
+        largest = max(largest, scratch.gain[scratch.touched[at]])
+    chosen, total = -1, math.exp(-largest)
+    for at in range(options):
+        weight = math.exp(scratch.gain[scratch.touched[at]] - largest)
+        total += weight
+        if uniform(state) * total < weight:
+            chosen = scratch.touched[at]
+    return chosen
+
+
+@inlined
+def _stays_connected(graph: _Graph, scratch: _Scratch, entity_of: Ids, first: int) -> tuple[bool, int]:
+    """Whether the group's entity is still connected without it, and the steps it took to find out."""
+    scratch.clock[0] += 2
+    wanted, reached, entity = scratch.clock[0] - 1, scratch.clock[0], entity_of[first]
+    atom, missing, steps = first, 0, 0
+    while atom >= 0:
+        for at in range(graph.start[atom], graph.start[atom + 1]):
+            other = graph.target[at]
+            if entity_of[other] == entity and scratch.group[other] != first and scratch.atom_mark[other] != wanted:
+                scratch.atom_mark[other], scratch.queue[0] = wanted, other
+                missing += 1
+        atom = scratch.next_member[atom]
+    if missing < 2:
+        return True, steps
+    scratch.atom_mark[scratch.queue[0]] = reached
+    head, tail, missing = 0, 1, missing - 1
+    while head < tail and missing:
+        atom = scratch.queue[head]
+        head += 1
+        for at in range(graph.start[atom], graph.start[atom + 1]):
+            other = graph.target[at]
+            steps += 1
+            if entity_of[other] == entity and scratch.group[other] != first and scratch.atom_mark[other] != reached:
+                missing -= scratch.atom_mark[other] == wanted
+                scratch.atom_mark[other], scratch.queue[tail] = reached, other
+                tail += 1
+    return missing == 0, steps

@@ -1,0 +1,116 @@
+"""Identity from candidate sets. Each connected component is one block, and each part is an entity."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pegneo.compiled import cores, in_threads
+from pegneo.errors import InputError
+from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, expand, offsets, offsets_of, owners_of, sort_order
+from pegneo.model.description import Description
+from pegneo.model.identity.blocks import Inference, Solved, combine, to_identity
+from pegneo.model.identity.exact import MAX_ATOMS, batches, solve_small
+from pegneo.model.identity.set_worlds import solve_large
+from pegneo.model.primitives import connected
+from pegneo.model.settings import Settings
+
+
+class _Candidates(NamedTuple):
+    """The sets that are in doubt, and each atom's weight as an entity of its own."""
+
+    atom_of: Ids
+    start: Longs
+    atoms: Ids
+    log_weight: Floats
+    log_alone: Floats
+
+
+def infer_from_sets(description: Description, settings: Settings) -> Inference:
+    with np.errstate(divide="ignore"):
+        sets = _as_factors(description) if settings.identity == "factor" else _as_coins(description)
+    first_atom = sets.atoms[sets.start[:-1]]
+    component = connected(len(sets.log_alone), first_atom[owners_of(sets.start)], sets.atoms)
+    sizes = np.bincount(component)
+    in_doubt = np.flatnonzero(sizes[component] > 1)
+    atoms = in_doubt[sort_order(component[in_doubt])].astype(np.int32)
+    atom_start = offsets(np.where(sizes > 1, sizes, 0))
+    place = np.zeros(len(component), np.int32)
+    place[atoms] = np.arange(len(atoms)) - atom_start[component[atoms]]
+    by_block, set_start = sort_order(component[first_atom]), offsets_of(component[first_atom], len(sizes))
+
+    def small(batch: tuple[Longs, int]) -> Solved:
+        blocks, size = batch
+        block_atoms = atoms[atom_start[blocks, None] + np.arange(size)]
+        log_weight = np.full((len(blocks), 1 << size), -np.inf)
+        log_weight[:, 1 << np.arange(size)] = sets.log_alone[block_atoms]
+        row, at = expand(set_start, blocks)
+        origin, member = expand(sets.start, by_block[at])
+        masks = np.bincount(origin, 1 << place[sets.atoms[member]]).astype(np.int64)
+        # Two sets with the same members are two ways to one entity.
+        np.logaddexp.at(log_weight, (row, masks), sets.log_weight[by_block[at]])
+        return solve_small(blocks, block_atoms, log_weight, 0)
+
+    def large(block: int) -> Solved:
+        block_atoms, own = atoms[atom_start[block] : atom_start[block + 1]], by_block[set_start[block] : set_start[block + 1]]
+        members = place[sets.atoms[expand(sets.start, own)[1]]]
+        start = offsets(sets.start[own + 1] - sets.start[own])
+        return solve_large(block, block_atoms, start, members, sets.log_weight[own], sets.log_alone[block_atoms], settings.seed)
+
+    threads = settings.threads or cores()
+    results = in_threads(small, batches(atom_start), threads)
+    solved = combine(results + in_threads(large, np.flatnonzero(sizes > MAX_ATOMS).tolist(), threads))
+    impossible = np.isin(component, solved.name[solved.part_count == 0]) | ((sizes[component] == 1) & np.isinf(sets.log_alone))
+    if impossible.any():
+        name = description.id_of(int(np.argmax(impossible[sets.atom_of])))
+        raise InputError(
+            f"Under identity='factor', every way to group {name!r} and the references that share sets with it has "
+            "weight 0. Give their one-member sets a p above 0."
+        )
+    parts = np.arange(len(solved.part_p))
+    identity = to_identity(solved, np.arange(len(parts) + 1), parts, sets.atom_of, component)
+    return Inference(identity, component[sets.atom_of], False)
+
+
+def _columns(description: Description) -> tuple[Longs, Floats]:
+    """Each set's size and p."""
+    start = offsets_of(description.sets.set, len(description.set_names))
+    return np.diff(start), description.sets.p[start[:-1]]
+
+
+def _candidates(description: Description, chosen: Flags, log_weight: Array, atom_of: Ids, log_alone: Floats) -> _Candidates:
+    rows = description.sets
+    start = offsets(_columns(description)[0][chosen])
+    return _Candidates(atom_of, start, atom_of[rows.reference[chosen[rows.set]]], log_weight[chosen], log_alone)
+
+
+def _as_coins(description: Description) -> _Candidates:
+    rows, count = description.sets, len(description.references)
+    size, p = _columns(description)
+    certain = ((p == 1) & (size > 1))[rows.set]
+    claims = np.bincount(rows.reference[certain], minlength=count)
+    if claims.max() > 1:
+        reference = int(claims.argmax())
+        one, other = description.set_names.take(rows.set[certain & (rows.reference == reference)][:2]).to_pylist()
+        raise InputError(
+            f"Sets {one!r} and {other!r} both have p = 1, but they share the reference {description.id_of(reference)!r}."
+            " Lower one p, or make them one set."
+        )
+    atom_of = connected(count, rows.reference[offsets(size)[rows.set[certain]]], rows.reference[certain])
+    ruled_out = np.bincount(rows.set, claims[rows.reference], len(size)) > 0
+    chosen = (size > 1) & (p > 0) & ~ruled_out
+    return _candidates(description, chosen, np.log(p) - np.log1p(-p), atom_of, np.zeros(atom_of.max() + 1))
+
+
+def _as_factors(description: Description) -> _Candidates:
+    rows, count = description.sets, len(description.references)
+    size, p = _columns(description)
+    # A group has one factor. Listed under two names, it counts once, at its highest p.
+    best: dict[bytes, int] = {}
+    start = offsets(size)
+    for number in np.argsort(p, kind="stable").tolist():
+        best[rows.reference[start[number] : start[number + 1]].tobytes()] = number
+    counted = np.isin(np.arange(len(p)), list(best.values()))
+    log_alone = np.zeros(count)
+    log_alone[rows.reference[start[:-1][counted & (size == 1)]]] = np.log(p[counted & (size == 1)])
+    chosen = counted & (size > 1) & (p > 0)
+    return _candidates(description, chosen, size * np.log(p), np.arange(count, dtype=np.int32), log_alone)

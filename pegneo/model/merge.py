@@ -1,0 +1,185 @@
+"""Merge what is known of references into the labels and edges of entities."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pegneo.errors import InputError
+from pegneo.model.arrays import (
+    Flags, Floats, Ids, Longs, best_rows, expand, offsets, offsets_of, owners_of, positions, run_heads, sort_order, take,
+)  # fmt: skip
+from pegneo.model.description import NO_LABEL, Description, EdgeRows
+from pegneo.model.identity import Identity
+from pegneo.model.settings import EdgeMerge, LabelMerge
+from pegneo.model.validate import MAX_LABEL_SUM, MAX_LABELS
+
+
+class EntityLabels(NamedTuple):
+    """Sorted by entity and label. No p is 0."""
+
+    entity: Ids
+    label: Ids
+    p: Floats
+
+
+class EntityEdges(NamedTuple):
+    """Sorted by all columns but p. Each kind of edge on a pair starts with its row for all other labels."""
+
+    low: Ids
+    high: Ids
+    #: Twice the type, plus 1 if the edge runs from `high` to `low`.
+    kind: Ids
+    low_label: Ids
+    high_label: Ids
+    p: Floats
+
+
+def merge_labels(description: Description, identity: Identity, merge: str | LabelMerge) -> tuple[EntityLabels, list[str]]:
+    """The entities' label distributions, and the label names: a user's function may add to them."""
+    rows, size = description.labels, np.diff(identity.member_start)
+    start = offsets_of(rows.reference, len(description.references))
+    origin, at = expand(start, identity.members)
+    entity = owners_of(identity.member_start)[origin]
+    order = sort_order(entity, rows.label[at])
+    entity, label, p = entity[order], rows.label[at][order], rows.p[at][order]
+    heads = np.flatnonzero(run_heads(entity, label))
+    merged = EntityLabels(entity[heads], label[heads], np.add.reduceat(p, heads) / size[entity[heads]])
+    numbers = {name: number for number, name in enumerate(description.label_names)}
+    if callable(merge):
+        own = []
+        for number in np.flatnonzero(size > 1).tolist():
+            members = identity.members[identity.member_start[number] : identity.member_start[number + 1]]
+            given = [
+                {description.label_names[rows.label[row]]: float(rows.p[row]) for row in range(start[r], start[r + 1])}
+                for r in members
+            ]
+            own += [(number, numbers.setdefault(name, len(numbers)), p) for name, p in merge(given).items()]
+        if len(numbers) > MAX_LABELS:
+            raise InputError(f"label_merge makes {len(numbers):,} different labels; the limit is {MAX_LABELS:,}")
+        columns = zip(take(merged, size[merged.entity] == 1), np.array(own).reshape(-1, 3).T, strict=True)
+        merged = EntityLabels(*(np.concatenate([kept, new.astype(kept.dtype)]) for kept, new in columns))
+        merged = take(merged, sort_order(merged.entity, merged.label))
+    return take(merged, merged.p > 0), list(numbers)
+
+
+def checked_labels(result: Any) -> dict[str, float]:
+    """What a user's `label_merge` returned, as a distribution."""
+    if not isinstance(result, Mapping) or not all(isinstance(name, str) and _is_p(p) for name, p in result.items()):
+        raise InputError(f"label_merge must return a mapping of labels to probabilities, not {result!r}")
+    total = float(sum(result.values()))
+    if total > MAX_LABEL_SUM:
+        raise InputError(f"label_merge returned probabilities that sum to {total:.6g}: {result!r}")
+    return {name: float(p) / max(1.0, total) for name, p in result.items()}
+
+
+def checked_edge(result: Any) -> float:
+    """What a user's `edge_merge` returned, as a probability."""
+    if not _is_p(result):
+        raise InputError(f"edge_merge must return a probability, not {result!r}")
+    return min(1.0, float(result))
+
+
+def _is_p(value: Any) -> bool:
+    return isinstance(value, Real) and 0 <= float(value) <= 1 + 1e-12
+
+
+def merge_edges(
+    description: Description, identity: Identity, labels: EntityLabels, undirected: Flags, merge: str | EdgeMerge
+) -> EntityEdges:
+    rows = _canonical(description.edges, undirected)
+    # A reference edge is a run of rows: the one for all other labels, if it is there, and those for pairs of labels.
+    heads = run_heads(rows.source, rows.target, rows.type)
+    row_start = np.append(np.flatnonzero(heads), len(heads))
+    first = take(rows, row_start[:-1])
+    default = np.where(first.source_label == NO_LABEL, first.p, 0.0)
+
+    edge, low, high, flipped = _between_entities(first, identity, len(description.references))
+    kind = 2 * first.type[edge] + (flipped & ~undirected[first.type[edge]])
+    order = sort_order(low, high, kind)
+    edge, low, high, kind, flipped = edge[order], low[order], high[order], kind[order], flipped[order]
+    start = np.append(np.flatnonzero(run_heads(low, high, kind)), len(edge))
+    low, high, kind = low[start[:-1]], high[start[:-1]], kind[start[:-1]]
+    size = np.diff(identity.member_start)
+    cells = size[low] * size[high]
+    unlabelled = np.full(len(low), NO_LABEL, np.int32)
+    merged = EntityEdges(low, high, kind, unlabelled, unlabelled, _merge(default[edge], start, cells, merge))
+    if (rows.source_label == NO_LABEL).all():
+        return take(merged, merged.p > 0)
+
+    # The label pairs that some reference edge of the group names, and that its entities can have.
+    origin, row = expand(row_start, edge)
+    group, turned = owners_of(start)[origin], flipped[origin]
+    low_label = np.where(turned, rows.target_label[row], rows.source_label[row])
+    high_label = np.where(turned, rows.source_label[row], rows.target_label[row])
+    carried = _pack(labels.entity, labels.label)
+    possible = (positions(carried, _pack(low[group], low_label)) >= 0) & (positions(carried, _pack(high[group], high_label)) >= 0)
+    named = np.unique(_pack(_pack(group, low_label), high_label)[possible])
+    group, low_label, high_label = named >> 32, (named >> 16 & 0xFFFF) - 1, (named & 0xFFFF) - 1
+
+    origin, at = expand(start, group)
+    source_label = np.where(flipped[at], high_label[origin], low_label[origin])
+    target_label = np.where(flipped[at], low_label[origin], high_label[origin])
+    row_keys = _pack(_pack(owners_of(row_start), rows.source_label), rows.target_label)
+    row = positions(row_keys, _pack(_pack(edge[at], source_label), target_label))
+    p = _merge(np.where(row >= 0, rows.p[row], default[edge[at]]), offsets(np.diff(start)[group]), cells[group], merge)
+    conditional = EntityEdges(low[group], high[group], kind[group], low_label, high_label, p)
+    needed = (merged.p > 0) | (np.bincount(group, p, len(low)) > 0)
+    both = zip(take(merged, needed), take(conditional, needed[group]), strict=True)
+    merged = EntityEdges(*(np.concatenate(pair, dtype=pair[0].dtype) for pair in both))
+    return take(merged, sort_order(merged.low, merged.high, merged.kind))
+
+
+def _pack(key: Ids | Longs, label: Ids | Longs) -> Longs:
+    return key.astype(np.int64) << 16 | (label + 1)
+
+
+def _canonical(rows: EdgeRows, undirected: Flags) -> EdgeRows:
+    """Without loops, and with each undirected edge given once, from its lower reference."""
+    rows = take(rows, rows.source != rows.target)
+    turn = undirected[rows.type] & (rows.source > rows.target)
+    if not turn.any():
+        return rows
+    rows = rows._replace(
+        source=np.where(turn, rows.target, rows.source),
+        target=np.where(turn, rows.source, rows.target),
+        source_label=np.where(turn, rows.target_label, rows.source_label),
+        target_label=np.where(turn, rows.source_label, rows.target_label),
+    )
+    return take(rows, best_rows(rows.p, *rows[:5]))
+
+
+def _between_entities(edges: EdgeRows, identity: Identity, references: int) -> tuple[Longs, Ids, Ids, Flags]:
+    """Each reference edge once per pair of disjoint entities at its ends, and whether it runs from high to low."""
+    owner = owners_of(identity.member_start)
+    holder_start, holders = offsets_of(identity.members, references), owner[sort_order(identity.members)]
+    edge, at = expand(holder_start, edges.source)
+    source = holders[at]
+    origin, at = expand(holder_start, edges.target[edge])
+    edge, source, target = edge[origin], source[origin], holders[at]
+
+    related = np.flatnonzero(identity.component[source] == identity.component[target])
+    related = related[(identity.component[source[related]] >= 0) | (source[related] == target[related])]
+    pairs, pair_of = np.unique(source[related].astype(np.int64) << 32 | target[related], return_inverse=True)
+    origin, at = expand(identity.member_start, pairs >> 32)
+    shared = positions(owner.astype(np.int64) << 32 | identity.members, pairs[origin] << 32 | identity.members[at]) >= 0
+    disjoint = np.ones(len(edge), np.bool_)
+    disjoint[related] = np.bincount(origin, shared, len(pairs))[pair_of] == 0
+    edge, source, target = edge[disjoint], source[disjoint], target[disjoint]
+    return edge, np.minimum(source, target), np.maximum(source, target), source > target
+
+
+def _merge(p: Floats, start: Longs, cells: Longs, merge: str | EdgeMerge) -> Floats:
+    """Merge each run of `p`, which stands for `cells` pairs of references. Those it doesn't list have 0."""
+    merged: Floats = np.maximum.reduceat(p, start[:-1])
+    if callable(merge):
+        for run in np.flatnonzero((cells > 1) & (merged > 0)).tolist():
+            given = sorted(p[start[run] : start[run + 1]].tolist(), reverse=True)
+            merged[run] = merge(given + [0.0] * int(cells[run] - len(given)))
+    elif merge == "average":
+        merged = np.add.reduceat(p, start[:-1]) / cells
+    elif merge == "disjunct":
+        with np.errstate(divide="ignore"):
+            merged = np.where(np.diff(start) > 1, -np.expm1(np.add.reduceat(np.log1p(-p), start[:-1])), merged)
+    return merged
