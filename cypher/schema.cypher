@@ -1,0 +1,23 @@
+// pegneo's schema, version 1. Run it before the scripts in load/; `pegneo load` runs it by itself.
+//
+//   (:PegReference {id, label: [...], p: [...], ...properties})
+//   (:PegReference)-[:ANY_TYPE {p, source_label, target_label}]->(:PegReference)
+//   (:PegReference)-[:SAME_AS {p}]->(:PegReference)
+//   (:PegReference)-[:PEG_IN_SET]->(:PegSet {id, p})
+//
+// A build derives:
+//
+//   (:PegEntity {id, references: [...], p, estimated, label: [...], label_p: [...]})-[:PEG_MEMBER]->(:PegReference)
+//   (:PegEntity)-[:PEG_EDGE {type, directed, p, source_label, target_label}]->(:PegEntity)
+
+CREATE CONSTRAINT peg_reference IF NOT EXISTS FOR (n:PegReference) REQUIRE n.id IS UNIQUE;
+CREATE CONSTRAINT peg_set IF NOT EXISTS FOR (n:PegSet) REQUIRE n.id IS UNIQUE;
+CREATE CONSTRAINT peg_entity IF NOT EXISTS FOR (n:PegEntity) REQUIRE n.id IS UNIQUE;
+
+// A load writes under these labels, and takes the others only when everything is in.
+CREATE CONSTRAINT peg_new_reference IF NOT EXISTS FOR (n:PegNewReference) REQUIRE n.id IS UNIQUE;
+CREATE CONSTRAINT peg_new_set IF NOT EXISTS FOR (n:PegNewSet) REQUIRE n.id IS UNIQUE;
+
+// One node holds the schema's version and the state of the last load. Another, never committed, is the writers' lock.
+CREATE CONSTRAINT peg_state IF NOT EXISTS FOR (n:PegState) REQUIRE n.id IS UNIQUE;
+MERGE (state:PegState {id: 'graph'}) ON CREATE SET state.schema = 1;

@@ -1,1 +1,73 @@
 """Subgraph pattern matching over graphs with uncertain labels, edges and identities."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pegneo.errors import (
+    DatabaseError,
+    InputError,
+    PatternError,
+    PegneoError,
+    PegneoWarning,
+    QueryTimeoutError,
+    WorkspaceError,
+)
+from pegneo.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from pegneo.api.entity import Entity
+    from pegneo.api.graph import Graph, connect
+    from pegneo.api.index import Index, build, open
+    from pegneo.api.matches import Match, Matches
+    from pegneo.api.reasons import Reason
+    from pegneo.api.status import Status
+    from pegneo.model.description import Description
+    from pegneo.query.strategy import Strategy
+    from pegneo.tables import read
+
+__all__ = [
+    "DatabaseError",
+    "Description",
+    "Entity",
+    "Graph",
+    "Index",
+    "InputError",
+    "Match",
+    "Matches",
+    "PatternError",
+    "PegneoError",
+    "PegneoWarning",
+    "QueryTimeoutError",
+    "Reason",
+    "Status",
+    "Strategy",
+    "WorkspaceError",
+    "build",
+    "connect",
+    "open",
+    "read",
+]
+
+# These bring in numba, Arrow or the Neo4j driver, which `pegneo --help` should not wait for.
+_HOMES = {
+    "api.entity": ("Entity",),
+    "api.graph": ("Graph", "connect"),
+    "api.index": ("Index", "build", "open"),
+    "api.matches": ("Match", "Matches"),
+    "api.reasons": ("Reason",),
+    "api.status": ("Status",),
+    "model.description": ("Description",),
+    "query.strategy": ("Strategy",),
+    "tables": ("read",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(import_module(f"pegneo.{module}"), name))
+    raise AttributeError(f"module 'pegneo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

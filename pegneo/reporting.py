@@ -1,6 +1,7 @@
 """Notices, warnings and progress bars. All go to standard error."""
 
 import logging
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -9,10 +10,17 @@ from pathlib import Path
 
 from pegneo.errors import PegneoWarning
 
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
 
 def notice(text: str) -> None:
     """Say one line on the `pegneo` logger, which prints it unless the program has set logging up otherwise."""
-    logging.getLogger("pegneo").warning(text)
+    logging.getLogger("pegneo").warning(printable(text))
+
+
+def say(text: str) -> None:
+    """Print a command's message."""
+    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:
@@ -35,6 +43,11 @@ def progress(title: str, total: float | None = None) -> Iterator[Callable[[float
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(title, total=total)
         yield lambda amount: bar.advance(task, amount)
+
+
+def printable(text: str) -> str:
+    """Users' text for a terminal: control characters, which could be escape codes, are spelled out."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def size_text(size: float) -> str:

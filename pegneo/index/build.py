@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from pegneo.compiled import cores
+from pegneo.errors import InputError, suggestion
 from pegneo.index.directory import BLOCK, make_directory
 from pegneo.index.estimate import check_room, choose_shapes, sample_shapes
 from pegneo.index.files import seal, write_values
@@ -23,7 +24,6 @@ from pegneo.model.description import DEFAULT_TYPE, Description
 from pegneo.model.graph import EntityGraph, build_graph
 from pegneo.model.identity import infer_identity
 from pegneo.model.settings import Settings
-from pegneo.errors import InputError, suggestion
 from pegneo.reporting import progress
 
 
@@ -49,7 +49,9 @@ def write_index(
     description: Description, settings: Settings, folder: Path, builders: Builders | None = None
 ) -> tuple[EntityGraph, Manifest]:
     for name in set(settings.undirected) - {DEFAULT_TYPE, *description.type_names}:
-        raise InputError(f"undirected names the type {name!r}, which no edge has. {suggestion(name, description.type_names)}")
+        raise InputError(
+            f"undirected names the type {name!r}, which no edge has. {suggestion(name, description.type_names)}"
+        )
     builders = builders or Threads(settings.threads)
     answers: Answers = {}
     with progress("Weighing identities"):
@@ -64,14 +66,21 @@ def write_index(
 
     shapes = choose_shapes(samples, settings.max_length, settings.beta, settings.rings)
     floors, store = bucket_floors(settings.beta, settings.gamma), choose_store(settings.store)
-    tasks = plan_tasks(graph, {shape: samples[shape].rows(settings.beta) for shape in shapes}, floors, store, builders.count)
+    tasks = plan_tasks(
+        graph, {shape: samples[shape].rows(settings.beta) for shape in shapes}, floors, store, builders.count
+    )
     shards: list[Shard] = []
     with progress("Indexing paths", sum(task.rows + 1 for task in tasks)) as advance:
         for shard in builders.write_shards(graph, folder, tasks):
             shard.blocks["shard"] = len(shards)
             advance(tasks[len(shards)].rows + 1)
             shards.append(shard)
-    directory = make_directory(np.concatenate([np.zeros(0, BLOCK), *(shard.blocks for shard in shards)]), floors, shapes)
+    # A task that was run twice, or cut short, has left a shard that nothing names.
+    for path in set(folder.glob("shard-*")) - {folder / shard.name for shard in shards}:
+        path.unlink()
+    directory = make_directory(
+        np.concatenate([np.zeros(0, BLOCK), *(shard.blocks for shard in shards)]), floors, shapes
+    )
     write_values(folder / "directory.bin", directory._asdict())
     rows = np.bincount(directory.keys >> 60, directory.blocks["rows"], len(NAMES))
     return graph, {

@@ -67,7 +67,9 @@ def choose_shapes(samples: list[Sample], max_length: int | str, beta: float, rin
         length = 1
         while length < 3 and samples[length].rows(beta) <= _GROWTH[length] * edges:
             length += 1
-    small = [shape for shape in (TRIANGLE, SQUARE) if samples[shape].rows(beta) <= max(_FEW_RINGS, _GROWTH[shape] * edges)]
+    small = [
+        shape for shape in (TRIANGLE, SQUARE) if samples[shape].rows(beta) <= max(_FEW_RINGS, _GROWTH[shape] * edges)
+    ]
     return [*range(length), *(small if rings else [])]
 
 
@@ -76,7 +78,9 @@ def check_room(samples: list[Sample], settings: Settings, fixed_bytes: int, free
 
     def size(max_length: int | str, beta: float, rings: bool) -> float:
         shapes = choose_shapes(samples, max_length, beta, rings)
-        return fixed_bytes + _OVERHEAD * sum(samples[shape].rows(beta) * 4 * float(WIDTH[shape] + 1) for shape in shapes)
+        return fixed_bytes + _OVERHEAD * sum(
+            samples[shape].rows(beta) * 4 * float(WIDTH[shape] + 1) for shape in shapes
+        )
 
     needed = size(settings.max_length, settings.beta, settings.rings)
     if needed <= free_bytes:
@@ -86,6 +90,15 @@ def check_room(samples: list[Sample], settings: Settings, fixed_bytes: int, free
     offers = []
     for length in range(longest, 0, -1):
         fitting = [beta for beta in betas if size(length, beta, settings.rings) <= free_bytes]
-        offers += [f"--max-length {length} --beta {beta:g} ({size_text(size(length, beta, settings.rings))})" for beta in fitting[:1]]
-    remedy = f"These would fit: {'; '.join(offers)}." if offers else "No setting fits: free some space, or use another workspace."
-    raise WorkspaceError(f"This index would take about {size_text(needed)}, and the disk has {size_text(free_bytes)} free. {remedy}")
+        offers += [
+            f"--max-length {length} --beta {beta:g} ({size_text(size(length, beta, settings.rings))})"
+            for beta in fitting[:1]
+        ]
+    remedy = (
+        f"These would fit: {'; '.join(offers)}."
+        if offers
+        else "No setting fits: free some space, or use another workspace."
+    )
+    raise WorkspaceError(
+        f"This index would take about {size_text(needed)}, and the disk has {size_text(free_bytes)} free. {remedy}"
+    )

@@ -76,7 +76,9 @@ def read_values(path: Path) -> dict[str, Any]:
     header, start = json.loads(memory[8 : 8 + length]), _aligned(8 + length)
 
     def array(layout: dict[str, Any]) -> Array:
-        description = layout["type"] if isinstance(layout["type"], str) else [tuple(field) for field in layout["type"]]
+        description: Any = (
+            layout["type"] if isinstance(layout["type"], str) else [tuple(field) for field in layout["type"]]
+        )
         return np.frombuffer(memory, descr_to_dtype(description), layout["count"], start + layout["offset"])
 
     return {**header["values"], **{name: array(layout) for name, layout in header["arrays"].items()}}

@@ -78,4 +78,6 @@ class KyotoStore:
     def _check(self, succeeded: int) -> None:
         if not succeeded:
             cause = self._library.kcdbemsg(self._handle).decode(errors="replace")
-            raise OSError(ctypes.get_errno(), f"Kyoto Cabinet: {cause}; {os.strerror(ctypes.get_errno())}", str(self._path))
+            raise OSError(
+                ctypes.get_errno(), f"Kyoto Cabinet: {cause}; {os.strerror(ctypes.get_errno())}", str(self._path)
+            )

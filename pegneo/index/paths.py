@@ -46,10 +46,14 @@ def path_work(graph: Adjacency, shape: int, least: float) -> Floats:
     return work
 
 
-def fill_with_paths(graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, first: int, stop: int) -> Iterator[None]:
+def fill_with_paths(
+    graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, first: int, stop: int
+) -> Iterator[None]:
     """List the paths from `path_starts[first:stop]`. Pauses whenever the buffer must be drained."""
     entities, labels = np.zeros((2, 4), np.int32)
-    walk = _Walk(np.zeros(4, _FRAME), entities, labels, np.zeros(1, np.int64), np.zeros(4, np.int64), np.zeros(0, np.bool_))
+    walk = _Walk(
+        np.zeros(4, _FRAME), entities, labels, np.zeros(1, np.int64), np.zeros(4, np.int64), np.zeros(0, np.bool_)
+    )
     groups = graph.groups[graph.group_start[graph.root] :]
     offset = int(groups["start"][0])
     group = graph.group_start[graph.root] + np.searchsorted(groups["start"], offset + first, "right") - 1
@@ -87,7 +91,9 @@ def _walk(graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffe
         factor = frame["factor"] * neighbour["weight"]
         if conditional and depth:
             pair = neighbour["pair"]
-            exact = edge_probability(graph, pair, entities[depth - 1], entity, labels[depth - 1], labels[depth], walk.all_kinds)
+            exact = edge_probability(
+                graph, pair, entities[depth - 1], entity, labels[depth - 1], labels[depth], walk.all_kinds
+            )
             factor *= exact / graph.pair_p[pair]
         existence = frame["existence"] * add_entity(identity, entities, depth, walk.scratch)
         if factor * existence < least:

@@ -45,14 +45,20 @@ def ring_work(graph: Adjacency) -> Floats:
     return np.bincount(owner, reach * (reach <= degree[owner]), graph.root).astype(np.float64)
 
 
-def fill_with_rings(graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, first: int, stop: int) -> Iterator[None]:
+def fill_with_rings(
+    graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, first: int, stop: int
+) -> Iterator[None]:
     """List the rings whose apex is in `range(first, stop)`. Pauses whenever the buffer must be drained."""
     search = _Search(
         np.array([(first - 1, 0, 0, -1, -1)], _PLACE),
-        np.empty(graph.peer_start[graph.root], _WEDGE),  # Each wedge has its own second edge. Most pages stay untouched.
-        *np.full((2, graph.root), -1, np.int32),
+        np.empty(
+            graph.peer_start[graph.root], _WEDGE
+        ),  # Each wedge has its own second edge. Most pages stay untouched.
+        np.full(graph.root, -1, np.int32),
+        np.full(graph.root, -1, np.int32),
         np.zeros(4, _CORNER),
-        *np.zeros((2, 4), np.int32),
+        np.zeros(4, np.int32),
+        np.zeros(4, np.int32),
         np.zeros(4, np.int64),
         np.zeros(0, np.bool_),
     )
@@ -62,7 +68,9 @@ def fill_with_rings(graph: Adjacency, identity: Identity, conditional: bool, buf
 
 
 @kernel
-def _search(graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, search: _Search, stop: int) -> None:
+def _search(
+    graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, search: _Search, stop: int
+) -> None:
     place, corners, entities = search.place[0], search.corners, search.entities
     while not is_full(buffer):
         if place["corner"] >= 0:
@@ -145,7 +153,9 @@ def _label(graph: Adjacency, conditional: bool, buffer: Buffer, search: _Search)
         return
     for end in range(width if conditional and p >= buffer.floors[0] else 0):
         pair, start = search.corners[end]["pair"], (end + width - 1) % width
-        exact = edge_probability(graph, pair, entities[start], entities[end], labels[start], labels[end], search.all_kinds)
+        exact = edge_probability(
+            graph, pair, entities[start], entities[end], labels[start], labels[end], search.all_kinds
+        )
         p *= exact / graph.pair_p[pair]
     if p >= buffer.floors[0]:
         add(buffer, entities, labels, p)

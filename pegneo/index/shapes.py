@@ -51,8 +51,9 @@ def bucket_floors(beta: float, gamma: float) -> Floats:
     Builds and queries compare with these same numbers, so no path falls between buckets. They are a hair low, so that
     a threshold of exactly beta + k * gamma needs no earlier bucket.
     """
-    floors = beta + gamma * np.arange(int(1 / gamma) + 2)
-    return np.append(floors[floors < 1 - TOLERANCE], 1.0) * (1 - 2 * TOLERANCE)
+    steps = beta + gamma * np.arange(int(1 / gamma) + 2)
+    floors: Floats = np.append(steps[steps < 1 - TOLERANCE], 1.0) * (1 - 2 * TOLERANCE)
+    return floors
 
 
 @inlined

@@ -1,7 +1,7 @@
 """Cut the path index into tasks, each of which writes one shard. Tasks share nothing but the graph."""
 
-import os
 import secrets
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,12 +46,14 @@ def plan_tasks(graph: EntityGraph, rows: dict[int, float], floors: Floats, store
     """
     tasks = []
     for shape, total in rows.items():
-        work = np.cumsum(ring_work(graph.adjacency) if shape >= TRIANGLE else path_work(graph.adjacency, shape, floors[0]))
+        work = np.cumsum(
+            ring_work(graph.adjacency) if shape >= TRIANGLE else path_work(graph.adjacency, shape, floors[0])
+        )
         if not len(work) or not work[-1]:
             continue
         count = workers * int(1 + total / _SHARD_ROWS / workers) if max(work[-1], total) > _LEAST_WORK else 1
         cuts = np.unique([0, *np.searchsorted(work, work[-1] * np.arange(1, count) / count), len(work)]).tolist()
-        tasks += [Task(shape, first, stop, total / count, floors, store) for first, stop in zip(cuts, cuts[1:], strict=False)]
+        tasks += [Task(shape, first, stop, total / count, floors, store) for first, stop in pairwise(cuts)]
     return sorted(tasks, key=lambda task: -task.rows)
 
 
@@ -73,4 +75,4 @@ def write_shard(graph: EntityGraph, folder: Path, task: Task) -> Shard:
             blocks.append(np.array(listed, BLOCK))
     finally:
         store.close()
-    return Shard(os.path.basename(path), seal(path), np.concatenate(blocks))
+    return Shard(path.name, seal(path), np.concatenate(blocks))

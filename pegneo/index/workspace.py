@@ -88,7 +88,9 @@ def new_build(workspace: Path) -> Iterator[Path]:
             finally:
                 _remove_unused(workspace)
     except OSError as error:
-        raise WorkspaceError(f"Can't write the index in {workspace}: {error.strerror}. Any earlier index is unchanged.") from error
+        raise WorkspaceError(
+            f"Can't write the index in {workspace}: {error.strerror}. Any earlier index is unchanged."
+        ) from error
 
 
 def publish(folder: Path, manifest: Manifest) -> None:

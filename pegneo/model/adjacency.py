@@ -12,7 +12,9 @@ from pegneo.model.primitives import find
 
 #: An entity's neighbours that may have one label: the paper's N(v, sigma). `cardinality` is its c, `max_edge` its ppu
 #: and `max_weight` its fpu.
-GROUP = np.dtype([("start", "<i8"), ("cardinality", "<i4"), ("label", "<i4"), ("max_edge", "<f4"), ("max_weight", "<f4")])
+GROUP = np.dtype(
+    [("start", "<i8"), ("cardinality", "<i4"), ("label", "<i4"), ("max_edge", "<f4"), ("max_weight", "<f4")]
+)
 #: One of those neighbours. `weight` is `pair_p` times the probability of its label. A group lists the heaviest first.
 NEIGHBOUR = np.dtype([("entity", "<i4"), ("pair", "<i4"), ("weight", "<f8")])
 

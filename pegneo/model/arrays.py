@@ -11,12 +11,20 @@ Floats = NDArray[np.float64]
 Bounds = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 Array = NDArray[Any]
+#: One item of a structured array.
+Record = Any
 Columns = TypeVar("Columns", bound=tuple[Array, ...])
 
 
 def take(columns: Columns, rows: Array | slice) -> Columns:
     """The chosen rows of a named tuple of columns."""
     return type(columns)(*(column[rows] for column in columns))
+
+
+def stack(*parts: Columns) -> Columns:
+    """Named tuples of columns, one below the other, with the types of the first."""
+    columns: list[Any] = list(zip(*parts, strict=True))
+    return type(parts[0])(*(np.concatenate(column, dtype=column[0].dtype, casting="unsafe") for column in columns))
 
 
 def offsets(counts: Array) -> Longs:

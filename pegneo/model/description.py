@@ -67,10 +67,11 @@ class Description:
     origins: dict[str, str]
 
     def __repr__(self) -> str:
-        return (
-            f"<Description: {len(self.references):,} references, {len(self.edges.p):,} edge rows, "
-            f"{len(self.set_names):,} sets, {len(self.links.p):,} links>"
-        )
+        return f"<Description: {self.summary()}>"
+
+    def summary(self) -> str:
+        evidence = f"{len(self.links.p):,} links" if len(self.links.p) else f"{len(self.set_names):,} sets"
+        return f"{len(self.references):,} references, {len(self.edges.p):,} edge rows, {evidence}"
 
     def id_of(self, reference: int) -> str:
         return str(self.references["id"][int(reference)].as_py())

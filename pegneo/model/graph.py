@@ -44,6 +44,12 @@ class EntityGraph:
     def type_numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.description.type_names)}
 
+    @cached_property
+    def is_estimated(self) -> Flags:
+        """For each entity, whether its component's probabilities are estimates."""
+        flags: Flags = np.append(self.estimated, False)[self.identity.component]
+        return flags
+
     def members_of(self, entity: int) -> Ids:
         return self.identity.members[self.identity.member_start[entity] : self.identity.member_start[entity + 1]]
 

@@ -8,8 +8,21 @@ import numpy as np
 
 from pegneo.errors import InputError
 from pegneo.model.arrays import (
-    Flags, Floats, Ids, Longs, best_rows, expand, offsets, offsets_of, owners_of, positions, run_heads, sort_order, take,
-)  # fmt: skip
+    Flags,
+    Floats,
+    Ids,
+    Longs,
+    best_rows,
+    expand,
+    offsets,
+    offsets_of,
+    owners_of,
+    positions,
+    run_heads,
+    sort_order,
+    stack,
+    take,
+)
 from pegneo.model.description import NO_LABEL, Description, EdgeRows
 from pegneo.model.identity import Identity
 from pegneo.model.settings import EdgeMerge, LabelMerge
@@ -36,7 +49,9 @@ class EntityEdges(NamedTuple):
     p: Floats
 
 
-def merge_labels(description: Description, identity: Identity, merge: str | LabelMerge) -> tuple[EntityLabels, list[str]]:
+def merge_labels(
+    description: Description, identity: Identity, merge: str | LabelMerge
+) -> tuple[EntityLabels, list[str]]:
     """The entities' label distributions, and the label names: a user's function may add to them."""
     rows, size = description.labels, np.diff(identity.member_start)
     start = offsets_of(rows.reference, len(description.references))
@@ -58,8 +73,7 @@ def merge_labels(description: Description, identity: Identity, merge: str | Labe
             own += [(number, numbers.setdefault(name, len(numbers)), p) for name, p in merge(given).items()]
         if len(numbers) > MAX_LABELS:
             raise InputError(f"label_merge makes {len(numbers):,} different labels; the limit is {MAX_LABELS:,}")
-        columns = zip(take(merged, size[merged.entity] == 1), np.array(own).reshape(-1, 3).T, strict=True)
-        merged = EntityLabels(*(np.concatenate([kept, new.astype(kept.dtype)]) for kept, new in columns))
+        merged = stack(take(merged, size[merged.entity] == 1), EntityLabels(*np.array(own).reshape(-1, 3).T))
         merged = take(merged, sort_order(merged.entity, merged.label))
     return take(merged, merged.p > 0), list(numbers)
 
@@ -114,7 +128,9 @@ def merge_edges(
     low_label = np.where(turned, rows.target_label[row], rows.source_label[row])
     high_label = np.where(turned, rows.source_label[row], rows.target_label[row])
     carried = _pack(labels.entity, labels.label)
-    possible = (positions(carried, _pack(low[group], low_label)) >= 0) & (positions(carried, _pack(high[group], high_label)) >= 0)
+    possible = (positions(carried, _pack(low[group], low_label)) >= 0) & (
+        positions(carried, _pack(high[group], high_label)) >= 0
+    )
     named = np.unique(_pack(_pack(group, low_label), high_label)[possible])
     group, low_label, high_label = named >> 32, (named >> 16 & 0xFFFF) - 1, (named & 0xFFFF) - 1
 
@@ -126,8 +142,7 @@ def merge_edges(
     p = _merge(np.where(row >= 0, rows.p[row], default[edge[at]]), offsets(np.diff(start)[group]), cells[group], merge)
     conditional = EntityEdges(low[group], high[group], kind[group], low_label, high_label, p)
     needed = (merged.p > 0) | (np.bincount(group, p, len(low)) > 0)
-    both = zip(take(merged, needed), take(conditional, needed[group]), strict=True)
-    merged = EntityEdges(*(np.concatenate(pair, dtype=pair[0].dtype) for pair in both))
+    merged = stack(take(merged, needed), take(conditional, needed[group]))
     return take(merged, sort_order(merged.low, merged.high, merged.kind))
 
 

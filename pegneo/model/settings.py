@@ -44,7 +44,7 @@ class Settings:
         if self.max_length not in ("auto", 1, 2, 3):
             raise InputError(f"max_length must be 1, 2, 3 or 'auto', not {self.max_length!r}")
         several = isinstance(self.undirected, Iterable) and not isinstance(self.undirected, str)
-        names = list(self.undirected) if several else [self.undirected]
+        names: list[Any] = list(self.undirected) if several else [self.undirected]
         if not all(isinstance(name, str) for name in names):
             raise InputError(f"undirected must list edge types, not {self.undirected!r}")
         plain = {

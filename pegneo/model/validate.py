@@ -51,9 +51,14 @@ def describe(
     origins = {name: rows.origin + ("" if rows.lines is None else f", {rows.unit}") for name, rows in tables.items()}
     if not len(ids):
         raise InputError(f"{references.origin}: there are no references")
-    return Description(
+    description = Description(
         table, label_names.to_pylist(), type_names, set_names, label_rows, edge_rows, set_rows, link_rows, origins
     )
+    if (link_rows.p == 0).any():
+        from pegneo.model.identity.link_graph import contract  # Reading needs the compiler for this alone.
+
+        contract(description)  # It refuses cannot-links that contradict must-links.
+    return description
 
 
 def _empty(name: str) -> Rows:
@@ -125,8 +130,10 @@ def _labels(rows: Rows, labels: LabelRows, faults: Faults) -> LabelRows:
     # Rescaled values may sum to a hair over 1. They are left alone, so that reading them again changes nothing.
     rounded = np.flatnonzero(sums > 1 + 1e-12)
     if len(rounded) and not too_high.any():
-        warn(f"Rescaled the label probabilities of {len(rounded):,} reference(s) that sum to a little over 1 "
-             f"(first: {rows.place(int(rounded[0]))}).")  # fmt: skip
+        warn(
+            f"Rescaled the label probabilities of {len(rounded):,} reference(s) that sum to a little over 1 "
+            f"(first: {rows.place(int(rounded[0]))})."
+        )
     return labels._replace(p=labels.p / np.where(total > 1 + 1e-12, total, 1))
 
 
@@ -137,7 +144,8 @@ def _edges(rows: Rows, ids: pa.Array, end_labels: list[Ids], faults: Faults) -> 
     source_label, target_label = end_labels
     half = (source_label == NO_LABEL) != (target_label == NO_LABEL)
     faults.flag(rows, half, lambda _: "give both source_label and target_label, or neither")
-    edges = EdgeRows(source, target, _number(types, type_names), *end_labels, _p(rows, faults), _line(rows))
+    kinds, p = _number(types, type_names), _p(rows, faults)
+    edges = EdgeRows(source, target, kinds, source_label, target_label, p, _line(rows))
     return take(edges, best_rows(edges.p, *edges[:5])), type_names.to_pylist()
 
 

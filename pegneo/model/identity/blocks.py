@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, expand, offsets, owners_of, sort_order
+from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, expand, offsets, owners_of, sort_order, stack
 from pegneo.model.identity.joint import Identity
 
 
@@ -40,7 +40,7 @@ def combine(results: list[Solved]) -> Solved:
         result._replace(part_key=result.part_key + before) if len(result.world_p) else result
         for result, before in zip(results, bits_before, strict=False)
     ]
-    return Solved(*(np.concatenate(field, dtype=field[0].dtype) for field in zip(NOTHING, *moved, strict=True)))
+    return stack(NOTHING, *moved)
 
 
 def to_identity(solved: Solved, part_start: Longs, parts: Array, atom_of: Ids, atom_component: Ids) -> Identity:

@@ -58,9 +58,16 @@ def compose_entities(solved: Solved, top: Ids, component: Ids, least: float) -> 
 
 @kernel
 def _list(
-    choices: _Choices, real: int, least: float, slots: Longs, cursor: Longs, opened: Longs, p: Floats,
-    part_start: Longs, parts: Ids,
-) -> tuple[int, int, bool]:  # fmt: skip
+    choices: _Choices,
+    real: int,
+    least: float,
+    slots: Longs,
+    cursor: Longs,
+    opened: Longs,
+    p: Floats,
+    part_start: Longs,
+    parts: Ids,
+) -> tuple[int, int, bool]:
     """Fill the slots depth first. Counts the entities and their parts, and writes them if given room."""
     entities = total = depth = steps = 0
     cut_short = False

@@ -44,7 +44,7 @@ def solve_small(names: Longs, atoms: Ids, log_weight: Floats, least: float) -> S
     return NOTHING._replace(
         name=names,
         samples=np.zeros(len(names)),
-        lossy=(~kept & (log_p > -np.inf)).any(axis=1) & (least > 0),
+        lossy=np.asarray((~kept & (log_p > -np.inf)).any(axis=1) & (least > 0)),
         part_count=kept.sum(axis=1),
         union_count=unions.sum(axis=1),
         world_count=np.zeros(len(names), np.int64),
@@ -53,7 +53,7 @@ def solve_small(names: Longs, atoms: Ids, log_weight: Floats, least: float) -> S
         part_log_weight=log_weight[kept],
         atom_count=inside.sum(axis=1),
         atoms=atoms[block][inside],
-        union_mask=np.nonzero(unions)[1],
+        union_mask=np.nonzero(unions)[1].astype(np.int32),
         union_log_rest=log_rest[unions],
     )
 

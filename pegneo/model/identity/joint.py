@@ -3,8 +3,10 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pegneo.compiled import inlined, kernel
-from pegneo.model.arrays import Array, Floats, Ids, Longs
+from pegneo.model.arrays import Array, Floats, Ids, Longs, expand, offsets
 from pegneo.model.primitives import find, lowest_bit
 
 
@@ -35,11 +37,25 @@ class Identity(NamedTuple):
     #: How many independent samples a block's estimates are worth; 0 where it is exact.
     block_samples: Floats
 
+    def only(self, entities: Ids) -> "Identity":
+        """The same probabilities for fewer entities."""
+        return self._replace(
+            member_start=offsets(np.diff(self.member_start)[entities]),
+            members=self.members[expand(self.member_start, entities)[1]],
+            existence=self.existence[entities],
+            component=self.component[entities],
+            part_start=offsets(np.diff(self.part_start)[entities]),
+            parts=self.parts[expand(self.part_start, entities)[1]],
+        )
+
 
 @inlined
 def _overlap(identity: Identity, one: int, other: int) -> bool:
     for at in range(identity.member_start[one], identity.member_start[one + 1]):
-        if find(identity.members, identity.member_start[other], identity.member_start[other + 1], identity.members[at]) >= 0:
+        if (
+            find(identity.members, identity.member_start[other], identity.member_start[other + 1], identity.members[at])
+            >= 0
+        ):
             return True
     return False
 
@@ -124,9 +140,17 @@ def add_entity(identity: Identity, entities: Ids, count: int, scratch: Longs) ->
     return float(identity.existence[entity]) if component >= 0 else 1.0
 
 
-@kernel
-def weigh_together(identity: Identity, rows: Array, joint: Floats, relative_error: Floats, scratch: Longs) -> None:
+def weigh_together(identity: Identity, rows: Array) -> tuple[Floats, Floats]:
     """For each row of entities, their joint probability and its standard error as a share of it."""
+    joint, relative_error = np.zeros((2, len(rows)))
+    _weigh_together(
+        identity, np.ascontiguousarray(rows, np.int32), joint, relative_error, np.zeros(rows.shape[1], np.int64)
+    )
+    return joint, relative_error
+
+
+@kernel
+def _weigh_together(identity: Identity, rows: Ids, joint: Floats, relative_error: Floats, scratch: Longs) -> None:
     for row in range(len(rows)):
         entities, p, variance = rows[row], 1.0, 0.0
         for count in range(len(entities)):

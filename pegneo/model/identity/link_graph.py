@@ -60,15 +60,26 @@ def find_blocks(count: int, left: Ids, right: Ids) -> tuple[Ids, Ids]:
     start = offsets_of(source, count)
     block_of, top = np.zeros(len(left), np.int32), np.zeros(len(left), np.int32)
     depth, low, path, arrival = np.full((4, count), -1, np.int32)
-    blocks = _split(start, start[:-1].copy(), target, link, depth, low, path, arrival, np.zeros_like(top), block_of, top)
+    blocks = _split(
+        start, start[:-1].copy(), target, link, depth, low, path, arrival, np.zeros_like(top), block_of, top
+    )
     return block_of, top[:blocks]
 
 
 @kernel
 def _split(
-    start: Longs, cursor: Longs, target: Ids, link: Ids, depth: Ids, low: Ids, path: Ids, arrival: Ids, stack: Ids,
-    block_of: Ids, top: Ids,
-) -> int:  # fmt: skip
+    start: Longs,
+    cursor: Longs,
+    target: Ids,
+    link: Ids,
+    depth: Ids,
+    low: Ids,
+    path: Ids,
+    arrival: Ids,
+    stack: Ids,
+    block_of: Ids,
+    top: Ids,
+) -> int:
     """Hopcroft and Tarjan's depth-first search for biconnected components."""
     blocks = stacked = 0
     for root in range(len(depth)):

@@ -2,9 +2,9 @@
 
 Links near 1 freeze a sampler that moves one record at a time. So each sweep first bonds records of one entity at
 random, as Swendsen and Wang do, and then moves each bonded group as a whole: into a neighbouring entity, or out on its
-own. A bond takes up only as much of its link's log odds as the sweep's cap allows (Higdon's partial decoupling), and the
-move weighs the rest. Low caps move single records, high ones whole entities, and those between cut dense groups apart
-where few links join them, however strong.
+own. A bond takes up only as much of its link's log odds as the sweep's cap allows (Higdon's partial decoupling), and
+the move weighs the rest. Low caps move single records, high ones whole entities, and those between cut dense groups
+apart where few links join them, however strong.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 from pegneo.compiled import inlined, kernel
 from pegneo.model.arrays import Floats, Ids, Longs, offsets_of, sort_order
 from pegneo.model.identity import worlds
-from pegneo.model.identity.blocks import Solved
+from pegneo.model.identity.link_graph import Links
 from pegneo.model.primitives import root_of, uniform, unite
 
 _CAPS = np.array([0.0, 1.0, 0.15, 3.0, 0.4, 0.05, 1.0, 1e9])
@@ -44,18 +44,21 @@ class _Scratch(NamedTuple):
     clock: Longs
 
 
-def solve_large(name: int, atoms: Ids, left: Ids, right: Ids, log_odds: Floats, least: float, seed: int) -> Solved:
-    size, source = len(atoms), np.concatenate([left, right])
+def link_chains(size: int, links: Links, seed: int) -> worlds.Chain:
+    left, right, log_odds = links
+    source = np.concatenate([left, right])
     order = sort_order(source)
     both = np.tile(log_odds, 2)[order]
     graph = _Graph(offsets_of(source, size), np.concatenate([right, left])[order], both, np.exp(-np.maximum(both, 0)))
-    scratch = _Scratch(*np.zeros((6, size + 1), np.int32), np.zeros(size + 1), *np.zeros((3, size + 1), np.int64))
+    scratch = _Scratch._make(
+        [*np.zeros((6, size + 1), np.int32), np.zeros(size + 1), *np.zeros((3, size + 1), np.int64)]
+    )
     entity_of, states = np.tile(np.arange(size, dtype=np.int32), (worlds.CHAINS, 1)), worlds.random_states(seed)
 
     def advance(chain: int, out: Ids, warm_up: int) -> int:
         return _run_chain(graph, scratch, entity_of[chain], states[chain], out, warm_up)
 
-    return worlds.sample(name, atoms, advance, least)
+    return advance
 
 
 @kernel

@@ -5,53 +5,71 @@ import math
 import numpy as np
 
 from pegneo.compiled import cores, in_threads, kernel
-from pegneo.model.arrays import Floats, Ids, Longs, expand, offsets_of, sort_order
+from pegneo.model.arrays import Floats, Ids, Longs, expand, offsets_of, sort_order, take
 from pegneo.model.description import Description
 from pegneo.model.identity.blocks import Inference, Solved, combine, to_identity
 from pegneo.model.identity.compose import compose_entities
 from pegneo.model.identity.exact import MAX_ATOMS, batches, solve_small
-from pegneo.model.identity.link_graph import contract, find_blocks
-from pegneo.model.identity.link_worlds import solve_large
+from pegneo.model.identity.link_graph import Links, contract, find_blocks
+from pegneo.model.identity.link_worlds import link_chains
+from pegneo.model.identity.worlds import Chain, sample
 from pegneo.model.primitives import connected, lowest_bit
 from pegneo.model.settings import TOLERANCE, Settings
 
 
-def infer_from_links(description: Description, settings: Settings) -> Inference:
-    atom_of, links = contract(description)
-    count = int(atom_of.max()) + 1
-    possible = links.log_odds > -np.inf
-    component = connected(count, links.left[possible], links.right[possible])
-    left, right, log_odds = (column[component[links.left] == component[links.right]] for column in links)
-    block_of, top = find_blocks(count, left, right)
-    by_block, link_start = sort_order(block_of), offsets_of(block_of, len(top))
-    # Each block's atoms, and the ends of each link as places among them.
-    pairs, ends = np.unique(block_of.astype(np.int64) * count + np.stack([left, right]), return_inverse=True)
-    atoms, atom_start = (pairs % count).astype(np.int32), offsets_of(pairs // count, len(top))
-    one, other = (ends.reshape(2, -1) - atom_start[block_of]).astype(np.int32)
-    least = settings.floor * (1 - 2 * TOLERANCE)
+class LinkBlocks:
+    """The link graph, cut into blocks."""
 
-    def small(batch: tuple[Longs, int]) -> Solved:
-        blocks, size = batch
-        row, at = expand(link_start, blocks)
-        own = by_block[at]
+    def __init__(self, description: Description) -> None:
+        self.atom_of, links = contract(description)
+        count = int(self.atom_of.max()) + 1
+        possible = links.log_odds > -np.inf
+        self.component = connected(count, links.left[possible], links.right[possible])
+        links = take(links, self.component[links.left] == self.component[links.right])
+        block_of, self.top = find_blocks(count, links.left, links.right)
+        by_block = sort_order(block_of)
+        links, block_of = take(links, by_block), block_of[by_block]
+        pairs, ends = np.unique(block_of.astype(np.int64) * count + np.stack(links[:2]), return_inverse=True)
+        self.atoms: Ids = (pairs % count).astype(np.int32)
+        self.atom_start = offsets_of(pairs // count, len(self.top))
+        one, other = (ends.reshape(2, -1) - self.atom_start[block_of]).astype(np.int32)
+        #: Each block's links, whose ends are places among its atoms.
+        self.links, self.link_start = Links(one, other, links.log_odds), offsets_of(block_of, len(self.top))
+
+    def atoms_of(self, block: int) -> Ids:
+        return self.atoms[int(self.atom_start[block]) : int(self.atom_start[block + 1])]
+
+    def solve_small(self, blocks: Longs, size: int, least: float) -> Solved:
+        row, at = expand(self.link_start, blocks)
+        links = take(self.links, at)
         matrix, neighbours = np.zeros((len(blocks), size, size)), np.zeros((len(blocks), size), np.int32)
-        for source, target in ((one[own], other[own]), (other[own], one[own])):
-            matrix[row, source, target] = log_odds[own]
+        for source, target in ((links.left, links.right), (links.right, links.left)):
+            matrix[row, source, target] = links.log_odds
             np.bitwise_or.at(neighbours, (row, source), 1 << target)
         log_weight = np.empty((len(blocks), 1 << size))
         _weigh_parts(matrix, neighbours, log_weight)
-        return solve_small(blocks, atoms[atom_start[blocks, None] + np.arange(size)], log_weight, least)
+        return solve_small(blocks, self.atoms[self.atom_start[blocks, None] + np.arange(size)], log_weight, least)
 
-    def large(block: int) -> Solved:
-        own, block_atoms = by_block[link_start[block] : link_start[block + 1]], atoms[atom_start[block] : atom_start[block + 1]]
-        return solve_large(block, block_atoms, one[own], other[own], log_odds[own], least, settings.seed)
+    def chains(self, block: int, seed: int) -> Chain:
+        links = take(self.links, slice(self.link_start[block], self.link_start[block + 1]))
+        return link_chains(len(self.atoms_of(block)), links, seed)
 
-    threads, sizes = settings.threads or cores(), np.diff(atom_start)
-    largest_first = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > MAX_ATOMS)]
-    solved = combine(in_threads(small, batches(atom_start), threads) + in_threads(large, largest_first.tolist(), threads))
-    part_start, parts, cut_short = compose_entities(solved, top[solved.name], component, least)
-    identity = to_identity(solved, part_start, parts, atom_of, component)
-    return Inference(identity, component[atom_of], cut_short or bool(solved.lossy.any()))
+
+def infer_from_links(description: Description, settings: Settings) -> Inference:
+    blocks, least = LinkBlocks(description), settings.floor * (1 - 2 * TOLERANCE)
+    threads, sizes = settings.threads or cores(), np.diff(blocks.atom_start)
+    large = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > MAX_ATOMS)].tolist()
+    solved = combine(
+        in_threads(lambda batch: blocks.solve_small(batch[0], batch[1], least), batches(blocks.atom_start), threads)
+        + in_threads(
+            lambda block: sample(block, blocks.atoms_of(block), blocks.chains(block, settings.seed), least),
+            large,
+            threads,
+        )
+    )
+    part_start, parts, cut_short = compose_entities(solved, blocks.top[solved.name], blocks.component, least)
+    identity = to_identity(solved, part_start, parts, blocks.atom_of, blocks.component)
+    return Inference(identity, blocks.component[blocks.atom_of], cut_short or bool(solved.lossy.any()))
 
 
 @kernel

@@ -27,7 +27,9 @@ class _Sets(NamedTuple):
     holders: Ids
 
 
-def solve_large(name: int, atoms: Ids, start: Longs, members: Ids, log_weight: Floats, log_alone: Floats, seed: int) -> Solved:
+def solve_large(
+    name: int, atoms: Ids, start: Longs, members: Ids, log_weight: Floats, log_alone: Floats, seed: int
+) -> Solved:
     size, owner = len(atoms), owners_of(start)
     gain = log_weight - np.bincount(owner, np.maximum(log_alone, _FORBIDDEN)[members])
     sets = _Sets(start, members, gain, offsets_of(members, size), owner[sort_order(members)])
@@ -48,8 +50,14 @@ def solve_large(name: int, atoms: Ids, start: Longs, members: Ids, log_weight: F
     lone = solved.atoms[np.repeat(solved.atom_count == 1, solved.atom_count)]
     if np.isin(lone, atoms[np.isinf(log_alone)]).any():
         none = np.zeros(1, np.int64)
-        return NOTHING._replace(name=solved.name, samples=solved.samples, lossy=solved.lossy, part_count=none,
-                                union_count=none, world_count=none)  # fmt: skip
+        return NOTHING._replace(
+            name=solved.name,
+            samples=solved.samples,
+            lossy=solved.lossy,
+            part_count=none,
+            union_count=none,
+            world_count=none,
+        )
     return solved
 
 
@@ -99,7 +107,9 @@ def _enumerate(sets: _Sets, held_by: Ids, stack: Ids, rows: Ids, gains: Floats) 
 
 
 @kernel
-def _run_chain(sets: _Sets, held_by: Ids, state: Longs, move: Ids, on: Flags, best: Flags, out: Ids, warm_up: int) -> int:
+def _run_chain(
+    sets: _Sets, held_by: Ids, state: Longs, move: Ids, on: Flags, best: Flags, out: Ids, warm_up: int
+) -> int:
     """Gibbs sampling: each move draws a few overlapping sets anew, given all the others."""
     steps = 0
     for sweep in range(-warm_up, len(out)):

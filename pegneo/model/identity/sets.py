@@ -51,15 +51,22 @@ def infer_from_sets(description: Description, settings: Settings) -> Inference:
         return solve_small(blocks, block_atoms, log_weight, 0)
 
     def large(block: int) -> Solved:
-        block_atoms, own = atoms[atom_start[block] : atom_start[block + 1]], by_block[set_start[block] : set_start[block + 1]]
+        block_atoms, own = (
+            atoms[atom_start[block] : atom_start[block + 1]],
+            by_block[set_start[block] : set_start[block + 1]],
+        )
         members = place[sets.atoms[expand(sets.start, own)[1]]]
         start = offsets(sets.start[own + 1] - sets.start[own])
-        return solve_large(block, block_atoms, start, members, sets.log_weight[own], sets.log_alone[block_atoms], settings.seed)
+        return solve_large(
+            block, block_atoms, start, members, sets.log_weight[own], sets.log_alone[block_atoms], settings.seed
+        )
 
     threads = settings.threads or cores()
     results = in_threads(small, batches(atom_start), threads)
     solved = combine(results + in_threads(large, np.flatnonzero(sizes > MAX_ATOMS).tolist(), threads))
-    impossible = np.isin(component, solved.name[solved.part_count == 0]) | ((sizes[component] == 1) & np.isinf(sets.log_alone))
+    impossible = np.isin(component, solved.name[solved.part_count == 0]) | (
+        (sizes[component] == 1) & np.isinf(sets.log_alone)
+    )
     if impossible.any():
         name = description.id_of(int(np.argmax(impossible[sets.atom_of])))
         raise InputError(
@@ -77,7 +84,9 @@ def _columns(description: Description) -> tuple[Longs, Floats]:
     return np.diff(start), description.sets.p[start[:-1]]
 
 
-def _candidates(description: Description, chosen: Flags, log_weight: Array, atom_of: Ids, log_alone: Floats) -> _Candidates:
+def _candidates(
+    description: Description, chosen: Flags, log_weight: Array, atom_of: Ids, log_alone: Floats
+) -> _Candidates:
     rows = description.sets
     start = offsets(_columns(description)[0][chosen])
     return _Candidates(atom_of, start, atom_of[rows.reference[chosen[rows.set]]], log_weight[chosen], log_alone)
@@ -92,7 +101,7 @@ def _as_coins(description: Description) -> _Candidates:
         reference = int(claims.argmax())
         one, other = description.set_names.take(rows.set[certain & (rows.reference == reference)][:2]).to_pylist()
         raise InputError(
-            f"Sets {one!r} and {other!r} both have p = 1, but they share the reference {description.id_of(reference)!r}."
+            f"Sets {one!r} and {other!r} both have p = 1, but they share {description.id_of(reference)!r}."
             " Lower one p, or make them one set."
         )
     atom_of = connected(count, rows.reference[offsets(size)[rows.set[certain]]], rows.reference[certain])

@@ -3,7 +3,7 @@
 A world is a row that gives, for each atom, the lowest atom of its part.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -27,22 +27,29 @@ def random_states(seed: int) -> Longs:
     return np.random.SeedSequence(seed).generate_state(CHAINS, np.uint64).view(np.int64).reshape(CHAINS, 1)
 
 
-def sample(name: int, atoms: Ids, advance: Chain, least: float) -> Solved:
-    """Draw worlds until the largest standard error is small, or a bound on the work is met."""
-    most = min(_MOST_SAMPLES, max(8, MOST_CELLS // (CHAINS * len(atoms))))
-    worlds = np.zeros((CHAINS, 0, len(atoms)), np.int32)
+def draw(advance: Chain, size: int) -> Iterator[Ids]:
+    """All worlds drawn so far, by chain: twice as many each time, up to the bounds on the work."""
+    most = min(_MOST_SAMPLES, max(8, MOST_CELLS // (CHAINS * size)))
+    worlds = np.zeros((CHAINS, 0, size), np.int32)
     count, warm_up, steps = min(_FIRST_SAMPLES, most), min(_FIRST_SAMPLES, 4 * most) // 2, 0
-    while True:
-        drawn = np.empty((CHAINS, count, len(atoms)), np.int32)
+    while worlds.shape[1] + count <= most and 2 * steps <= _MOST_STEPS:
+        drawn = np.empty((CHAINS, count, size), np.int32)
         steps += sum(advance(chain, drawn[chain], warm_up) for chain in range(CHAINS))
         worlds = np.concatenate([worlds, drawn], axis=1)
         count, warm_up = worlds.shape[1], 0
-        rows = worlds.reshape(-1, len(atoms))
+        yield worlds
+
+
+def sample(name: int, atoms: Ids, advance: Chain, least: float) -> Solved:
+    """Draw worlds until the largest standard error is small, or a bound on the work is met."""
+    for worlds in draw(advance, len(atoms)):
+        rows, count = worlds.reshape(-1, len(atoms)), worlds.shape[1]
         _, first, which = np.unique(_hashes(rows), return_index=True, return_inverse=True)
         shares = np.stack([np.bincount(chain, minlength=len(first)) for chain in which.reshape(CHAINS, -1)]) / count
         solved, error = _summarise(name, atoms, rows[first], shares, least, len(rows))
-        if error <= _TARGET_ERROR or 2 * count > most or 2 * steps > _MOST_STEPS:
-            return solved
+        if error <= _TARGET_ERROR:
+            break
+    return solved
 
 
 def from_worlds(name: int, atoms: Ids, worlds: Ids, p: Floats) -> Solved:

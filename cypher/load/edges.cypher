@@ -1,0 +1,8 @@
+// edges.csv: source, target, and optionally p, type, source_label and target_label.
+// A row whose ends are not references is passed over; `pegneo load` would report it.
+LOAD CSV WITH HEADERS FROM 'file:///edges.csv' AS row
+CALL (row) {
+  MATCH (source:PegReference {id: row.source}), (target:PegReference {id: row.target})
+  CREATE (source)-[edge:$(coalesce(nullIf(row.type, ''), 'RELATED'))]->(target)
+  SET edge.p = toFloat(coalesce(row.p, 1)), edge.source_label = row.source_label, edge.target_label = row.target_label
+} IN TRANSACTIONS OF 20000 ROWS;

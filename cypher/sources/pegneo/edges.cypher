@@ -1,0 +1,9 @@
+MATCH (source:PegReference) /* WHERE source.id IN $ids */
+MATCH (source)-[edge]->(target:PegReference)
+WHERE NOT edge:SAME_AS
+RETURN source.id AS source,
+       target.id AS target,
+       coalesce(edge.p, 1.0) AS p,
+       type(edge) AS type,
+       edge.source_label AS source_label,
+       edge.target_label AS target_label

@@ -1,0 +1,3 @@
+from pegneo.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""What programs call: an index or a graph, and the results that they give."""

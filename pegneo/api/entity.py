@@ -1,0 +1,57 @@
+"""One candidate entity."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pegneo.model.graph import EntityGraph
+from pegneo.model.identity.joint import weigh_together
+
+
+@dataclass(frozen=True)
+class Entity:
+    """References that may be one thing. Two entities are equal if they have the same references."""
+
+    references: tuple[str, ...]
+    _graph: EntityGraph = field(repr=False, compare=False)
+    _number: int = field(repr=False, compare=False)
+
+    @property
+    def probability(self) -> float:
+        """That exactly these references are one thing."""
+        return float(self._graph.identity.existence[self._number])
+
+    @property
+    def approximate(self) -> bool:
+        return bool(self._graph.is_estimated[self._number])
+
+    @property
+    def standard_error(self) -> float:
+        if not self.approximate:
+            return 0.0
+        return self.probability * float(weigh_together(self._graph.identity, np.array([[self._number]]))[1][0])
+
+    @property
+    def labels(self) -> dict[str, float]:
+        return self._graph.labels_of(self._number)
+
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        """Each reference's id and properties."""
+        table = self._graph.description.references
+        rows = [table.slice(member, 1).to_pylist()[0] for member in self._graph.members_of(self._number).tolist()]
+        return [{name: value for name, value in row.items() if value is not None} for row in rows]
+
+    def get(self, name: str) -> Any:
+        """A property: its value, a list of them where the references differ, or None."""
+        return one_or_all([record.get(name) for record in self.records])
+
+
+def entity_at(graph: EntityGraph, number: int) -> Entity:
+    return Entity(tuple(map(graph.description.id_of, graph.members_of(number).tolist())), graph, number)
+
+
+def one_or_all(values: list[Any]) -> Any:
+    distinct = list(dict.fromkeys(value for value in values if value is not None))
+    return distinct if len(distinct) > 1 else next(iter(distinct), None)

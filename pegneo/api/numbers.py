@@ -1,0 +1,32 @@
+"""Numbers that know a little more about themselves."""
+
+from typing import Self
+
+
+class Count(int):
+    """A number of matches."""
+
+    #: The sum of their probabilities: how many of them are expected to hold.
+    expected: float
+    #: How many of them rest on estimated probabilities.
+    approximate: int
+
+    def __new__(cls, count: int, expected: float = 0.0, approximate: int = 0) -> Self:
+        self = super().__new__(cls, count)
+        self.expected, self.approximate = expected, approximate
+        return self
+
+
+class Probability(float):
+    """A probability. It is an estimate if its standard error is above 0."""
+
+    standard_error: float
+
+    def __new__(cls, p: float, standard_error: float = 0.0) -> Self:
+        self = super().__new__(cls, p)
+        self.standard_error = standard_error
+        return self
+
+    @property
+    def approximate(self) -> bool:
+        return self.standard_error > 0

@@ -1,0 +1,88 @@
+"""A query's arguments, checked."""
+
+import time
+from collections.abc import Mapping
+from numbers import Real
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from pegneo.compiled import cores
+from pegneo.errors import InputError, suggestion
+from pegneo.model.graph import EntityGraph
+from pegneo.model.settings import TOLERANCE, check_choice, check_count, check_fraction
+from pegneo.query.bind import check_names
+from pegneo.query.pattern import parse
+from pegneo.query.pattern.drawn import pattern_text
+from pegneo.query.run import Control
+from pegneo.query.strategy import Strategy
+
+if TYPE_CHECKING:
+    import distributed
+
+_DEFAULT_STRATEGY = Strategy()
+#: The threshold of a query for the top matches that gives no alpha.
+_ANY_PROBABILITY = 1e-300
+
+
+class QueryOptions(TypedDict, total=False):
+    #: Only the most probable matches, in order. Alpha is then optional. Ties at the end are broken arbitrarily.
+    top: int | None
+    #: Stop after this many matches.
+    limit: int | None
+    #: One match per occurrence, not one per symmetry of the pattern.
+    distinct: bool
+    #: Seconds until `QueryTimeoutError`.
+    timeout: float | None
+    #: The values of `$name`.
+    parameters: Mapping[str, Any] | None
+    #: "auto", "always" or "never": when to check the matches against Neo4j.
+    verify: str
+    threads: int | None
+    strategy: Strategy | None
+    #: Split the search over the workers of a Dask cluster.
+    client: "distributed.Client | None"
+
+
+class Request:
+    def __init__(self, graph: EntityGraph, pattern: Any, alpha: float | None, options: QueryOptions) -> None:
+        self.started = time.monotonic()
+        for name in options:
+            if name not in QueryOptions.__annotations__:
+                raise InputError(
+                    f"{name!r} is not an option of a query. {suggestion(name, QueryOptions.__annotations__)}"
+                )
+        top, limit, threads = (options.get("top"), options.get("limit"), options.get("threads"))
+        self.top = None if top is None else check_count("top", top, least=1)
+        self.limit = None if limit is None else check_count("limit", limit, least=0)
+        self.threads = cores() if threads is None else check_count("threads", threads, least=1)
+        self.distinct, self.client = bool(options.get("distinct")), options.get("client")
+        self.verify, self.timeout = options.get("verify", "auto"), options.get("timeout")
+        self.strategy = options.get("strategy") or _DEFAULT_STRATEGY
+        check_choice("verify", self.verify, ("auto", "always", "never"))
+        if self.timeout is not None and not (isinstance(self.timeout, Real) and self.timeout > 0):
+            raise InputError(f"timeout must be a number of seconds above 0, not {self.timeout!r}")
+        if not isinstance(self.strategy, Strategy):
+            raise InputError(f"strategy must be a pegneo.Strategy, not {self.strategy!r}")
+        if not isinstance(parameters := options.get("parameters") or {}, Mapping):
+            raise InputError(f"parameters must map names to values, not {parameters!r}")
+
+        if not isinstance(pattern, str):
+            pattern, parameters = pattern_text(pattern)
+        self.pattern = parse(pattern, parameters)
+        check_names(self.pattern, graph)
+        if self.pattern.limit is not None:
+            self.limit = self.pattern.limit if self.limit is None else min(self.limit, self.pattern.limit)
+        if self.top is not None and self.limit is not None:
+            self.top = self.limit = min(self.top, self.limit)
+
+        if alpha is None and self.top is None:
+            raise InputError("Give alpha, the least probability of a match (--alpha), or ask for the top few (--top).")
+        self.alpha = max(graph.floor, _ANY_PROBABILITY) if alpha is None else check_fraction("alpha", alpha)
+        self.threshold, self.open_ended = self.alpha * (1 - TOLERANCE), alpha is None
+        if self.alpha < graph.floor:
+            raise InputError(
+                f"Entities rarer than {graph.floor:g} were left out of this index, so it can't answer for alpha "
+                f"{self.alpha:g}. Rebuild it with `--floor {self.alpha:g}` (floor={self.alpha:g} in Python)."
+            )
+
+    def control(self, wants_rows: bool = True) -> Control:
+        return Control(self.threshold, self.threads, self.timeout, wants_rows, self.started)

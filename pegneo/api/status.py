@@ -1,0 +1,105 @@
+"""What an index holds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pegneo.index.snapshot import Snapshot
+from pegneo.model.arrays import owners_of
+from pegneo.reporting import printable, size_text
+
+_SIZE_CLASSES = (2, 3, 5, 9, 17, 65, 257, 1025)
+_LOSSES_SHOWN = 5
+
+
+@dataclass(frozen=True, repr=False)
+class Status:
+    """Print it, or read its fields."""
+
+    built: str
+    #: "files", or the server.
+    source: str
+    settings: dict[str, Any]
+    references: int
+    edges: int
+    sets: int
+    links: int
+    entities: int
+    entity_edges: int
+    labels: list[str]
+    types: list[str]
+    properties: list[str]
+    #: The rows of the path index, by shape.
+    paths: dict[str, int]
+    size: int
+    #: For each size above 1, the number of identity components, and how many of them are exact.
+    component_sizes: dict[int, int]
+    exact_components: int
+    estimated_components: int
+    #: The references that lost most below the floor: the probability that each is in an entity that was left out.
+    lost: dict[str, float]
+    #: Whether the index agrees with Neo4j. None if that wasn't or can't be checked.
+    current: bool | None = None
+    note: str = ""
+
+    def __repr__(self) -> str:
+        def some(names: list[str]) -> str:
+            return ", ".join(names[:8]) + (f", ... ({len(names):,} in all)" if len(names) > 8 else "") or "none"
+
+        classes = []
+        for low, high in zip(_SIZE_CLASSES, [*_SIZE_CLASSES[1:], 1 << 62], strict=True):
+            if sizes := [size for size in self.component_sizes if low <= size < high]:
+                span = f"{min(sizes):,}" + f"-{max(sizes):,}" * (len(sizes) > 1)
+                classes.append(f"{sum(self.component_sizes[size] for size in sizes):,} of size {span}")
+        evidence = f"{self.links:,} links" if self.links else f"{self.sets:,} sets"
+        state = {True: "yes", False: "no", None: "not checked"}[self.current]
+        lines = {
+            "Built": f"{self.built} from {self.source}",
+            "Current": f"{state}: {self.note}" if self.note else state,
+            "Input": f"{self.references:,} references, {self.edges:,} edge rows, {evidence}",
+            "Entities": f"{self.entities:,}, with {self.entity_edges:,} edges",
+            "Labels": some(self.labels),
+            "Types": some(self.types),
+            "Properties": some(self.properties),
+            "Components": f"{self.exact_components:,} exact, {self.estimated_components:,} estimated by sampling",
+            "  by size": ", ".join(classes),
+            "Below floor": ", ".join(f"{name} lost {p:.2g}" for name, p in self.lost.items()),
+            "Index": ", ".join(f"{rows:,} {shape}" for shape, rows in self.paths.items()) + f"; {size_text(self.size)}",
+            "Settings": ", ".join(
+                f"{name}={'|'.join(v) if isinstance(v, list) else v}" for name, v in self.settings.items()
+            ),
+        }
+        return "\n".join(printable(f"{title:<13}{text}") for title, text in lines.items() if text)
+
+
+def index_status(snapshot: Snapshot) -> Status:
+    graph, manifest, description = snapshot.graph, snapshot.manifest, snapshot.graph.description
+    sizes = np.bincount(graph.component_of)
+    different, counts = np.unique(sizes[sizes > 1], return_counts=True)
+    kept = graph.identity.existence[owners_of(graph.identity.member_start)]
+    lost = (1 - np.bincount(graph.identity.members, kept, len(graph.component_of))) * (graph.floor > 0)
+    # The worst of each component, so that one component doesn't fill the list.
+    worst = np.argsort(-lost, kind="stable")
+    worst = worst[np.sort(np.unique(graph.component_of[worst], return_index=True)[1])][:_LOSSES_SHOWN]
+    return Status(
+        built=manifest["built"],
+        source="files" if manifest["source"] is None else manifest["source"]["server"] or "the local Neo4j",
+        settings=dict(manifest["settings"]),
+        references=len(description.references),
+        edges=len(description.edges.p),
+        sets=len(description.set_names),
+        links=len(description.links.p),
+        entities=len(graph.identity.existence),
+        entity_edges=int(np.count_nonzero(graph.adjacency.edge_low_label < 0)),
+        labels=list(graph.label_names),
+        types=list(description.type_names),
+        properties=description.references.column_names[1:],
+        paths=dict(manifest["rows"]),
+        size=sum(path.stat().st_size for path in snapshot.folder.iterdir()),
+        component_sizes=dict(zip(different.tolist(), counts.tolist(), strict=True)),
+        exact_components=int(counts.sum() - graph.estimated.sum()),
+        estimated_components=int(graph.estimated.sum()),
+        lost={description.id_of(reference): float(lost[reference]) for reference in worst if lost[reference] > 1e-9},
+        note="it was built from files" if manifest["source"] is None else "",
+    )

@@ -1,0 +1,76 @@
+"""The list of commands, and how they end."""
+
+import functools
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import pegneo
+from pegneo.cli import data, demo, identity, match, server
+from pegneo.errors import PegneoError, PegneoWarning
+from pegneo.reporting import say
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+server_app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="The workspace's own Neo4j.")
+
+
+def _ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except (PegneoError, OSError) as error:
+            say(f"Error: {error}")
+            raise typer.Exit(2) from None
+        except KeyboardInterrupt:
+            say("Interrupted.")
+            raise typer.Exit(130) from None
+
+    return run
+
+
+for _command in (
+    demo.demo,
+    data.load,
+    data.build,
+    match.match,
+    data.status,
+    identity.entities,
+    identity.same,
+    data.clean,
+    data.generate,
+):
+    app.command()(_ending_cleanly(_command))
+for _command in (server.start, server.stop, server.status):
+    server_app.command()(_ending_cleanly(_command))
+app.add_typer(server_app, name="server")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pegneo {pegneo.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Find the likely matches of a pattern in a graph whose labels, edges and identities are uncertain."""
+
+
+def main() -> None:
+    # So that a terminated command cleans up as an interrupted one does.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
+    warnings.showwarning = lambda message, *details, **more: say(f"Warning: {message}")
+    warnings.filterwarnings("default", category=PegneoWarning)
+    app(prog_name="pegneo")

@@ -1,0 +1,130 @@
+"""The commands that make, describe and remove graphs and indexes."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+import pegneo
+from pegneo.cli.options import Encoding, Scheduler, Threads, Uri, Workspace, cluster, connected, opened
+from pegneo.errors import InputError
+from pegneo.reporting import progress, say
+
+
+def _read(folder: Path, encoding: str | None) -> "pegneo.Description":
+    with progress("Reading files"):
+        return pegneo.read(folder, encoding=encoding)
+
+
+def load(
+    folder: Annotated[
+        Path, Argument(metavar="FOLDER", help="Holds references.csv, edges.csv, and sets.csv or links.csv.")
+    ],
+    replace: Annotated[
+        bool, Option("--replace", help="Replace the graph that is there, once the new one is in.")
+    ] = False,
+    encoding: Encoding = None,
+    workspace: Workspace = None,
+    uri: Uri = None,
+) -> None:
+    """Put a folder of tables into Neo4j."""
+    description = _read(folder, encoding)
+    with connected(uri, workspace) as graph:
+        graph.load(description, replace=replace)
+    say(f"Loaded {description.summary()}. Next: pegneo build")
+
+
+def build(
+    folder: Annotated[
+        Path | None, Option("--from", metavar="FOLDER", help="Build straight from files: no server, no Java.")
+    ] = None,
+    source: Annotated[
+        str | None,
+        Option(metavar="FOLDER", help="Cypher queries that present your own graph in Neo4j, or `property-graph`."),
+    ] = None,
+    entities: Annotated[bool, Option(help="Write the entities to Neo4j. Without, nothing is written there.")] = True,
+    edge_merge: Annotated[
+        Literal["average", "disjunct", "max"], Option(help="How references' edges make an entity's.")
+    ] = "average",
+    identity: Annotated[Literal["probability", "factor"], Option(help="How the p of a set is read.")] = "probability",
+    undirected: Annotated[
+        list[str] | None,
+        Option(metavar="TYPE", help="An edge type with no direction; repeat it for each. Default: RELATED."),
+    ] = None,
+    floor: Annotated[float, Option(help="Under links, entities rarer than this may be left out.")] = 0.001,
+    seed: Annotated[int, Option(help="For the sampling of large identity components.")] = 0,
+    max_length: Annotated[Literal["auto", "1", "2", "3"], Option(help="The longest path in the index.")] = "auto",
+    beta: Annotated[float, Option(help="The least probability of a path in the index.")] = 0.1,
+    gamma: Annotated[float, Option(help="The width of the index's probability buckets.")] = 0.1,
+    rings: Annotated[bool, Option(help="Index triangles and squares, where they are few.")] = True,
+    store: Annotated[Literal["auto", "kyoto", "sqlite"], Option(help="Where the paths are kept.")] = "auto",
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    encoding: Encoding = None,
+    workspace: Workspace = None,
+    uri: Uri = None,
+) -> None:
+    """Read the graph from Neo4j, write its entities there, and build the index."""
+    if folder is not None and (source is not None or uri is not None):
+        raise InputError("--from builds from files, so it doesn't go with --source or --uri.")
+    options = {
+        "edge_merge": edge_merge,
+        "identity": identity,
+        "floor": floor,
+        "seed": seed,
+        "max_length": max_length if max_length == "auto" else int(max_length),
+        "beta": beta,
+        "gamma": gamma,
+        "rings": rings,
+        "store": store,
+        "threads": threads,
+    } | ({} if undirected is None else {"undirected": [name for name in undirected if name]})
+    with cluster(scheduler) as client:
+        if folder is not None:
+            pegneo.build(_read(folder, encoding), workspace, client=client, **options).close()
+        else:
+            with connected(uri, workspace) as graph:
+                graph.build(source=source, entities=entities, client=client, **options)
+    with pegneo.open(workspace) as index:
+        built = index.status()
+    paths = ", ".join(f"{rows:,} {shape}" for shape, rows in built.paths.items())
+    estimated = f" {built.estimated_components:,} identity components were estimated by sampling." * bool(
+        built.estimated_components
+    )
+    say(f"Built {built.entities:,} entities from {built.references:,} references, and indexed {paths}.{estimated}")
+
+
+def status(workspace: Workspace = None, uri: Uri = None) -> None:
+    """Show sizes, settings, identity components, and whether the index is current."""
+    with opened(uri, workspace) as index:
+        print(index.status())
+
+
+def clean(workspace: Workspace = None, uri: Uri = None) -> None:
+    """Remove what pegneo derived: the entities in Neo4j, and the index."""
+    with connected(uri, workspace) as graph:
+        graph.clean()
+    say("Removed the entities and the index. References, relationships and identity evidence are as they were.")
+
+
+def generate(
+    folder: Annotated[
+        Path, Argument(metavar="FOLDER", help="Gets the tables, and queries.txt with one pattern per line.")
+    ],
+    references: Annotated[int, Option(metavar="N")] = 100_000,
+    labels: Annotated[int, Option(metavar="N")] = 10,
+    uncertainty: Annotated[float, Option(help="The share of references, and of edges, that are uncertain.")] = 0.2,
+    seed: int = 0,
+) -> None:
+    """Write one of the paper's synthetic graphs, and queries for it."""
+    from pegneo.synthetic import generate_graph, headline_queries
+    from pegneo.tables import write
+
+    with progress("Generating"):
+        description = generate_graph(references, labels, uncertainty, seed)
+        queries = headline_queries(description, seed)
+        write(description, folder)
+    (folder / "queries.txt").write_text(
+        "".join(f"{query.text} // {query.name}\n" for query in queries), encoding="utf-8"
+    )
+    say(f"Wrote {description.summary()} and {len(queries)} queries to {folder}.")

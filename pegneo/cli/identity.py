@@ -1,0 +1,32 @@
+"""The commands that ask who is who."""
+
+from typing import Annotated
+
+from typer import Argument
+
+from pegneo.cli.options import Uri, Workspace, opened
+from pegneo.reporting import printable
+
+Id = Annotated[str, Argument(metavar="ID", help="A reference's id.")]
+
+
+def entities(reference: Id, workspace: Workspace = None, uri: Uri = None) -> None:
+    """List the entities that a reference may belong to."""
+    from pegneo.api.text import probability_text
+
+    with opened(uri, workspace) as index:
+        found = index.entities(reference)
+    for entity in found:
+        records = [
+            f"{record['name']} [{record['id']}]" if "name" in record else record["id"] for record in entity.records
+        ]
+        print(printable(f"{probability_text(entity.probability, entity.standard_error)}  {' + '.join(records)}"))
+    if (rest := 1 - sum(entity.probability for entity in found)) > 1e-9:
+        print(f"{probability_text(rest)}  others, each too rare to keep")
+
+
+def same(one: Id, other: Id, workspace: Workspace = None, uri: Uri = None) -> None:
+    """Give the probability that two references are the same thing."""
+    with opened(uri, workspace) as index:
+        p = index.same(one, other)
+    print(f"~{p:.4f} ±{p.standard_error:.4f}" if p.approximate else f"{p:.12g}")

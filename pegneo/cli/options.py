@@ -1,0 +1,57 @@
+"""The options that several commands share, and what they open."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pegneo.places import resolve_workspace
+
+if TYPE_CHECKING:
+    from pegneo.api.graph import Graph
+    from pegneo.api.index import Index
+
+Workspace = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FOLDER", help="Holds the index and the local Neo4j. Default: PEGNEO_WORKSPACE, or ./.pegneo."
+    ),
+]
+Uri = Annotated[
+    str | None,
+    typer.Option("--uri", metavar="URI", help="The Neo4j server. Default: NEO4J_URI, or the workspace's own."),
+]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The code page of files that aren't Unicode, such as cp1250.")
+]
+Threads = Annotated[int | None, typer.Option(metavar="N", help="Default: one per core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.")]
+
+
+def connected(uri: str | None, workspace: Path | None) -> "Graph":
+    """A local server that this starts keeps running."""
+    from pegneo.api.graph import Graph
+
+    return Graph(uri, None, None, workspace, keep_server=True)
+
+
+def opened(uri: str | None, workspace: Path | None, verify: str = "auto") -> "Index":
+    """The workspace's index, with its database if it has one to be checked against."""
+    from pegneo.api.index import Index
+    from pegneo.index.workspace import read_manifest
+
+    alone = verify == "never" or read_manifest(resolve_workspace(workspace))["source"] is None
+    return Index(workspace) if alone else connected(uri, workspace)
+
+
+@contextmanager
+def cluster(scheduler: str | None) -> Iterator[Any]:
+    if scheduler is None:
+        yield None
+        return
+    from pegneo.cluster import scheduler_client
+
+    with scheduler_client(scheduler) as client:
+        yield client

@@ -1,0 +1,163 @@
+"""Run a build's tasks, and a search's turns, on the workers of a Dask cluster.
+
+They are the same tasks and turns that threads run. Workers read the graph from the workspace, which must be on storage
+that they see under the same path. Both kinds of task can be run twice without harm, so Dask may retry them.
+"""
+
+import pickle
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pegneo.errors import InputError, PegneoError, WorkspaceError
+from pegneo.index.files import checksum, read_values, verify
+from pegneo.index.graph_file import restore
+from pegneo.index.shards import Shard, Task, write_shard
+from pegneo.index.snapshot import Snapshot
+from pegneo.model.graph import EntityGraph
+from pegneo.query.assemble import FINISHED, new_state
+from pegneo.query.bind import Query
+from pegneo.query.program import Program
+from pegneo.query.run import Batch, Branch, Control, drive
+from pegneo.version import __version__
+
+#: A turn on a worker lasts this long, which hides the scheduler's latency, unless it has found this many matches.
+_TURN_SECONDS, _TURN_ROWS = 0.25, 1 << 19
+
+
+def _distributed() -> Any:
+    try:
+        import distributed
+    except ImportError as error:
+        raise PegneoError("A cluster needs Dask: install pegneo with its `dask` extra.") from error
+    return distributed
+
+
+@contextmanager
+def scheduler_client(address: str) -> Iterator[Any]:
+    try:
+        client = _distributed().Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise PegneoError(f"Can't reach the Dask scheduler at {address}: {error}") from error
+    with client:
+        yield client
+
+
+def _check_workers(client: Any, path: Path) -> int:
+    """Make sure that every worker runs this pegneo and sees the file. Returns their number of threads."""
+    if not isinstance(client, _distributed().Client):
+        raise InputError(f"client must be a dask.distributed.Client, not a {type(client).__name__}")
+
+    def report(path: str) -> tuple[str | None, bool]:
+        # Nested, so that it is sent whole and runs on a worker without pegneo too.
+        import importlib
+        import os
+
+        try:
+            installed = importlib.import_module("pegneo").__version__
+        except ImportError:
+            return None, False
+        return installed, os.path.exists(path)
+
+    with _explaining():
+        reports, threads = client.run(report, str(path)), sum(client.nthreads().values())
+    if not reports:
+        raise PegneoError("The Dask cluster has no workers.")
+    for worker, (version, sees) in reports.items():
+        if version != __version__:
+            has = f"pegneo {version}" if version else "no pegneo"
+            raise PegneoError(f"The worker {worker} has {has}. Install pegneo {__version__} on every worker.")
+        if not sees:
+            raise WorkspaceError(
+                f"The worker {worker} can't see {path}. Put the workspace on storage that all share, at one path."
+            )
+    return int(threads)
+
+
+@contextmanager
+def _explaining() -> Iterator[None]:
+    distributed = _distributed()
+    try:
+        yield
+    except distributed.KilledWorker as error:
+        raise PegneoError("Several workers died on the same task. They may be short of memory.") from error
+    except (CancelledError, distributed.comm.CommClosedError, distributed.client.ClosedClientError) as error:
+        raise PegneoError(f"Lost the Dask cluster: {error}") from error
+
+
+@lru_cache(maxsize=1)
+def _graph(folder: Path, expected: str, version: str) -> EntityGraph:
+    if version != __version__:
+        raise PegneoError(f"A worker that joined later has pegneo {__version__}, not {version}.")
+    verify(folder / "graph.bin", expected)
+    return restore(read_values(folder / "graph.bin"))
+
+
+# Arguments travel as bytes, because Dask would hand arrays over read-only, and to a retry as the first try left them.
+def _write_shard(place: tuple[Path, str, str], task: bytes) -> bytes:
+    return pickle.dumps(write_shard(_graph(*place), place[0], pickle.loads(task)))
+
+
+def _take_turn(place: tuple[Path, str, str], work: bytes, paused: bytes) -> tuple[Branch, Batch]:
+    graph, (query, program, wants_rows, most) = _graph(*place), pickle.loads(work)
+    branch, threshold = pickle.loads(paused)
+    batches: list[Batch] = []
+    end, held = time.monotonic() + _TURN_SECONDS, 0
+    while not batches or (
+        branch.depth != FINISHED and time.monotonic() < end and held < min(most or _TURN_ROWS, _TURN_ROWS)
+    ):
+        batches.append(branch.advance(graph, query, program, threshold, wants_rows))
+        held += len(batches[-1].rows)
+    rows, probabilities, found, expected = zip(*batches, strict=True)
+    return branch, Batch(np.concatenate(rows), np.concatenate(probabilities), sum(found), sum(expected))
+
+
+class Workers:
+    """The builders of a cluster."""
+
+    def __init__(self, client: Any, folder: Path) -> None:
+        self._client, self.count = client, _check_workers(client, folder)
+
+    def write_shards(self, graph: EntityGraph, folder: Path, tasks: list[Task]) -> Iterable[Shard]:
+        place = folder, checksum(folder / "graph.bin"), __version__
+        with _explaining():
+            futures = [
+                self._client.submit(_write_shard, place, pickle.dumps(task), pure=False, priority=task.rows)
+                for task in tasks
+            ]
+            try:
+                for future in futures:
+                    yield pickle.loads(future.result())
+            finally:
+                self._client.cancel(futures)
+
+
+def run_on_cluster(
+    client: Any, snapshot: Snapshot, query: Query, program: Program, control: Control, most: int | None
+) -> Iterator[Batch]:
+    """As `run`. A turn ends early once it has `most` matches."""
+    threads = _check_workers(client, snapshot.folder / "graph.bin")
+    place = snapshot.folder, snapshot.manifest["files"]["graph.bin"], __version__
+    work = pickle.dumps((query, program, control.wants_rows, most), 4)
+    # The first turn is short and local. It ends most queries, and gives the others a search that can be split.
+    branch = Branch(new_state(len(query.variables)))
+    yield branch.advance(snapshot.graph, query, program, control.threshold, control.wants_rows)
+    executor = client.get_executor(pure=False)
+    try:
+        with _explaining():
+
+            def submit(paused: Branch) -> "Future[tuple[Branch, Batch]]":
+                future: Future[tuple[Branch, Batch]] = executor.submit(
+                    _take_turn, place, work, pickle.dumps((paused, control.threshold), 4)
+                )
+                return future
+
+            yield from drive(branch, submit, threads, control)
+    finally:
+        executor.shutdown(wait=False)

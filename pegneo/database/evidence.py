@@ -1,0 +1,90 @@
+"""Fetch what Neo4j now says about the references of some matches."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from pegneo.database.connection import Connection
+from pegneo.database.read import Reader, Records
+from pegneo.database.source import Source
+from pegneo.model.description import Description
+from pegneo.model.rows import Faults
+from pegneo.model.validate import describe
+
+#: The columns by which each table's rows are asked for.
+_KEYS = {"references": ("id",), "edges": ("source",), "sets": ("reference",), "links": ("left", "right")}
+
+
+class Evidence:
+    """Remembers what it has read, so that each reference is asked about once however many matches have it."""
+
+    def __init__(self, connection: Connection, source: Source, check_time: Callable[[], None]) -> None:
+        self._check_time = check_time
+        self._reader = Reader(connection, source)
+        self._found: dict[str, dict[str, list[Sequence[Any]]]] = {table: defaultdict(list) for table in _KEYS}
+        self._asked: dict[str, set[str]] = {table: set() for table in _KEYS}
+        self._members: dict[str, dict[str, Sequence[Any]]] = defaultdict(dict)
+
+    def around(self, ids: Iterable[str]) -> Description | None:
+        """Those of the references that exist, the edges among them, and their whole components of identity evidence.
+
+        The other references of those components come without labels or edges. None if none of them exists.
+        """
+        tables = {"references": self._rows("references", set(ids))}
+        present = self._values("references", tables["references"], "id")
+        edges = self._rows("edges", present)
+        target = self._column("edges", "target")
+        tables |= {"edges": [row for row in edges if str(row[target]) in present], "sets": [], "links": []}
+        reached, frontier, names = set(present), present, set[str]()
+        while frontier:
+            new_sets = self._values("sets", self._rows("sets", frontier), "set") - names
+            names |= new_sets
+            sets, links = (
+                [row for name in new_sets for row in self._members[name].values()],
+                self._rows("links", frontier),
+            )
+            tables["sets"] += sets
+            tables["links"] += links
+            frontier = (
+                self._values("sets", sets, "reference") | self._values("links", links, "left", "right")
+            ) - reached
+            reached |= frontier
+        self._reader.check_no_load()
+        if not present:
+            return None
+        columns = self._reader.columns["references"]
+        tables["references"] += [[other if name == "id" else None for name in columns] for other in reached - present]
+        faults = Faults()
+        rows = {table: self._reader.rows(table, tables[table], faults) for table in self._reader.columns}
+        return describe(**rows, faults=faults)
+
+    def _column(self, table: str, name: str) -> int:
+        return self._reader.columns[table].index(name) if table in self._reader.columns else 0
+
+    def _values(self, table: str, rows: list[Sequence[Any]], *names: str) -> set[str]:
+        return {str(row[column]) for column in [self._column(table, name) for name in names] for row in rows}
+
+    def _rows(self, table: str, ids: set[str]) -> list[Sequence[Any]]:
+        if table not in self._reader.columns:
+            return []
+        found, new = self._found[table], ids - self._asked[table]
+        pages: Iterable[Records]
+        if self._reader.source.selective(table) is None:
+            pages, keep = [self._reader.everything(table)] if new and not self._asked[table] else [], None
+        else:
+            # An id is text here, but may be a number in the database.
+            numbers = [
+                int(text) for text in new if text.lstrip("-").isdecimal() and len(text) < 20 and abs(int(text)) < 2**63
+            ]
+            pages, keep = self._reader.pages(table, [*new, *numbers]), new
+        columns = [self._column(table, name) for name in _KEYS[table]]
+        for page in pages:
+            self._check_time()
+            for row in page:
+                for column in columns:
+                    if keep is None or str(row[column]) in keep:
+                        found[str(row[column])].append(row)
+                if table == "sets":
+                    self._members[str(row[self._column(table, "set")])][str(row[columns[0]])] = row
+        self._asked[table] |= new
+        return [row for reference in ids for row in found.get(reference, ())]

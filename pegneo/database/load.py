@@ -1,0 +1,122 @@
+"""Write a description to Neo4j, so that an interruption at any point loses nothing.
+
+The new graph goes in under labels of its own. Only when it is all there is the old one dropped, and the new one given
+its labels. Each phase is recorded, and can be run again.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pegneo.database.connection import Connection
+from pegneo.database.read import holds
+from pegneo.database.source import Source
+from pegneo.database.state import COMPLETE, DROPPING, LOADING, PROMOTING, read_state
+from pegneo.database.writer import BATCH, Writer, exclusive
+from pegneo.errors import DatabaseError, InputError
+from pegneo.model.arrays import Array, offsets_of, take
+from pegneo.model.description import Description
+from pegneo.reporting import notice
+
+_LABELS = {"PegNewReference": "PegReference", "PegNewSet": "PegSet"}
+_ENDS = "MATCH (one:PegNewReference {id: row[0]}), (other:PegNewReference {id: row[1]})"
+
+
+def load(connection: Connection, description: Description, replace: bool) -> None:
+    _check_names(description)
+    fingerprint = description.fingerprint()
+    with exclusive(connection) as writer:
+        state = read_state(connection)
+        if state.phase in (DROPPING, PROMOTING):
+            notice("Finishing a load that was interrupted.")
+            _swap(writer, state.phase)
+            state = read_state(connection)
+        if state.phase == COMPLETE and state.loaded == fingerprint and holds(connection, Source.own(), fingerprint):
+            notice("Neo4j already holds exactly this graph.")
+            return
+        if state.references and not replace:
+            raise DatabaseError(
+                f"Neo4j already holds another graph, of {state.references:,} references. To replace it, load with "
+                "--replace (replace=True in Python)."
+            )
+        for label in ("PegEntity", *_LABELS.values()):
+            writer.check_unattached(label)
+        writer.set_state(phase=LOADING)
+        for label in _LABELS:
+            writer.delete(label)
+        _write(writer, description)
+        writer.set_state(phase=DROPPING, loaded=fingerprint, entities=None, swaps=state.swaps + 1)
+        _swap(writer, DROPPING)
+
+
+def _check_names(description: Description) -> None:
+    if "SAME_AS" in description.type_names:
+        raise InputError("SAME_AS can't be an edge type in Neo4j, where it means a link. Move those rows to links.csv.")
+    for name in description.type_names + description.references.column_names:
+        if not name.strip() or "\0" in name or len(name) > 4000:
+            raise InputError(f"Neo4j can't store an edge type or a property named {name[:80]!r}.")
+
+
+def _swap(writer: Writer, phase: str) -> None:
+    if phase == DROPPING:
+        for label in ("PegEntity", *_LABELS.values()):
+            writer.delete(label)
+        writer.set_state(phase=PROMOTING)
+    for new, label in _LABELS.items():
+        while writer.run(f"MATCH (n:{new}) WITH n LIMIT {BATCH} REMOVE n:{new} SET n:{label} RETURN count(*)")[0][0]:
+            pass
+    writer.set_state(phase=COMPLETE)
+
+
+def _write(writer: Writer, description: Description) -> None:
+    table, labels = description.references, description.labels
+    ids, id_bytes = table["id"].combine_chunks(), table["id"].nbytes / len(table)
+    label_names = np.array([*description.label_names, None], object)
+    type_names, label_start = np.array(description.type_names, object), offsets_of(labels.reference, len(table))
+
+    def references(rows: slice) -> list[Any]:
+        start = label_start[rows.start : rows.stop + 1]
+        own = take(labels, slice(start[0], start[-1]))
+        cuts = pa.array(start - start[0], pa.int32())
+        lists = [
+            pa.ListArray.from_arrays(cuts, values) for values in (pa.array(label_names[own.label], pa.string()), own.p)
+        ]
+        return list(table[rows].append_column("label", lists[0]).append_column("p", lists[1]).to_pylist())
+
+    def edges(rows: slice) -> list[Any]:
+        own = take(description.edges, rows)
+        names = type_names[own.type], label_names[own.source_label], label_names[own.target_label]
+        return _zip(ids.take(own.source), ids.take(own.target), own.p, *names)
+
+    def members(rows: slice) -> list[Any]:
+        own = take(description.sets, rows)
+        return _zip(description.set_names.take(own.set), ids.take(own.reference), own.p)
+
+    def links(rows: slice) -> list[Any]:
+        own = take(description.links, rows)
+        return _zip(ids.take(own.left), ids.take(own.right), own.p)
+
+    writer.write_rows(
+        "Loading references",
+        "CREATE (n:PegNewReference) SET n = row",
+        len(table),
+        references,
+        table.nbytes / len(table),
+    )
+    create = (
+        f"{_ENDS} CREATE (one)-[edge:$(row[3])]->(other) "
+        "SET edge.p = row[2], edge.source_label = row[4], edge.target_label = row[5]"
+    )
+    writer.write_rows("Loading edges", create, len(description.edges.p), edges, 2 * id_bytes)
+    create = (
+        "MATCH (member:PegNewReference {id: row[1]}) MERGE (candidate:PegNewSet {id: row[0]}) "
+        "SET candidate.p = row[2] CREATE (member)-[:PEG_IN_SET]->(candidate)"
+    )
+    writer.write_rows("Loading sets", create, len(description.sets.p), members, 2 * id_bytes)
+    create = f"{_ENDS} CREATE (one)-[:SAME_AS {{p: row[2]}}]->(other)"
+    writer.write_rows("Loading links", create, len(description.links.p), links, 2 * id_bytes)
+
+
+def _zip(*columns: pa.Array | Array) -> list[Any]:
+    return list(zip(*(column.tolist() for column in columns), strict=True))

@@ -1,0 +1,56 @@
+"""Where a graph is in Neo4j: one read-only query for each input table.
+
+pegneo's own schema is just the default source. A query may hold block comments with `$ids` in them. With those
+uncommented, it must return at least every row that concerns one of these references: as the `source` of an edge, at
+either end of a link, or in the same set. That lets an index find the rows; otherwise the whole query runs.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from pegneo.database.scripts import cypher_folder
+from pegneo.errors import InputError, suggestion
+from pegneo.model.rows import COLUMNS
+from pegneo.places import read_text
+
+_MARKER = re.compile(r"/\*((?:(?!\*/).)*?\$ids\b.*?)\*/", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Source:
+    queries: dict[str, str]
+    is_own: bool = False
+
+    @staticmethod
+    @cache
+    def own() -> "Source":
+        return Source(Source.read(cypher_folder() / "sources" / "pegneo").queries, is_own=True)
+
+    @staticmethod
+    def read(place: str | Path) -> "Source":
+        """From a folder of .cypher files, or by the name of one that comes with pegneo."""
+        folder, shipped = Path(place), cypher_folder() / "sources"
+        if not folder.is_dir() and str(place) in (names := [path.name for path in shipped.iterdir()]):
+            folder = shipped / place
+        elif not folder.is_dir():
+            raise InputError(
+                f"There is no source folder {str(place)!r}, nor does pegneo have one. {suggestion(str(place), names)}"
+            )
+        queries = {}
+        for path in sorted(folder.glob("*.cypher")):
+            if path.stem not in COLUMNS:
+                raise InputError(f"{path} is not named after an input table. {suggestion(path.stem, COLUMNS)}")
+            queries[path.stem] = re.sub(r";(\s|//[^\n]*)*$", "", read_text(path))
+        if "references" not in queries:
+            raise InputError(f"{folder} has no references.cypher.")
+        return Source(queries)
+
+    def selective(self, table: str) -> str | None:
+        """The query that returns the rows for `$ids`, if there is one."""
+        query, count = _MARKER.subn(r"\1", self.queries[table])
+        return query if count else None
+
+    def origin(self, table: str) -> str:
+        return f"the {table} in Neo4j" if self.is_own else f"the result of {table}.cypher"

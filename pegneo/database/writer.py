@@ -1,0 +1,123 @@
+"""One writer at a time, in transactions of bounded size."""
+
+import secrets
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import neo4j
+
+from pegneo.database.connection import Connection
+from pegneo.database.scripts import statements
+from pegneo.database.state import read_state
+from pegneo.errors import DatabaseError
+from pegneo.reporting import notice, progress
+
+BATCH = 10_000
+_NODES_AT_ONCE = 2_000
+_BATCH_BYTES = 4 << 20
+
+
+class Writer:
+    """Get one from `exclusive`. It commits nothing until it is asked to write."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self._token: str | None = None
+
+    def run(self, query: str, **parameters: Any) -> list[neo4j.Record]:
+        """One transaction. It is fenced: it fails if another writer has started since this one did."""
+        token = self._token or secrets.token_hex(8)
+
+        def work(transaction: neo4j.Transaction) -> list[neo4j.Record]:
+            # The first SET takes the node's lock, so the token is read after any other writer's commit.
+            fence = transaction.run(
+                "MATCH (state:PegState {id: 'graph'}) SET state.id = 'graph' "
+                "SET state.writer = CASE WHEN $first THEN $token ELSE state.writer END RETURN state.writer",
+                first=self._token is None,
+                token=token,
+            )
+            if fence.value() != [token]:
+                raise DatabaseError("Another load or build has taken over this database. Run this one again.")
+            return list(transaction.run(query, parameters))
+
+        records = self.connection.writing(work)
+        self._token = token
+        return records
+
+    def set_state(self, **values: Any) -> None:
+        self.run("MATCH (state:PegState {id: 'graph'}) SET state += $values", values=values)
+
+    def write_rows(
+        self, title: str, query: str, count: int, rows: Callable[[slice], list[Any]], row_bytes: float = 0
+    ) -> None:
+        """Run `query` for each `row`, a batch at a time."""
+        step = max(1, min(BATCH, int(_BATCH_BYTES / max(1, row_bytes))))
+        with progress(title, count) as advance:
+            for start in range(0, count, step):
+                batch = rows(slice(start, min(count, start + step)))
+                self.run(f"UNWIND $rows AS row {query}", rows=batch)
+                advance(len(batch))
+
+    def delete(self, label: str) -> int:
+        """Delete the nodes with one of pegneo's labels. Relationships go first, since one hub may have millions."""
+        total = int(self.connection.read(f"MATCH (n:{label}) RETURN count(n)")[0][0])
+        some = f"MATCH (n:{label}) WITH n LIMIT {_NODES_AT_ONCE}"
+        with progress(f"Deleting {label} nodes", total) as advance:
+            deleted = total
+            while deleted:
+                while (
+                    self.run(f"{some} MATCH (n)-[r]-() WITH DISTINCT r LIMIT {BATCH} DELETE r RETURN count(*)")[0][0]
+                    == BATCH
+                ):
+                    pass
+                deleted = self.run(f"{some} DETACH DELETE n RETURN count(*)")[0][0]
+                advance(deleted)
+        return total
+
+    def check_unattached(self, label: str) -> None:
+        """Refuse to delete nodes that the user has tied to their own."""
+        own = "PegReference|PegSet|PegEntity|PegNewReference|PegNewSet"
+        for (kind,) in self.connection.read(
+            f"MATCH (:{label})-[r]-(other) WHERE NOT other:{own} RETURN type(r) LIMIT 1"
+        ):
+            raise DatabaseError(
+                f"A {kind!r} relationship ties a {label} node to a node that pegneo didn't write, and would be deleted "
+                "with it. Remove such relationships first. Nothing was changed."
+            )
+
+
+@contextmanager
+def exclusive(connection: Connection) -> Iterator[Writer]:
+    """Wait for any other load or build on this database, and keep the next one waiting.
+
+    The lock is a node in a transaction that is never committed. So the server frees it when its holder dies.
+    """
+    read_state(connection)
+    _create_schema(connection)
+    waiting = threading.Timer(3, notice, ["Waiting for another load or build on this database to finish."])
+    session = connection.session()
+    try:
+        waiting.start()
+        with connection.explaining():
+            transaction = session.begin_transaction(timeout=0)
+            transaction.run("MERGE (:PegState {id: 'lock'})").consume()
+        waiting.cancel()
+        yield Writer(connection)
+    finally:
+        waiting.cancel()
+        with suppress(neo4j.exceptions.DriverError, neo4j.exceptions.Neo4jError, OSError):
+            session.close()
+
+
+def _create_schema(connection: Connection) -> None:
+    present = {name for (name,) in connection.read("SHOW CONSTRAINTS YIELD name")}
+    for statement in statements("schema.cypher"):
+        if statement.split()[2] not in present:
+            try:
+                connection.write(statement)
+            except DatabaseError as error:
+                # IF NOT EXISTS doesn't cover another client creating the same constraint at the same moment.
+                if "AlreadyExists" not in (getattr(error.__cause__, "code", None) or ""):
+                    raise

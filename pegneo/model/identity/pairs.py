@@ -1,0 +1,50 @@
+"""The probability that two references are one thing."""
+
+import math
+
+import numpy as np
+
+from pegneo.model.arrays import owners_of
+from pegneo.model.description import Description
+from pegneo.model.identity.exact import MAX_ATOMS
+from pegneo.model.identity.links import LinkBlocks
+from pegneo.model.identity.worlds import CHAINS, draw
+
+
+def same_by_links(description: Description, one: int, other: int, seed: int) -> tuple[float, float]:
+    """The probability and its standard error, from the links themselves: entities below the floor count too.
+
+    The two are one if, in each block on the way from one to the other, the atoms where it enters and leaves are.
+    """
+    blocks = LinkBlocks(description)
+    one, other = blocks.atom_of[[one, other]].tolist()
+    if blocks.component[one] != blocks.component[other]:
+        return 0.0, 0.0
+    block_of, hangs_in = owners_of(blocks.atom_start), np.full(len(blocks.component), -1)
+    below = blocks.atoms != blocks.top[block_of]
+    hangs_in[blocks.atoms[below]] = block_of[below]
+    ends: dict[int, set[int]] = {}
+    for atom in (one, other):
+        while (block := int(hangs_in[atom])) >= 0:
+            top = int(blocks.top[block])
+            ends[block] = ends.get(block, set()) ^ {atom, top}
+            atom = top
+    p, variance = 1.0, 0.0
+    for block, pair in ends.items():
+        if pair:
+            share, error = _together(blocks, block, np.searchsorted(blocks.atoms_of(block), list(pair)).tolist(), seed)
+            p, variance = (
+                p * share,
+                (variance + p * p) * (error * error + share * share) - (p * share) ** 2 if error or variance else 0.0,
+            )
+    return min(1.0, p), math.sqrt(max(0.0, variance))
+
+
+def _together(blocks: LinkBlocks, block: int, places: list[int], seed: int) -> tuple[float, float]:
+    size = len(blocks.atoms_of(block))
+    if size <= MAX_ATOMS:
+        solved, mask = blocks.solve_small(np.array([block]), size, 0), 1 << places[0] | 1 << places[1]
+        return float(solved.part_p[solved.part_key & mask == mask].sum()), 0.0
+    *_, worlds = draw(blocks.chains(block, seed), size)
+    shares = (worlds[:, :, places[0]] == worlds[:, :, places[1]]).mean(axis=1)
+    return float(shares.mean()), math.hypot(shares.std(ddof=1) / math.sqrt(CHAINS), 1 / worlds[:, :, 0].size)

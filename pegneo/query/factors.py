@@ -1,0 +1,129 @@
+"""The label and edge factors of a match."""
+
+from pegneo.compiled import inlined, kernel
+from pegneo.model.adjacency import Adjacency, edge_probability, find_pair, label_probability
+from pegneo.model.arrays import Ids, Longs
+from pegneo.model.primitives import find, lowest_bit
+from pegneo.query.bind import Query
+
+#: A bound is trusted to cut a search only when it is this far below the threshold: rounding differs between orders.
+SLACK = 1 - 1e-12
+#: The most combinations of labels that one match may be summed over.
+MAX_LABELLINGS = 1 << 20
+_OTHER_LABEL = -2
+
+
+@inlined
+def passes(query: Query, variable: int, entity: int) -> bool:
+    own = query.variables[variable]
+    return bool(own["pass_start"] < 0 or find(query.lists, own["pass_start"], own["pass_stop"], entity) >= 0)
+
+
+@inlined
+def label_factor(graph: Adjacency, query: Query, variable: int, entity: int) -> float:
+    own = query.variables[variable]
+    if own["choice_start"] < 0:
+        return label_probability(graph, entity, own["label"])
+    p = 0.0
+    for at in range(own["choice_start"], own["choice_stop"]):
+        p += label_probability(graph, entity, query.lists[at])
+    return min(p, 1.0)
+
+
+@kernel
+def _edges_between(
+    graph: Adjacency, query: Query, pair: int, one: int, other: int, entities: Ids, labels: Ids
+) -> float:
+    p = 1.0
+    for edge in range(len(query.edges)):
+        source, target, row = query.edges[edge, 0], query.edges[edge, 1], query.edges[edge, 2]
+        if (source == one and target == other) or (source == other and target == one):
+            kinds = query.kinds[max(row, 0), : query.kinds.shape[1] if row >= 0 else 0]
+            p *= edge_probability(
+                graph, pair, entities[source], entities[target], labels[source], labels[target], kinds
+            )
+    return p
+
+
+@inlined
+def pair_factor(graph: Adjacency, query: Query, pair: int, one: int, other: int, entities: Ids, labels: Ids) -> float:
+    """The product over the pattern's edges between two variables. `entities` and `labels` are by variable.
+
+    It is an upper bound where the query sums over a label.
+    """
+    if pair < 0:
+        return 0.0
+    if query.variables[one]["special"] >> other & 1:
+        return _edges_between(graph, query, pair, int(one), int(other), entities, labels)
+    return float(graph.pair_p[pair])
+
+
+@inlined
+def _option(graph: Adjacency, query: Query, variable: int, entity: int, row: int) -> tuple[int, float]:
+    """One of the labels that a variable is summed over. The row past the entity's last is "some other label"."""
+    own = query.variables[variable]
+    if row < graph.label_start[entity + 1]:
+        allowed = (
+            own["choice_start"] < 0 or find(query.lists, own["choice_start"], own["choice_stop"], graph.label[row]) >= 0
+        )
+        return int(graph.label[row]), graph.label_p[row] if allowed else 0.0
+    rest = 1.0 if own["choice_start"] < 0 else 0.0
+    for row in range(graph.label_start[entity], graph.label_start[entity + 1]):
+        rest -= graph.label_p[row]
+    return _OTHER_LABEL, rest if rest > 1e-15 else 0.0
+
+
+@kernel
+def _with_label(
+    graph: Adjacency, query: Query, variable: int, row: int, others: int, entities: Ids, labels: Ids
+) -> float:
+    """Give a variable one label, and weigh that with its edges to `others`."""
+    if query.summed >> variable & 1:
+        labels[variable], p = _option(graph, query, variable, entities[variable], row)
+    else:
+        p = label_probability(graph, entities[variable], labels[variable])
+    others &= query.variables[variable]["neighbours"]
+    while others and p:
+        other = lowest_bit(others)
+        others &= others - 1
+        p *= _edges_between(
+            graph, query, find_pair(graph, entities[variable], entities[other]), variable, other, entities, labels
+        )
+    return p
+
+
+@kernel
+def sum_over_labels(graph: Adjacency, query: Query, entities: Ids, labels: Ids, rows: Longs) -> tuple[float, int]:
+    """The label and edge factors of a whole match whose edges depend on open labels, and the steps taken.
+
+    Past `MAX_LABELLINGS` steps the result means nothing. `labels` is as before on return; `rows` is scratch space.
+    """
+    count = len(entities)
+    joint = query.summed & ~query.separate
+    for variable in range(count):
+        rows[variable] = graph.label_start[entities[variable]]
+    total, steps, carry = 0.0, 0, 0
+    while carry >= 0 and steps <= MAX_LABELLINGS:
+        steps += 1
+        p, carry = 1.0, count - 1
+        for variable in range(count):
+            if p and not query.separate >> variable & 1:
+                p *= _with_label(
+                    graph, query, variable, rows[variable], ((1 << variable) - 1) & ~query.separate, entities, labels
+                )
+                carry = count - 1 if p else variable
+        for variable in range(count):
+            if p and query.separate >> variable & 1:
+                either = 0.0
+                for row in range(graph.label_start[entities[variable]], graph.label_start[entities[variable] + 1] + 1):
+                    either += _with_label(graph, query, variable, row, ~query.separate, entities, labels)
+                p *= either
+        total += p
+        # On to the next labelling, like an odometer, past all those that share the prefix which gave 0.
+        while carry >= 0 and not (joint >> carry & 1 and rows[carry] < graph.label_start[entities[carry] + 1]):
+            carry -= 1
+        for variable in range(max(carry, 0), count):
+            rows[variable] = rows[variable] + 1 if variable == carry else graph.label_start[entities[variable]]
+    for variable in range(count):
+        labels[variable] = query.variables[variable]["label"]
+    return total, steps

@@ -1,0 +1,10 @@
+"""The text of a pattern: a subset of Cypher's MATCH.
+
+The parser is plain recursive descent. A query is timed from its text, and most are answered in well under the time that
+a parser generator takes to read them.
+"""
+
+from pegneo.query.pattern.parse import parse
+from pegneo.query.pattern.tree import Column, Condition, Edge, Pattern, Property, Variable
+
+__all__ = ["Column", "Condition", "Edge", "Pattern", "Property", "Variable", "parse"]

@@ -1,0 +1,138 @@
+"""Cut a pattern into tokens, and point at one of them."""
+
+import re
+from itertools import islice
+
+from pegneo.errors import PatternError
+
+MAX_LENGTH = 1_000_000
+END = ""
+_TOKEN = re.compile(
+    r"""(?:\s++|//[^\n]*+|/\*(?:.*?\*/|.*))*+
+    ( [(),:]
+    | [^\W\d]\w*+
+    | --
+    | `(?:[^`]++|``)*+`
+    | (?:\d++(?:\.\d++)?|\.\d++)(?:[eE][+-]?\d++)?
+    | '(?:[^'\\]++|\\.)*+' | "(?:[^"\\]++|\\.)*+"
+    | ['"`].*
+    | <> | <= | >= | != | =~
+    | . | \Z )""",
+    re.VERBOSE | re.DOTALL,
+)
+_ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)", re.DOTALL)
+_ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "b": "\b", "f": "\f", "\\": "\\", "'": "'", '"': '"'}
+_CLOSED = re.compile(r"""`(?:[^`]++|``)*+`|'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+["]""", re.DOTALL)
+
+#: Cypher that is outside the subset, and what to do instead.
+_UNSUPPORTED = {
+    "OPTIONAL": "OPTIONAL MATCH is not supported",
+    "MATCH": "A second MATCH is not supported; join its parts to the first with commas",
+    "ORDER": "ORDER BY is not supported; `--top K` gives the most probable matches in order",
+    "DISTINCT": "RETURN DISTINCT is not supported; `--distinct` gives one row per occurrence of the pattern",
+    "=~": "Regular expressions (=~) are not supported; use STARTS WITH, ENDS WITH or CONTAINS",
+    "*": "Variable-length edges and arithmetic (*) are not supported",
+    "&": "Label conjunctions (&) are not supported: an entity has one label",
+    "!": "Label negation (!) is not supported; list the labels with |",
+    "+": "Quantified patterns and arithmetic (+) are not supported",
+    "/": "Arithmetic (/) is not supported",
+    "%": "The wildcard and arithmetic (%) are not supported",
+} | {
+    word: f"{word} is not supported"
+    for word in (
+        "CALL",
+        "CASE",
+        "CREATE",
+        "DELETE",
+        "DETACH",
+        "EXISTS",
+        "EXPLAIN",
+        "FOREACH",
+        "LOAD",
+        "MERGE",
+        "OFFSET",
+        "PROFILE",
+        "REMOVE",
+        "SET",
+        "SHORTEST",
+        "SKIP",
+        "UNION",
+        "UNWIND",
+        "USE",
+        "USING",
+        "WITH",
+        "XOR",
+    )
+}
+
+
+def error_at(text: str, at: int, message: str) -> PatternError:
+    """An error that shows the line of a token, with a mark under it."""
+    found = next(islice(_TOKEN.finditer(text), at, None), None)
+    position = found.start(1) if found else len(text)
+    start = text.rfind("\n", 0, position) + 1
+    before, after = text[max(start, position - 60) : position], text[position : position + 40].split("\n")[0]
+    shown = "".join(character if character.isprintable() else " " for character in before + after)
+    place = f"line {text.count(chr(10), 0, position) + 1}, column {position - start + 1}"
+    return PatternError(f"{message} ({place})\n  {shown}\n  {' ' * len(before)}^")
+
+
+class Tokens:
+    """A cursor over the tokens. The last is `END`."""
+
+    def __init__(self, text: str) -> None:
+        if len(text) > MAX_LENGTH:
+            raise PatternError(f"The pattern has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
+        self.text, self.at = text, 0
+        self.tokens: list[str] = [*_TOKEN.findall(text), END, END]
+
+    def peek(self, ahead: int = 0) -> str:
+        return self.tokens[self.at + ahead]
+
+    def accept(self, token: str) -> bool:
+        """Step over a symbol or a keyword, if it is next."""
+        if self.tokens[self.at].upper() == token:
+            self.at += 1
+            return True
+        return False
+
+    def expect(self, token: str) -> None:
+        if not self.accept(token):
+            raise self.unexpected(repr(token))
+
+    def at_name(self) -> bool:
+        first = self.tokens[self.at][:1]
+        return first.isalpha() or first in ("_", "`")
+
+    def name(self, what: str) -> str:
+        if not self.at_name():
+            raise self.unexpected(what)
+        token = self.quoted()[1:-1].replace("``", "`") if self.peek()[0] == "`" else self.peek()
+        self.at += 1
+        return token
+
+    def string(self) -> str:
+        def unescape(found: re.Match[str]) -> str:
+            if len(found[1]) == 1 and found[1] not in _ESCAPES:
+                raise self.error(f"Unknown escape {found[0]!r} in a string; write a backslash as two")
+            return _ESCAPES.get(found[1]) or chr(int(found[1][1:], 16))
+
+        text = _ESCAPE.sub(unescape, self.quoted()[1:-1]).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+        self.at += 1
+        return text
+
+    def quoted(self) -> str:
+        if not _CLOSED.fullmatch(self.peek()):
+            raise self.error("This quotation is never closed")
+        return self.peek()
+
+    def error(self, message: str, at: int | None = None) -> PatternError:
+        return error_at(self.text, self.at if at is None else at, message)
+
+    def refuse_unsupported(self) -> None:
+        if (message := _UNSUPPORTED.get(self.peek().upper())) is not None:
+            raise self.error(message)
+
+    def unexpected(self, expected: str) -> PatternError:
+        self.refuse_unsupported()
+        return self.error(f"Expected {expected}, but found {repr(self.peek()[:30]) if self.peek() else 'the end'}")

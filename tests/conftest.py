@@ -1,0 +1,77 @@
+import os
+import subprocess
+import sys
+from itertools import count
+from pathlib import Path
+
+import neo4j
+import pytest
+from hypothesis import HealthCheck, settings
+
+import pegneo
+from tests.servers import neo4j_server
+
+CASES = Path(__file__).parent / "cases"
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+# No test, and no process that a test starts, may find the user's own database or workspace.
+for _name in [name for name in os.environ if name.startswith("NEO4J_") or name == "PEGNEO_WORKSPACE"]:
+    del os.environ[_name]
+
+
+@pytest.fixture
+def build(tmp_path):
+    """Builds an index from an `oracle.World`, or from anything that `pegneo.build` takes."""
+    numbers = count()
+
+    def build(data, **options):
+        folder = tmp_path / f"built-{next(numbers)}"
+        if hasattr(data, "partitions"):
+            data, options = data.write(folder / "data"), data.options | options
+        return pegneo.build(data, folder, **options)
+
+    return build
+
+
+@pytest.fixture
+def command(tmp_path):
+    """Runs `pegneo` as a process of its own, in the test's folder."""
+
+    def run(*arguments, env=None):
+        return subprocess.run(
+            [sys.executable, "-m", "pegneo", *map(str, arguments)],
+            cwd=tmp_path,
+            env=os.environ | (env or {}),
+            capture_output=True,
+            encoding="utf-8",
+            timeout=600,
+        )
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def running_server(tmp_path_factory):
+    with neo4j_server(tmp_path_factory.mktemp("neo4j")) as server:
+        yield server
+
+
+@pytest.fixture
+def driver(running_server):
+    """A driver for the tests' server, whose database is empty."""
+    with neo4j.GraphDatabase.driver(
+        running_server.uri, auth=running_server.auth, notifications_min_severity="OFF"
+    ) as driver:
+        with driver.session() as session:
+            session.run("MATCH (n) CALL (n) { DETACH DELETE n } IN TRANSACTIONS").consume()
+        yield driver
+
+
+@pytest.fixture
+def graph(driver, tmp_path):
+    with pegneo.connect(driver, workspace=tmp_path / "workspace") as graph:
+        yield graph
