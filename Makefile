@@ -4,7 +4,7 @@ BIN := .venv/bin
 
 # Names from the table in scripts/system-packages.sh.
 RUN_PACKAGES := kyotocabinet java maven
-TEST_PACKAGES := $(RUN_PACKAGES)
+TEST_PACKAGES := $(RUN_PACKAGES) chromium
 
 .PHONY: help demo test bench faults setup setup-dev clean
 .NOTPARALLEL:

@@ -10,6 +10,7 @@ describe() {
     kyotocabinet) row "Kyoto Cabinet's library" has_kyotocabinet libkyotocabinet-dev kyotocabinet-libs kyoto-cabinet ;;
     java) row "Java 17 or later" has_java default-jre-headless java-latest-openjdk-headless openjdk ;;
     maven) row "Maven" "command -v mvn" maven maven maven ;;
+    chromium) row "Chromium (or set PEGNEO_CHROMIUM)" has_chromium chromium chromium google-chrome ;;
     venv) row "Python's venv module" has_venv "${PYTHON##*/}-venv" python3-pip python ;;
     *) fail "$0 doesn't know '$1'." ;;
     esac
@@ -23,6 +24,16 @@ has_kyotocabinet() {
 has_java() {
     major=$("${JAVA_HOME:+$JAVA_HOME/bin/}java" -version 2>&1 | sed -n 's/.*version "\([0-9]*\).*/\1/p')
     [ "${major:-0}" -ge 17 ]
+}
+
+# The same places as in tests/test_page.py.
+has_chromium() {
+    if [ -n "${PEGNEO_CHROMIUM:-}" ]; then
+        command -v "$PEGNEO_CHROMIUM"
+    else
+        command -v chromium || command -v chromium-browser || command -v google-chrome ||
+            [ -x "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome" ]
+    fi
 }
 
 has_venv() {
