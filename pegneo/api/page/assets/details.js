@@ -1,0 +1,36 @@
+const OPEN_REASONS = 3;
+
+function table({ columns, cells, rowCount, columnCount }, noun) {
+  const row = (tag, texts) => element("tr", "", ...texts.map((text) => element(tag, "", text)));
+  const body = element("tbody", "", ...cells.map((texts) => row("td", texts)));
+  const parts = [element("div", "rows", element("table", "", element("thead", "", row("th", columns)), body))];
+  for (const [shown, all, name] of [[cells.length, rowCount, noun], [columns.length, columnCount, "column"]]) {
+    if (shown < all) parts.push(element("p", "note", `Showing the first ${shown} of ${counted(all, name)}.`));
+  }
+  return parts;
+}
+
+function folded(className, open, summary, body) {
+  return Object.assign(element("details", className, element("summary", "", ...summary), ...body), { open });
+}
+
+function showReasons(match) {
+  const items = match.reasons.map((reason, at) => {
+    const weight = element("span", "weight", figure(reason), bar(reason.p));
+    const summary = [weight, element("span", "claim", reason.text), element("span", "kind", reason.kind)];
+    const rows = reason.rows.rowCount ? table(reason.rows, "row") : [element("p", "note", "No input rows.")];
+    return folded("reason", at < OPEN_REASONS, summary, rows);
+  });
+  if (!items.length) items.push(element("p", "note", "Nothing about this match is in doubt."));
+  byId("reasons").replaceChildren(...items);
+}
+
+function showRecords(content, match) {
+  const items = match.entities.map((key, at) => {
+    const entity = content.entities[key];
+    const size = element("span", "kind", counted(entity.size, "record"));
+    const summary = [line("variable", content.variables[at]), element("span", "claim", entity.title), size];
+    return folded("entity", true, summary, table(entity.records, "record"));
+  });
+  byId("records").replaceChildren(...items);
+}

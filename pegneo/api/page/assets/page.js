@@ -1,0 +1,65 @@
+const content = JSON.parse(byId("content").textContent);
+const LISTED_ENTITIES = 4;
+let chosen = 0;
+
+function option(match, at) {
+  const titles = match.entities.map((key) => {
+    const { title, size } = content.entities[key];
+    return element("div", "title", line("", title), element("span", "kind", size > 1 ? counted(size, "record") : ""));
+  });
+  if (titles.length > LISTED_ENTITIES) {
+    const rest = titles.splice(LISTED_ENTITIES - 1);
+    titles.push(element("div", "note", `and ${rest.length} more`));
+  }
+  const weight = element("div", "weight", figure(match), bar(match.p));
+  const item = element("li", "", weight, ...titles);
+  item.id = `match-${at}`;
+  item.setAttribute("role", "option");
+  item.setAttribute("aria-selected", false);
+  item.addEventListener("click", () => choose(at));
+  return item;
+}
+
+function choose(at) {
+  const list = byId("matches");
+  list.children[chosen].setAttribute("aria-selected", false);
+  chosen = Math.max(0, Math.min(content.matches.length - 1, at));
+  const [item, match] = [list.children[chosen], content.matches[chosen]];
+  item.setAttribute("aria-selected", true);
+  list.setAttribute("aria-activedescendant", item.id);
+  item.scrollIntoView({ block: "nearest" });
+  byId("chosen").replaceChildren(`Match ${chosen + 1}, with probability `, figure(match));
+  byId("estimate").hidden = !match.estimated;
+  showReasons(match);
+  showRecords(content, match);
+  draw(content, match);
+}
+
+function step(event) {
+  // Tables and the drawing need the arrow keys to scroll.
+  if (event.altKey || event.ctrlKey || event.metaKey || event.target.closest("#view, .rows")) return;
+  const steps = { ArrowDown: 1, ArrowRight: 1, ArrowUp: -1, ArrowLeft: -1, Home: -Infinity, End: Infinity };
+  if (!Object.hasOwn(steps, event.key)) return;
+  event.preventDefault();
+  choose(chosen + steps[event.key]);
+}
+
+function showMatches() {
+  const refit = () => fit(content.layouts[content.matches[chosen].layout]);
+  const shown = content.capped ? `Showing the ${content.matches.length} most probable.` : "Most probable first.";
+  byId("count").textContent = content.count;
+  byId("order").textContent = `${shown} Click, or use ↑ ↓.`;
+  byId("matches").append(...content.matches.map(option));
+  byId("zoom").addEventListener("click", ({ target }) => {
+    target.setAttribute("aria-pressed", target.getAttribute("aria-pressed") !== "true");
+    refit();
+  });
+  addEventListener("keydown", step);
+  addEventListener("resize", refit);
+  choose(0);
+}
+
+document.title = `${content.count} · pegneo`;
+byId("pattern").textContent = content.pattern;
+byId(content.matches.length ? "result" : "empty").hidden = false;
+if (content.matches.length) showMatches();
