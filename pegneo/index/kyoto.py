@@ -52,14 +52,18 @@ class KyotoStore:
                 "Kyoto Cabinet's library is not installed. Install it (libkyotocabinet16v5 on Debian and Ubuntu), or "
                 "rebuild the index without naming a store, which then uses SQLite."
             )
-        self._library, self._path, self._handle = loaded, path, loaded.kcdbnew()
+        self._library, self._path = loaded, path
         # A '#' in a path would start tuning options and can't be escaped, so the file is named by a descriptor.
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT if create else os.O_RDONLY, 0o666)
         mode = _WRITER | _CREATE | _TRUNCATE if create else _READER | _NO_REPAIR
         # msiz=0: a mapped file turns a full disk into SIGBUS, where a write gives an error.
         tuning = "#type=kct#bnum=8192#psiz=16384#msiz=0#pccap=" + ("4m" if create else "32m")
+        self._handle = loaded.kcdbnew()
         try:
             self._check(loaded.kcdbopen(self._handle, f"/dev/fd/{descriptor}{tuning}".encode(), mode | _NO_LOCK))
+        except OSError:
+            loaded.kcdbdel(self._handle)
+            raise
         finally:
             os.close(descriptor)
 

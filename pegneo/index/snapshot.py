@@ -1,6 +1,5 @@
 """One published build, opened for reading."""
 
-import threading
 import weakref
 from functools import cached_property
 from pathlib import Path
@@ -11,14 +10,13 @@ import numpy as np
 from pegneo.index.directory import Directory
 from pegneo.index.files import damaged, read_values, verify
 from pegneo.index.graph_file import restore
-from pegneo.index.store import STORES, Store, record_key
-from pegneo.index.workspace import Manifest, hold_current
+from pegneo.index.store import READERS, Reader, record_key
+from pegneo.index.workspace import Manifest, hold_current, remove_if_replaced
 from pegneo.model.answers import Answers
 from pegneo.model.arrays import Ids
 
-# Kyoto Cabinet forbids opening a file twice in one process, so all users of a build share one snapshot.
+# The users of a build share one snapshot, so that its files are checked and mapped once.
 _OPEN: "weakref.WeakValueDictionary[Path, Snapshot]" = weakref.WeakValueDictionary()
-_OPENING = threading.Lock()
 
 
 class Snapshot:
@@ -26,24 +24,19 @@ class Snapshot:
 
     def __init__(self, manifest: Manifest, folder: Path, lease: BinaryIO) -> None:
         self.manifest, self.folder = manifest, folder
-        self._stores: dict[int, Store] = {}
-        self._lock = threading.Lock()
-        weakref.finalize(self, _release, self._stores, lease)
+        self._shards = [folder.resolve() / name for name, _ in manifest["shards"]]
+        self._checked: set[int] = set()
+        weakref.finalize(self, _release, folder, self._shards, lease)
         self.graph = restore(self._read("graph.bin"))
         self.directory = Directory(**self._read("directory.bin"))
 
     @staticmethod
     def current(workspace: Path) -> "Snapshot":
-        return Snapshot.held(*hold_current(workspace))
-
-    @staticmethod
-    def held(manifest: Manifest, folder: Path, lease: BinaryIO) -> "Snapshot":
-        with _OPENING:
-            if (snapshot := _OPEN.get(folder.resolve())) is not None:
-                lease.close()
-                return snapshot
-            snapshot = _OPEN[folder.resolve()] = Snapshot(manifest, folder, lease)
+        manifest, folder, lease = hold_current(workspace)
+        if (snapshot := _OPEN.get(folder.resolve())) is not None:
+            lease.close()
             return snapshot
+        return _OPEN.setdefault(folder.resolve(), Snapshot(manifest, folder, lease))
 
     @cached_property
     def answers(self) -> Answers:
@@ -57,9 +50,12 @@ class Snapshot:
         address = rows.ctypes.data
         for key, bucket, shard, number, length in self.directory.blocks[first:stop].tolist():
             size = 4 * (width + 1) * length
-            store = self._stores.get(shard) or self._open(shard)
-            if not store.read_into(record_key(key, bucket, number), address, size):
-                raise damaged(self.folder / self.manifest["shards"][shard][0], "lacks a block")
+            try:
+                found = self._reader(shard).read_into(record_key(key, bucket, number), address, size)
+            except OSError as error:
+                raise damaged(self._shards[shard], f"can't be read ({error.strerror})") from error
+            if not found:
+                raise damaged(self._shards[shard], "lacks a block")
             address += size
         return rows
 
@@ -67,19 +63,14 @@ class Snapshot:
         verify(self.folder / name, self.manifest["files"][name])
         return read_values(self.folder / name)
 
-    def _open(self, shard: int) -> Store:
-        with self._lock:
-            if shard not in self._stores:
-                name, checksum = self.manifest["shards"][shard]
-                verify(self.folder / name, checksum)
-                try:
-                    self._stores[shard] = STORES[self.manifest["settings"]["store"]](self.folder / name)
-                except OSError as error:
-                    raise damaged(self.folder / name, f"can't be opened ({error.strerror})") from error
-            return self._stores[shard]
+    def _reader(self, shard: int) -> Reader:
+        if shard not in self._checked:
+            verify(self._shards[shard], self.manifest["shards"][shard][1])
+            self._checked.add(shard)
+        return READERS.get(self._shards[shard], self.manifest["settings"]["store"])
 
 
-def _release(stores: dict[int, Store], lease: BinaryIO) -> None:
-    for store in stores.values():
-        store.close()
+def _release(folder: Path, shards: list[Path], lease: BinaryIO) -> None:
+    READERS.release(shards)
     lease.close()
+    remove_if_replaced(folder)

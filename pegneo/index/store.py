@@ -1,10 +1,12 @@
 """The ordered key-value file that holds a shard's blocks: Kyoto Cabinet, or SQLite where that is missing."""
 
 import ctypes
+import os
 import sqlite3
 import struct
 import threading
-from collections.abc import Iterator
+import weakref
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -60,6 +62,58 @@ class SqliteStore:
 
 Store = KyotoStore | SqliteStore
 STORES: dict[str, type[Store]] = {"kyoto": KyotoStore, "sqlite": SqliteStore}
+
+
+class Reader:
+    """A store that is open for reading, until its last user lets go."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        weakref.finalize(self, _close_own, store, os.getpid()).atexit = False
+
+    def read_into(self, key: bytes, address: int, size: int) -> bool:
+        return self._store.read_into(key, address, size)
+
+
+def _close_own(store: Store, opener: int) -> None:
+    if os.getpid() == opener:
+        store.close()
+
+
+class Readers:
+    """The stores that this process reads, within the rules of both libraries.
+
+    A file is open only once, and a forked child opens its own. Only the latest stay open: each Kyoto Cabinet file takes
+    some of the process's 1,024 thread-local keys, and the library aborts when they run out.
+    """
+
+    MOST_OPEN = 128
+
+    def __init__(self) -> None:
+        self._reset()
+        os.register_at_fork(after_in_child=self._reset)
+
+    def _reset(self) -> None:
+        self._lock = threading.Lock()
+        self._latest: dict[Path, Reader] = {}
+        self._in_use: weakref.WeakValueDictionary[Path, Reader] = weakref.WeakValueDictionary()
+
+    def get(self, path: Path, store: str) -> Reader:
+        if reader := self._latest.get(path):
+            return reader
+        with self._lock:
+            reader = self._in_use.get(path) or Reader(STORES[store](path))
+            self._latest[path] = self._in_use[path] = reader
+            self.release(list(self._latest)[: -self.MOST_OPEN])
+            return reader
+
+    def release(self, paths: Iterable[Path]) -> None:
+        """It takes no lock, since the garbage collector may call it while one is held."""
+        for path in paths:
+            self._latest.pop(path, None)
+
+
+READERS = Readers()
 
 
 def choose_store(wanted: str) -> str:

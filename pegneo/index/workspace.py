@@ -11,7 +11,7 @@ import re
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -74,19 +74,19 @@ def new_build(workspace: Path) -> Iterator[Path]:
     root = workspace / "index"
     try:
         root.mkdir(parents=True, exist_ok=True)
-        with (root / "lock").open("ab") as lock:
+        with (root / "lock").open("ab") as lock, ExitStack() as ending:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 notice(f"Waiting for another build in {workspace} to finish.")
                 fcntl.flock(lock, fcntl.LOCK_EX)
+            # Closing the file isn't enough where a process that was forked meanwhile has it open too.
+            ending.callback(fcntl.flock, lock, fcntl.LOCK_UN)
+            ending.callback(_remove_unused, workspace)
             _remove_unused(workspace)
             folder = root / f"build-{secrets.token_hex(8)}"
             folder.mkdir()
-            try:
-                yield folder
-            finally:
-                _remove_unused(workspace)
+            yield folder
     except OSError as error:
         raise WorkspaceError(
             f"Can't write the index in {workspace}: {error.strerror}. Any earlier index is unchanged."
@@ -117,11 +117,23 @@ def _remove_unused(workspace: Path) -> None:
     named = manifest_path(workspace).read_bytes() if manifest_path(workspace).exists() else b""
     for folder in (workspace / "index").iterdir():
         if _BUILD_NAME.fullmatch(folder.name) and folder.name.encode() not in named:
-            try:
-                with (folder / "graph.bin").open("rb+") as lease:
-                    fcntl.flock(lease, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    shutil.rmtree(folder, ignore_errors=True)
-            except BlockingIOError:
-                continue
-            except OSError:
-                shutil.rmtree(folder, ignore_errors=True)
+            _remove_unless_held(folder)
+
+
+def remove_if_replaced(folder: Path) -> None:
+    """For a reader that lets go of a published build. The last one frees its space without waiting for a next build."""
+    with suppress(WorkspaceError):
+        if read_manifest(folder.parent.parent)["build"] != folder.name:
+            _remove_unless_held(folder)
+
+
+def _remove_unless_held(folder: Path) -> None:
+    try:
+        with (folder / "graph.bin").open("rb+") as lease:
+            fcntl.flock(lease, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            shutil.rmtree(folder, ignore_errors=True)
+    except FileNotFoundError:
+        shutil.rmtree(folder, ignore_errors=True)
+    except OSError:
+        # It is held, or may be.
+        return
