@@ -1,0 +1,159 @@
+"""The commands that faults interrupt: where each starts, its stages, and what must hold afterwards."""
+
+import shutil
+import warnings
+from contextlib import contextmanager
+
+import pytest
+
+import pegneo
+from tests.faults.points import choose
+from tests.faults.processes import Child
+from tests.faults.proxy import Proxy
+from tests.faults.samples import answer, answers, assert_tidy, sample
+
+OLD, NEW = sample(0), sample(1)
+
+
+class Command:
+    """Making one runs it undisturbed, to learn the stage at each of its commits and what it leaves in Neo4j."""
+
+    def __init__(self, database, folder):
+        self.database, self.workspace, self.scratch = database, folder / "workspace", folder / "scratch"
+        self.old, self.new = (answers(pegneo.build(data, self.scratch, **options)) for data, options in self.versions)
+        assert all(self.old)
+        assert self.old[1] != self.new[1]
+        # The first run also creates the schema, with commits that later runs lack.
+        database.empty()
+        with database.connect(self.scratch) as graph:
+            graph.load(OLD)
+        self.prepare()
+        self.stages = []
+        assert self._relayed(lambda commit, child: self.stages.append(self.stage())) is None
+        self.census = database.census()
+
+    def interrupt(self, seed, point, order, fault):
+        """Run it, and call `fault(commit, child)` at the point's commit. Returns the child's outcome."""
+        number, reached = choose(seed, point, self.stages, order), []
+
+        def at_commit(commit, child):
+            if commit.number == number:
+                reached.append(self.stage())
+                fault(commit, child)
+
+        self.prepare()
+        outcome = self._relayed(at_commit)
+        assert reached == [order[point % len(order)]]
+        return outcome
+
+    def execute(self, uri=None):
+        with self.database.connect(self.workspace, uri) as graph:
+            self.run(graph)
+
+    def check_recovery(self):
+        with self._connected() as graph:
+            self.check_interrupted(graph)
+        self.execute()
+        assert self.database.census() == self.census
+        with self._connected() as graph:
+            self.check_finished(graph)
+
+    def _relayed(self, at_commit):
+        proxy = Proxy(self.database.uri)
+        child = Child(self.execute, proxy.uri)
+        with proxy.relaying(lambda commit: at_commit(commit, child)):
+            return child.outcome()
+
+    @contextmanager
+    def _connected(self):
+        with self.database.connect(self.workspace) as graph, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The database has changed")
+            yield graph
+
+
+class Load(Command):
+    versions = (OLD, {}), (NEW, {})
+
+    def prepare(self):
+        self.database.empty()
+        shutil.rmtree(self.workspace, ignore_errors=True)
+
+    def run(self, graph):
+        graph.load(NEW)
+
+    def stage(self):
+        return self.database.state()["phase"]
+
+    def built_now(self):
+        """The answers of a new index of what Neo4j holds."""
+        with self.database.connect(self.scratch) as graph:
+            graph.build(entities=False)
+        return answers(pegneo.open(self.scratch))
+
+    def check_interrupted(self, graph):
+        if self.stage() != "complete":
+            with pytest.raises(pegneo.DatabaseError, match="incomplete"):
+                self.built_now()
+        elif self.database.census() != {"PegState": 1}:
+            assert self.built_now() == self.new
+
+    def check_finished(self, graph):
+        assert self.stage() == "complete"
+        assert self.built_now() == self.new
+
+
+class Replace(Load):
+    def prepare(self):
+        super().prepare()
+        with self.database.connect(self.workspace) as graph:
+            graph.load(OLD)
+            graph.build()
+
+    def run(self, graph):
+        graph.load(NEW, replace=True)
+
+    def check_interrupted(self, graph):
+        assert answers(pegneo.open(self.workspace)) == self.old
+        stage = self.stage()
+        if stage == "complete" and self.database.state()["loaded"] == NEW.fingerprint():
+            assert self.built_now() == self.new
+        elif stage in ("complete", "loading"):
+            assert self.built_now() == self.old
+            assert answer(graph) == self.old[1]
+        else:
+            if stage == "dropping":
+                staged = self.database.ask("MATCH (:PegNewReference)-[r]->() RETURN type(r), count(*)")
+                assert dict(staged) == {"RELATED": len(NEW.edges.p), "PEG_IN_SET": len(NEW.sets.p)}
+            for attempt in (self.built_now, lambda: answer(graph)):
+                with pytest.raises(pegneo.DatabaseError, match="incomplete"):
+                    attempt()
+            assert "incomplete" in graph.status().note
+
+
+class Build(Command):
+    """It changes the merge function, so both the entities and the answers change."""
+
+    versions = (OLD, {}), (OLD, {"edge_merge": "max"})
+
+    def prepare(self):
+        with self.database.connect(self.workspace) as graph:
+            graph.load(OLD, replace=True)
+            graph.build()
+        self._entities = self.database.state()["entities"]
+
+    def run(self, graph):
+        graph.build(edge_merge="max")
+
+    def stage(self):
+        return {self._entities: "reading", None: "writing"}.get(self.database.state()["entities"], "confirming")
+
+    def check_interrupted(self, graph):
+        found = answers(pegneo.open(self.workspace))
+        assert found in (self.old, self.new)
+        assert answer(graph) == found[1]
+        assert graph.status().current
+
+    def check_finished(self, graph):
+        assert answers(graph) == self.new
+        assert graph.status().current
+        assert_tidy(self.workspace)
