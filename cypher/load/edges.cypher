@@ -4,5 +4,6 @@ LOAD CSV WITH HEADERS FROM 'file:///edges.csv' AS row
 CALL (row) {
   MATCH (source:PegReference {id: row.source}), (target:PegReference {id: row.target})
   CREATE (source)-[edge:$(coalesce(nullIf(row.type, ''), 'RELATED'))]->(target)
-  SET edge.p = toFloat(coalesce(row.p, 1)), edge.source_label = row.source_label, edge.target_label = row.target_label
+  SET edge.p = toFloat(coalesce(row.p, 1)),
+      edge.source_label = nullIf(row.source_label, ''), edge.target_label = nullIf(row.target_label, '')
 } IN TRANSACTIONS OF 20000 ROWS;

@@ -2,7 +2,8 @@
 LOAD CSV WITH HEADERS FROM 'file:///references.csv' AS row
 CALL (row) {
   MERGE (reference:PegReference {id: row.id})
-  SET reference += row{.*, label: reference.label, p: reference.p}
+  FOREACH (name IN [name IN keys(row) WHERE row[name] <> '' AND NOT name IN ['id', 'label', 'p']] |
+    SET reference[name] = row[name])
   WITH reference WHERE row.label <> ''
   SET reference.label = coalesce(reference.label, []) + row.label,
       reference.p = coalesce(reference.p, []) + toFloat(coalesce(row.p, 1))

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,12 +19,12 @@ from pegneo.database.load import load
 from pegneo.database.read import holds, read_description
 from pegneo.database.source import Source
 from pegneo.database.state import COMPLETE, read_state
-from pegneo.database.target import names_a_server, open_connection
+from pegneo.database.target import has_local_server, names_a_server, open_connection
 from pegneo.database.writer import exclusive
-from pegneo.errors import DatabaseError
+from pegneo.errors import DatabaseError, WorkspaceError
 from pegneo.index.build import write_index
 from pegneo.index.snapshot import Snapshot
-from pegneo.index.workspace import new_build, publish, remove_index
+from pegneo.index.workspace import new_build, publish, read_manifest, remove_index
 from pegneo.model.settings import Settings
 from pegneo.reporting import warn
 
@@ -82,7 +82,11 @@ class Graph(Index):
 
     def clean(self) -> None:
         """Remove what pegneo derived: the entities in Neo4j, and the index. References and relationships stay."""
-        remove_derived(self._connection())
+        self._check_open()
+        with suppress(WorkspaceError):
+            self._check_server_named(read_manifest(self.workspace)["source"])
+        if not self._is_local or has_local_server(self.workspace):
+            remove_derived(self._connection())
         self._opened = None
         remove_index(self.workspace)
 
@@ -119,11 +123,14 @@ class Graph(Index):
             self._connected = self._connected or self._open()
             return self._connected[0]
 
+    def _check_server_named(self, origin: dict[str, Any] | None) -> None:
+        if self._is_local and origin and origin["server"] is not None:
+            raise DatabaseError(f"This index was built from {origin['server']}. Name it with --uri or NEO4J_URI.")
+
     def _has_changed(self, snapshot: Snapshot) -> bool:
         """Whether anything may have been committed since the build."""
         origin = snapshot.manifest["source"]
-        if self._is_local and origin["server"] is not None:
-            raise DatabaseError(f"This index was built from {origin['server']}. Name it with --uri or NEO4J_URI.")
+        self._check_server_named(origin)
         connection = self._connection()
         if origin["bookmark"] and connection.bookmark() == origin["bookmark"]:
             return False
@@ -144,7 +151,7 @@ class Graph(Index):
         if changed:
             warn("The database has changed since the build. Matches are checked against it; new ones need a build.")
         if changed or request.verify == "always":
-            return verifier(self._connection(), _source_of(snapshot), snapshot, request.control())
+            return verifier(self._connection(), _source_of(snapshot), snapshot, request)
         return None
 
     def _warn_if_changed(self, snapshot: Snapshot) -> None:

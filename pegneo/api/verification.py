@@ -4,10 +4,14 @@ The part of the database around the matches is built into a small entity graph, 
 matches that hold there become results of that graph, so their properties and reasons are current too.
 """
 
+from dataclasses import replace
+
 import numpy as np
+import pyarrow as pa
 
 from pegneo.api.export import Distinct
 from pegneo.api.matches import Matches
+from pegneo.api.request import Request
 from pegneo.api.search import Verifier
 from pegneo.database.connection import Connection
 from pegneo.database.evidence import Evidence
@@ -17,12 +21,16 @@ from pegneo.model.answers import replaying
 from pegneo.model.graph import build_graph
 from pegneo.model.identity import infer_identity
 from pegneo.query.pipeline import weigh
-from pegneo.query.run import Control
 
 
-def verifier(connection: Connection, source: Source, snapshot: Snapshot, control: Control) -> Verifier:
-    evidence = Evidence(connection, source, control.check_time)
+def verifier(connection: Connection, source: Source, snapshot: Snapshot, request: Request) -> Verifier:
+    control, columns = request.control(), snapshot.graph.description.references.schema
+    text = [column.name for column in columns if pa.types.is_large_string(column.type)]
+    evidence = Evidence(connection, source, text, control.check_time)
     settings = replaying(snapshot.manifest["settings"], snapshot.answers)
+    if not request.open_ended:
+        # An index that left nothing out answers below its floor, and an entity may have sunk there since.
+        settings = replace(settings, floor=min(settings.floor, request.alpha))
 
     def verify(matches: Matches) -> Matches:
         entities, which = np.unique(matches._rows, return_inverse=True)

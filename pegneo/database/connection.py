@@ -1,8 +1,9 @@
 """One database on one server, with the driver's errors put into one clear line."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import neo4j
@@ -13,14 +14,18 @@ from pegneo.errors import DatabaseError
 Result = TypeVar("Result")
 _ATTEMPTS = 4
 
+# With no handler at all, Python would print the driver's log beside the error that says the same.
+logging.getLogger("neo4j").addHandler(logging.NullHandler())
+
 
 def open_driver(uri: str, auth: Any) -> neo4j.Driver:
-    if "@" in uri:
+    if "@" in uri or "password" in uri.partition("?")[2].lower():
         raise DatabaseError("The URI must not hold a user or password. Give them as NEO4J_USERNAME and NEO4J_PASSWORD.")
-    try:
-        return neo4j.GraphDatabase.driver(uri, auth=auth, connection_timeout=15, telemetry_disabled=True)
-    except (exceptions.DriverError, ValueError) as error:
-        raise DatabaseError(f"{uri!r} is not the address of a Neo4j server, such as bolt://localhost:7687.") from error
+    # The driver knows schemes other than Bolt's, which need further packages.
+    if uri.lower().startswith(("bolt", "neo4j")):
+        with suppress(exceptions.DriverError, ValueError):
+            return neo4j.GraphDatabase.driver(uri, auth=auth, connection_timeout=15, telemetry_disabled=True)
+    raise DatabaseError(f"{uri!r} is not the URI of a Neo4j server, such as bolt://localhost:7687.")
 
 
 class Connection:

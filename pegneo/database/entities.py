@@ -12,7 +12,9 @@ from pegneo.database.writer import Writer, exclusive
 from pegneo.model.arrays import take
 from pegneo.model.graph import EntityGraph
 
-_COUNTS = "RETURN COUNT { (:PegEntity) }, COUNT { ()-[:PEG_MEMBER]->() }, COUNT { ()-[:PEG_EDGE]->() }"
+_COUNTS = """
+RETURN COUNT { (:PegEntity) }, COUNT { (:PegEntity)-[:PEG_MEMBER]->() }, COUNT { (:PegEntity)-[:PEG_EDGE]->() }
+"""
 
 
 def write_entities(writer: Writer, graph: EntityGraph, with_members: bool) -> None:
@@ -77,7 +79,8 @@ def write_entities(writer: Writer, graph: EntityGraph, with_members: bool) -> No
 
 def remove_derived(connection: Connection) -> int:
     """Delete the entities, and return their number. Where pegneo holds no graph, its constraints and state go too."""
-    if not connection.read("MATCH (n:PegState|PegEntity) RETURN 1 LIMIT 1"):
+    has_entities, has_state = connection.read("RETURN EXISTS { (:PegEntity) }, EXISTS { (:PegState) }")[0]
+    if not has_entities and (not has_state or read_state(connection).references):
         return 0
     with exclusive(connection) as writer:
         writer.check_unattached("PegEntity")

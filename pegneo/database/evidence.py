@@ -1,11 +1,12 @@
 """Fetch what Neo4j now says about the references of some matches."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
 from pegneo.database.connection import Connection
 from pegneo.database.read import Reader, Records
+from pegneo.database.records import stored_forms
 from pegneo.database.source import Source
 from pegneo.model.description import Description
 from pegneo.model.rows import Faults
@@ -18,9 +19,12 @@ _KEYS = {"references": ("id",), "edges": ("source",), "sets": ("reference",), "l
 class Evidence:
     """Remembers what it has read, so that each reference is asked about once however many matches have it."""
 
-    def __init__(self, connection: Connection, source: Source, check_time: Callable[[], None]) -> None:
+    def __init__(
+        self, connection: Connection, source: Source, text_properties: Collection[str], check_time: Callable[[], None]
+    ) -> None:
+        """`text_properties` are text in the whole graph, though a part of it may hold only numbers."""
         self._check_time = check_time
-        self._reader = Reader(connection, source)
+        self._reader = Reader(connection, source, text_properties)
         self._found: dict[str, dict[str, list[Sequence[Any]]]] = {table: defaultdict(list) for table in _KEYS}
         self._asked: dict[str, set[str]] = {table: set() for table in _KEYS}
         self._members: dict[str, dict[str, Sequence[Any]]] = defaultdict(dict)
@@ -72,14 +76,13 @@ class Evidence:
         if self._reader.source.selective(table) is None:
             pages, keep = [self._reader.everything(table)] if new and not self._asked[table] else [], None
         else:
-            # An id is text here, but may be a number in the database.
-            numbers = [
-                int(text) for text in new if text.lstrip("-").isdecimal() and len(text) < 20 and abs(int(text)) < 2**63
-            ]
-            pages, keep = self._reader.pages(table, [*new, *numbers]), new
+            pages, keep = self._reader.pages(table, [form for text in new for form in stored_forms(text)]), set(new)
         columns = [self._column(table, name) for name in _KEYS[table]]
         for page in pages:
             self._check_time()
+            # A query may return a reference with pages that don't ask for it, and must not make two of it.
+            if keep is not None and table == "references":
+                keep -= found.keys()
             for row in page:
                 for column in columns:
                     if keep is None or str(row[column]) in keep:

@@ -29,10 +29,15 @@ def load(connection: Connection, description: Description, replace: bool) -> Non
     with exclusive(connection) as writer:
         state = read_state(connection)
         if state.phase in (DROPPING, PROMOTING):
+            if state.phase == DROPPING:
+                _check_replaceable(writer)
             notice("Finishing a load that was interrupted.")
             _swap(writer, state.phase)
             state = read_state(connection)
-        if state.phase == COMPLETE and state.loaded == fingerprint and holds(connection, Source.own(), fingerprint):
+        if state.references == len(description.references) and holds(connection, Source.own(), fingerprint):
+            if state.phase == LOADING:
+                _discard_new(writer)
+                writer.set_state(phase=COMPLETE)
             notice("Neo4j already holds exactly this graph.")
             return
         if state.references and not replace:
@@ -40,11 +45,9 @@ def load(connection: Connection, description: Description, replace: bool) -> Non
                 f"Neo4j already holds another graph, of {state.references:,} references. To replace it, load with "
                 "--replace (replace=True in Python)."
             )
-        for label in ("PegEntity", *_LABELS.values()):
-            writer.check_unattached(label)
+        _check_replaceable(writer)
         writer.set_state(phase=LOADING)
-        for label in _LABELS:
-            writer.delete(label)
+        _discard_new(writer)
         _write(writer, description)
         writer.set_state(phase=DROPPING, loaded=fingerprint, entities=None, swaps=state.swaps + 1)
         _swap(writer, DROPPING)
@@ -56,6 +59,16 @@ def _check_names(description: Description) -> None:
     for name in description.type_names + description.references.column_names:
         if not name.strip() or "\0" in name or len(name) > 4000:
             raise InputError(f"Neo4j can't store an edge type or a property named {name[:80]!r}.")
+
+
+def _check_replaceable(writer: Writer) -> None:
+    for label in ("PegEntity", *_LABELS.values()):
+        writer.check_unattached(label)
+
+
+def _discard_new(writer: Writer) -> None:
+    for label in _LABELS:
+        writer.delete(label)
 
 
 def _swap(writer: Writer, phase: str) -> None:

@@ -1,6 +1,7 @@
 """Turn the values that a source's queries return into input tables."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import pyarrow as pa
 
 from pegneo.errors import InputError, suggestion
 from pegneo.model.rows import COLUMNS, Faults, Rows
+
+_ID_COLUMNS = ("id", "source", "target", "reference", "left", "right")
 
 
 def check_columns(table: str, origin: str, names: Sequence[str]) -> None:
@@ -20,18 +23,45 @@ def check_columns(table: str, origin: str, names: Sequence[str]) -> None:
             raise InputError(f"{origin} has an unknown column {name!r}. {suggestion(name, required + optional)}")
 
 
-def to_rows(table: str, origin: str, names: Sequence[str], records: Sequence[Sequence[Any]], faults: Faults) -> Rows:
+def stored_forms(reference: str) -> list[str | float]:
+    """An id is text here, but may be a number in the database."""
+    with suppress(ValueError):
+        if str(whole := int(reference)) == reference and -(2**63) <= whole < 2**63:
+            return [reference, whole]
+    with suppress(ValueError):
+        if str(number := float(reference)) == reference:
+            return [reference, number]
+    return [reference]
+
+
+def to_rows(
+    table: str,
+    origin: str,
+    names: Sequence[str],
+    records: Sequence[Sequence[Any]],
+    faults: Faults,
+    text_properties: Collection[str] = (),
+) -> Rows:
+    """A property is a number or a boolean if all its values are, unless it is among `text_properties`."""
     columns: dict[str, Sequence[Any]] = dict(zip(names, zip(*records, strict=True), strict=False))
     columns = {name: columns.get(name, ()) for name in names}
+    for name in set(_ID_COLUMNS).intersection(COLUMNS[table][0]):
+        _check_ids(origin, name, columns[name])
     if table == "references":
         columns = _one_row_per_label(columns, origin)
-    named = COLUMNS[table][0] + COLUMNS[table][1]
+    named = {*COLUMNS[table][0], *COLUMNS[table][1], *text_properties}
     arrays = {
         name: _text(values) if name in named else _property(values) for name, values in columns.items() if name != "p"
     }
     if "p" in columns:
         arrays["p"] = _probabilities(Rows(pa.table(arrays), origin), columns["p"], faults)
     return Rows(pa.table(arrays), origin)
+
+
+def _check_ids(origin: str, name: str, values: Sequence[Any]) -> None:
+    if others := set(map(type, values)) - {str, int, float, type(None)}:
+        value = next(value for value in values if type(value) in others)
+        raise InputError(f"{origin}: {name} is {value!r:.80}, but an id must be text or a number. Use toString().")
 
 
 def _one_row_per_label(columns: dict[str, Sequence[Any]], origin: str) -> dict[str, Sequence[Any]]:
@@ -42,10 +72,17 @@ def _one_row_per_label(columns: dict[str, Sequence[Any]], origin: str) -> dict[s
         for name in set().union(*(values or () for values in maps)) - {"id", "label", "p", *columns}:
             columns[name] = [(values or {}).get(name) for values in maps]
     labels, chances, owners = list[Any](), list[Any](), list[int]()
-    count = len(columns["id"])
+    count, complete = len(columns["id"]), set[str]()
     for row, (label, p) in enumerate(
         zip(columns.pop("label", [None] * count), columns.pop("p", [1.0] * count), strict=True)
     ):
+        if isinstance(label, list) and columns["id"][row] is not None:
+            # A list holds all of a reference's labels, so a second one is of another node.
+            if (name := str(columns["id"][row])) in complete:
+                raise InputError(
+                    f"{origin}: several nodes have the id {name!r}. Give each its own, such as its elementId()."
+                )
+            complete.add(name)
         label = label if isinstance(label, list) else [label]
         p = p if isinstance(p, list) else [p] * len(label)
         if len(p) != len(label):
@@ -67,6 +104,8 @@ def _text(values: Sequence[Any]) -> pa.Array:
 
 def _property(values: Sequence[Any]) -> pa.Array:
     kinds = set(map(type, values)) - {type(None)}
+    if kinds == {int, float} and all(abs(value) <= 2**53 for value in values if isinstance(value, int)):
+        return pa.array(values, pa.float64())
     return pa.array(values) if kinds in ({int}, {float}, {bool}) else _text(values)
 
 

@@ -15,7 +15,8 @@ from pegneo.errors import InputError, suggestion
 from pegneo.model.rows import COLUMNS
 from pegneo.places import read_text
 
-_MARKER = re.compile(r"/\*((?:(?!\*/).)*?\$ids\b.*?)\*/", re.DOTALL)
+#: Cypher's strings, quoted names and comments, in which no other sign has a meaning, and any other one character.
+_TOKEN = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`|//[^\n]*|/\*.*?\*/|.""", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -40,17 +41,29 @@ class Source:
             )
         queries = {}
         for path in sorted(folder.glob("*.cypher")):
-            if path.stem not in COLUMNS:
+            if path.name.startswith("."):
+                continue
+            if (table := path.stem.lower()) not in COLUMNS:
                 raise InputError(f"{path} is not named after an input table. {suggestion(path.stem, COLUMNS)}")
-            queries[path.stem] = re.sub(r";(\s|//[^\n]*)*$", "", read_text(path))
+            queries[table] = _without_semicolon(read_text(path))
         if "references" not in queries:
             raise InputError(f"{folder} has no references.cypher.")
         return Source(queries)
 
     def selective(self, table: str) -> str | None:
         """The query that returns the rows for `$ids`, if there is one."""
-        query, count = _MARKER.subn(r"\1", self.queries[table])
-        return query if count else None
+        query = _TOKEN.sub(lambda token: _uncommented(token[0]), self.queries[table])
+        return query if query != self.queries[table] else None
 
     def origin(self, table: str) -> str:
         return f"the {table} in Neo4j" if self.is_own else f"the result of {table}.cypher"
+
+
+def _uncommented(token: str) -> str:
+    return f" {token[2:-2]} " if token.startswith("/*") and re.search(r"\$ids\b", token) else token
+
+
+def _without_semicolon(query: str) -> str:
+    """A query that ends in one can't be a subquery."""
+    code = [token for token in _TOKEN.finditer(query) if token[0].strip() and not token[0].startswith(("//", "/*"))]
+    return query[: code[-1].start()] if code and code[-1][0] == ";" else query

@@ -16,6 +16,13 @@ def names_a_server(target: Any) -> bool:
     return target is not None or bool(os.environ.get("NEO4J_URI"))
 
 
+def has_local_server(workspace: Path) -> bool:
+    """Whether one has ever been started there."""
+    from pegneo.database.local import LocalServer
+
+    return LocalServer(workspace).password_file.exists()
+
+
 def open_connection(
     target: Any, auth: Any, database: str | None, workspace: Path, keep_server: bool
 ) -> tuple[Connection, Callable[[], None]]:

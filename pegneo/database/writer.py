@@ -77,15 +77,20 @@ class Writer:
         return total
 
     def check_unattached(self, label: str) -> None:
-        """Refuse to delete nodes that the user has tied to their own."""
+        """Refuse to delete nodes that the user has tied to their own, or given a label of their own."""
         own = "PegReference|PegSet|PegEntity|PegNewReference|PegNewSet"
-        for (kind,) in self.connection.read(
-            f"MATCH (:{label})-[r]-(other) WHERE NOT other:{own} RETURN type(r) LIMIT 1"
-        ):
-            raise DatabaseError(
-                f"A {kind!r} relationship ties a {label} node to a node that pegneo didn't write, and would be deleted "
-                "with it. Remove such relationships first. Nothing was changed."
-            )
+        # Between references, any relationship is part of the graph. An entity has only the two derived kinds.
+        foreign = f"NOT other:{own}" + " OR NOT r:PEG_MEMBER|PEG_EDGE" * (label == "PegEntity")
+        additions = {
+            "relationship": f"MATCH (:{label})-[r]-(other) WHERE {foreign} RETURN type(r)",
+            "label": f"MATCH (n:{label}) UNWIND labels(n) AS name WITH name WHERE name <> '{label}' RETURN name",
+        }
+        for kind, query in additions.items():
+            for (name,) in self.connection.read(f"{query} LIMIT 1"):
+                raise DatabaseError(
+                    f"A {label} node has a {kind} {name!r} that pegneo didn't write, which would be deleted with it. "
+                    f"Remove such {kind}s first. Nothing was deleted."
+                )
 
 
 @contextmanager

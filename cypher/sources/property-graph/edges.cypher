@@ -1,6 +1,7 @@
 // Every relationship but SAME_AS is an edge, with its `p` or else certain.
 MATCH (source)-[edge:!SAME_AS]->(target)
-WHERE NOT source:PegEntity|PegReference|PegNewReference AND NOT target:PegEntity|PegReference|PegNewReference
+WHERE NOT source:PegEntity|PegReference|PegSet|PegNewReference
+  AND NOT target:PegEntity|PegReference|PegSet|PegNewReference
 RETURN coalesce(source.id, elementId(source)) AS source,
        coalesce(target.id, elementId(target)) AS target,
        type(edge) AS type,

@@ -7,5 +7,5 @@ WHERE NOT node:PegEntity|PegState|PegReference|PegSet|PegNewReference|PegNewSet
 WITH node, labels(node) AS names
 RETURN coalesce(node.id, elementId(node)) AS id,
        names AS label,
-       1.0 / size(names) AS p,
+       [name IN names | 1.0 / size(names)] AS p,
        properties(node) AS properties
