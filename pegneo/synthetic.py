@@ -165,4 +165,8 @@ def headline_queries(description: Description, seed: int = 0, each: int = 5) -> 
         with suppress(InputError):
             queries += [cutter.cut(random, nodes, edges) for _ in range(each)]
     random = np.random.default_rng([seed, 2])
-    return queries + [random_query(random, description.label_names, *TREE_SIZE) for _ in range(each)]
+    # Of the trees on five nodes it is the star that has millions of matches, around the hubs.
+    star = [(0, leaf) for leaf in range(1, TREE_SIZE[0])]
+    return queries + [
+        random_query(random, description.label_names, *TREE_SIZE)._replace(edges=star) for _ in range(each)
+    ]

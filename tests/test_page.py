@@ -15,7 +15,7 @@ import pegneo
 from pegneo.api.page.content import MOST_CHARACTERS, MOST_COLUMNS, MOST_MATCHES, MOST_RECORDS, MOST_ROWS
 from pegneo.api.text import probability_text
 
-DEMO = Path(pegneo.__file__).parent / "cli" / "demo_data"
+DEMO = Path(pegneo.__file__).parent / "example"
 QUESTION = "(official:Official)-[:AWARDED]->(firm:Company)<-[:OWNS]-(owner:Person), (owner)-[:FAMILY]-(official)"
 BROWSERS = [
     "chromium",

@@ -112,7 +112,9 @@ def symmetries(shape, world):
 def test_distinct_gives_one_binding_per_occurrence(seed, options, strategy):
     for world, index, shape in cases(seed, options, 4):
         found = as_dict(index.match(shape.text, 0.01, distinct=True, strategy=strategy))
-        turned = [(tuple(binding[v] for v in image), p) for binding, p in found.items() for image in symmetries(shape, world)]
+        turned = [
+            (tuple(binding[v] for v in image), p) for binding, p in found.items() for image in symmetries(shape, world)
+        ]
         expected = world.matches(shape, 0.01)
         assert len(turned) == len(expected), shape.text
         assert dict(turned) == pytest.approx(expected)
@@ -156,4 +158,6 @@ def test_entities_and_same(seed):
                 expected[group] = expected.get(group, 0) + p
             assert {frozenset(e.references): e.probability for e in index.entities(one)} == pytest.approx(expected)
             for other in world.labels:
-                assert index.same(one, other) == pytest.approx(sum(p for group, p in expected.items() if other in group))
+                assert index.same(one, other) == pytest.approx(
+                    sum(p for group, p in expected.items() if other in group)
+                )

@@ -11,7 +11,10 @@ FILTERS = (
     ("{0}.id IN ['r0', 'r2', 'r3']", lambda record: record["id"] in ("r0", "r2", "r3")),
     ("{0}.id = 'r1'", lambda record: record["id"] == "r1"),
     ("{0}.size IS NULL OR {0}.town STARTS WITH 'O'", lambda record: "size" not in record or record["town"][0] == "O"),
-    ("NOT {0}.size = 1 AND {0}.town <> 'Oslo'", lambda record: record.get("size", "1") != "1" and record["town"] != "Oslo"),
+    (
+        "NOT {0}.size = 1 AND {0}.town <> 'Oslo'",
+        lambda record: record.get("size", "1") != "1" and record["town"] != "Oslo",
+    ),
 )
 
 
@@ -34,7 +37,9 @@ def random_world(seed):
     for number, reference in enumerate(ids):
         first, second = chance.sample(LABELS[: chance.choice([2, 2, 3])], 2)
         share = round(chance.uniform(0.3, 0.9), 2)
-        world.labels[reference] = chance.choice([{first: 1.0}, {first: 1.0}, {first: share, second: 1 - share}, {first: share}, {}])
+        world.labels[reference] = chance.choice(
+            [{first: 1.0}, {first: 1.0}, {first: share, second: 1 - share}, {first: share}, {}]
+        )
         if number < len(LABELS):
             world.labels[reference] = {LABELS[number]: share, LABELS[number - 1]: 1 - share}
         world.properties[reference] = {"town": chance.choice(["Oslo", "Oulu", "Bern"])}
@@ -80,7 +85,12 @@ def random_shape(seed, world):
         source, target = chance.sample(pair, 2)
         kinds = [[((), False)]] * 3 + [[((kind,), False)] for kind in types]
         if "PAYS" in types:
-            kinds += [[((), True)], [(("PAYS",), True)], [(tuple(types), True)], [(("PAYS",), True), (types[:1] if types[0] != "PAYS" else types[1:], False)]]
+            kinds += [
+                [((), True)],
+                [(("PAYS",), True)],
+                [(tuple(types), True)],
+                [(("PAYS",), True), (types[:1] if types[0] != "PAYS" else types[1:], False)],
+            ]
         shape.edges += [(source, target, tuple(names), directed) for names, directed in chance.choice(kinds)]
     if chance.random() < 0.3:
         shape.filters = {variable: chance.choice(FILTERS) for variable in chance.sample(range(count), min(2, count))}

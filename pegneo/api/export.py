@@ -87,6 +87,7 @@ def to_networkx(matches: "Matches") -> Any:
     nodes = {number: entity_at(graph, number) for number in np.unique(matches._rows).tolist()}
     for entity in nodes.values():
         properties = {name: entity.get(name) for record in entity.records for name in record if name != "id"}
+        properties |= {"standard_error": entity.standard_error} if entity.approximate else {}
         result.add_nodes_from([(entity.references, properties | {"label": entity.labels, "p": entity.probability})])
     ends = [np.sort(matches._rows[:, [edge.source, edge.target]]).astype(np.int64) for edge in matches._pattern.edges]
     used = np.concatenate([np.zeros(0, np.int64), *(pair[:, 0] << 32 | pair[:, 1] for pair in ends)])

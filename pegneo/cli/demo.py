@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pegneo
 
-_DATA = Path(__file__).parent / "demo_data"
+_DATA = Path(__file__).parent.parent / "example"
 _QUESTION = "(official:Official)-[:AWARDED]->(firm:Company)<-[:OWNS]-(owner:Person), (owner)-[:FAMILY]-(official)"
 
 

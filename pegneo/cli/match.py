@@ -159,7 +159,7 @@ class _Output:
         whole = search.matches().sorted() if self.format == "table" or self.html else None
         if whole is not None and self.html:
             whole.to_html(self.html)
-            say(f"Wrote {text.count_text(len(whole))} to {self.html}")
+            say(f"{text.count_text(len(whole))}. Wrote {self.html}")
         if whole is not None and self.format == "table":
             if not self.html:
                 yield f"line {line}:\n" * bool(line)

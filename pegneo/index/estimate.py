@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.errors import WorkspaceError
-from pegneo.index.paths import path_starts
 from pegneo.index.shapes import EDGE, NAMES, PATH_2, PATH_3, SQUARE, TRIANGLE, WIDTH, bucket_floors
-from pegneo.model.arrays import Floats, positions
+from pegneo.model.arrays import Floats, Ids, owners_of, positions
 from pegneo.model.graph import EntityGraph
 from pegneo.model.settings import Settings
 from pegneo.reporting import size_text
 
-_WALKS = 200_000
+_WALKS = 100_000
 #: Unasked, a shape is indexed while it has at most this many times the rows of the one-edge paths.
 _GROWTH = {PATH_2: 2.0, PATH_3: 2.0, TRIANGLE: 8.0, SQUARE: 8.0}
 #: Rings this few are indexed in any graph.
@@ -34,30 +33,39 @@ class Sample(NamedTuple):
 def sample_shapes(graph: EntityGraph) -> list[Sample]:
     """Knuth's estimator: a random walk stands for as many as the product of the choices that it had."""
     adjacency, random = graph.adjacency, np.random.default_rng(0)
-    starts = path_starts(adjacency)
-    if not len(starts) or not len(adjacency.edge_p):
+    ends = int(adjacency.peer_start[adjacency.root])
+    if not ends or not len(adjacency.label):
         return [Sample(np.zeros(0), np.zeros(0))] * len(NAMES)
-    degree = np.diff(adjacency.peer_start)[starts["entity"]]
-    total = np.cumsum(degree)
-    count = min(_WALKS, 50 * int(total[-1]))
-    # Starting by degree, not evenly, keeps a hub from being one rare and enormous sample.
-    chosen = np.searchsorted(total, random.integers(max(1, total[-1]), size=count), "right")
-    walk = [starts["entity"][chosen]]
-    p, weight = starts["weight"][chosen] * graph.identity.existence[walk[0]], total[-1] / degree[chosen] / max(1, count)
-    edges = graph.edges()
-    pairs = np.unique(edges.low.astype(np.int64) << 32 | edges.high)
+    count, below = min(_WALKS, 50 * ends), np.append(0, np.cumsum(adjacency.label_p))
+
+    def visit(entities: Ids) -> Sample:
+        """Draw each entity's label by its probability, so that few walks are spent on paths below beta."""
+        low, high = below[adjacency.label_start[entities]], below[adjacency.label_start[entities + 1]]
+        row = np.minimum(np.searchsorted(below, low + random.random(count) * (high - low), "right"), len(below) - 1) - 1
+        return Sample(
+            adjacency.label_p[row] * graph.identity.existence[entities], (high - low) / adjacency.label_p[row]
+        )
+
+    # Starting at the end of a random edge, not at a random entity, keeps a hub from being one rare and enormous sample.
+    degree, walk = np.diff(adjacency.peer_start), [adjacency.peer[random.integers(ends, size=count)]]
+    p, weight = visit(walk[0])
+    weight = weight * ends / degree[walk[0]] / count
+    pairs = owners_of(adjacency.peer_start).astype(np.int64) << 32 | adjacency.peer
     paths, rings = [], []
     for _ in range(3):
-        first = adjacency.groups["start"][adjacency.group_start[walk[-1]]]
-        choices = adjacency.groups["start"][adjacency.group_start[walk[-1] + 1] - 1] - first
-        step = adjacency.neighbours[first + (random.random(count) * choices).astype(np.int64)]
-        weight = weight * choices * np.all([step["entity"] != earlier for earlier in walk], axis=0)
-        p = p * step["weight"] * graph.identity.existence[step["entity"]]
-        walk.append(step["entity"])
+        step = adjacency.peer_start[walk[-1]] + random.integers(degree[walk[-1]])
+        reached = adjacency.peer[step]
+        label_p, label_weight = visit(reached)
+        weight = weight * degree[walk[-1]] * label_weight * np.all([reached != earlier for earlier in walk], axis=0)
+        p = p * label_p * adjacency.pair_p[adjacency.peer_pair[step]]
+        walk.append(reached)
         paths.append(Sample(p, weight / 2))
-        closing = positions(pairs, np.minimum(walk[0], walk[-1]).astype(np.int64) << 32 | np.maximum(walk[0], walk[-1]))
-        rings.append(Sample(p * adjacency.pair_p[closing] * (closing >= 0), weight / (2 * len(walk))))
-    return paths + rings[1:]
+        if len(walk) > 2:
+            closing = positions(pairs, walk[0].astype(np.int64) << 32 | reached)
+            rings.append(
+                Sample(p * adjacency.pair_p[adjacency.peer_pair[closing]] * (closing >= 0), weight / (2 * len(walk)))
+            )
+    return paths + rings
 
 
 def choose_shapes(samples: list[Sample], max_length: int | str, beta: float, rings: bool) -> list[int]:

@@ -1,0 +1,159 @@
+"""The headline queries: against the peers, against other plans, and through Neo4j."""
+
+import statistics
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import neo4j
+
+import pegneo
+from benchmarks.measure import Timing, geometric_mean, once, timed, timed_query
+from benchmarks.peers import Cypher, DuckDb, Peer, same_answers
+from benchmarks.setting import ALPHA, Bench
+from pegneo.database.local import LocalServer
+from pegneo.database.scripts import statements
+from pegneo.synthetic import Query
+from pegneo.tables import write
+
+FORCED = {
+    "no index": pegneo.Strategy(paths="none"),
+    "seed": pegneo.Strategy(paths="seed"),
+    "cover": pegneo.Strategy(paths="cover"),
+    "seed, no rings": pegneo.Strategy(paths="seed", rings=False),
+    "cover, no rings": pegneo.Strategy(paths="cover", rings=False),
+}
+
+
+@contextmanager
+def server(folder: Path) -> Iterator[tuple[neo4j.Driver, LocalServer]]:
+    local = LocalServer(folder, {"db.transaction.monitor.check.interval": "200ms"})
+    address, _ = local.start()
+    try:
+        with neo4j.GraphDatabase.driver(
+            address.uri, auth=(address.username, address.password), notifications_min_severity="OFF"
+        ) as driver:
+            yield driver, local
+    finally:
+        local.stop()
+
+
+def race(index: pegneo.Index, peer: Peer, queries: list[Query], alpha: float, limit: float) -> list[Timing]:
+    """The peer's times, each with whether it finished. Its answers must be pegneo's."""
+    timings = []
+    for query in queries:
+        seconds, columns = peer.time(query, alpha, limit)
+        if columns is not None and not same_answers(index.match(query.text, alpha), columns, alpha):
+            raise SystemExit(f"{type(peer).__name__} and pegneo disagree on {query.text}")
+        timings.append(Timing(seconds, None if columns is None else True))
+    return timings
+
+
+def own_times(index: pegneo.Index, queries: list[Query], alpha: float, limit: float, **options: object) -> list[Timing]:
+    """Each with its number of matches."""
+    timings = (timed_query(index.match, query.text, alpha, limit, **options) for query in queries)
+    return [Timing(seconds, None if matches is None else len(matches)) for seconds, matches in timings]
+
+
+def by_size(bench: Bench, title: str, queries: list[Query], columns: Mapping[str, list[Timing]]) -> None:
+    rows = []
+    for name in dict.fromkeys(query.name for query in queries):
+        groups = [
+            [t for t, query in zip(timings, queries, strict=True) if query.name == name] for timings in columns.values()
+        ]
+        cells = [1000 * geometric_mean(timing.seconds for timing in group) for group in groups]
+        stopped = [
+            f"{key} {count}"
+            for key, group in zip(columns, groups, strict=True)
+            if (count := sum(t.result is None for t in group))
+        ]
+        rows.append([name, max(timing.result or 0 for timing in groups[0]), *cells, ", ".join(stopped)])
+    bench.report.table(
+        f"{title} (ms, geometric mean)", ["Queries", "Most matches", *columns, "Counted at the limit"], rows
+    )
+
+
+def speed_ups(ours: list[Timing], theirs: list[Timing]) -> list[float]:
+    return [their.seconds / our.seconds for our, their in zip(ours, theirs, strict=True)]
+
+
+def against_peers(bench: Bench) -> None:
+    sizes, report, queries = bench.sizes, bench.report, bench.queries(bench.sizes.headline)
+    with bench.index(bench.graph(sizes.headline)) as index, bench.folder() as folder:
+        times = {"pegneo": own_times(index, queries, ALPHA, sizes.peer_limit)}
+        times["DuckDB"] = race(index, DuckDb(index, folder), queries, ALPHA, sizes.peer_limit)
+        with server(folder) as (driver, _):
+            times["Cypher"] = race(index, Cypher(index, driver), queries, ALPHA, sizes.peer_limit)
+    by_size(bench, f"Peers at {sizes.headline:,} references, with a limit of {sizes.peer_limit:g} s", queries, times)
+    report.say("Every answer that a peer finished equals pegneo's.")
+    duck = speed_ups(times["pegneo"], times["DuckDB"])
+    report.ratio("Against DuckDB", geometric_mean(duck), least=60)
+    small = (ratio for ratio, query in zip(duck, queries, strict=True) if len(query.labels) <= 5)
+    report.ratio("Against DuckDB, up to five nodes", geometric_mean(small), least=10)
+    report.ratio("Against DuckDB, the worst query", min(duck), least=1)
+    report.ratio("Against Cypher", geometric_mean(speed_ups(times["pegneo"], times["Cypher"])), least=250)
+
+
+def against_other_plans(bench: Bench) -> None:
+    sizes, queries = bench.sizes, bench.queries(bench.sizes.headline)
+    plans = {"default": pegneo.Strategy(), **FORCED}
+    times: dict[str, list[Timing]] = {name: [] for name in plans}
+    with (
+        bench.index(bench.graph(sizes.headline)) as index,
+        bench.index(bench.graph(sizes.headline), max_length=2) as longer,
+    ):
+        for query in queries:
+            for name, plan in plans.items():
+                times[name] += own_times(index, [query], ALPHA, sizes.plan_limit, strategy=plan)
+            for name in ("default", "cover, no rings"):
+                times.setdefault(f"L=2 {name}", []).extend(
+                    own_times(longer, [query], ALPHA, sizes.plan_limit, strategy=plans[name])
+                )
+    for row in zip(*times.values(), strict=True):
+        if len({timing.result for timing in row} - {None}) > 1:
+            raise SystemExit("Two plans disagree.")
+    by_size(bench, "Plans", queries, times)
+    bench.report.ratio(
+        "Default plan against no path index", geometric_mean(speed_ups(times["default"], times["no index"])), least=1.5
+    )
+    best = [min(row) for row in zip(*([t.seconds for t in timings] for timings in times.values()), strict=True)]
+    worst = max(timing.seconds / least for timing, least in zip(times["default"], best, strict=True))
+    bench.report.ratio("Time of the default plan over the best forced plan, on the worst query", worst, most=2)
+
+
+def through_neo4j(bench: Bench) -> None:
+    report, queries = bench.report, bench.queries(bench.sizes.headline)
+    with bench.folder() as folder, server(folder) as (driver, local), driver.session() as session:
+        write(bench.graph(bench.sizes.headline), local.import_folder)
+        scripts = [
+            s for name in ("schema", "load/references", "load/edges", "load/sets") for s in statements(f"{name}.cypher")
+        ]
+        by_script = once(lambda: [session.run(statement).consume() for statement in scripts])
+    with bench.folder() as folder, server(folder) as (driver, local), pegneo.connect(driver, workspace=folder) as graph:
+        write(bench.graph(bench.sizes.headline), local.import_folder)
+        loading, building, again = once(lambda: graph.load(local.import_folder)), once(graph.build), once(graph.build)
+        report.table(
+            "Through Neo4j (s)",
+            ["LOAD CSV", "load", "build", "build, with the entities unchanged"],
+            [[by_script, loading, building, again]],
+        )
+        report.ratio("Time of load over LOAD CSV", loading / by_script, most=1.5)
+
+        def round_trip() -> bool:
+            with driver.session() as session:
+                return session.run("RETURN 1").consume() is not None
+
+        for _ in range(3000):  # Until the server's JIT has compiled this path.
+            round_trip()
+        extra, trips = [], []
+        with pegneo.open(folder) as index:
+            for query in queries:
+                alone, connected = (timed(partial(own.match, query.text, ALPHA)).seconds for own in (index, graph))
+                extra.append(connected - alone)
+                trips.append(timed(round_trip).seconds)
+        trip = statistics.median(trips)
+        report.say(
+            f"A query through `connect` takes {1000 * statistics.median(extra):.2f} ms more; `RETURN 1` takes {1000 * trip:.2f} ms."
+        )
+        report.ratio("Extra time through `connect`, median", statistics.median(extra) / trip, " round trips", most=1.5)

@@ -1,0 +1,140 @@
+"""Threads, workers, scale, memory and start-up."""
+
+import os
+import statistics
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import pegneo
+from benchmarks.headline import own_times, speed_ups
+from benchmarks.measure import geometric_mean, in_a_process, once, peak_bytes, timed
+from benchmarks.setting import ALPHA, Bench
+from pegneo.tables import write
+
+_STAR = "(a:L0)--(b:L1), (a)--(c:L2), (a)--(d:L3), (a)--(e:L4)"
+_GB = 1e9
+
+
+def _median_build(bench: Bench, data: pegneo.Description, repeats: int, **options: object) -> float:
+    times = []
+    for _ in range(repeats):
+        with bench.folder() as folder:
+            times.append(once(partial(pegneo.build, data, folder, **options)))
+    return statistics.median(times)
+
+
+def threads(bench: Bench) -> None:
+    sizes, report, rows = bench.sizes, bench.report, []
+    with bench.index(bench.graph(sizes.headline)) as index:
+        queries = bench.queries(sizes.headline)
+        single = own_times(index, queries, ALPHA, sizes.peer_limit, threads=1)
+        long = [(query, timing) for query, timing in zip(queries, single, strict=True) if timing.seconds > 0.1]
+        if long:
+            double = own_times(index, [query for query, _ in long], ALPHA, sizes.peer_limit, threads=2)
+            gain = geometric_mean(speed_ups(double, [timing for _, timing in long]))
+            report.ratio(f"Two threads against one, on the {len(long)} queries over 100 ms", gain, least=1.6)
+    for references, length, repeats in ((sizes.headline, "auto", 5), (sizes.headline, 2, 3), (sizes.small, 3, 1)):
+        one, two = (
+            _median_build(bench, bench.graph(references), repeats, max_length=length, threads=count) for count in (1, 2)
+        )
+        rows.append([references, length, one, two])
+        report.ratio(f"Two threads against one, building L={length} at {references:,}", one / two, least=1.6)
+    report.table("Builds (s)", ["References", "L", "One thread", "Two threads"], rows)
+
+
+def scale(bench: Bench) -> None:
+    sizes, rows = bench.sizes, []
+    for references in (sizes.headline, sizes.large):
+        with bench.folder() as data, bench.folder() as workspace:
+            write(bench.graph(references), data)
+            cost = in_a_process("build", data=data, workspace=workspace)
+            with pegneo.open(workspace) as index:
+                # The same patterns at both sizes: those cut from the smaller graph would otherwise differ.
+                times = own_times(index, bench.queries(sizes.headline), ALPHA, sizes.plan_limit)
+                anchors = [{"id": str(references * share // 20)} for share in range(10, 20)]
+                anchored = [
+                    timed(partial(index.match, "(a {id: $id})--(b)", ALPHA, parameters=anchor)).seconds
+                    for anchor in anchors
+                ]
+            medians = [1000 * statistics.median(values) for values in ([timing.seconds for timing in times], anchored)]
+            rows.append([references, cost.seconds, cost.peak_bytes / _GB, *medians, cost.result / _GB])
+    header = [
+        "References",
+        "Build from files (s)",
+        "Its peak (GB)",
+        "Median query (ms)",
+        "Query on one id (ms)",
+        "Index (GB)",
+    ]
+    bench.report.table("Scale", header, rows)
+    for column, name in enumerate(["build time", "peak memory", "median query", "a query on one id"], 1):
+        bench.report.ratio(
+            f"{sizes.large:,} over {sizes.headline:,} references: {name}",
+            rows[1][column] / rows[0][column],
+            most=15 if column < 4 else 2,
+        )
+    bench.report.ratio(f"Peak memory of a default build at {sizes.large:,}", rows[1][2], " GB", most=6)
+
+
+def memory(bench: Bench) -> None:
+    sizes, report = bench.sizes, bench.report
+    with bench.folder() as data, bench.folder() as workspace:
+        write(bench.graph(sizes.small), data)
+        cost = in_a_process("build", data=data, workspace=workspace, max_length=3)
+        report.ratio(f"Peak memory of L=3 at {sizes.small:,}", cost.peak_bytes / _GB, " GB", most=6)
+    with bench.index(bench.graph(sizes.headline)) as index:
+        # Two thresholds at which the same pattern's matches differ at least tenfold.
+        alphas, fewer = [1 - step / 20 for step in range(20)], index.count(_STAR, 1.0)
+        lower = next((alpha for alpha in alphas if index.count(_STAR, alpha) >= 10 * fewer), alphas[-1])
+        for name in ("count", "stream"):
+            job = partial(in_a_process, "drain", workspace=index.workspace, pattern=_STAR, stream=name == "stream")
+            few, many = job(alpha=1.0), job(alpha=lower)
+            report.ratio(
+                f"Peak memory of `{name}`, {many.result:,} matches over {few.result:,}",
+                many.peak_bytes / few.peak_bytes,
+                most=1.2,
+            )
+
+
+def start_up(bench: Bench) -> None:
+    with bench.folder() as cache:
+        cold = in_a_process("first_use", os.environ | {"NUMBA_CACHE_DIR": str(cache)})
+        warm = in_a_process("first_use", os.environ | {"NUMBA_CACHE_DIR": str(cache)})
+    bench.report.ratio("Compiling the kernels, once", cold.seconds - warm.seconds, " s", most=30)
+    with bench.index(bench.graph(bench.sizes.headline)) as index:
+        pattern = bench.queries(bench.sizes.headline)[0].text
+        match = [
+            str(Path(sys.executable).with_name("pegneo")),
+            "match",
+            pattern,
+            "--alpha",
+            str(ALPHA),
+            "--workspace",
+            str(index.workspace),
+        ]
+        commands = match, [sys.executable, "-c", "import numba, neo4j"]
+        runs = [
+            [once(partial(subprocess.run, command, capture_output=True, check=True)) for command in commands]
+            for _ in range(8)
+        ]
+    ours, bare = (statistics.median(times[1:]) for times in zip(*runs, strict=True))
+    bench.report.say(f"`pegneo match` takes {ours:.2f} s, and importing numba and neo4j {bare:.2f} s.")
+    bench.report.ratio("A warm `pegneo match` process over importing numba and neo4j", ours / bare, most=2.5)
+
+
+def cluster(bench: Bench) -> None:
+    from distributed import Client, LocalCluster
+
+    data, rows = bench.graph(bench.sizes.small), []
+    for workers in (1, 2):
+        options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
+        with LocalCluster(n_workers=workers, **options) as local, Client(local) as client:
+            _median_build(bench, bench.graph(bench.sizes.small // 10), 1, max_length=3, client=client)
+            seconds = _median_build(bench, data, 1, max_length=3, client=client)
+            rows.append([workers, seconds, ", ".join(f"{peak / _GB:.2f}" for peak in client.run(peak_bytes).values())])
+    bench.report.table(
+        f"Dask: L=3 at {bench.sizes.small:,}", ["One-thread workers", "Build (s)", "Each worker's peak (GB)"], rows
+    )
+    bench.report.ratio("Two one-thread workers against one", rows[0][1] / rows[1][1], least=1.6)

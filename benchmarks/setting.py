@@ -1,0 +1,67 @@
+"""The sizes of a run, and the graphs that its sections share."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import mkdtemp
+from typing import Any
+
+import pegneo
+from benchmarks.report import Report
+from pegneo.synthetic import Query, generate_graph, headline_queries
+
+ALPHA = 0.7
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Numbers of references, and the bounds on the work."""
+
+    headline: int
+    large: int
+    #: For indexes of paths with three edges.
+    small: int
+    series: tuple[int, ...]
+    queries_each: int
+    #: Seconds. A peer that takes longer counts as this.
+    peer_limit: float
+    #: Seconds, for a plan that is forced on pegneo.
+    plan_limit: float
+    #: An index with more paths than this is reported as not fitting.
+    most_paths: float
+
+
+FULL = Sizes(100_000, 1_000_000, 50_000, (50_000, 100_000, 500_000, 1_000_000), 5, 20.0, 3.0, 4.5e8)
+QUICK = Sizes(20_000, 200_000, 5_000, (5_000, 20_000), 1, 2.0, 0.5, 3e7)
+
+
+@dataclass
+class Bench:
+    sizes: Sizes
+    scratch: Path
+    report: Report
+    folders: list[Path]
+    _graphs: dict[tuple[int, float], pegneo.Description] = field(default_factory=dict)
+
+    def graph(self, references: int, uncertainty: float = 0.2) -> pegneo.Description:
+        if (references, uncertainty) not in self._graphs:
+            self._graphs[references, uncertainty] = generate_graph(references, uncertainty=uncertainty)
+        return self._graphs[references, uncertainty]
+
+    def queries(self, references: int) -> list[Query]:
+        return headline_queries(self.graph(references), each=self.sizes.queries_each)
+
+    @contextmanager
+    def folder(self) -> Iterator[Path]:
+        folder = Path(mkdtemp(dir=self.scratch))
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder)
+
+    @contextmanager
+    def index(self, data: Any, **options: Any) -> Iterator[pegneo.Index]:
+        with self.folder() as folder, pegneo.build(data, folder, **options) as index:
+            yield index

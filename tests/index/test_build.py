@@ -1,0 +1,75 @@
+import logging
+import shutil
+from types import SimpleNamespace
+
+import pytest
+
+import pegneo
+from pegneo.index import estimate, kyoto, shards
+from pegneo.index.shapes import NAMES
+from pegneo.synthetic import generate_graph
+from tests.conftest import CASES
+
+SHAPES = ["(a)--(b)", "(a)--(b)--(c)", "(a)--(b)--(c)--(d)", "(a)--(b)--(c)--(a)", "(a)--(b)--(c)--(d)--(a)"]
+
+
+@pytest.fixture(scope="module")
+def data():
+    return generate_graph(1_000, labels=1, uncertainty=0.5)
+
+
+@pytest.mark.parametrize("buffer_rows", [500, 1 << 22])
+def test_each_occurrence_is_stored_once(build, data, monkeypatch, buffer_rows):
+    monkeypatch.setattr(shards, "_BUFFER_ROWS", buffer_rows)
+    index = build(data, max_length=3, beta=0.4, threads=3)
+    walked = [index.count(shape, 0.4, distinct=True, strategy=pegneo.Strategy(paths="none")) for shape in SHAPES]
+    assert index.status().paths == dict(zip(NAMES, walked, strict=True))
+    for shape, count in zip(SHAPES, walked, strict=True):
+        labelled = shape.replace(")", ":L0)")
+        assert index.count(labelled, 0.4, distinct=True, strategy=pegneo.Strategy(paths="cover")) == count
+
+
+def test_the_size_is_estimated_well(build):
+    index = build(generate_graph(3_000), max_length=3, beta=0.3)
+    estimates = [sample.rows(0.3) for sample in estimate.sample_shapes(index._snapshot().graph)]
+    assert estimates == pytest.approx(list(index.status().paths.values()), rel=0.25)
+
+
+def test_auto_takes_a_length_only_while_the_index_stays_small(build, data):
+    assert build(data).status().settings["max_length"] == 1
+    assert build(CASES / "paper").status().settings["max_length"] == 3
+
+
+def test_an_index_that_would_outgrow_the_disk_is_refused_first(build, data, monkeypatch, tmp_path):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=6e6))
+    offer = r"about \d+(\.\d)? MB, and the disk has 6 MB free. These would fit: .*--max-length 2 --beta 0.1 \("
+    with pytest.raises(pegneo.WorkspaceError, match=offer):
+        build(data, max_length=3)
+    assert not list(tmp_path.rglob("*.bin"))
+    assert build(data, max_length=2).status().size < 6e6
+
+
+def test_kyoto_cabinet_is_the_default_store(build):
+    index = build(CASES / "paper")
+    headers = {path.read_bytes()[:9] for path in index.workspace.rglob("shard-*")}
+    assert {(header[:3], header[8]) for header in headers} == {(b"KC\n", 0x31)}  # 0x31 marks a B+ tree.
+
+
+def test_without_its_library_sqlite_takes_over(build, monkeypatch, caplog):
+    with_kyoto = build(CASES / "paper").workspace
+    monkeypatch.setattr(kyoto, "_LIBRARIES", ("libkyotocabinet-that-is-not-installed.so",))
+    kyoto.library.cache_clear()
+    try:
+        with caplog.at_level(logging.WARNING, "pegneo"):
+            assert build(CASES / "paper").status().settings["store"] == "sqlite"
+        assert caplog.text.count("SQLite") == 1
+        with pytest.raises(pegneo.WorkspaceError, match="library is not installed"):
+            pegneo.open(with_kyoto).match("(x:r)--(y:a)", 0.1, strategy=pegneo.Strategy(paths="cover"))
+    finally:
+        kyoto.library.cache_clear()
+
+
+def test_a_graph_of_one_unlabelled_reference(build, tmp_path):
+    (tmp_path / "references.csv").write_text("id\nonly\n")
+    index = build(tmp_path, max_length=3)
+    assert [index.count(pattern, 1) for pattern in ("(x)", "(x)--(y)", "(x)-->(y)", "(x), (y)")] == [1, 0, 0, 0]

@@ -1,0 +1,31 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+KERNEL_TESTS = [
+    "test_possible_worlds.py",
+    "model",
+    "query/test_pipeline.py",
+    "query/test_patterns.py",
+    "index/test_build.py",
+]
+
+
+def test_no_kernel_reads_or_writes_outside_an_array():
+    """Compiled code doesn't check its indices, so the tests that run it go once more with numba's checks on."""
+    tests = Path(__file__).parent
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-x",
+        "-p",
+        "no:cacheprovider",
+        *(str(tests / name) for name in KERNEL_TESTS),
+    ]
+    done = subprocess.run(
+        command, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True, timeout=1800
+    )
+    assert done.returncode == 0, done.stdout[-5000:]
