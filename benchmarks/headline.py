@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import neo4j
 
@@ -50,7 +51,7 @@ def race(index: pegneo.Index, peer: Peer, queries: list[Query], alpha: float, li
     return timings
 
 
-def own_times(index: pegneo.Index, queries: list[Query], alpha: float, limit: float, **options: object) -> list[Timing]:
+def own_times(index: pegneo.Index, queries: list[Query], alpha: float, limit: float, **options: Any) -> list[Timing]:
     """Each with its number of matches."""
     timings = (timed_query(index.match, query.text, alpha, limit, **options) for query in queries)
     return [Timing(seconds, None if matches is None else len(matches)) for seconds, matches in timings]
@@ -154,6 +155,6 @@ def through_neo4j(bench: Bench) -> None:
                 trips.append(timed(round_trip).seconds)
         trip = statistics.median(trips)
         report.say(
-            f"A query through `connect` takes {1000 * statistics.median(extra):.2f} ms more; `RETURN 1` takes {1000 * trip:.2f} ms."
+            f"`connect` adds {1000 * statistics.median(extra):.2f} ms, and `RETURN 1` takes {1000 * trip:.2f} ms."
         )
         report.ratio("Extra time through `connect`, median", statistics.median(extra) / trip, " round trips", most=1.5)

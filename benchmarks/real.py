@@ -1,6 +1,7 @@
 """Real graphs: what a build costs, and queries against DuckDB."""
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _RANDOM, _CUT = ((3, 3), (4, 4), (4, 6), (5, 6), (5, 7)), ((4, 4), (5, 7), (10, 
 
 
 def real_graphs(bench: Bench) -> None:
-    report, rows = bench.report, []
+    report, rows = bench.report, list[list[Any]]()
     for folder in bench.folders:
         with bench.folder() as workspace, bench.folder() as scratch:
             cost = in_a_process("build", data=folder, workspace=workspace)

@@ -36,7 +36,8 @@ class Report:
         versions = ", ".join(f"{name} {version(name)}" for name in ("pegneo", "numba", "duckdb", "neo4j"))
         machine = f"{os.cpu_count()} cores, {psutil.virtual_memory().total / 2**30:.0f} GiB, {platform.machine()}"
         self.say(
-            f"# Benchmark\n\n`python -m benchmarks {arguments}` on {machine}; Python {platform.python_version()}, {versions}."
+            f"# Benchmark\n\n`python -m benchmarks {arguments}` on {machine}; "
+            f"Python {platform.python_version()}, {versions}."
         )
 
     def say(self, text: str) -> None:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pegneo
 from benchmarks.headline import own_times, speed_ups
@@ -127,7 +128,7 @@ def start_up(bench: Bench) -> None:
 def cluster(bench: Bench) -> None:
     from distributed import Client, LocalCluster
 
-    data, rows = bench.graph(bench.sizes.small), []
+    data, rows = bench.graph(bench.sizes.small), list[list[Any]]()
     for workers in (1, 2):
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
         with LocalCluster(n_workers=workers, **options) as local, Client(local) as client:

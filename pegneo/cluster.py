@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from pegneo.errors import InputError, PegneoError, WorkspaceError
-from pegneo.index.files import checksum, read_values, verify
+from pegneo.index.files import read_values, verify
 from pegneo.index.graph_file import restore
 from pegneo.index.shards import Shard, Task, write_shard
 from pegneo.index.snapshot import Snapshot
@@ -115,6 +115,7 @@ def _take_turn(place: tuple[Path, str, str], work: bytes, paused: bytes) -> tupl
         batches.append(branch.advance(graph, query, program, threshold, wants_rows))
         held += len(batches[-1].rows)
     rows, probabilities, found, expected = zip(*batches, strict=True)
+    branch.space = None
     return branch, Batch(np.concatenate(rows), np.concatenate(probabilities), sum(found), sum(expected))
 
 
@@ -124,8 +125,10 @@ class Workers:
     def __init__(self, client: Any, folder: Path) -> None:
         self._client, self.count = client, _check_workers(client, folder)
 
-    def write_shards(self, graph: EntityGraph, folder: Path, tasks: list[Task]) -> Iterable[Shard]:
-        place = folder, checksum(folder / "graph.bin"), __version__
+    def write_shards(
+        self, graph: EntityGraph, folder: Path, saved: "Future[str]", tasks: list[Task]
+    ) -> Iterable[Shard]:
+        place = folder, saved.result(), __version__
         with _explaining():
             futures = [
                 self._client.submit(_write_shard, place, pickle.dumps(task), pure=False, priority=task.rows)
@@ -148,6 +151,7 @@ def run_on_cluster(
     # The first turn is short and local. It ends most queries, and gives the others a search that can be split.
     branch = Branch(new_state(len(query.variables)))
     yield branch.advance(snapshot.graph, query, program, control.threshold, control.wants_rows)
+    branch.space = None
     executor = client.get_executor(pure=False)
     try:
         with _explaining():

@@ -30,14 +30,27 @@ def kernel(function: Function) -> Function:
     folder = _cache_folder(function.__module__)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
     try:
-        return cast(Function, numba.njit(cache=folder is not None, **_SETTINGS)(function))
+        return _compile(function, cache=folder is not None)
     finally:
         numba.config.CACHE_DIR = previous
 
 
 def inlined(function: Function) -> Function:
     """Mark a function that only kernels call. It becomes part of them."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_SETTINGS)(function))
+    return _compile(function, forceinline=True, no_cpython_wrapper=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(**options, **_SETTINGS)(function)
+    template = dispatcher.get_call_template
+
+    def with_plain_integers(arguments: Any, keywords: Any) -> Any:
+        # numba would compile a callee anew for each constant and each width of integer that it is given.
+        kinds = map(numba.types.unliteral, arguments)
+        return template([numba.int64 if isinstance(kind, numba.types.Integer) else kind for kind in kinds], keywords)
+
+    dispatcher.get_call_template = with_plain_integers
+    return cast(Function, dispatcher)
 
 
 @cache

@@ -126,7 +126,7 @@ def test_pausing_and_splitting_anywhere_changes_nothing(seed, options, strategy,
     advance = run.Branch.advance
 
     def briefly(branch, *arguments):
-        branch.budget, branch.room = 1 + seed % 3, 1
+        branch.budget, branch.room = 1 + seed % 3, 1 + seed % 2
         return advance(branch, *arguments)
 
     with pytest.MonkeyPatch.context() as patch:

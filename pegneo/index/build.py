@@ -2,14 +2,13 @@
 
 import shutil
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from pegneo.compiled import cores
 from pegneo.errors import InputError, suggestion
 from pegneo.index.directory import BLOCK, make_directory
 from pegneo.index.estimate import check_room, choose_shapes, sample_shapes
@@ -32,15 +31,19 @@ class Builders(Protocol):
 
     count: int
 
-    def write_shards(self, graph: EntityGraph, folder: Path, tasks: list[Task]) -> Iterable[Shard]:
-        """The tasks' shards, in their order."""
+    def write_shards(
+        self, graph: EntityGraph, folder: Path, saved: "Future[str]", tasks: list[Task]
+    ) -> Iterable[Shard]:
+        """The tasks' shards, in their order. `saved` gives the checksum of the graph's file, once that is written."""
 
 
 class Threads:
-    def __init__(self, count: int | None) -> None:
-        self.count = count or cores()
+    def __init__(self, count: int) -> None:
+        self.count = count
 
-    def write_shards(self, graph: EntityGraph, folder: Path, tasks: list[Task]) -> Iterable[Shard]:
+    def write_shards(
+        self, graph: EntityGraph, folder: Path, saved: "Future[str]", tasks: list[Task]
+    ) -> Iterable[Shard]:
         with ThreadPoolExecutor(self.count) as pool:
             yield from pool.map(lambda task: write_shard(graph, folder, task), tasks)
 
@@ -52,42 +55,48 @@ def write_index(
         raise InputError(
             f"undirected names the type {name!r}, which no edge has. {suggestion(name, description.type_names)}"
         )
-    builders = builders or Threads(settings.threads)
+    builders = builders or Threads(settings.thread_count)
     answers: Answers = {}
     with progress("Weighing identities"):
         inference = infer_identity(description, settings)
     with progress("Merging labels and edges"):
         graph = build_graph(description, inference, recording(settings, answers))
-        samples, values = sample_shapes(graph), flatten(graph)
+        samples, values = sample_shapes(graph, settings.thread_count), flatten(graph)
     graph_bytes = sum(value.nbytes for value in values.values() if isinstance(value, np.ndarray))
     check_room(samples, settings, graph_bytes, shutil.disk_usage(folder).free)
-    write_values(folder / "graph.bin", values)
-    write_values(folder / "answers.bin", {"answers": answers})
 
     shapes = choose_shapes(samples, settings.max_length, settings.beta, settings.rings)
     floors, store = bucket_floors(settings.beta, settings.gamma), choose_store(settings.store)
-    tasks = plan_tasks(
-        graph, {shape: samples[shape].rows(settings.beta) for shape in shapes}, floors, store, builders.count
-    )
     shards: list[Shard] = []
-    with progress("Indexing paths", sum(task.rows + 1 for task in tasks)) as advance:
-        for shard in builders.write_shards(graph, folder, tasks):
-            shard.blocks["shard"] = len(shards)
-            advance(tasks[len(shards)].rows + 1)
-            shards.append(shard)
+    with ThreadPoolExecutor(1) as saver:
+        saved = saver.submit(_save, folder / "graph.bin", values)
+        if settings.thread_count == 1:
+            saved.result()
+        expected = {shape: samples[shape].rows(settings.beta) for shape in shapes}
+        tasks = plan_tasks(graph, expected, floors, store, builders.count)
+        with progress("Indexing paths", sum(task.rows + 1 for task in tasks)) as advance:
+            for shard in builders.write_shards(graph, folder, saved, tasks):
+                shard.blocks["shard"] = len(shards)
+                advance(tasks[len(shards)].rows + 1)
+                shards.append(shard)
     # A task that was run twice, or cut short, has left a shard that nothing names.
     for path in set(folder.glob("shard-*")) - {folder / shard.name for shard in shards}:
         path.unlink()
     directory = make_directory(
         np.concatenate([np.zeros(0, BLOCK), *(shard.blocks for shard in shards)]), floors, shapes
     )
-    write_values(folder / "directory.bin", directory._asdict())
+    others = {"directory.bin": directory._asdict(), "answers.bin": {"answers": answers}}
     rows = np.bincount(directory.keys >> 60, directory.blocks["rows"], len(NAMES))
     return graph, {
         "built": datetime.now(UTC).isoformat(timespec="seconds"),
         "settings": settings.recorded() | {"max_length": sum(shape < TRIANGLE for shape in shapes), "store": store},
         "rows": {NAMES[shape]: int(rows[shape]) for shape in shapes},
-        "files": {name: seal(folder / name) for name in ("graph.bin", "directory.bin", "answers.bin")},
+        "files": {"graph.bin": saved.result()} | {name: _save(folder / name, own) for name, own in others.items()},
         "shards": [[shard.name, shard.checksum] for shard in shards],
         "source": None,
     }
+
+
+def _save(path: Path, values: dict[str, Any]) -> str:
+    write_values(path, values)
+    return seal(path)

@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pegneo.compiled import in_threads
 from pegneo.errors import WorkspaceError
 from pegneo.index.shapes import EDGE, NAMES, PATH_2, PATH_3, SQUARE, TRIANGLE, WIDTH, bucket_floors
-from pegneo.model.arrays import Floats, Ids, owners_of, positions
+from pegneo.model.arrays import Floats, Ids, Longs, owners_of, positions, stack
 from pegneo.model.graph import EntityGraph
 from pegneo.model.settings import Settings
 from pegneo.reporting import size_text
 
-_WALKS = 100_000
+_ROUNDS, _WALKS = 4, 25_000
 #: Unasked, a shape is indexed while it has at most this many times the rows of the one-edge paths.
 _GROWTH = {PATH_2: 2.0, PATH_3: 2.0, TRIANGLE: 8.0, SQUARE: 8.0}
 #: Rings this few are indexed in any graph.
@@ -30,9 +31,15 @@ class Sample(NamedTuple):
         return float(self.weight[self.p >= bucket_floors(beta, 1)[0]].sum())
 
 
-def sample_shapes(graph: EntityGraph) -> list[Sample]:
+def sample_shapes(graph: EntityGraph, threads: int = 1) -> list[Sample]:
     """Knuth's estimator: a random walk stands for as many as the product of the choices that it had."""
-    adjacency, random = graph.adjacency, np.random.default_rng(0)
+    pairs = owners_of(graph.adjacency.peer_start).astype(np.int64) << 32 | graph.adjacency.peer
+    rounds = in_threads(lambda seed: _walk(graph, pairs, seed), range(_ROUNDS), threads)
+    return [stack(*samples) for samples in zip(*rounds, strict=True)]
+
+
+def _walk(graph: EntityGraph, pairs: Longs, seed: int) -> list[Sample]:
+    adjacency, random = graph.adjacency, np.random.default_rng(seed)
     ends = int(adjacency.peer_start[adjacency.root])
     if not ends or not len(adjacency.label):
         return [Sample(np.zeros(0), np.zeros(0))] * len(NAMES)
@@ -49,22 +56,29 @@ def sample_shapes(graph: EntityGraph) -> list[Sample]:
     # Starting at the end of a random edge, not at a random entity, keeps a hub from being one rare and enormous sample.
     degree, walk = np.diff(adjacency.peer_start), [adjacency.peer[random.integers(ends, size=count)]]
     p, weight = visit(walk[0])
-    weight = weight * ends / degree[walk[0]] / count
-    pairs = owners_of(adjacency.peer_start).astype(np.int64) << 32 | adjacency.peer
+    weight = weight * ends / degree[walk[0]] / count / _ROUNDS
+
+    def step_from(entities: Ids) -> tuple[Ids, Sample]:
+        at = adjacency.peer_start[entities] + random.integers(degree[entities])
+        reached = adjacency.peer[at]
+        label_p, label_weight = visit(reached)
+        new = np.all([reached != earlier for earlier in walk], axis=0)
+        return reached, Sample(
+            p * label_p * adjacency.pair_p[adjacency.peer_pair[at]], weight * degree[entities] * label_weight * new
+        )
+
     paths, rings = [], []
     for _ in range(3):
-        step = adjacency.peer_start[walk[-1]] + random.integers(degree[walk[-1]])
-        reached = adjacency.peer[step]
-        label_p, label_weight = visit(reached)
-        weight = weight * degree[walk[-1]] * label_weight * np.all([reached != earlier for earlier in walk], axis=0)
-        p = p * label_p * adjacency.pair_p[adjacency.peer_pair[step]]
+        if len(walk) > 1:
+            # A ring is closed from the end with fewer neighbours, where a common one is likelier to be drawn.
+            near = np.where(degree[walk[0]] < degree[walk[-1]], walk[0], walk[-1])
+            reached, ring = step_from(near)
+            closing = positions(pairs, (walk[0] + walk[-1] - near).astype(np.int64) << 32 | reached)
+            closed = ring.p * adjacency.pair_p[adjacency.peer_pair[closing]] * (closing >= 0)
+            rings.append(Sample(closed, ring.weight / (2 * len(walk) + 2)))
+        reached, (p, weight) = step_from(walk[-1])
         walk.append(reached)
         paths.append(Sample(p, weight / 2))
-        if len(walk) > 2:
-            closing = positions(pairs, walk[0].astype(np.int64) << 32 | reached)
-            rings.append(
-                Sample(p * adjacency.pair_p[adjacency.peer_pair[closing]] * (closing >= 0), weight / (2 * len(walk)))
-            )
     return paths + rings
 
 

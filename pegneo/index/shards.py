@@ -44,11 +44,9 @@ def plan_tasks(graph: EntityGraph, rows: dict[int, float], floors: Floats, store
 
     A path belongs to the task of its first entity, so the many paths through a hub are spread over its neighbours.
     """
-    tasks = []
+    tasks, wedges = [], ring_work(graph.adjacency) if max(rows) >= TRIANGLE else np.zeros(0)
     for shape, total in rows.items():
-        work = np.cumsum(
-            ring_work(graph.adjacency) if shape >= TRIANGLE else path_work(graph.adjacency, shape, floors[0])
-        )
+        work = np.cumsum(wedges if shape >= TRIANGLE else path_work(graph.adjacency, shape, floors[0]))
         if not len(work) or not work[-1]:
             continue
         count = workers * int(1 + total / _SHARD_ROWS / workers) if max(work[-1], total) > _LEAST_WORK else 1

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from pegneo.compiled import cores
 from pegneo.model.adjacency import Adjacency, build_adjacency
 from pegneo.model.arrays import Flags, Floats, Ids, Longs, expand, offsets_of, owners_of, sort_order
 from pegneo.model.description import NO_LABEL, Description
@@ -74,8 +73,8 @@ def build_graph(description: Description, inference: Inference, settings: Settin
     identity, component_of = inference.identity, inference.component_of
     undirected = np.array([name in settings.undirected for name in description.type_names], np.bool_)
     labels, label_names = merge_labels(description, identity, settings.label_merge)
-    edges = merge_edges(description, identity, labels, undirected, settings.edge_merge)
-    adjacency = build_adjacency(len(identity.existence), len(label_names), labels, edges, settings.threads or cores())
+    edges = merge_edges(description, inference, labels, undirected, settings.edge_merge, settings.thread_count)
+    adjacency = build_adjacency(len(identity.existence), len(label_names), labels, edges, settings.thread_count)
 
     estimated = np.zeros(component_of.max() + 1, np.bool_)
     sampled = owners_of(identity.part_start)[identity.block_samples[identity.part_block[identity.parts]] > 0]

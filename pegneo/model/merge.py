@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pegneo.compiled import in_threads
 from pegneo.errors import InputError
 from pegneo.model.arrays import (
     Flags,
@@ -25,8 +26,12 @@ from pegneo.model.arrays import (
 )
 from pegneo.model.description import NO_LABEL, Description, EdgeRows
 from pegneo.model.identity import Identity
+from pegneo.model.identity.blocks import Inference
 from pegneo.model.settings import EdgeMerge, LabelMerge
 from pegneo.model.validate import MAX_LABEL_SUM, MAX_LABELS
+
+#: Edge rows in one share of the work.
+_LEAST_SHARE, _MOST_SHARE = 20_000, 1_000_000
 
 
 class EntityLabels(NamedTuple):
@@ -100,16 +105,36 @@ def _is_p(value: Any) -> bool:
 
 
 def merge_edges(
-    description: Description, identity: Identity, labels: EntityLabels, undirected: Flags, merge: str | EdgeMerge
+    description: Description,
+    inference: Inference,
+    labels: EntityLabels,
+    undirected: Flags,
+    merge: str | EdgeMerge,
+    threads: int,
 ) -> EntityEdges:
-    rows = _canonical(description.edges, undirected)
+    """In shares, on threads. The edges between two identity components are all in one share."""
+    rows, threads = description.edges, 1 if callable(merge) else threads
+    shares = max(min(threads, 1 + len(rows.p) // _LEAST_SHARE), len(rows.p) // _MOST_SHARE)
+    share_of = (inference.component_of[rows.source] + inference.component_of[rows.target]) % shares
+
+    def merge_share(share: int) -> EntityEdges:
+        own = _canonical(take(rows, np.flatnonzero(share_of == share)), undirected)
+        return _merge_rows(own, inference.identity, len(description.references), labels, undirected, merge)
+
+    merged = stack(*in_threads(merge_share, range(shares), threads))
+    return take(merged, sort_order(merged.low, merged.high, merged.kind))
+
+
+def _merge_rows(
+    rows: EdgeRows, identity: Identity, references: int, labels: EntityLabels, undirected: Flags, merge: str | EdgeMerge
+) -> EntityEdges:
     # A reference edge is a run of rows: the one for all other labels, if it is there, and those for pairs of labels.
     heads = run_heads(rows.source, rows.target, rows.type)
     row_start = np.append(np.flatnonzero(heads), len(heads))
     first = take(rows, row_start[:-1])
     default = np.where(first.source_label == NO_LABEL, first.p, 0.0)
 
-    edge, low, high, flipped = _between_entities(first, identity, len(description.references))
+    edge, low, high, flipped = _between_entities(first, identity, references)
     kind = 2 * first.type[edge] + (flipped & ~undirected[first.type[edge]])
     order = sort_order(low, high, kind)
     edge, low, high, kind, flipped = edge[order], low[order], high[order], kind[order], flipped[order]
@@ -142,8 +167,7 @@ def merge_edges(
     p = _merge(np.where(row >= 0, rows.p[row], default[edge[at]]), offsets(np.diff(start)[group]), cells[group], merge)
     conditional = EntityEdges(low[group], high[group], kind[group], low_label, high_label, p)
     needed = (merged.p > 0) | (np.bincount(group, p, len(low)) > 0)
-    merged = stack(take(merged, needed), take(conditional, needed[group]))
-    return take(merged, sort_order(merged.low, merged.high, merged.kind))
+    return stack(take(merged, needed), take(conditional, needed[group]))
 
 
 def _pack(key: Ids | Longs, label: Ids | Longs) -> Longs:

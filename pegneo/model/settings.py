@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Literal
 
+from pegneo.compiled import cores
 from pegneo.errors import InputError, suggestion
 from pegneo.model.description import DEFAULT_TYPE
 
@@ -67,6 +68,10 @@ class Settings:
             if name not in known:
                 raise InputError(f"{name!r} is not an option of build. {suggestion(name, known)}")
         return cls(**options)
+
+    @property
+    def thread_count(self) -> int:
+        return self.threads or cores()
 
     def recorded(self) -> dict[str, Any]:
         """The options as JSON values."""

@@ -92,6 +92,13 @@ def search(
         while frame["cursor"] < frame["stop"]:
             if budget <= 0 or found == room:
                 return depth, found, total
+            if level["leaf"]:
+                tried, found, total = _take_leaves(
+                    graph, identity, state, variable, threshold, budget, rows, probabilities, found, total
+                )
+                budget -= tried
+                if frame["cursor"] == frame["stop"] or budget <= 0 or found == room:
+                    continue
             budget -= 1
             at, pair, factor = frame["cursor"], -1, -1.0
             frame["cursor"] = at + 1
@@ -175,6 +182,41 @@ def search(
         if depth >= 0:
             state.frames[depth]["conflict"] |= conflict
     return FINISHED, found, total
+
+
+@inlined
+def _take_leaves(
+    graph: Adjacency,
+    identity: Identity,
+    state: State,
+    variable: int,
+    threshold: float,
+    budget: int,
+    rows: Ids,
+    probabilities: Floats,
+    found: int,
+    total: float,
+) -> tuple[int, int, float]:
+    """The short way through the last level, where large results spend their time, for candidates that need no test.
+
+    It stops at the first that does, and returns how many it took, and the new `found` and `total`.
+    """
+    frame, width = state.frames[len(state.frames) - 1], len(state.frames)
+    first, seen, so_far = frame["cursor"], frame["seen"], frame["factor"] * frame["existence"]
+    at, stop = first, min(frame["stop"], first + (min(budget, len(rows) - found) if len(rows) else budget))
+    while at < stop:
+        entity, p = graph.neighbours[np.uint64(at)]["entity"], so_far * graph.neighbours[np.uint64(at)]["weight"]
+        if p < threshold or seen >> (entity & 63) & 1 or identity.component[np.uint32(entity)] >= 0:
+            break
+        if len(rows):
+            row = np.uint64(found)
+            for column in range(width):
+                rows[row, column] = entity if column == variable else state.by_variable[column]
+            probabilities[row] = p
+        at, found, total = at + 1, found + 1, total + p
+    if at > first:
+        frame["cursor"], frame["conflict"] = at, _EVERY_LEVEL
+    return at - first, found, total
 
 
 @inlined

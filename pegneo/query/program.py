@@ -7,15 +7,17 @@ import numpy as np
 from pegneo.compiled import inlined, kernel
 from pegneo.model.adjacency import Adjacency
 from pegneo.model.arrays import Array, Ids, Longs
+from pegneo.model.primitives import count_bits
 from pegneo.query.bind import Query
 from pegneo.query.candidates import alike_neighbours
 from pegneo.query.join import Table, hash_rows
-from pegneo.query.order import Order
+from pegneo.query.order import FROM_NEIGHBOURS, Order
 from pegneo.query.strategy import Strategy
 
 #: One level binds one variable. Masks are of levels: `behind` and `ahead` have its neighbours, `introduces` those ahead
 #: that have no earlier neighbour, and `smaller` and `larger` the earlier ones whose entities must be so. A level from a
-#: table reads `column` of the row that `row_level` chose; the levels in `key` select the rows.
+#: table reads `column` of the row that `row_level` chose; the levels in `key` select the rows. A `plain` level has no
+#: filter and no order to keep. A `leaf` is a plain last level whose neighbours' weights are its whole factor.
 LEVEL = np.dtype(
     [
         (name, "i8")
@@ -33,6 +35,7 @@ LEVEL = np.dtype(
             "column",
             "key",
             "plain",
+            "leaf",
         ]
     ]
 )
@@ -115,6 +118,8 @@ def _fill_levels(graph: Adjacency, query: Query, order: Order, program: Program)
             _as_levels(order, own["larger"]) & earlier,
         )
         level["plain"] = own["pass_start"] < 0 and not level["smaller"] | level["larger"]
+        simple = level["plain"] and own["choice_start"] < 0 and not own["special"] and count_bits(around) <= 1
+        level["leaf"] = simple and source == FROM_NEIGHBOURS and number + 1 == len(order.variables) and not query.summed
         for later in range(number + 1, len(order.variables)):
             if around >> later & 1:
                 program.needed[number, later] = alike_neighbours(

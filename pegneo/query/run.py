@@ -20,7 +20,7 @@ from pegneo.query.program import Program
 
 #: Candidates tried in one turn. A turn takes milliseconds, which is how soon Ctrl-C and time-outs act.
 _FIRST_BUDGET, _BUDGET = 30_000, 300_000
-_FIRST_ROWS, _MOST_CELLS = 4096, 1 << 20
+_FIRST_ROWS, _MOST_BYTES = 4096, 16 << 20
 #: Seconds between looks at the clock, while no turn ends.
 _PATIENCE = 0.1
 
@@ -58,33 +58,24 @@ class Branch:
     state: State
     depth: int = NOT_STARTED
     budget: int = _FIRST_BUDGET
+    #: What is left of the arrays that batches are cut from, and the rows that the next ones will have.
+    space: tuple[Ids, Floats] | None = None
     room: int = _FIRST_ROWS
 
     def advance(self, graph: EntityGraph, query: Query, program: Program, threshold: float, wants_rows: bool) -> Batch:
-        width = len(query.variables)
-        rows, probabilities = np.empty((self.room * wants_rows, width), np.int32), np.empty(self.room * wants_rows)
+        if self.space is None or (wants_rows and not len(self.space[1])):
+            self.space = _new_space(self.room * wants_rows, len(query.variables))
+            self.room = min(8 * self.room, _MOST_BYTES // (4 * len(query.variables) + 8))
+        rows, probabilities = self.space
         self.depth, found, expected = search(
-            graph.adjacency,
-            graph.identity,
-            query,
-            program,
-            self.state,
-            self.depth,
-            threshold,
-            self.budget,
-            rows,
-            probabilities,
+            graph.adjacency, graph.identity, query, program, self.state, self.depth, threshold, self.budget, *self.space
         )
         if self.depth == TOO_MANY_LABELLINGS:
             raise PatternError(
                 f"Edges depend on labels here, and one match would be summed over more than {MAX_LABELLINGS:,} "
                 "combinations of them. Give more of the variables one label."
             )
-        self.budget = _BUDGET
-        if found == self.room:
-            self.room = min(8 * self.room, _MOST_CELLS // width)
-        elif 2 * found < self.room:
-            return Batch(rows[:found].copy(), probabilities[:found].copy(), found, expected)
+        self.budget, self.space = _BUDGET, (rows[found:], probabilities[found:])
         return Batch(rows[:found], probabilities[:found], found, expected)
 
     def split(self) -> "Branch | None":
@@ -98,9 +89,15 @@ class Branch:
         if level is None:
             return None
         self.state = self.state._replace(frames=(frames := frames.copy()))  # A cluster hands arrays back read-only.
-        other = Branch(State._make(map(np.copy, self.state)), level, self.budget, self.room)
+        other = Branch(State._make(map(np.copy, self.state)), level, self.budget, None, self.room)
         frames["stop"][level] = other.state.frames["cursor"][level] = frames["cursor"][level] + left[level] // 2
         return other
+
+
+def _new_space(count: int, width: int) -> tuple[Ids, Floats]:
+    """One allocation, since NumPy asks for huge pages only for large ones, and page faults cost more than matches."""
+    memory = np.empty(count * (width + 2), np.int32)
+    return memory[2 * count :].reshape(count, width), memory[: 2 * count].view(np.float64)
 
 
 @cache

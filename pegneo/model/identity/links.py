@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pegneo.compiled import cores, in_threads, kernel
+from pegneo.compiled import in_threads, kernel
 from pegneo.model.arrays import Floats, Ids, Longs, expand, offsets_of, sort_order, take
 from pegneo.model.description import Description
 from pegneo.model.identity.blocks import Inference, Solved, combine, to_identity
@@ -57,7 +57,7 @@ class LinkBlocks:
 
 def infer_from_links(description: Description, settings: Settings) -> Inference:
     blocks, least = LinkBlocks(description), settings.floor * (1 - 2 * TOLERANCE)
-    threads, sizes = settings.threads or cores(), np.diff(blocks.atom_start)
+    threads, sizes = settings.thread_count, np.diff(blocks.atom_start)
     large = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > MAX_ATOMS)].tolist()
     solved = combine(
         in_threads(lambda batch: blocks.solve_small(batch[0], batch[1], least), batches(blocks.atom_start), threads)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import cores, in_threads
+from pegneo.compiled import in_threads
 from pegneo.errors import InputError
 from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, expand, offsets, offsets_of, owners_of, sort_order
 from pegneo.model.description import Description
@@ -61,7 +61,7 @@ def infer_from_sets(description: Description, settings: Settings) -> Inference:
             block, block_atoms, start, members, sets.log_weight[own], sets.log_alone[block_atoms], settings.seed
         )
 
-    threads = settings.threads or cores()
+    threads = settings.thread_count
     results = in_threads(small, batches(atom_start), threads)
     solved = combine(results + in_threads(large, np.flatnonzero(sizes > MAX_ATOMS).tolist(), threads))
     impossible = np.isin(component, solved.name[solved.part_count == 0]) | (
