@@ -1,6 +1,7 @@
 """The headline queries: against the peers, against other plans, and through Neo4j."""
 
 import statistics
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -94,23 +95,30 @@ def against_peers(bench: Bench) -> None:
     report.ratio("Against DuckDB, up to five nodes", geometric_mean(small), least=10)
     report.ratio("Against DuckDB, the worst query", min(duck), least=1)
     report.ratio("Against Cypher", geometric_mean(speed_ups(times["pegneo"], times["Cypher"])), least=250)
+    pairs = zip(speed_ups(times["pegneo"], times["Cypher"]), times["Cypher"], strict=True)
+    finished = [ratio for ratio, timing in pairs if timing.result]
+    report.ratio(f"Against Cypher, on the {len(finished)} queries that it finished", geometric_mean(finished))
 
 
 def against_other_plans(bench: Bench) -> None:
     sizes, queries = bench.sizes, bench.queries(bench.sizes.headline)
     plans = {"default": pegneo.Strategy(), **FORCED}
-    times: dict[str, list[Timing]] = {name: [] for name in plans}
-    with (
-        bench.index(bench.graph(sizes.headline)) as index,
-        bench.index(bench.graph(sizes.headline), max_length=2) as longer,
-    ):
+    times: dict[str, list[Timing]] = defaultdict(list)
+    data = bench.graph(sizes.headline)
+    with bench.index(data) as index, bench.index(data, max_length=2) as longer:
+        ways = {name: (index, plan) for name, plan in plans.items()}
+        ways |= {f"L=2 {name}": (longer, plans[name]) for name in ("default", "cover, no rings")}
         for query in queries:
-            for name, plan in plans.items():
-                times[name] += own_times(index, [query], ALPHA, sizes.plan_limit, strategy=plan)
-            for name in ("default", "cover, no rings"):
-                times.setdefault(f"L=2 {name}", []).extend(
-                    own_times(longer, [query], ALPHA, sizes.plan_limit, strategy=plans[name])
-                )
+            # Three rounds in turn, so that a slow spell of the machine is not taken for a slow plan.
+            rounds = [
+                [
+                    own_times(own, [query], ALPHA, sizes.plan_limit, repeats=2, strategy=plan)[0]
+                    for own, plan in ways.values()
+                ]
+                for _ in range(3)
+            ]
+            for name, timings in zip(ways, zip(*rounds, strict=True), strict=True):
+                times[name].append(sorted(timings, key=lambda timing: timing.seconds)[1])
     for row in zip(*times.values(), strict=True):
         if len({timing.result for timing in row} - {None}) > 1:
             raise SystemExit("Two plans disagree.")

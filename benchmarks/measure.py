@@ -6,7 +6,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pegneo
@@ -51,6 +51,13 @@ def timed_query(
             raise
 
     return timed(work, limit, repeats)
+
+
+def in_turns(works: Sequence[Callable[[], float]], rounds: int) -> list[float]:
+    """The median of what each measures. They take turns, so that a slow spell of the machine hits them all alike."""
+    return [
+        statistics.median(values) for values in zip(*([work() for work in works] for _ in range(rounds)), strict=True)
+    ]
 
 
 def once(work: Callable[[], Any]) -> float:

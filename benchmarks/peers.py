@@ -26,6 +26,8 @@ from pegneo.model.settings import TOLERANCE
 from pegneo.synthetic import Query
 
 _LEAST = 0.1 * (1 - 2 * TOLERANCE)
+#: Planning is off the clock, and may take this many times the limit on a query.
+_PLANNING = 6
 
 
 class Peer(Protocol):
@@ -180,7 +182,7 @@ class Cypher:
             f"RETURN {', '.join(f'collect({node}.entity)' for node in nodes)}, collect(p)"
         )
 
-        def run(text: str) -> list[Any] | None:
+        def run(text: str, limit: float) -> list[Any] | None:
             try:
                 with self._driver.session() as session:
                     records = list(session.run(neo4j.Query(text, timeout=limit), least=alpha * (1 - 2 * TOLERANCE)))
@@ -190,4 +192,5 @@ class Cypher:
                     return None
                 raise
 
-        return Timing(limit, None) if run(f"EXPLAIN {text}") is None else timed(lambda: run(text), limit)
+        planned = run(f"EXPLAIN {text}", _PLANNING * limit) is not None
+        return timed(lambda: run(text, limit), limit) if planned else Timing(limit, None)

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import pegneo
-from benchmarks.headline import own_times, speed_ups
-from benchmarks.measure import geometric_mean, in_a_process, once, peak_bytes, timed
+from benchmarks.headline import own_times
+from benchmarks.measure import geometric_mean, in_a_process, in_turns, once, peak_bytes, timed
 from benchmarks.setting import ALPHA, Bench
 from pegneo.tables import write
 
@@ -18,31 +18,27 @@ _STAR = "(a:L0)--(b:L1), (a)--(c:L2), (a)--(d:L3), (a)--(e:L4)"
 _GB = 1e9
 
 
-def _median_build(bench: Bench, data: pegneo.Description, repeats: int, **options: object) -> float:
-    times = []
-    for _ in range(repeats):
-        with bench.folder() as folder:
-            times.append(once(partial(pegneo.build, data, folder, **options)))
-    return statistics.median(times)
+def _build(bench: Bench, data: pegneo.Description, **options: object) -> float:
+    with bench.folder() as folder:
+        return once(partial(pegneo.build, data, folder, **options))
 
 
 def threads(bench: Bench) -> None:
-    sizes, report, rows = bench.sizes, bench.report, []
+    sizes, report, rows = bench.sizes, bench.report, list[list[Any]]()
     with bench.index(bench.graph(sizes.headline)) as index:
         queries = bench.queries(sizes.headline)
-        single = own_times(index, queries, ALPHA, sizes.peer_limit, threads=1)
-        long = [(query, timing) for query, timing in zip(queries, single, strict=True) if timing.seconds > 0.1]
-        if long:
-            double = own_times(index, [query for query, _ in long], ALPHA, sizes.peer_limit, threads=2)
-            gain = geometric_mean(speed_ups(double, [timing for _, timing in long]))
-            report.ratio(f"Two threads against one, on the {len(long)} queries over 100 ms", gain, least=1.6)
-    for references, length, repeats in ((sizes.headline, "auto", 5), (sizes.headline, 2, 3), (sizes.small, 3, 1)):
-        one, two = (
-            _median_build(bench, bench.graph(references), repeats, max_length=length, threads=count) for count in (1, 2)
-        )
-        rows.append([references, length, one, two])
-        report.ratio(f"Two threads against one, building L={length} at {references:,}", one / two, least=1.6)
-    report.table("Builds (s)", ["References", "L", "One thread", "Two threads"], rows)
+        for query, timing in zip(queries, own_times(index, queries, ALPHA, sizes.peer_limit, threads=1), strict=True):
+            if timing.seconds > 0.1:
+                asks = [partial(once, partial(index.match, query.text, ALPHA, threads=count)) for count in (1, 2)]
+                rows.append([f"{query.name}, {timing.result:,} matches", *in_turns(asks, 15)])
+    if rows:
+        gain = geometric_mean(one / two for _, one, two in rows)
+        report.ratio(f"Two threads against one, on the {len(rows)} queries over 100 ms", gain, least=1.6)
+    for references, length, rounds in ((sizes.headline, "auto", 5), (sizes.headline, 2, 1), (sizes.small, 3, 1)):
+        builds = [partial(_build, bench, bench.graph(references), max_length=length, threads=count) for count in (1, 2)]
+        rows.append([f"building L={length} at {references:,}", *in_turns(builds, rounds)])
+        report.ratio(f"Two threads against one, {rows[-1][0]}", rows[-1][1] / rows[-1][2], least=1.6)
+    report.table("Threads (s)", ["Work", "One thread", "Two threads"], rows)
 
 
 def scale(bench: Bench) -> None:
@@ -116,11 +112,8 @@ def start_up(bench: Bench) -> None:
             str(index.workspace),
         ]
         commands = match, [sys.executable, "-c", "import numba, neo4j"]
-        runs = [
-            [once(partial(subprocess.run, command, capture_output=True, check=True)) for command in commands]
-            for _ in range(8)
-        ]
-    ours, bare = (statistics.median(times[1:]) for times in zip(*runs, strict=True))
+        runs = [partial(subprocess.run, command, capture_output=True, check=True) for command in commands]
+        ours, bare = in_turns([partial(once, run) for run in runs], 7)
     bench.report.say(f"`pegneo match` takes {ours:.2f} s, and importing numba and neo4j {bare:.2f} s.")
     bench.report.ratio("A warm `pegneo match` process over importing numba and neo4j", ours / bare, most=2.5)
 
@@ -132,8 +125,8 @@ def cluster(bench: Bench) -> None:
     for workers in (1, 2):
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
         with LocalCluster(n_workers=workers, **options) as local, Client(local) as client:
-            _median_build(bench, bench.graph(bench.sizes.small // 10), 1, max_length=3, client=client)
-            seconds = _median_build(bench, data, 1, max_length=3, client=client)
+            _build(bench, bench.graph(bench.sizes.small // 10), max_length=3, client=client)
+            seconds = _build(bench, data, max_length=3, client=client)
             rows.append([workers, seconds, ", ".join(f"{peak / _GB:.2f}" for peak in client.run(peak_bytes).values())])
     bench.report.table(
         f"Dask: L=3 at {bench.sizes.small:,}", ["One-thread workers", "Build (s)", "Each worker's peak (GB)"], rows

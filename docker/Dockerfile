@@ -21,7 +21,7 @@ CMD ["make", "test"]
 # The `pegneo` command.
 FROM base AS pegneo
 COPY . /source
-RUN pip install -c /source/constraints.txt /source \
+RUN pip install -c /source/constraints.txt "/source[dask]" \
     && rm -rf /source \
     && useradd --create-home pegneo \
     && install -d -o pegneo -g pegneo /workspace /home/pegneo/.cache

@@ -20,7 +20,7 @@ services:
 
   pegneo:
     profiles: [tools]
-    build:
+    build: &pegneo
       context: ..
       dockerfile: docker/Dockerfile
       target: pegneo
@@ -36,6 +36,25 @@ services:
       - workspace:/workspace
       - pegneo-cache:/home/pegneo/.cache
       - ${PEGNEO_DATA:-..}:/data:ro
+
+  # A Dask cluster for `--scheduler tcp://dask:8786`. It publishes no port: whoever reaches a scheduler can run code.
+  dask:
+    profiles: [dask]
+    build: *pegneo
+    init: true
+    entrypoint: [dask, scheduler, --no-dashboard]
+    working_dir: /home/pegneo
+
+  dask-worker:
+    profiles: [dask]
+    build: *pegneo
+    init: true
+    depends_on: [dask]
+    entrypoint: [dask, worker, "tcp://dask:8786", --nthreads, "1", --no-dashboard]
+    working_dir: /home/pegneo
+    volumes:
+      - workspace:/workspace
+      - pegneo-cache:/home/pegneo/.cache
 
   # Starts its own server inside its container. It has neither the password nor the network of the one above.
   tests:

@@ -24,7 +24,7 @@ from pegneo.model.graph import EntityGraph
 from pegneo.query.assemble import FINISHED, new_state
 from pegneo.query.bind import Query
 from pegneo.query.program import Program
-from pegneo.query.run import Batch, Branch, Control, drive
+from pegneo.query.run import Batch, Branch, Control, Space, drive
 from pegneo.version import __version__
 
 #: A turn on a worker lasts this long, which hides the scheduler's latency, unless it has found this many matches.
@@ -107,15 +107,14 @@ def _write_shard(place: tuple[Path, str, str], task: bytes) -> bytes:
 def _take_turn(place: tuple[Path, str, str], work: bytes, paused: bytes) -> tuple[Branch, Batch]:
     graph, (query, program, wants_rows, most) = _graph(*place), pickle.loads(work)
     branch, threshold = pickle.loads(paused)
-    batches: list[Batch] = []
+    batches, space = list[Batch](), Space(len(query.variables), wants_rows)
     end, held = time.monotonic() + _TURN_SECONDS, 0
     while not batches or (
         branch.depth != FINISHED and time.monotonic() < end and held < min(most or _TURN_ROWS, _TURN_ROWS)
     ):
-        batches.append(branch.advance(graph, query, program, threshold, wants_rows))
+        batches.append(branch.advance(graph, query, program, threshold, space))
         held += len(batches[-1].rows)
     rows, probabilities, found, expected = zip(*batches, strict=True)
-    branch.space = None
     return branch, Batch(np.concatenate(rows), np.concatenate(probabilities), sum(found), sum(expected))
 
 
@@ -150,8 +149,9 @@ def run_on_cluster(
     work = pickle.dumps((query, program, control.wants_rows, most), 4)
     # The first turn is short and local. It ends most queries, and gives the others a search that can be split.
     branch = Branch(new_state(len(query.variables)))
-    yield branch.advance(snapshot.graph, query, program, control.threshold, control.wants_rows)
-    branch.space = None
+    yield branch.advance(
+        snapshot.graph, query, program, control.threshold, Space(len(query.variables), control.wants_rows)
+    )
     executor = client.get_executor(pure=False)
     try:
         with _explaining():

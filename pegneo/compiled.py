@@ -1,5 +1,6 @@
 """The one place for JIT settings, and the threads that kernels run on."""
 
+import gc
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -80,17 +81,28 @@ def _cache_folder(module: str) -> str | None:
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says once that kernels are being compiled, and holds back the garbage collector, which takes a tenth of that."""
+
     announced = False
+    #: The kernel whose compilation paused the collector. numba compiles under a lock, callees within callers.
+    pausing: object = None
 
     def on_start(self, compiling: Any) -> None:
         module = compiling.data["dispatcher"].py_func.__module__
-        if not self.announced and module.startswith("pegneo."):
+        if not module.startswith("pegneo."):
+            return
+        if gc.isenabled():
+            self.pausing = compiling.data["dispatcher"]
+            gc.disable()
+        if not self.announced:
             self.announced = True
             later = "Later runs reuse them." if _cache_folder(module) else "Set NUMBA_CACHE_DIR to keep them."
             notice(f"Compiling kernels for this machine, which takes up to half a minute. {later}")
 
     def on_end(self, compiling: Any) -> None:
-        pass
+        if compiling.data["dispatcher"] is self.pausing:
+            self.pausing = None
+            gc.enable()
 
 
 event.register("numba:compile", _Announcer())

@@ -126,11 +126,12 @@ def test_pausing_and_splitting_anywhere_changes_nothing(seed, options, strategy,
     advance = run.Branch.advance
 
     def briefly(branch, *arguments):
-        branch.budget, branch.room = 1 + seed % 3, 1 + seed % 2
+        branch.budget = 1 + seed % 3
         return advance(branch, *arguments)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(run.Branch, "advance", briefly)
+        patch.setattr(run, "_FIRST_ROWS", 1)
         for world, index, shape in cases(seed, options, 3):
             found = as_dict(index.match(shape.text, alpha, strategy=strategy, threads=3))
             assert found == pytest.approx(world.matches(shape, alpha))

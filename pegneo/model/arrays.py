@@ -66,7 +66,11 @@ def sort_order(*columns: Array) -> Longs:
         if bits:
             words[-1] = (words[-1] << bits) | (column.astype(np.int64) - low)
             room -= bits
-    return np.lexsort(words[::-1])
+    places = len(words[0]).bit_length()
+    if len(words) > 1 or places > room:
+        return np.lexsort(words[::-1])
+    # With room for each row's number too, a plain sort will do. NumPy's is vectorised, and several times faster.
+    return np.sort(words[0] << places | np.arange(len(words[0]))) & (1 << places) - 1
 
 
 def run_heads(*columns: Array) -> Flags:

@@ -1,6 +1,7 @@
 """Drive a search in short turns, on threads once it proves long."""
 
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -11,15 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.errors import PatternError, QueryTimeoutError
-from pegneo.model.arrays import Floats, Ids
+from pegneo.model.arrays import Array, Floats, Ids
 from pegneo.model.graph import EntityGraph
 from pegneo.query.assemble import FINISHED, NOT_STARTED, TOO_MANY_LABELLINGS, State, new_state, search
 from pegneo.query.bind import Query
 from pegneo.query.factors import MAX_LABELLINGS
 from pegneo.query.program import Program
 
-#: Candidates tried in one turn. A turn takes milliseconds, which is how soon Ctrl-C and time-outs act.
-_FIRST_BUDGET, _BUDGET = 30_000, 300_000
+#: Candidates tried in one turn. That is adjusted until a turn takes about this long: enough to be worth waking a
+#: thread for, and soon enough for Ctrl-C and time-outs.
+_FIRST_BUDGET, _MOST_BUDGET, _TURN_SECONDS = 50_000, 2_000_000, 0.008
+_SPLIT_BUDGET = 10_000
+_HUGE_PAGE, _CACHE_LINES = 2 << 20, 128
 _FIRST_ROWS, _MOST_BYTES = 4096, 16 << 20
 #: Seconds between looks at the clock, while no turn ends.
 _PATIENCE = 0.1
@@ -51,6 +55,42 @@ class Control:
             )
 
 
+class Space:
+    """The arrays that one thread's batches are cut from. They start small, and grow with the result."""
+
+    def __init__(self, width: int, wanted: bool) -> None:
+        self._width, self._next = width, _FIRST_ROWS * wanted
+        self._renew()
+
+    def cut(self, found: int, expected: float) -> Batch:
+        batch = Batch(self.rows[:found], self.probabilities[:found], found, expected)
+        if found and self._next:
+            self.rows, self.probabilities = self.rows[found:], self.probabilities[found:]
+            if not len(self.rows):
+                self._renew()
+        return batch
+
+    def _renew(self) -> None:
+        count, size = self._next, 4 * self._width + 8
+        # Page faults cost more than finding matches. NumPy asks for huge pages, but only for large allocations.
+        memory = _aligned(count * size, _HUGE_PAGE) if count * size > _HUGE_PAGE else np.empty(count * size, np.uint8)
+        self.rows: Ids = memory[8 * count :].view(np.int32).reshape(count, self._width)
+        self.probabilities: Floats = memory[: 8 * count].view(np.float64)
+        self._next = min(32 * count, _MOST_BYTES // size)
+
+
+def _aligned(size: int, alignment: int) -> Array:
+    memory = np.empty(size + 2 * alignment, np.uint8)
+    return memory[-memory.ctypes.data % alignment :][:size]
+
+
+def _apart(array: Array) -> Array:
+    """A copy on cache lines of its own, so that threads don't fight over them."""
+    copy = _aligned(array.nbytes, _CACHE_LINES).view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
 @dataclass
 class Branch:
     """A part of the search tree, and how far it has been searched."""
@@ -58,46 +98,35 @@ class Branch:
     state: State
     depth: int = NOT_STARTED
     budget: int = _FIRST_BUDGET
-    #: What is left of the arrays that batches are cut from, and the rows that the next ones will have.
-    space: tuple[Ids, Floats] | None = None
-    room: int = _FIRST_ROWS
 
-    def advance(self, graph: EntityGraph, query: Query, program: Program, threshold: float, wants_rows: bool) -> Batch:
-        if self.space is None or (wants_rows and not len(self.space[1])):
-            self.space = _new_space(self.room * wants_rows, len(query.variables))
-            self.room = min(8 * self.room, _MOST_BYTES // (4 * len(query.variables) + 8))
-        rows, probabilities = self.space
+    def advance(self, graph: EntityGraph, query: Query, program: Program, threshold: float, space: Space) -> Batch:
+        started, output = time.perf_counter(), (space.rows, space.probabilities)
         self.depth, found, expected = search(
-            graph.adjacency, graph.identity, query, program, self.state, self.depth, threshold, self.budget, *self.space
+            graph.adjacency, graph.identity, query, program, self.state, self.depth, threshold, self.budget, *output
         )
         if self.depth == TOO_MANY_LABELLINGS:
             raise PatternError(
                 f"Edges depend on labels here, and one match would be summed over more than {MAX_LABELLINGS:,} "
                 "combinations of them. Give more of the variables one label."
             )
-        self.budget, self.space = _BUDGET, (rows[found:], probabilities[found:])
-        return Batch(rows[:found], probabilities[:found], found, expected)
+        short = time.perf_counter() - started < _TURN_SECONDS
+        self.budget = min(4 * self.budget, _MOST_BUDGET) if short else max(self.budget // 2, _FIRST_BUDGET)
+        return space.cut(found, expected)
 
     def split(self) -> "Branch | None":
         """Hand over half the candidates of the shallowest level that has any left.
 
         That keeps conflict sets sound: each half's is incomplete at that level, but above it there is nothing to skip.
         """
-        frames = self.state.frames
-        left = (frames["stop"] - frames["cursor"])[: max(0, self.depth + 1)].tolist()
-        level = next((level for level, count in enumerate(left) if count > (level == self.depth)), None)
-        if level is None:
-            return None
-        self.state = self.state._replace(frames=(frames := frames.copy()))  # A cluster hands arrays back read-only.
-        other = Branch(State._make(map(np.copy, self.state)), level, self.budget, None, self.room)
-        frames["stop"][level] = other.state.frames["cursor"][level] = frames["cursor"][level] + left[level] // 2
-        return other
-
-
-def _new_space(count: int, width: int) -> tuple[Ids, Floats]:
-    """One allocation, since NumPy asks for huge pages only for large ones, and page faults cost more than matches."""
-    memory = np.empty(count * (width + 2), np.int32)
-    return memory[2 * count :].reshape(count, width), memory[: 2 * count].view(np.float64)
+        cursor, stop = self.state.frames["cursor"].tolist(), self.state.frames["stop"].tolist()
+        for level in range(self.depth + 1):
+            if stop[level] - cursor[level] > (level == self.depth):
+                self.state, half = (State._make(map(_apart, self.state)) for _ in range(2))
+                self.state.frames["stop"][level] = half.frames["cursor"][level] = (cursor[level] + stop[level]) // 2
+                # One half often holds all the work. A short turn brings it back soon, to be split again.
+                self.budget = _SPLIT_BUDGET
+                return Branch(half, level, self.budget)
+        return None
 
 
 @cache
@@ -110,10 +139,12 @@ os.register_at_fork(after_in_child=_pool.cache_clear)
 
 def run(graph: EntityGraph, query: Query, program: Program, control: Control) -> Iterator[Batch]:
     """The matches, in no particular order. Work stops when the caller stops asking."""
-    branch = Branch(new_state(len(query.variables)))
+    branch, spaces = Branch(new_state(len(query.variables))), dict[int, Space]()
 
     def turn(branch: Branch) -> tuple[Branch, Batch]:
-        return branch, branch.advance(graph, query, program, control.threshold, control.wants_rows)
+        if (thread := threading.get_ident()) not in spaces:
+            spaces[thread] = Space(len(query.variables), control.wants_rows)
+        return branch, branch.advance(graph, query, program, control.threshold, spaces[thread])
 
     yield turn(branch)[1]
     while branch.depth != FINISHED and control.threads == 1:
