@@ -58,6 +58,9 @@ class Control:
 class Space:
     """The arrays that one thread's batches are cut from. They start small, and grow with the result."""
 
+    rows: Ids
+    probabilities: Floats
+
     def __init__(self, width: int, wanted: bool) -> None:
         self._width, self._next = width, _FIRST_ROWS * wanted
         self._renew()
@@ -74,8 +77,8 @@ class Space:
         count, size = self._next, 4 * self._width + 8
         # Page faults cost more than finding matches. NumPy asks for huge pages, but only for large allocations.
         memory = _aligned(count * size, _HUGE_PAGE) if count * size > _HUGE_PAGE else np.empty(count * size, np.uint8)
-        self.rows: Ids = memory[8 * count :].view(np.int32).reshape(count, self._width)
-        self.probabilities: Floats = memory[: 8 * count].view(np.float64)
+        self.rows = memory[8 * count :].view(np.int32).reshape(count, self._width)
+        self.probabilities = memory[: 8 * count].view(np.float64)
         self._next = min(32 * count, _MOST_BYTES // size)
 
 
