@@ -16,6 +16,15 @@ _BIN = np.dtype([("key", "i8"), ("bucket", "i4"), ("rows", "i4")])
 _MOST_BINS = 1 << 18
 
 
+class Span(NamedTuple):
+    """A range of the places that a listing starts from. Of the first steps from each, it has every `parts`-th."""
+
+    first: int
+    stop: int
+    part: int = 0
+    parts: int = 1
+
+
 class Buffer(NamedTuple):
     """Rows of entities, each followed by the bits of its float32 probability, and the (key, bucket) bin of each."""
 

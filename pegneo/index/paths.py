@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.compiled import kernel
-from pegneo.index.buffer import Buffer, add, is_full
+from pegneo.index.buffer import Buffer, Span, add, is_full
 from pegneo.index.shapes import PATH_3, WIDTH
 from pegneo.model.adjacency import Adjacency, edge_probability
 from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs
@@ -47,30 +47,30 @@ def path_work(graph: Adjacency, shape: int, least: float) -> Floats:
 
 
 def fill_with_paths(
-    graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, first: int, stop: int
+    graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, span: Span
 ) -> Iterator[None]:
-    """List the paths from `path_starts[first:stop]`. Pauses whenever the buffer must be drained."""
+    """List the paths from a span of `path_starts`. Pauses whenever the buffer must be drained."""
     entities, labels = np.zeros((2, 4), np.int32)
     walk = _Walk(
         np.zeros(4, _FRAME), entities, labels, np.zeros(1, np.int64), np.zeros(4, np.int64), np.zeros(0, np.bool_)
     )
     groups = graph.groups[graph.group_start[graph.root] :]
     offset = int(groups["start"][0])
-    group = graph.group_start[graph.root] + np.searchsorted(groups["start"], offset + first, "right") - 1
-    walk.frames[0] = group, offset + first, 1.0, 1.0
+    group = graph.group_start[graph.root] + np.searchsorted(groups["start"], offset + span.first, "right") - 1
+    walk.frames[0] = group, offset + span.first, 1.0, 1.0
     while walk.depth[0] >= 0:
-        _walk(graph, identity, conditional, buffer, walk, offset + stop)
+        _walk(graph, identity, conditional, buffer, walk, span._replace(stop=offset + span.stop))
         yield
 
 
 @kernel
-def _walk(graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, walk: _Walk, stop: int) -> None:
+def _walk(graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, walk: _Walk, span: Span) -> None:
     entities, labels = walk.entities, walk.labels
     last, least, depth = WIDTH[buffer.shape] - 1, buffer.floors[0], walk.depth[0]
     while depth >= 0 and not is_full(buffer):
         frame = walk.frames[depth]
         group = graph.groups[frame["group"]]
-        if group["label"] == graph.any_label or (depth == 0 and frame["cursor"] >= stop):
+        if group["label"] == graph.any_label or (depth == 0 and frame["cursor"] >= span.stop):
             depth -= 1
             continue
         end = group["start"] + group["cardinality"]
@@ -86,7 +86,7 @@ def _walk(graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffe
         frame["cursor"] += 1
         entity = entities[depth] = neighbour["entity"]
         labels[depth] = group["label"]
-        if order == 0 and entity < entities[0]:
+        if (order == 0 and entity < entities[0]) or (depth == 1 and frame["cursor"] % span.parts != span.part):
             continue
         factor = frame["factor"] * neighbour["weight"]
         if conditional and depth:

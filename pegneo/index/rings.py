@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.compiled import inlined, kernel
-from pegneo.index.buffer import Buffer, add, is_full
+from pegneo.index.buffer import Buffer, Span, add, is_full
 from pegneo.index.shapes import TRIANGLE, WIDTH
 from pegneo.model.adjacency import Adjacency, edge_probability
 from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, owners_of
@@ -46,11 +46,11 @@ def ring_work(graph: Adjacency) -> Floats:
 
 
 def fill_with_rings(
-    graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, first: int, stop: int
+    graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, span: Span
 ) -> Iterator[None]:
-    """List the rings whose apex is in `range(first, stop)`. Pauses whenever the buffer must be drained."""
+    """List the rings whose apex is in the span. Pauses whenever the buffer must be drained."""
     search = _Search(
-        np.array([(first - 1, 0, 0, -1, -1)], _PLACE),
+        np.array([(span.first - 1, 0, 0, -1, -1)], _PLACE),
         np.empty(
             graph.peer_start[graph.root], _WEDGE
         ),  # Each wedge has its own second edge. Most pages stay untouched.
@@ -62,14 +62,14 @@ def fill_with_rings(
         np.zeros(4, np.int64),
         np.zeros(0, np.bool_),
     )
-    while search.place["apex"][0] < stop:
-        _search(graph, identity, conditional, buffer, search, stop)
+    while search.place["apex"][0] < span.stop:
+        _search(graph, identity, conditional, buffer, search, span)
         yield
 
 
 @kernel
 def _search(
-    graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, search: _Search, stop: int
+    graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, search: _Search, span: Span
 ) -> None:
     place, corners, entities = search.place[0], search.corners, search.entities
     while not is_full(buffer):
@@ -80,12 +80,13 @@ def _search(
             place["wedge"] += 1
             if place["wedge"] >= place["wedges"]:
                 place["apex"] += 1
-                if place["apex"] == stop:
+                if place["apex"] == span.stop:
                     return
                 _list_wedges(graph, search, buffer.floors[0])
                 continue
             wedge = search.wedges[place["wedge"]]
-            place["partner"] = search.apex_pair[wedge["end"]] if buffer.shape == TRIANGLE else wedge["previous"]
+            if place["wedge"] % span.parts == span.part:
+                place["partner"] = search.apex_pair[wedge["end"]] if buffer.shape == TRIANGLE else wedge["previous"]
             continue
         wedge = search.wedges[place["wedge"]]
         entities[0], entities[1], entities[2] = place["apex"], wedge["middle"], wedge["end"]

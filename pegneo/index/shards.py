@@ -1,13 +1,15 @@
 """Cut the path index into tasks, each of which writes one shard. Tasks share nothing but the graph."""
 
+import math
 import secrets
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.index.buffer import drain, new_buffer
+from pegneo.index.buffer import Span, drain, new_buffer
 from pegneo.index.directory import BLOCK
 from pegneo.index.files import seal
 from pegneo.index.paths import fill_with_paths, path_work
@@ -25,8 +27,7 @@ _LEAST_WORK = 200_000
 
 class Task(NamedTuple):
     shape: int
-    first: int
-    stop: int
+    span: Span
     #: About how many rows it will write.
     rows: float
     floors: Floats
@@ -40,19 +41,25 @@ class Shard(NamedTuple):
 
 
 def plan_tasks(graph: EntityGraph, rows: dict[int, float], floors: Floats, store: str, workers: int) -> list[Task]:
-    """Tasks of about equal work for each shape, given its estimated rows. The largest come first.
-
-    A path belongs to the task of its first entity, so the many paths through a hub are spread over its neighbours.
-    """
+    """Tasks of about equal work for each shape, given its estimated rows. The largest come first."""
     tasks, wedges = [], ring_work(graph.adjacency) if max(rows) >= TRIANGLE else np.zeros(0)
     for shape, total in rows.items():
-        work = np.cumsum(wedges if shape >= TRIANGLE else path_work(graph.adjacency, shape, floors[0]))
-        if not len(work) or not work[-1]:
-            continue
-        count = workers * int(1 + total / _SHARD_ROWS / workers) if max(work[-1], total) > _LEAST_WORK else 1
-        cuts = np.unique([0, *np.searchsorted(work, work[-1] * np.arange(1, count) / count), len(work)]).tolist()
-        tasks += [Task(shape, first, stop, total / count, floors, store) for first, stop in pairwise(cuts)]
+        work = wedges if shape >= TRIANGLE else path_work(graph.adjacency, shape, floors[0])
+        if whole := work.sum():
+            count = workers * int(1 + total / _SHARD_ROWS / workers) if max(whole, total) > _LEAST_WORK else 1
+            tasks += [Task(shape, span, total * share, floors, store) for span, share in _spans(work / whole, count)]
     return sorted(tasks, key=lambda task: -task.rows)
+
+
+def _spans(shares: Floats, count: int) -> Iterator[tuple[Span, float]]:
+    """About `count` spans, each with its share of the work. A hub that has more than one span's is dealt out."""
+    before, hubs = np.append(0, np.cumsum(shares)), np.flatnonzero(shares * count > 1)
+    even = np.searchsorted(before, np.arange(1, count) / count)
+    for first, stop in pairwise(np.unique([0, *even, *hubs, *(hubs + 1), len(shares)]).tolist()):
+        share = float(before[stop] - before[first])
+        parts = math.ceil(share * count - 1e-9) if first in hubs else 1
+        if shares[first:stop].any():
+            yield from ((Span(first, stop, part, parts), share / parts) for part in range(parts))
 
 
 def write_shard(graph: EntityGraph, folder: Path, task: Task) -> Shard:
@@ -64,7 +71,7 @@ def write_shard(graph: EntityGraph, folder: Path, task: Task) -> Shard:
     fill = fill_with_rings if task.shape >= TRIANGLE else fill_with_paths
     store, written = kind(path, create=True), 0
     try:
-        for _ in fill(graph.adjacency, graph.identity, graph.conditional, buffer, task.first, task.stop):
+        for _ in fill(graph.adjacency, graph.identity, graph.conditional, buffer, task.span):
             listed = []
             for key, bucket, rows in drain(buffer, spare):
                 store.put(record_key(key, bucket, written), rows)

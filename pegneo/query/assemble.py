@@ -34,6 +34,8 @@ FRAME = np.dtype(
 OFFER = np.dtype([("start", "i8"), ("stop", "i8"), ("bound", "f8")])
 NOT_STARTED, FINISHED, TOO_MANY_LABELLINGS = -3, -1, -2
 _EVERY_LEVEL = -1
+#: A joint probability may have to add up thousands of sampled worlds.
+_JOINT_COST = 100
 
 
 class State(NamedTuple):
@@ -139,7 +141,8 @@ def search(
                 frame["conflict"] |= tested | (frame["blame"] if factor >= cut else 0)
                 continue
 
-            existence = _existence(identity, state, depth)
+            existence, cost = _existence(identity, state, depth)
+            budget -= cost
             if existence == 0:
                 continue
             p = frame["factor"] * factor * frame["existence"] * existence
@@ -291,21 +294,21 @@ def _allowed(query: Query, program: Program, state: State, depth: int) -> bool:
 
 
 @inlined
-def _existence(identity: Identity, state: State, depth: int) -> float:
-    """The probability that the level's entity exists, given the earlier ones."""
+def _existence(identity: Identity, state: State, depth: int) -> tuple[float, int]:
+    """The probability that the level's entity exists, given the earlier ones, and what that took from the budget."""
     frame, entity = state.frames[depth], state.by_level[depth]
     component, related = identity.component[entity], 0
     if component < 0 and not frame["seen"] >> (entity & 63) & 1:
-        return 1.0
+        return 1.0, 0
     for other in range(depth):
         if state.by_level[other] == entity:
             frame["conflict"] |= 1 << other
-            return 0.0
+            return 0.0, 0
         related |= int(identity.component[state.by_level[other]] == component) << other
     if component < 0 or not related:
-        return float(identity.existence[entity])
+        return float(identity.existence[entity]), 0
     frame["conflict"] |= related
-    return existence_given(identity, state.by_level, depth, state.scratch)
+    return existence_given(identity, state.by_level, depth, state.scratch), _JOINT_COST
 
 
 @inlined

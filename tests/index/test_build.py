@@ -2,6 +2,7 @@ import logging
 import shutil
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import pegneo
@@ -9,6 +10,7 @@ from pegneo.index import estimate, kyoto, shards
 from pegneo.index.shapes import NAMES
 from pegneo.synthetic import generate_graph
 from tests.conftest import CASES
+from tests.oracle import World
 
 SHAPES = ["(a)--(b)", "(a)--(b)--(c)", "(a)--(b)--(c)--(d)", "(a)--(b)--(c)--(a)", "(a)--(b)--(c)--(d)--(a)"]
 
@@ -73,3 +75,15 @@ def test_a_graph_of_one_unlabelled_reference(build, tmp_path):
     (tmp_path / "references.csv").write_text("id\nonly\n")
     index = build(tmp_path, max_length=3)
     assert [index.count(pattern, 1) for pattern in ("(x)", "(x)--(y)", "(x)-->(y)", "(x), (y)")] == [1, 0, 0, 0]
+
+
+def test_hubs_are_dealt_out_over_tasks(build):
+    edges = [(hub, f"r{number}", "RELATED", None, None, 1) for hub in ("x", "y") for number in range(700)]
+    world = World({edge[1]: {"Leaf": 1} for edge in edges} | {"x": {"Hub": 1}, "y": {"Hub": 1}}, edges)
+    index = build(world, max_length=3, threads=16)
+    assert list(index.status().paths.values()) == [1400, 700 * 699 + 700, 2 * 700 * 699, 0, 700 * 699 // 2]
+    directory = index._snapshot().directory
+    for name in ("paths of 3 edges", "squares"):
+        blocks = directory.blocks[directory.keys >> 60 == NAMES.index(name)]
+        rows = np.bincount(blocks["shard"], blocks["rows"])
+        assert rows.max() < rows.sum() / 4
