@@ -165,10 +165,8 @@ class Cypher:
         driver.execute_query("CALL db.prepareForReplanning()")
 
     def time(self, query: Query, alpha: float, limit: float) -> Timing:
-        nodes, edges = (
-            [f"v{number}" for number in range(len(query.labels))],
-            [f"e{number}" for number in range(len(query.edges))],
-        )
+        nodes = [f"v{number}" for number in range(len(query.labels))]
+        edges = [f"e{number}" for number in range(len(query.edges))]
         parts = [f"({node}:L{self._labels[label]})" for node, label in zip(nodes, query.labels, strict=True)]
         parts += [f"(v{one})-[{edge}:EDGE]-(v{other})" for edge, (one, other) in zip(edges, query.edges, strict=True)]
         tests = [f"{node}.p * {node}.exists >= $least" for node in nodes] + [

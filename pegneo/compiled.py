@@ -3,6 +3,7 @@
 import gc
 import os
 import re
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -80,32 +81,41 @@ def _cache_folder(module: str) -> str | None:
     return str(folder) if os.access(folder, os.W_OK) else None
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Says once that kernels are being compiled, and holds back the garbage collector, which takes a tenth of that."""
+class _Watcher(event.Listener):  # type: ignore[misc]
+    """Announces compilation, times it, and holds back the garbage collector, which would take a tenth of that."""
 
     announced = False
-    #: The kernel whose compilation paused the collector. numba compiles under a lock, callees within callers.
-    pausing: object = None
+    seconds = 0.0
+    #: The kernel being compiled, since when, and whether the collector was on. numba compiles under a lock, and
+    #: callees within their callers.
+    outermost: tuple[object, float, bool] | None = None
 
     def on_start(self, compiling: Any) -> None:
         module = compiling.data["dispatcher"].py_func.__module__
-        if not module.startswith("pegneo."):
+        if self.outermost or not module.startswith("pegneo."):
             return
-        if gc.isenabled():
-            self.pausing = compiling.data["dispatcher"]
-            gc.disable()
+        self.outermost = compiling.data["dispatcher"], time.monotonic(), gc.isenabled()
+        gc.disable()
         if not self.announced:
             self.announced = True
-            later = "Later runs reuse them." if _cache_folder(module) else "Set NUMBA_CACHE_DIR to keep them."
-            notice(f"Compiling kernels for this machine, which takes up to half a minute. {later}")
+            kept = "Each is compiled once" if _cache_folder(module) else "Set NUMBA_CACHE_DIR to keep them"
+            notice(f"Compiling kernels that this needs. {kept}; all of them take about half a minute.")
 
     def on_end(self, compiling: Any) -> None:
-        if compiling.data["dispatcher"] is self.pausing:
-            self.pausing = None
-            gc.enable()
+        if self.outermost and compiling.data["dispatcher"] is self.outermost[0]:
+            (_, started, collecting), self.outermost = self.outermost, None
+            self.seconds += time.monotonic() - started
+            if collecting:
+                gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+_WATCHER = _Watcher()
+event.register("numba:compile", _WATCHER)
+
+
+def clock() -> float:
+    """Seconds, without those spent compiling, which should neither time a query out nor show in its plan."""
+    return time.monotonic() - _WATCHER.seconds
 
 
 @cache

@@ -42,14 +42,10 @@ class Query(NamedTuple):
 
 
 def generate_graph(references: int, labels: int = 10, uncertainty: float = 0.2, seed: int = 0) -> Description:
-    references, labels = (
-        check_count("references", references, least=_REFERENCES_PER_GROUP),
-        check_count("labels", labels, least=1),
-    )
-    uncertainty, random = (
-        check_fraction("uncertainty", uncertainty, least=0),
-        np.random.default_rng(check_count("seed", seed, least=0)),
-    )
+    references = check_count("references", references, least=_REFERENCES_PER_GROUP)
+    labels = check_count("labels", labels, least=1)
+    uncertainty = check_fraction("uncertainty", uncertainty, least=0)
+    random = np.random.default_rng(check_count("seed", seed, least=0))
     ids = pa.array(np.arange(references)).cast(pa.string())
     names = pa.array([f"L{label}" for label in range(labels)])
 

@@ -154,3 +154,14 @@ def test_ctrl_c_stops_a_search_that_has_found_nothing(tmp_path):
             process.wait(timeout=0.5)
         process.send_signal(signal.SIGINT)
         assert (process.wait(timeout=20), process.stderr.read()) == (130, "Interrupted.\n")
+
+
+def test_cleaning_says_whether_there_was_anything(command, paper):
+    assert [command("clean").stderr.split()[0] for _ in range(2)] == ["Removed", "Nothing"]
+
+
+def test_the_demo_tells_its_story_and_leaves_nothing(command, tmp_path):
+    result = command("demo", env={"TMPDIR": str(tmp_path)})
+    assert result.returncode == 0, result.stderr
+    assert "0.6979       Grace Okafor + Cllr G. Okafor" in result.stdout
+    assert not list(tmp_path.glob("*pegneo*"))

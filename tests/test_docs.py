@@ -5,7 +5,6 @@ import doctest
 import math
 import os
 import re
-import shutil
 import subprocess
 import sys
 from itertools import combinations
@@ -71,20 +70,20 @@ def run(line):
 
 
 @pytest.fixture
-def checkout(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "pegneo" / "example", tmp_path / "pegneo" / "example")
+def folder(tmp_path, monkeypatch):
     write_people(tmp_path / "people")
     monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(transcripts(page))], ids=lambda page: page.name)
-def test_commands(page, checkout):
+def test_commands(page, folder):
     for line, expected in transcripts(page):
         printed = run(line)
         assert doctest.OutputChecker().check_output(expected, printed, doctest.ELLIPSIS), f"$ {line}\n{printed}"
 
 
-def test_python(checkout):
+def test_python(folder):
+    run("pegneo demo --export tour")
     failed, attempted = doctest.testfile(str(ROOT / "docs" / "python.md"), module_relative=False, encoding="utf-8")
     assert (failed, attempted > 5) == (0, True)
 

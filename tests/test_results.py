@@ -29,6 +29,10 @@ def test_matches_are_a_sequence(build):
     assert (len(matches), matches.variables, len(matches[1:3])) == (5, ["x", "y", "z"], 2)
     assert matches[-1].probability == matches.probabilities[4]
     assert len(matches[matches.probabilities > 0.11]) == 2
+    assert list(matches[[4, 0]].probabilities) == [matches[4].probability, matches[0].probability]
+    for wrong in (5, "x", [True]):
+        with pytest.raises(pegneo.PegneoError, match="among these 5 matches"):
+            matches[wrong]
     assert repr(matches[0]) == "<Match 0.2025: x=['r3', 'r4'], y=['r2'], z=['r1']>"
     entity = matches[0]["x"]
     assert (entity.probability, entity.labels, entity.approximate) == (pytest.approx(0.8), {"r": 0.5, "i": 0.5}, False)

@@ -80,15 +80,15 @@ class Graph(Index):
         if not current:
             warn("The graph in Neo4j changed during the build, so the index is already stale. Build it again.")
 
-    def clean(self) -> None:
-        """Remove what pegneo derived: the entities in Neo4j, and the index. References and relationships stay."""
+    def clean(self) -> bool:
+        """Remove the entities in Neo4j and the index, and say whether there were any. The input stays."""
         self._check_open()
         with suppress(WorkspaceError):
             self._check_server_named(read_manifest(self.workspace)["source"])
-        if not self._is_local or has_local_server(self.workspace):
-            remove_derived(self._connection())
+        has_server = not self._is_local or has_local_server(self.workspace)
+        entities = remove_derived(self._connection()) if has_server else 0
         self._opened = None
-        remove_index(self.workspace)
+        return remove_index(self.workspace) or entities > 0
 
     def status(self) -> Status:
         """Sizes, settings, identity components, and whether the index is current."""
@@ -167,8 +167,7 @@ def connect(
     Without one it is NEO4J_URI, and without that the workspace's own server, which is started if it isn't running.
     """
     graph = Graph(uri, auth, database, workspace)
-    if graph._is_local:
-        graph._connection()
+    graph._connection()
     return graph
 
 

@@ -1,6 +1,7 @@
 """The result of a query. It is held as columns; a `Match` is made only on request."""
 
 import operator
+import os
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     import pyarrow
 
 
-class _UnknownNameError(InputError, KeyError):
+class _NotThereError(InputError, IndexError, KeyError):
     __str__ = InputError.__str__
 
 
@@ -54,7 +55,7 @@ class Match:
         columns = {column.title: column for column in self._matches._columns}
         if (column := columns.get(name)) is None:
             if name not in self._matches.variables:
-                raise _UnknownNameError(
+                raise _NotThereError(
                     f"The match has no {name!r}. {suggestion(name, [*self._matches.variables, *columns])}"
                 )
             return self._entity(self._matches.variables.index(name))
@@ -91,9 +92,13 @@ class Matches(Sequence[Match]):
     @overload
     def __getitem__(self, at: slice | Array) -> "Matches": ...
     def __getitem__(self, at: int | slice | Array) -> "Match | Matches":
-        if isinstance(at, slice | np.ndarray):
-            return Matches(self._graph, self._pattern, [(self._rows[at], self.probabilities[at])], self.plan)
-        return Match(self, range(len(self))[operator.index(at)])
+        try:
+            if isinstance(at, slice) or np.ndim(at) == 1:
+                return Matches(self._graph, self._pattern, [(self._rows[at], self.probabilities[at])], self.plan)
+            return Match(self, range(len(self))[operator.index(at)])
+        except (IndexError, TypeError) as error:
+            wanted = "a position, a slice, or a list of positions or of booleans"
+            raise _NotThereError(f"{at!r} is not {wanted} among these {len(self):,} matches.") from error
 
     def __iter__(self) -> Iterator[Match]:
         return (Match(self, row) for row in range(len(self)))
@@ -146,6 +151,8 @@ class Matches(Sequence[Match]):
         """Write one self-contained page that lists the matches beside a drawing of the chosen one."""
         from pegneo.api.page import write_page
 
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"to_html needs the path of a file, not {path!r}")
         write_page(self, Path(path))
 
     def __repr__(self) -> str:

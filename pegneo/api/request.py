@@ -1,14 +1,13 @@
 """A query's arguments, checked."""
 
-import time
 from collections.abc import Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any, TypedDict
 
-from pegneo.compiled import cores
+from pegneo.compiled import clock, cores
 from pegneo.errors import InputError, suggestion
 from pegneo.model.graph import EntityGraph
-from pegneo.model.settings import TOLERANCE, check_choice, check_count, check_fraction
+from pegneo.model.settings import TOLERANCE, check_choice, check_count, check_flag, check_fraction
 from pegneo.query.bind import check_names
 from pegneo.query.pattern import parse
 from pegneo.query.pattern.drawn import pattern_text
@@ -44,7 +43,7 @@ class QueryOptions(TypedDict, total=False):
 
 class Request:
     def __init__(self, graph: EntityGraph, pattern: Any, alpha: float | None, options: QueryOptions) -> None:
-        self.started = time.monotonic()
+        self.started = clock()
         for name in options:
             if name not in QueryOptions.__annotations__:
                 raise InputError(
@@ -54,7 +53,7 @@ class Request:
         self.top = None if top is None else check_count("top", top, least=1)
         self.limit = None if limit is None else check_count("limit", limit, least=0)
         self.threads = cores() if threads is None else check_count("threads", threads, least=1)
-        self.distinct, self.client = bool(options.get("distinct")), options.get("client")
+        self.distinct, self.client = check_flag("distinct", options.get("distinct", False)), options.get("client")
         self.verify, self.timeout = options.get("verify", "auto"), options.get("timeout")
         self.strategy = options.get("strategy") or _DEFAULT_STRATEGY
         check_choice("verify", self.verify, ("auto", "always", "never"))

@@ -30,12 +30,10 @@ class Search:
         while True:
             control = request.control()
             batches = self._batches(control)
-            parts = (
-                collect.best(batches, asked, control)
-                if asked and request.top
-                else collect.everything(collect.first(batches, asked))
-            )
-            found = self._wrap(parts)
+            if asked and request.top:
+                found = self._wrap(collect.best(batches, asked, control))
+            else:
+                found = self._wrap(collect.everything(collect.first(batches, asked)))
             self.plan._note("assemble", [len(found)])
             if self._verifier is None:
                 return self._checked_for_floor(found)
@@ -69,12 +67,8 @@ class Search:
 
     def count(self) -> Count:
         request, found, expected, approximate = self._request, 0, 0.0, 0
-        if (
-            request.limit is None
-            and request.top is None
-            and not self._verifier
-            and not self._snapshot.graph.estimated.any()
-        ):
+        chooses = request.limit is not None or request.top is not None
+        if not (chooses or self._verifier or self._snapshot.graph.estimated.any()):
             for batch in self._batches(request.control(wants_rows=False)):
                 found, expected = found + batch.found, expected + batch.expected
             self.plan._note("assemble", [found])

@@ -65,7 +65,8 @@ class Status:
             "Components": f"{self.exact_components:,} exact, {self.estimated_components:,} estimated by sampling",
             "  by size": ", ".join(classes),
             "Below floor": ", ".join(f"{name} lost {p:.2g}" for name, p in self.lost.items()),
-            "Index": ", ".join(f"{rows:,} {shape}" for shape, rows in self.paths.items()) + f"; {size_text(self.size)}",
+            "Index": ", ".join(f"{shape}: {rows:,}" for shape, rows in self.paths.items())
+            + f"; {size_text(self.size)}",
             "Settings": ", ".join(
                 f"{name}={'|'.join(v) if isinstance(v, list) else v}" for name, v in self.settings.items()
             ),

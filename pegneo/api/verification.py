@@ -40,10 +40,8 @@ def verifier(connection: Connection, source: Source, snapshot: Snapshot, request
             return matches[:0]
         inference = infer_identity(description, settings)
         control.check_time()
-        ids, start = (
-            description.references["id"].take(inference.identity.members).to_pylist(),
-            inference.identity.member_start.tolist(),
-        )
+        ids = description.references["id"].take(inference.identity.members).to_pylist()
+        start = inference.identity.member_start.tolist()
         numbers = {tuple(ids[start[number] : start[number + 1]]): number for number in range(len(start) - 1)}
         now = np.array([numbers.get(tuple(group), -1) for group in groups], np.int32)
         if (now < 0).all():

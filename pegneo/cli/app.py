@@ -4,6 +4,7 @@ import functools
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -37,6 +38,7 @@ def _ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+_command: Callable[..., None]
 for _command in (
     demo.demo,
     data.load,
@@ -67,9 +69,19 @@ def _options(
     """Find the likely matches of a pattern in a graph whose labels, edges and identities are uncertain."""
 
 
+def _signal_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops an exception that a signal raises inside a callback from C, as happens while kernels compile."""
+    number = {KeyboardInterrupt: signal.SIGINT, SystemExit: signal.SIGTERM}.get(lost.exc_type)
+    if number is None:
+        sys.__unraisablehook__(lost)
+    else:
+        threading.Timer(0.01, os.kill, (os.getpid(), number)).start()
+
+
 def main() -> None:
     # So that a terminated command cleans up as an interrupted one does.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    sys.unraisablehook = _signal_again
     sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     warnings.showwarning = lambda message, *details, **more: say(f"Warning: {message}")
     warnings.filterwarnings("default", category=PegneoWarning)

@@ -31,7 +31,7 @@ def load(
     description = _read(folder, encoding)
     with connected(uri, workspace) as graph:
         graph.load(description, replace=replace)
-    say(f"Loaded {description.summary()}. Next: pegneo build")
+    say(f"Neo4j holds {description.summary()}. `pegneo build` indexes them.")
 
 
 def build(
@@ -87,11 +87,10 @@ def build(
                 graph.build(source=source, entities=entities, client=client, **options)
     with pegneo.open(workspace) as index:
         built = index.status()
-    paths = ", ".join(f"{rows:,} {shape}" for shape, rows in built.paths.items())
-    estimated = f" {built.estimated_components:,} identity components were estimated by sampling." * bool(
-        built.estimated_components
-    )
-    say(f"Built {built.entities:,} entities from {built.references:,} references, and indexed {paths}.{estimated}")
+    paths = sum(built.paths.values())
+    say(f"Built {built.entities:,} entities from {built.references:,} references, and indexed {paths:,} paths.")
+    if built.estimated_components:
+        say(f"Identity components estimated by sampling: {built.estimated_components:,}. `pegneo status` has more.")
 
 
 def status(workspace: Workspace = None, uri: Uri = None) -> None:
@@ -103,8 +102,8 @@ def status(workspace: Workspace = None, uri: Uri = None) -> None:
 def clean(workspace: Workspace = None, uri: Uri = None) -> None:
     """Remove what pegneo derived: the entities in Neo4j, and the index."""
     with connected(uri, workspace) as graph:
-        graph.clean()
-    say("Removed the entities and the index. References, relationships and identity evidence are as they were.")
+        removed = graph.clean()
+    say("Removed the entities and the index." if removed else f"Nothing to remove for the workspace {graph.workspace}")
 
 
 def generate(

@@ -1,16 +1,38 @@
 """A small story, told through a real Neo4j."""
 
+import shutil
 import tempfile
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 import pegneo
+from pegneo.reporting import say
 
 _DATA = Path(__file__).parent.parent / "example"
 _QUESTION = "(official:Official)-[:AWARDED]->(firm:Company)<-[:OWNS]-(owner:Person), (owner)-[:FAMILY]-(official)"
 
 
-def demo() -> None:
+def demo(
+    export: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Only copy its tables, and the Cypher scripts, there.")
+    ] = None,
+) -> None:
     """Load, build and query a small example through Neo4j, and clean up."""
+    if export is None:
+        _tell()
+        return
+    from pegneo.database.scripts import cypher_folder
+
+    for source in (_DATA, cypher_folder()):
+        if (export / source.name).exists():
+            say(f"{export / source.name} is there already, and stays as it is.")
+        else:
+            say(f"Wrote {shutil.copytree(source, export / source.name)}")
+
+
+def _tell() -> None:
     from pegneo.api.text import table
     from pegneo.database.local import LocalServer
 

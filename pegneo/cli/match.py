@@ -4,9 +4,8 @@ import json
 import sys
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -14,10 +13,6 @@ import pegneo
 from pegneo.cli.options import Scheduler, Threads, Uri, Workspace, cluster, opened
 from pegneo.errors import InputError, PatternError
 from pegneo.places import read_text
-from pegneo.reporting import say
-
-if TYPE_CHECKING:
-    from pegneo.api.search import Search
 
 
 def match(
@@ -54,6 +49,8 @@ def match(
     uri: Uri = None,
 ) -> None:
     """Find every match of a pattern whose probability reaches alpha."""
+    from pegneo.cli.output import Output
+
     if (pattern is None) == (file is None):
         raise InputError("Give either a pattern or --file.")
     if count and (why or html):
@@ -61,7 +58,7 @@ def match(
     if file and (html or (format == "csv" and not count)):
         raise InputError("The patterns of --file have different columns: use --format table or jsonl, or --count.")
     patterns = {0: pattern} if file is None else _read_patterns(file)
-    output = _Output(format, count, why, html, plan, min(patterns, default=0))
+    output = Output(format, count, why, html, plan, min(patterns))
     with opened(uri, workspace, verify) as index, cluster(scheduler) as client:
         options: Any = {
             "top": top,
@@ -70,8 +67,6 @@ def match(
             "timeout": timeout,
             "verify": verify,
             "threads": threads,
-        }
-        options |= {
             "parameters": dict(map(_parameter, param or [])),
             "strategy": pegneo.Strategy(paths=paths),
             "client": client,
@@ -83,19 +78,14 @@ def match(
             except PatternError as error:
                 raise (PatternError(f"{file}, line {line}: {error}") if line else error) from None
 
-        _print(
-            _overlapped(map(answer, patterns), sum(client.nthreads().values()))
-            if client and file
-            else map(answer, patterns)
-        )
+        answers: Iterable[Iterable[str]] = map(answer, patterns)
+        if client and file:
+            answers = _overlapped(answers, sum(client.nthreads().values()))
+        for texts in answers:
+            sys.stdout.writelines(texts)
 
 
-def _print(answers: Iterable[Iterable[str]]) -> None:
-    for texts in answers:
-        sys.stdout.writelines(texts)
-
-
-def _overlapped(answers: Iterable[Iterator[str]], width: int) -> Iterator[Iterable[str]]:
+def _overlapped(answers: Iterable[Iterable[str]], width: int) -> Iterator[Iterable[str]]:
     """The answers in order, with several under way at once, so that a cluster has enough to do."""
     with ThreadPoolExecutor(max(1, width)) as pool:
         waiting = []
@@ -108,7 +98,10 @@ def _overlapped(answers: Iterable[Iterator[str]], width: int) -> Iterator[Iterab
 
 def _read_patterns(file: Path) -> dict[int, str]:
     lines = read_text(file).split("\n")
-    return {number: line for number, line in enumerate(lines, 1) if line.strip() and not line.lstrip().startswith("//")}
+    patterns = {at: line for at, line in enumerate(lines, 1) if line.strip() and not line.lstrip().startswith("//")}
+    if not patterns:
+        raise InputError(f"{file} has no patterns.")
+    return patterns
 
 
 def _parameter(given: str) -> tuple[str, Any]:
@@ -119,64 +112,3 @@ def _parameter(given: str) -> tuple[str, Any]:
         return name.removeprefix("$"), json.loads(value, parse_constant=str)
     except (ValueError, RecursionError):
         return name.removeprefix("$"), value
-
-
-@dataclass(frozen=True)
-class _Output:
-    format: str
-    count: bool
-    why: bool
-    html: Path | None
-    plan: bool
-    first_line: int
-
-    def render(self, search: "Search", line: int) -> Iterator[str]:
-        """A query's output. `line` is its place in a file of many, or 0."""
-        yield from self._counted(search, line) if self.count else self._listed(search, line)
-        if self.plan:
-            sys.stdout.flush()
-            say(repr(search.plan))
-
-    def _counted(self, search: "Search", line: int) -> Iterator[str]:
-        from pegneo.api.text import count_text
-
-        count = search.count()
-        fields = ({"line": line} if line else {}) | {"count": int(count), "expected": count.expected}
-        fields |= {"approximate": count.approximate} if count.approximate else {}
-        if self.format == "jsonl":
-            yield json.dumps(fields) + "\n"
-        elif self.format == "csv":
-            fields["approximate"] = count.approximate
-            yield (",".join(fields) + "\n") * (line == self.first_line)
-            yield ",".join(map(str, fields.values())) + "\n"
-        else:
-            estimated = f"; {count.approximate:,} of them estimated" * bool(count.approximate)
-            yield f"line {line}: " * bool(line) + f"{count_text(count)}, {count.expected:,.6g} expected{estimated}\n"
-
-    def _listed(self, search: "Search", line: int) -> Iterator[str]:
-        from pegneo.api import text
-
-        whole = search.matches().sorted() if self.format == "table" or self.html else None
-        if whole is not None and self.html:
-            whole.to_html(self.html)
-            say(f"{text.count_text(len(whole))}. Wrote {self.html}")
-        if whole is not None and self.format == "table":
-            if not self.html:
-                yield f"line {line}:\n" * bool(line)
-                yield from text.table(whole, self.why) if len(whole) else ()
-                sys.stdout.flush()
-                say(
-                    text.count_text(len(whole))
-                    + "; ~ marks an estimate, with its standard error" * bool(whole.approximate.any())
-                )
-            return
-        nothing, terminal = search.nothing(), sys.stdout.isatty()
-        estimates = bool(nothing._graph.estimated.any())
-        if self.format == "csv":
-            yield from text.csv(nothing, True, estimates, self.why, terminal)
-        for batch in search.stream() if whole is None else [whole]:
-            yield from (
-                text.csv(batch, False, estimates, self.why, terminal)
-                if self.format == "csv"
-                else text.jsonl(batch, self.why, line)
-            )

@@ -35,10 +35,8 @@ def write_entities(writer: Writer, graph: EntityGraph, with_members: bool) -> No
     writer.delete("PegEntity")
 
     ids = graph.description.references["id"].to_pylist()
-    label_names, type_names = (
-        np.array([*graph.label_names, None], object),
-        np.array(graph.description.type_names, object),
-    )
+    label_names = np.array([*graph.label_names, None], object)
+    type_names = np.array(graph.description.type_names, object)
 
     def nodes(rows: slice) -> list[Any]:
         return [

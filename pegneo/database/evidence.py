@@ -43,10 +43,8 @@ class Evidence:
         while frontier:
             new_sets = self._values("sets", self._rows("sets", frontier), "set") - names
             names |= new_sets
-            sets, links = (
-                [row for name in new_sets for row in self._members[name].values()],
-                self._rows("links", frontier),
-            )
+            sets = [row for name in new_sets for row in self._members[name].values()]
+            links = self._rows("links", frontier)
             tables["sets"] += sets
             tables["links"] += links
             frontier = (

@@ -45,13 +45,11 @@ def open_connection(
         elif type(target).__module__.startswith("py2neo"):
             profile = target.service.profile
             scheme = ("neo4j" if profile.routing else "bolt") + ("+s" if profile.verify else "+ssc") * profile.secure
-            target, auth, database = (
-                f"{scheme}://{profile.address}",
-                (profile.user, profile.password),
-                target.name or database,
-            )
+            auth = (profile.user, profile.password)
+            database = target.name or database
+            target = f"{scheme}://{profile.address}"
         elif not isinstance(target, str | None):
-            raise InputError(f"connect takes a URI, a neo4j.Driver or a py2neo.Graph, not a {type(target).__name__}")
+            raise InputError(f"connect takes a URI, a neo4j.Driver or a py2neo.Graph, not {type(target).__name__}")
         elif auth is None and "NEO4J_PASSWORD" in os.environ:
             auth = os.environ.get("NEO4J_USERNAME", "neo4j"), os.environ["NEO4J_PASSWORD"]
         uri = target or os.environ["NEO4J_URI"]

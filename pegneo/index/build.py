@@ -52,9 +52,8 @@ def write_index(
     description: Description, settings: Settings, folder: Path, builders: Builders | None = None
 ) -> tuple[EntityGraph, Manifest]:
     for name in set(settings.undirected) - {DEFAULT_TYPE, *description.type_names}:
-        raise InputError(
-            f"undirected names the type {name!r}, which no edge has. {suggestion(name, description.type_names)}"
-        )
+        hint = "Give each type on its own." if "," in name else suggestion(name, description.type_names)
+        raise InputError(f"undirected names the type {name!r}, which no edge has. {hint}")
     builders = builders or Threads(settings.thread_count)
     answers: Answers = {}
     with progress("Weighing identities"):

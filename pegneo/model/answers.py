@@ -9,7 +9,7 @@ from typing import Any
 
 import xxhash
 
-from pegneo.errors import DatabaseError
+from pegneo.errors import DatabaseError, InputError, PegneoError
 from pegneo.model.merge import checked_edge, checked_labels
 from pegneo.model.settings import OWN_FUNCTION, Settings
 
@@ -41,7 +41,12 @@ def _remembering(name: str, function: Callable[[Any], Any], answers: Answers) ->
     def merge(argument: Any) -> Any:
         key = xxhash.xxh3_128_hexdigest(repr((name, argument)).encode())
         if key not in answers:
-            answers[key] = _CHECKS[name](function(argument))
+            try:
+                answers[key] = _CHECKS[name](function(argument))
+            except PegneoError:
+                raise
+            except Exception as error:
+                raise InputError(f"{name} failed on its one argument, {argument!r}: {error}") from error
         return answers[key]
 
     return merge

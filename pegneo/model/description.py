@@ -70,8 +70,9 @@ class Description:
         return f"<Description: {self.summary()}>"
 
     def summary(self) -> str:
-        evidence = f"{len(self.links.p):,} links" if len(self.links.p) else f"{len(self.set_names):,} sets"
-        return f"{len(self.references):,} references, {len(self.edges.p):,} edge rows, {evidence}"
+        counts = len(self.references), len(self.edges.p), len(self.set_names), len(self.links.p)
+        named = zip(counts, ("reference", "edge row", "set", "link"), strict=True)
+        return ", ".join(f"{count:,} {name}" + "s" * (count > 1) for count, name in named if count)
 
     def id_of(self, reference: int) -> str:
         return str(self.references["id"][int(reference)].as_py())

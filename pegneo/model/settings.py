@@ -55,7 +55,7 @@ class Settings:
             "max_length": self.max_length if self.max_length == "auto" else int(self.max_length),
             "beta": check_fraction("beta", self.beta),
             "gamma": check_fraction("gamma", self.gamma, least=0.001),
-            "rings": bool(self.rings),
+            "rings": check_flag("rings", self.rings),
             "threads": None if self.threads is None else check_count("threads", self.threads, least=1),
         }
         for name, value in plain.items():
@@ -84,14 +84,24 @@ def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
-def check_fraction(name: str, value: object, least: float | None = None) -> float:
-    if isinstance(value, Real) and (float(value) > 0 if least is None else float(value) >= least) and value <= 1:
+def _is(value: object, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def check_fraction(name: str, value: Any, least: float | None = None) -> float:
+    if _is(value, Real) and (value > 0 if least is None else value >= least) and value <= 1:
         return float(value)
     lower = "above 0" if least is None else f"at least {least}"
     raise InputError(f"{name} must be a number {lower} and at most 1, not {value!r}")
 
 
-def check_count(name: str, value: object, least: int) -> int:
-    if isinstance(value, Integral) and int(value) >= least:
+def check_count(name: str, value: Any, least: int) -> int:
+    if _is(value, Integral) and value >= least:
         return int(value)
     raise InputError(f"{name} must be a whole number, at least {least}, not {value!r}")

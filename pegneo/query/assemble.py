@@ -162,11 +162,9 @@ def search(
                 exact, steps = sum_over_labels(graph, query, state.by_variable, state.labels, state.scratch)
                 if steps > MAX_LABELLINGS:
                     return TOO_MANY_LABELLINGS, found, total
-                p, blame, budget = (
-                    exact * frame["existence"] * existence,
-                    _EVERY_LEVEL,
-                    budget - steps * len(query.edges),
-                )
+                p = exact * frame["existence"] * existence
+                blame = _EVERY_LEVEL
+                budget -= steps * len(query.edges)
             frame["conflict"] |= _EVERY_LEVEL if p >= cut else blame
             if p >= threshold:
                 p = min(p, 1.0)

@@ -57,6 +57,8 @@ def check_names(pattern: Pattern, graph: EntityGraph) -> None:
         for condition in variable.conditions:
             properties += condition.properties()
     for chosen in properties:
+        if chosen.name == "label":
+            raise pattern.error(chosen.at, "A label is not a property. Ask for it in the node, as in (x:Label)")
         if chosen.name not in (known := graph.description.references.column_names):
             raise pattern.error(
                 chosen.at, f"The graph has no property {chosen.name!r}. {suggestion(chosen.name, known)}"

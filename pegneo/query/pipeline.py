@@ -1,10 +1,10 @@
 """The online phase: the paper's five steps, in order."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 
+from pegneo.compiled import clock
 from pegneo.index.shapes import WIDTH
 from pegneo.index.snapshot import Snapshot
 from pegneo.model.arrays import Floats, Ids
@@ -39,13 +39,13 @@ def prepare(
     for (shape, _, first, stop, _, _), path in zip(listed, paths, strict=True):
         width = int(WIDTH[shape])
         variables = path[:width].tolist()
-        started = time.monotonic()
+        started = clock()
         rows = (
             snapshot.read_blocks(first, stop, width)
             if first >= 0
             else _on_demand(snapshot, pattern, variables, control)
         )
-        reading += time.monotonic() - started
+        reading += clock() - started
         kept, fitting = prune(
             graph.adjacency, query, shape, path, rows, first >= 0, threshold, strategy, threads, check_time
         )
@@ -86,10 +86,8 @@ def _on_demand(snapshot: Snapshot, pattern: Pattern, variables: list[int], contr
         if edge.source in variables and edge.target in variables
     ]
     part = pattern._replace(variables=[pattern.variables[variable] for variable in variables], edges=edges)
-    query, own = (
-        bind(part, snapshot.graph),
-        replace(control, threshold=control.threshold * (1 - 1e-12), wants_rows=True),
-    )
+    query = bind(part, snapshot.graph)
+    own = replace(control, threshold=control.threshold * (1 - 1e-12), wants_rows=True)
     program = prepare(snapshot, part, query, _ADJACENCY_ONLY, own, Plan(part, own.started))
     assert program is not None
     # The probabilities include the edges across the path, which pruning would count again. So they are left out.

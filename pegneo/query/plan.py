@@ -1,9 +1,9 @@
 """What a query did, step by step."""
 
 import math
-import time
 from typing import NamedTuple
 
+from pegneo.compiled import clock
 from pegneo.index.shapes import TRIANGLE, WIDTH
 from pegneo.query.decompose import Decomposition
 from pegneo.query.pattern import Pattern
@@ -30,7 +30,7 @@ class Plan:
         self._decomposition: Decomposition | None = None
 
     def _note(self, name: str, candidates: list[int], seconds: float | None = None) -> None:
-        now = time.monotonic() if seconds is None else self._clock + seconds
+        now = clock() if seconds is None else self._clock + seconds
         self.steps.append(Step(name, candidates, now - self._clock))
         self._clock = now
 

@@ -2,7 +2,6 @@
 
 import os
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pegneo.compiled import clock
 from pegneo.errors import PatternError, QueryTimeoutError
 from pegneo.model.arrays import Array, Floats, Ids
 from pegneo.model.graph import EntityGraph
@@ -46,10 +46,10 @@ class Control:
     threads: int
     timeout: float | None = None
     wants_rows: bool = True
-    started: float = field(default_factory=time.monotonic)
+    started: float = field(default_factory=clock)
 
     def check_time(self) -> None:
-        if self.timeout is not None and time.monotonic() - self.started > self.timeout:
+        if self.timeout is not None and clock() - self.started > self.timeout:
             raise QueryTimeoutError(
                 f"The query passed its time limit of {self.timeout:g} s. Raise alpha, or add labels or filters."
             )
@@ -103,7 +103,7 @@ class Branch:
     budget: int = _FIRST_BUDGET
 
     def advance(self, graph: EntityGraph, query: Query, program: Program, threshold: float, space: Space) -> Batch:
-        started, output = time.perf_counter(), (space.rows, space.probabilities)
+        started, output = clock(), (space.rows, space.probabilities)
         self.depth, found, expected = search(
             graph.adjacency, graph.identity, query, program, self.state, self.depth, threshold, self.budget, *output
         )
@@ -112,7 +112,7 @@ class Branch:
                 f"Edges depend on labels here, and one match would be summed over more than {MAX_LABELLINGS:,} "
                 "combinations of them. Give more of the variables one label."
             )
-        short = time.perf_counter() - started < _TURN_SECONDS
+        short = clock() - started < _TURN_SECONDS
         self.budget = min(4 * self.budget, _MOST_BUDGET) if short else max(self.budget // 2, _FIRST_BUDGET)
         return space.cut(found, expected)
 

@@ -80,7 +80,7 @@ def recognise(header: Sequence[str], table: str, place: str) -> dict[str, int]:
         near = [name for name in get_close_matches(key(column), others, cutoff=0.75) if name[0] == column[0]]
         if column in required:
             listed = ", ".join(map(quote, header[:12]))
-            hint = f"Is {quote(others[near[0]])} meant to be it?" if near else f"The header has: {listed}"
+            hint = f"Is {quote(others[near[0]])} meant to be it?" if near else f"The header has: {listed or 'nothing'}"
             raise InputError(f"{place}: there is no column {column!r}. {hint}")
         if slips := [name for name in near if abs(len(name) - len(key(column))) <= 1]:
             raise InputError(f"{place}: the column {quote(others[slips[0]])} is unknown. Did you mean {column!r}?")

@@ -15,6 +15,8 @@ PAPER = CASES / "paper"
         ({"beta": 0}, "beta must be a number above 0"),
         ({"beta": float("nan")}, "beta must be"),
         ({"gamma": "0.1"}, "gamma must be"),
+        ({"rings": "no"}, "rings must be True or False"),
+        ({"label_merge": max}, r"label_merge failed on its one argument, \[{"),
         ({"threads": 0}, "threads must be"),
         ({"maxlength": 2}, "Did you mean 'max_length'"),
         ({"undirected": ["RELATE"]}, "Did you mean 'RELATED'"),

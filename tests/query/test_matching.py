@@ -106,6 +106,8 @@ def test_a_result_too_large_is_refused_with_the_ways_out(build, monkeypatch):
         ({}, "Give alpha"),
         ({"alpha": 0}, "alpha must be a number above 0"),
         ({"alpha": 1.5}, "alpha must be"),
+        ({"alpha": True}, "alpha must be"),
+        ({"alpha": 1, "distinct": "no"}, "distinct must be"),
         ({"alpha": "high"}, "alpha must be"),
         ({"alpha": 1, "top": 0}, "top must be"),
         ({"alpha": 1, "limit": -1}, "limit must be"),

@@ -101,7 +101,9 @@ def test_syntax(index, text, count):
     [
         ("»", "Expected '\\(' to start a node, but found the end"),
         ("(x:Person)--(y»", "Expected '\\)'"),
-        ("(x)-»(y)", "Expected '-'"),
+        ("(x)-»(y)", "two dashes"),
+        ("(x)-[]»x", "Expected '-'"),
+        ("(x) WHERE x.»label = 'Firm'", r"in the node, as in \(x:Label\)"),
         ("(x:»Persn)", "no label 'Persn'. Did you mean 'Person'"),
         ("(x)-[:»works_at]->(y)", "no edge type 'works_at'. Did you mean 'WORKS_AT'"),
         ("(x {»nmae: 'Ann'})", "no property 'nmae'. Did you mean 'name'"),
@@ -137,7 +139,7 @@ def test_an_error_points_at_its_place(index, text, message):
     with pytest.raises(pegneo.PatternError, match=message) as caught:
         index.match(text.replace("»", ""), 0.1)
     first, shown, mark = str(caught.value).split("\n")
-    assert first.endswith(f"(line 1, column {text.index('»') + 1})")
+    assert first.endswith(f"(column {text.index('»') + 1})")
     assert shown[len(mark) - 1 :] == text.split("»")[1]
 
 

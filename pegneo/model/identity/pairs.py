@@ -33,11 +33,9 @@ def same_by_links(description: Description, one: int, other: int, seed: int) -> 
     for block, pair in ends.items():
         if pair:
             share, error = _together(blocks, block, np.searchsorted(blocks.atoms_of(block), list(pair)).tolist(), seed)
-            p, variance = (
-                p * share,
-                (variance + p * p) * (error * error + share * share) - (p * share) ** 2 if error or variance else 0.0,
-            )
-    return min(1.0, p), math.sqrt(max(0.0, variance))
+            variance = variance * (share**2 + error**2) + (p * error) ** 2
+            p *= share
+    return min(1.0, p), math.sqrt(variance)
 
 
 def _together(blocks: LinkBlocks, block: int, places: list[int], seed: int) -> tuple[float, float]:

@@ -51,10 +51,8 @@ def infer_from_sets(description: Description, settings: Settings) -> Inference:
         return solve_small(blocks, block_atoms, log_weight, 0)
 
     def large(block: int) -> Solved:
-        block_atoms, own = (
-            atoms[atom_start[block] : atom_start[block + 1]],
-            by_block[set_start[block] : set_start[block + 1]],
-        )
+        block_atoms = atoms[atom_start[block] : atom_start[block + 1]]
+        own = by_block[set_start[block] : set_start[block + 1]]
         members = place[sets.atoms[expand(sets.start, own)[1]]]
         start = offsets(sets.start[own + 1] - sets.start[own])
         return solve_large(

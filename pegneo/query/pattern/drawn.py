@@ -12,7 +12,9 @@ def pattern_text(graph: Any) -> tuple[str, dict[str, Any]]:
     have. The edges of a directed graph have arrows.
     """
     if not all(hasattr(graph, name) for name in ("nodes", "edges", "is_directed")):
-        raise PatternError(f"A pattern is text or a NetworkX graph, not a {type(graph).__name__}")
+        raise PatternError(f"A pattern is text or a NetworkX graph, not {type(graph).__name__}")
+    if not len(graph.nodes):
+        raise PatternError("The pattern has no nodes")
     if len({str(node) for node in graph.nodes}) != len(graph.nodes):
         raise PatternError("Two nodes of the pattern have the same name as text")
     parts, parameters = [], dict[str, Any]()

@@ -121,6 +121,8 @@ class _Parser(ConditionParser):
                 if self.peek() == "{" or self.peek().upper() == "WHERE":
                     raise self.error("Conditions on edges are not supported")
                 self.expect("]")
+            if self.peek() in (">", "("):
+                raise self.error("An edge has two dashes, as in --, --> and -[:TYPE]->")
             self.expect("-")
         forward = tokens[self.at] == ">"
         self.at += forward

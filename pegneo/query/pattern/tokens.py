@@ -73,7 +73,7 @@ def error_at(text: str, at: int, message: str) -> PatternError:
     start = text.rfind("\n", 0, position) + 1
     before, after = text[max(start, position - 60) : position], text[position : position + 40].split("\n")[0]
     shown = "".join(character if character.isprintable() else " " for character in before + after)
-    place = f"line {text.count(chr(10), 0, position) + 1}, column {position - start + 1}"
+    place = f"line {text.count(chr(10), 0, position) + 1}, " * ("\n" in text) + f"column {position - start + 1}"
     return PatternError(f"{message} ({place})\n  {shown}\n  {' ' * len(before)}^")
 
 

@@ -1,0 +1,37 @@
+"""Columns of text. Each different value is written once, however many matches have it."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pegneo.model.arrays import Array
+
+#: One text for each match, or the same text for all.
+Cells = Array | str
+_LINES_AT_ONCE = 1 << 16
+
+
+def spread(texts: list[str], which: Array) -> Array:
+    return np.array(texts, object)[which]
+
+
+def written(values: Array, write: Callable[[Any], str]) -> Array:
+    different, which = np.unique(values, return_inverse=True)
+    return spread(list(map(write, different.tolist())), which)
+
+
+def lines(columns: list[Cells], count: int) -> Iterator[str]:
+    """The columns side by side, many lines at a time."""
+    for start in range(0, count, _LINES_AT_ONCE):
+        grid = np.empty((min(_LINES_AT_ONCE, count - start), len(columns)), object)
+        for number, column in enumerate(columns):
+            grid[:, number] = column if isinstance(column, str) else column[start : start + _LINES_AT_ONCE]
+        yield "".join(grid.ravel().tolist())
+
+
+def plain(value: Any, separator: str) -> str:
+    """A property's value, or its several values."""
+    if isinstance(value, list):
+        return separator.join(plain(item, separator) for item in value)
+    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
