@@ -3,26 +3,31 @@
 import json
 import sys
 import tempfile
-from pathlib import Path
 from typing import Any
+
+import pyarrow as pa
 
 import pegneo
 from benchmarks.measure import once, peak_bytes
 from pegneo.synthetic import generate_graph
 
 _TRIANGLE = "(a:L0)--(b:L1)--(c:L2)--(a), (a)--(d:L3)"
-_DEMO = Path(pegneo.__file__).parent / "example"
 
 
-def first_use() -> tuple[float, None]:
-    """Builds of sets and of links, and queries that take each step of the online phase."""
+def first_use(everything: bool = True) -> tuple[float, None]:
+    """A build and a query. With `everything`, also what links, sampling and the paper's full plan need."""
 
     def work() -> None:
         with tempfile.TemporaryDirectory() as folder:
-            pegneo.build(_DEMO, folder).close()
-            with pegneo.build(generate_graph(1000), folder) as index:
-                for paths in ("auto", "cover"):
-                    index.match(_TRIANGLE, 0.1, strategy=pegneo.Strategy(paths=paths))
+            index = pegneo.build(generate_graph(1000), folder)
+            for paths in ("seed", "cover") if everything else ("seed",):
+                index.match(_TRIANGLE, 0.1, strategy=pegneo.Strategy(paths=paths))
+            ids = [str(number) for number in range(30)]
+            ring = {"left": [*ids[:-1], "0"], "right": [*ids[1:-1], "0", "29"], "p": [0.5] * 30}
+            chain = {"set": ids[1:] * 2, "reference": ids[:-1] + ids[1:], "p": [0.5] * 58}
+            for table, columns in (("links", ring), ("sets", chain)) if everything else ():
+                data = pegneo.read(references=pa.table({"id": ids}), **{table: pa.table(columns)})
+                pegneo.build(data, folder).match("(a)", top=1)[0].why()
 
     return once(work), None
 

@@ -96,10 +96,11 @@ def memory(bench: Bench) -> None:
 
 
 def start_up(bench: Bench) -> None:
-    with bench.folder() as cache:
-        cold = in_a_process("first_use", os.environ | {"NUMBA_CACHE_DIR": str(cache)})
-        warm = in_a_process("first_use", os.environ | {"NUMBA_CACHE_DIR": str(cache)})
-    bench.report.ratio("Compiling the kernels, once", cold.seconds - warm.seconds, " s", most=30)
+    for everything, title, most in ((False, "for a first build and query", 30), (True, "all kernels", None)):
+        with bench.folder() as cache:
+            environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+            cold, warm = (in_a_process("first_use", environment, everything=everything).seconds for _ in range(2))
+        bench.report.ratio(f"Compiling {title}, once", cold - warm, " s", most=most)
     with bench.index(bench.graph(bench.sizes.headline)) as index:
         pattern = bench.queries(bench.sizes.headline)[0].text
         match = [

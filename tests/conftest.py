@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import pegneo
+from benchmarks.jobs import first_use
 from tests.servers import neo4j_server
 
 CASES = Path(__file__).parent / "cases"
@@ -21,6 +22,12 @@ settings.load_profile("seeded")
 # No test, and no process that a test starts, may find the user's own database or workspace.
 for _name in [name for name in os.environ if name.startswith("NEO4J_") or name == "PEGNEO_WORKSPACE"]:
     del os.environ[_name]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def kernels():
+    """Compile them first, so that no test sees the notice or waits for the compiler."""
+    first_use()
 
 
 @pytest.fixture
