@@ -64,13 +64,11 @@ class Writer:
         """Delete the nodes with one of pegneo's labels. Relationships go first, since one hub may have millions."""
         total = int(self.connection.read(f"MATCH (n:{label}) RETURN count(n)")[0][0])
         some = f"MATCH (n:{label}) WITH n LIMIT {_NODES_AT_ONCE}"
+        unlink = f"{some} MATCH (n)-[r]-() WITH DISTINCT r LIMIT {BATCH} DELETE r RETURN count(*)"
         with progress(f"Deleting {label} nodes", total) as advance:
             deleted = total
             while deleted:
-                while (
-                    self.run(f"{some} MATCH (n)-[r]-() WITH DISTINCT r LIMIT {BATCH} DELETE r RETURN count(*)")[0][0]
-                    == BATCH
-                ):
+                while self.run(unlink)[0][0] == BATCH:
                     pass
                 deleted = self.run(f"{some} DETACH DELETE n RETURN count(*)")[0][0]
                 advance(deleted)

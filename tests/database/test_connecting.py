@@ -112,6 +112,6 @@ def test_an_unknown_database_is_named(running_server, tmp_path):
 )
 def test_a_malformed_uri_is_refused_without_repeating_a_password(closed_uri, tmp_path, form):
     uri = form.format(closed_uri.removeprefix("bolt://"))
-    with pegneo.connect(uri, workspace=tmp_path) as graph, pytest.raises(pegneo.DatabaseError, match="URI") as caught:
-        graph.load(PAPER)
+    with pytest.raises(pegneo.DatabaseError, match="URI") as caught:
+        pegneo.connect(uri, workspace=tmp_path)
     assert "a-secret-word" not in str(caught.value)
