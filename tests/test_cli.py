@@ -132,11 +132,18 @@ def test_estimates_are_marked_in_every_output(command, tmp_path):
     assert [data["standard_error"] > 0 for _, data in matches.to_networkx().nodes(data=True)] == [True]
 
 
+def hear_ctrl_c():
+    """A shell has its background jobs ignore it, and their children inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def endless(tmp_path, *arguments):
     edges = [(str(one), str(other), "RELATED", None, None, 1) for one, other in product(range(30), range(30, 60))]
     prepare(World({str(number): {"N": 1} for number in range(60)}, edges), tmp_path).count("(a)--(b)", 1)
     command = [sys.executable, "-m", "pegneo", "match", "--alpha", "1", *arguments]
-    return subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c
+    )
 
 
 def test_piping_into_head_is_quiet(tmp_path):
