@@ -17,8 +17,9 @@ from pegneo.query.strategy import PATH_MODES, Strategy
 
 _AUTO, _NONE, _SEED, _COVER, _RANDOM = range(len(PATH_MODES))
 _MOST_PIECES = 4096
-#: Looking for a better start than one with this few candidates would cost more than it could save.
-_GOOD_ENOUGH = 30.0
+#: In a pattern with more than `_FEW_EDGES`, looking for a better start than one with this few candidates would cost
+#: more than it could save. In a smaller one the look is cheap, and may find a piece with none, which ends the query.
+_GOOD_ENOUGH, _FEW_EDGES = 30.0, 25
 _STARTS_TRIED = 3
 #: In nanoseconds: to join and reduce one piece.
 _JOIN_COST = 150_000.0
@@ -43,7 +44,7 @@ def decompose(
         directory.shapes & ((1 << min(3, strategy.max_length)) - 1 | _RINGS * strategy.rings) if mode != _NONE else 0
     )
     survey(graph.adjacency, directory, query, threshold, statistics, pieces.labels)
-    good_enough = _GOOD_ENOUGH if mode == _AUTO else -1.0
+    good_enough = _GOOD_ENOUGH if mode == _AUTO and len(query.edges) > _FEW_EDGES else -1.0
     listed = list_pieces(
         graph.adjacency, directory, query, statistics, threshold, shapes, mode >= _SEED, good_enough, pieces
     )

@@ -34,17 +34,27 @@ class Command:
 
     def interrupt(self, seed, point, order, fault):
         """Run it, and call `fault(commit, child)` at the point's commit. Returns the child's outcome."""
-        number, reached = choose(seed, point, self.stages, order), []
+        stage = order[point % len(order)]
+        earlier = self.stages[: choose(seed, point, self.stages, order)].count(stage)
+        # Deleting takes a commit more or fewer as Neo4j reuses its ids, so a stage may end before the chosen one.
+        for skipped in range(earlier, -1, -1):
+            outcome, commits = self._at_commit_of(stage, skipped, fault)
+            if commits > skipped:
+                return outcome
+        raise AssertionError(f"No commit was made while {stage}")
+
+    def _at_commit_of(self, stage, skipped, fault):
+        """Returns the outcome, and how many commits of that stage were seen."""
+        seen = []
 
         def at_commit(commit, child):
-            if commit.number == number:
-                reached.append(self.stage())
-                fault(commit, child)
+            if len(seen) <= skipped and self.stage() == stage:
+                seen.append(commit)
+                if len(seen) > skipped:
+                    fault(commit, child)
 
         self.prepare()
-        outcome = self._relayed(at_commit)
-        assert reached == [order[point % len(order)]]
-        return outcome
+        return self._relayed(at_commit), len(seen)
 
     def execute(self, uri=None):
         with self.database.connect(self.workspace, uri) as graph:

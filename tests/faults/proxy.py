@@ -4,7 +4,6 @@ import select
 import socket
 import threading
 from contextlib import contextmanager, suppress
-from itertools import count
 from urllib.parse import urlsplit
 
 from tests.faults.processes import PATIENCE
@@ -16,8 +15,8 @@ _COMMIT = b"\x00\x02\xb0\x12\x00\x00"
 class Commit:
     """A commit on its way to the server."""
 
-    def __init__(self, number, data, server):
-        self.number, self._unsent, self._server = number, data, server
+    def __init__(self, data, server):
+        self._unsent, self._server = data, server
 
     def send(self):
         data, self._unsent = self._unsent, b""
@@ -38,7 +37,7 @@ class Proxy:
     def __init__(self, uri):
         self._target = urlsplit(uri).hostname, urlsplit(uri).port
         self._listener = socket.create_server(("127.0.0.1", 0))
-        self._numbers, self._done = count(), threading.Event()
+        self._done = threading.Event()
         self.uri = f"bolt://127.0.0.1:{self._listener.getsockname()[1]}"
 
     @contextmanager
@@ -71,7 +70,7 @@ class Proxy:
                     if not (data := source.recv(1 << 20)):
                         return
                     if source is client and data.endswith(_COMMIT):
-                        commit = Commit(next(self._numbers), data, server)
+                        commit = Commit(data, server)
                         at_commit(commit)
                         commit.send()
                     else:
