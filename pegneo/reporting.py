@@ -34,7 +34,7 @@ def warn(text: str) -> None:
 @contextmanager
 def progress(title: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
     """Show a bar on a terminal while the block runs. Yields the function that advances it, from any thread."""
-    if not (sys.stderr and sys.stderr.isatty()):
+    if total == 0 or not (sys.stderr and sys.stderr.isatty()):
         yield lambda amount: None
         return
     from rich.console import Console
