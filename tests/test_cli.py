@@ -172,3 +172,11 @@ def test_the_demo_tells_its_story_and_leaves_nothing(command, tmp_path):
     assert result.returncode == 0, result.stderr
     assert "0.6979       Grace Okafor + Cllr G. Okafor" in result.stdout
     assert not list(tmp_path.glob("*pegneo*"))
+
+
+def test_a_match_beside_a_sampled_block_is_marked_too(command, tmp_path):
+    names = [f"r{number}" for number in range(17)]
+    links = [(*pair, 0.99) for pair in combinations(names, 2)] + [("r0", "lone", 0.25)]
+    prepare(World({name: {"P": 1} for name in [*names, "lone"]}, links=links), tmp_path)
+    assert "~0.7500 ±0.0000  lone" in command("match", "(x {id: 'lone'})", "--alpha", 0.5).stdout
+    assert command("entities", "lone").stdout.startswith("~0.7500 ±0.0000  lone")

@@ -45,8 +45,10 @@ def probability_text(p: float, standard_error: float = 0.0, approximate: bool = 
 def table_cells(matches: "Matches") -> dict[str, tuple[list[str], Array]]:
     """For each column of a table, its different texts and which of them each match has."""
     # A probability and its error as one complex number, so that the different pairs are found by one sort.
-    different, which = np.unique(matches.probabilities + 1j * matches.standard_errors, return_inverse=True)
-    probabilities = [probability_text(pair.real, pair.imag) for pair in different.tolist()], which
+    # An estimate's error may be 0, so an exact match has -1.
+    errors = np.where(matches.approximate, matches.standard_errors, -1)
+    different, which = np.unique(matches.probabilities + 1j * errors, return_inverse=True)
+    probabilities = [probability_text(z.real, max(0, z.imag), z.imag >= 0) for z in different.tolist()], which
     columns = {}
     for title, variable, chosen in matches._columns:
         if variable is None:

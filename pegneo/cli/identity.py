@@ -20,7 +20,8 @@ def entities(reference: Id, workspace: Workspace = None, uri: Uri = None) -> Non
         records = [
             f"{record['name']} [{record['id']}]" if "name" in record else record["id"] for record in entity.records
         ]
-        print(printable(f"{probability_text(entity.probability, entity.standard_error)}  {' + '.join(records)}"))
+        figure = probability_text(entity.probability, entity.standard_error, entity.approximate)
+        print(printable(f"{figure}  {' + '.join(records)}"))
     if (rest := 1 - sum(entity.probability for entity in found)) > 1e-9:
         print(f"{probability_text(rest)}  others, each too rare to keep")
 
