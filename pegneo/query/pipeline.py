@@ -12,6 +12,7 @@ from pegneo.model.graph import EntityGraph
 from pegneo.query.bind import Query, bind
 from pegneo.query.candidates import prune
 from pegneo.query.decompose import decompose
+from pegneo.query.factors import SLACK
 from pegneo.query.join import Table, join
 from pegneo.query.order import Order, choose_order
 from pegneo.query.pattern import Pattern
@@ -87,7 +88,7 @@ def _on_demand(snapshot: Snapshot, pattern: Pattern, variables: list[int], contr
     ]
     part = pattern._replace(variables=[pattern.variables[variable] for variable in variables], edges=edges)
     query = bind(part, snapshot.graph)
-    own = replace(control, threshold=control.threshold * (1 - 1e-12), wants_rows=True)
+    own = replace(control, threshold=control.threshold * SLACK, wants_rows=True)
     program = prepare(snapshot, part, query, _ADJACENCY_ONLY, own, Plan(part, own.started))
     assert program is not None
     # The probabilities include the edges across the path, which pruning would count again. So they are left out.
