@@ -2,19 +2,16 @@
 
 import gc
 import os
-import re
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
-import xxhash
 from numba.core import event
 
+from pegneo.kernel_cache import KernelCache, is_writable
 from pegneo.reporting import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,17 +21,13 @@ Result = TypeVar("Result")
 # Kernels allocate nothing, so they run without numba's runtime. That spares them its atomic reference counts, which
 # threads that share an array would fight over. They don't recurse either: numba can't cache that.
 _SETTINGS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_IMPORT = re.compile(rb"^from (pegneo[\w.]*) import", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and keep the machine code in the user's cache."""
-    folder = _cache_folder(function.__module__)
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
-    try:
-        return _compile(function, cache=folder is not None)
-    finally:
-        numba.config.CACHE_DIR = previous
+    dispatcher: Any = _compile(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:
@@ -55,32 +48,6 @@ def _compile(function: Function, **options: bool) -> Function:
     return cast(Function, dispatcher)
 
 
-@cache
-def _source(module: str) -> bytes:
-    path = Path(__file__).parent.parent.joinpath(*module.split("."))
-    return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()
-
-
-@cache
-def _cache_folder(module: str) -> str | None:
-    """A folder named after the module's source and all that it imports, or None if it can't be written.
-
-    numba notices a change to a kernel's own file only: not to a callee's, nor to bounds checking.
-    """
-    digest = xxhash.xxh3_64(repr((numba.config.BOUNDSCHECK, numba.__version__)).encode())
-    modules = [module]
-    for name in modules:
-        digest.update(_source(name))
-        modules += sorted({found.decode() for found in _IMPORT.findall(_source(name))} - set(modules))
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("pegneo") / "kernels")
-    folder /= digest.hexdigest()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return None
-    return str(folder) if os.access(folder, os.W_OK) else None
-
-
 class _Watcher(event.Listener):  # type: ignore[misc]
     """Announces compilation, times it, and holds back the garbage collector, which would take a tenth of that."""
 
@@ -91,14 +58,13 @@ class _Watcher(event.Listener):  # type: ignore[misc]
     outermost: tuple[object, float, bool] | None = None
 
     def on_start(self, compiling: Any) -> None:
-        module = compiling.data["dispatcher"].py_func.__module__
-        if self.outermost or not module.startswith("pegneo."):
+        if self.outermost or not compiling.data["dispatcher"].py_func.__module__.startswith("pegneo."):
             return
         self.outermost = compiling.data["dispatcher"], time.monotonic(), gc.isenabled()
         gc.disable()
         if not self.announced:
             self.announced = True
-            kept = "Each is compiled once" if _cache_folder(module) else "Set NUMBA_CACHE_DIR to keep them"
+            kept = "Each is compiled once" if is_writable() else "Set NUMBA_CACHE_DIR to keep them"
             notice(f"Compiling kernels that this needs. {kept}; all of them take about half a minute.")
 
     def on_end(self, compiling: Any) -> None:
