@@ -91,6 +91,7 @@ def test_generate_and_a_file_of_patterns(command):
         (["match", PATH, "--alpha", 0.1, "--format", "xml"], "xml"),
         (["match", "--file", "missing.txt", "--alpha", 0.1], "missing.txt"),
         (["build", "--from", "nowhere"], "nowhere"),
+        (["build", "data"], "give --from data"),
         (["load", "nowhere"], "nowhere"),
         (["same", "r1", "r9"], "'r9'"),
     ],
@@ -101,6 +102,13 @@ def test_bad_input_exits_2_without_a_traceback(command, paper, tmp_path, argumen
     assert message in result.stderr
     assert "Traceback" not in result.stderr
     assert not (tmp_path / ".pegneo" / "neo4j").exists()
+
+
+def test_a_file_of_patterns_is_checked_before_any_is_answered(command, paper, tmp_path):
+    (tmp_path / "many").write_text(f"{PATH}\n\n(x:nothing)\n")
+    result = command("match", "--file", "many", "--alpha", 0.1)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert result.stderr.startswith("Error: many, line 3: The graph has no label 'nothing'")
 
 
 def test_users_text_stays_text(command, tmp_path):
@@ -151,6 +159,13 @@ def test_piping_into_head_is_quiet(tmp_path):
         assert json.loads(process.stdout.readline())["probability"] == 1
         process.stdout.close()
         assert (process.wait(timeout=60), process.stderr.read()) == (0, "")
+
+
+def test_a_time_out_names_its_line(tmp_path):
+    (tmp_path / "patterns").write_text("// An odd cycle.\n" + "--".join(f"(v{number % 11})" for number in range(12)))
+    with endless(tmp_path, "--file", "patterns", "--timeout", "0.2") as process:
+        assert process.wait(timeout=60) == 2
+        assert process.stderr.read().startswith("Error: patterns, line 2: The query passed its time limit")
 
 
 def test_ctrl_c_stops_a_search_that_has_found_nothing(tmp_path):

@@ -22,7 +22,7 @@ def test_the_graph_has_the_papers_shape(build, data):
 
 
 def test_the_seed_decides(data):
-    assert generate_graph(20_000).fingerprint() == data.fingerprint() != generate_graph(20_000, seed=1).fingerprint()
+    assert generate_graph(20_000).fingerprint == data.fingerprint != generate_graph(20_000, seed=1).fingerprint
     assert headline_queries(data, each=1) == headline_queries(data, each=1)
 
 

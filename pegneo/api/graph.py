@@ -66,7 +66,7 @@ class Graph(Index):
             graph, manifest = write_index(description, settings, folder, builders)
             if writer:
                 write_entities(writer, graph, with_members=queries.is_own)
-            fingerprint, bookmark = description.fingerprint(), connection.bookmark()
+            fingerprint, bookmark = description.fingerprint, connection.bookmark()
             # The bookmark covers this build's own commits. It stands only if nobody else's changed the input.
             current = bookmark == before or holds(connection, queries, fingerprint)
             manifest["source"] = {

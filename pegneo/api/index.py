@@ -19,7 +19,7 @@ from pegneo.index.build import Builders, write_index
 from pegneo.index.snapshot import Snapshot
 from pegneo.index.workspace import manifest_path, new_build, publish
 from pegneo.model.description import Description
-from pegneo.model.identity.pairs import same_by_links
+from pegneo.model.pairs import same
 from pegneo.model.settings import Settings
 from pegneo.places import resolve_workspace
 
@@ -62,20 +62,7 @@ class Index:
     def same(self, one: str, other: str) -> Probability:
         """The probability that two references are the same thing."""
         snapshot, numbers = self._references(one, other)
-        graph = snapshot.graph
-        if len(graph.description.links.p):
-            return Probability(
-                *same_by_links(graph.description, numbers[0], numbers[1], snapshot.manifest["settings"]["seed"])
-            )
-        both = np.intersect1d(
-            graph.entities_of(np.array(numbers[:1])), graph.entities_of(np.array(numbers[1:]))
-        ).tolist()
-        entities = [entity_at(graph, entity) for entity in both]
-        p = 1.0 if one == other else min(1.0, sum(entity.probability for entity in entities))
-        # The entities exclude each other, so their errors offset each other and this is an upper bound.
-        return Probability(
-            p, 0.0 if one == other else float(np.linalg.norm([entity.standard_error for entity in entities]))
-        )
+        return Probability(*same(snapshot.graph, numbers[0], numbers[1], snapshot.manifest["settings"]["seed"]))
 
     def status(self) -> Status:
         """Sizes, settings and identity components."""
@@ -116,6 +103,10 @@ class Index:
         snapshot = self._snapshot()
         request = Request(snapshot.graph, pattern, alpha, options)
         return Search(snapshot, request, self._verifier(snapshot, request))
+
+    def _check(self, pattern: Any, alpha: float | None, options: QueryOptions) -> None:
+        """Raise what a query would raise before it starts."""
+        Request(self._snapshot().graph, pattern, alpha, options)
 
     def _verifier(self, snapshot: Snapshot, request: Request) -> Verifier | None:
         if request.verify == "always" and snapshot.manifest["source"] is None:

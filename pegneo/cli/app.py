@@ -50,7 +50,7 @@ for _command in (
     data.clean,
     data.generate,
 ):
-    app.command()(_ending_cleanly(_command))
+    app.command(context_settings={"allow_extra_args": _command is data.build})(_ending_cleanly(_command))
 for _command in (server.start, server.stop, server.status):
     server_app.command()(_ending_cleanly(_command))
 app.add_typer(server_app, name="server")

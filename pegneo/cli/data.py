@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import pegneo
 from pegneo.cli.options import Encoding, Scheduler, Threads, Uri, Workspace, cluster, connected, opened
@@ -35,6 +35,7 @@ def load(
 
 
 def build(
+    context: Context,
     folder: Annotated[
         Path | None, Option("--from", metavar="FOLDER", help="Build straight from files: no server, no Java.")
     ] = None,
@@ -65,6 +66,8 @@ def build(
     uri: Uri = None,
 ) -> None:
     """Read the graph from Neo4j, write its entities there, and build the index."""
+    if context.args:
+        raise InputError(f"`pegneo build` takes only options. To build from files, give --from {context.args[0]}")
     if folder is not None and (source is not None or uri is not None):
         raise InputError("--from builds from files, so it doesn't go with --source or --uri.")
     options = {

@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,7 +12,7 @@ from typer import Argument, Option
 
 import pegneo
 from pegneo.cli.options import Scheduler, Threads, Uri, Workspace, cluster, opened
-from pegneo.errors import InputError, PatternError
+from pegneo.errors import InputError, PegneoError
 from pegneo.places import read_text
 
 
@@ -72,17 +73,30 @@ def match(
             "client": client,
         }
 
+        # A mistake on the last line shouldn't show only after all the others have run.
+        for line in patterns if file else ():
+            with _naming_the_line(file, line):
+                index._check(patterns[line], alpha, options)
+
         def answer(line: int) -> Iterator[str]:
-            try:
-                return output.render(index._search(patterns[line], alpha, options), line)
-            except PatternError as error:
-                raise (PatternError(f"{file}, line {line}: {error}") if line else error) from None
+            with _naming_the_line(file, line):
+                yield from output.render(index._search(patterns[line], alpha, options), line)
 
         answers: Iterable[Iterable[str]] = map(answer, patterns)
         if client and file:
             answers = _overlapped(answers, sum(client.nthreads().values()))
         for texts in answers:
             sys.stdout.writelines(texts)
+
+
+@contextmanager
+def _naming_the_line(file: Path | None, line: int) -> Iterator[None]:
+    try:
+        yield
+    except PegneoError as error:
+        if file is None or isinstance(error, InputError):  # That is about an option, which all lines share.
+            raise
+        raise type(error)(f"{file}, line {line}: {error}") from None
 
 
 def _overlapped(answers: Iterable[Iterable[str]], width: int) -> Iterator[Iterable[str]]:

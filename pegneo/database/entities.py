@@ -21,7 +21,7 @@ def write_entities(writer: Writer, graph: EntityGraph, with_members: bool) -> No
     """Does nothing if the same entities are there. Only pegneo's own references get member relationships."""
     identity, adjacency, edges = graph.identity, graph.adjacency, graph.edges()
     edges = take(edges, (edges.p > 0) | (edges.low_label >= 0))
-    digest = xxhash.xxh3_128(repr((graph.description.fingerprint(), graph.label_names, with_members)).encode())
+    digest = xxhash.xxh3_128(repr((graph.description.fingerprint, graph.label_names, with_members)).encode())
     for array in (*identity[:3], adjacency.label_start, adjacency.label, adjacency.label_p, graph.undirected, *edges):
         digest.update(np.ascontiguousarray(array).view(np.uint8).data)
     counts = len(identity.existence), len(identity.members) * with_members, len(edges.p)

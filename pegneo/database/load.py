@@ -25,7 +25,7 @@ _ENDS = "MATCH (one:PegNewReference {id: row[0]}), (other:PegNewReference {id: r
 
 def load(connection: Connection, description: Description, replace: bool) -> None:
     _check_names(description)
-    fingerprint = description.fingerprint()
+    fingerprint = description.fingerprint
     with exclusive(connection) as writer:
         state = read_state(connection)
         if state.phase in (DROPPING, PROMOTING):

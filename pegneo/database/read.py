@@ -118,6 +118,6 @@ def read_description(connection: Connection, source: Source) -> Description:
 def holds(connection: Connection, source: Source, fingerprint: str) -> bool:
     """Whether Neo4j holds exactly the graph with this fingerprint."""
     try:
-        return read_description(connection, source).fingerprint() == fingerprint
+        return read_description(connection, source).fingerprint == fingerprint
     except InputError:
         return False

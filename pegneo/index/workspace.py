@@ -89,7 +89,7 @@ def new_build(workspace: Path) -> Iterator[Path]:
             yield folder
     except OSError as error:
         raise WorkspaceError(
-            f"Can't write the index in {workspace}: {error.strerror}. Any earlier index is unchanged."
+            f"Can't write the index in {workspace}: {error.strerror or error}. Any earlier index is unchanged."
         ) from error
 
 

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -87,6 +88,7 @@ class Description:
         at = bisect_left(range(count), reference_id, key=self.id_of)
         return at if at < count and self.id_of(at) == reference_id else None
 
+    @cached_property
     def fingerprint(self) -> str:
         """A hash of the facts, whatever their origin."""
         digest = xxhash.xxh3_128(repr((self.label_names, self.type_names, self.references.column_names)).encode())

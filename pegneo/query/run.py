@@ -113,7 +113,7 @@ class Branch:
                 "combinations of them. Give more of the variables one label."
             )
         short = clock() - started < _TURN_SECONDS
-        self.budget = min(4 * self.budget, _MOST_BUDGET) if short else max(self.budget // 2, _FIRST_BUDGET)
+        self.budget = min(4 * self.budget, _MOST_BUDGET) if short else max(self.budget // 2, _SPLIT_BUDGET)
         return space.cut(found, expected)
 
     def split(self) -> "Branch | None":
@@ -153,8 +153,7 @@ def run(graph: EntityGraph, query: Query, program: Program, control: Control) ->
     while branch.depth != FINISHED and control.threads == 1:
         control.check_time()
         yield turn(branch)[1]
-    if branch.depth != FINISHED:
-        yield from drive(branch, lambda paused: _pool(control.threads).submit(turn, paused), control.threads, control)
+    yield from drive(branch, lambda paused: _pool(control.threads).submit(turn, paused), control.threads, control)
 
 
 def drive(

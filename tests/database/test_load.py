@@ -34,7 +34,7 @@ def test_the_same_load_does_not_undo_edits_unasked(graph, driver):
     with pytest.raises(pegneo.DatabaseError, match="--replace"):
         graph.load(PAPER)
     graph.load(PAPER, replace=True)
-    assert stored(driver).fingerprint() == pegneo.read(PAPER).fingerprint()
+    assert stored(driver).fingerprint == pegneo.read(PAPER).fingerprint
 
 
 def test_loading_the_old_graph_again_abandons_an_interrupted_replacement(graph, driver):
@@ -53,7 +53,7 @@ def test_replace_leaves_the_new_graph_and_the_users_own(graph, driver):
     graph.load(PAPER)
     graph.build()
     graph.load(OTHER, replace=True)
-    assert stored(driver).fingerprint() == pegneo.read(OTHER).fingerprint()
+    assert stored(driver).fingerprint == pegneo.read(OTHER).fingerprint
     assert cypher(driver, "MATCH (n:PegEntity|PegSet|PegNewReference|PegNewSet) RETURN n") == []
     graph.build(**stored_case(OTHER.name)["options"])
     assert_answers_case(graph, OTHER.name)

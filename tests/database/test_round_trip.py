@@ -31,7 +31,7 @@ HOSTILE = [
 @pytest.mark.parametrize("case", CASE_NAMES)
 def test_stored_answers(graph, driver, case):
     graph.load(CASES / case)
-    assert stored(driver).fingerprint() == pegneo.read(CASES / case).fingerprint()
+    assert stored(driver).fingerprint == pegneo.read(CASES / case).fingerprint
     graph.build(**stored_case(case)["options"])
     assert_answers_case(graph, case)
     assert_answers_case(graph, case, verify="always")
@@ -60,7 +60,7 @@ def test_typed_properties_and_unlabelled_references(graph, driver):
     }
     description = pegneo.read(references=pa.table(references))
     graph.load(description)
-    assert stored(driver).fingerprint() == description.fingerprint()
+    assert stored(driver).fingerprint == description.fingerprint
     assert stored(driver).references.equals(description.references)
     graph.build()
     records = [match["n"].records for match in graph.match("(n)", 1, verify="always")]
@@ -81,7 +81,7 @@ def test_hostile_names_stay_text(graph, driver, tmp_path):
     )
     description = pegneo.read(world.write(tmp_path / "data"))
     graph.load(description)
-    assert stored(driver).fingerprint() == description.fingerprint()
+    assert stored(driver).fingerprint == description.fingerprint
     graph.build()
     for name in HOSTILE[2:]:
         quoted = "`" + name.replace("`", "``") + "`"
@@ -97,4 +97,4 @@ def test_a_graph_of_several_batches_and_pages(graph, driver):
     description = generate_graph(5_200, 5, 0.2, 0)
     assert len(description.edges.p) > 20_000
     graph.load(description)
-    assert stored(driver).fingerprint() == description.fingerprint()
+    assert stored(driver).fingerprint == description.fingerprint

@@ -31,7 +31,7 @@ def load_by_scripts(driver, server, folder):
 @pytest.mark.parametrize("case", ["paper", "conditional-0", "factor-0", "links-0", "typed-0", "wildcard-0"])
 def test_a_graph_loaded_by_scripts_answers_the_same(graph, driver, running_server, case):
     load_by_scripts(driver, running_server, CASES / case)
-    assert stored(driver).fingerprint() == pegneo.read(CASES / case).fingerprint()
+    assert stored(driver).fingerprint == pegneo.read(CASES / case).fingerprint
     graph.build(**stored_case(case)["options"])
     assert_answers_case(graph, case, verify="always")
 
@@ -46,7 +46,7 @@ def test_the_scripts_take_what_the_files_may_leave_out(driver, running_server, t
         (tmp_path / f"{table}.csv").write_text(text)
     load_by_scripts(driver, running_server, tmp_path)
     assert stored(driver).references.to_pylist()[0] == {"id": "007", "name": "Ann", "town": "Oslo"}
-    assert stored(driver).fingerprint() == pegneo.read(tmp_path).fingerprint()
+    assert stored(driver).fingerprint == pegneo.read(tmp_path).fingerprint
 
 
 def test_load_recognises_a_graph_that_the_scripts_brought(graph, driver, running_server):

@@ -132,7 +132,7 @@ def test_queries_saved_on_windows(driver, users_graph, tmp_path, encoding):
     plain = write_source(tmp_path / "plain", **QUERIES)
     for path in plain.iterdir():
         (tmp_path / path.name.capitalize()).write_text(path.read_text() + "\n", encoding=encoding, newline="\r\n")
-    assert stored(driver, tmp_path).fingerprint() == stored(driver, plain).fingerprint()
+    assert stored(driver, tmp_path).fingerprint == stored(driver, plain).fingerprint
 
 
 @pytest.mark.parametrize(

@@ -125,7 +125,7 @@ class Replace(Load):
     def check_interrupted(self, graph):
         assert answers(pegneo.open(self.workspace)) == self.old
         stage = self.stage()
-        if stage == "complete" and self.database.state()["loaded"] == NEW.fingerprint():
+        if stage == "complete" and self.database.state()["loaded"] == NEW.fingerprint:
             assert self.built_now() == self.new
         elif stage in ("complete", "loading"):
             assert self.built_now() == self.old

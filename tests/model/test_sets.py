@@ -64,6 +64,13 @@ def test_a_long_chain_of_sets_is_estimated(build):
     assert same == pytest.approx((1 - 5**-0.5) / 2, abs=0.02)  # The density of dimers on a long path.
 
 
+def test_a_pair_that_no_sample_showed_is_an_estimate_too(build):
+    index = build(grouped([((f"r{number}", f"r{number + 1}"), 0.5 if number else 1e-9) for number in range(100)]))
+    rare, impossible = index.same("r0", "r1"), index.same("r1", "r3")
+    assert (rare, rare.approximate, impossible, impossible.approximate) == (0, True, 0, False)
+    assert 1e-9 < rare.standard_error < 0.01
+
+
 @pytest.mark.parametrize("most_worlds", [1, 10_000])
 @pytest.mark.parametrize("seed", range(6))
 def test_listed_and_sampled_worlds_agree_with_the_table(build, monkeypatch, seed, most_worlds):

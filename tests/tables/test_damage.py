@@ -79,7 +79,7 @@ def outcome(path):
             description = read(path)
         except InputError as error:
             return str(error)
-    return description.fingerprint(), description.labels.line.tolist()
+    return description.fingerprint, description.labels.line.tolist()
 
 
 @pytest.mark.parametrize("kind", SEEDS)

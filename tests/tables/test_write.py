@@ -12,7 +12,7 @@ CASES = sorted(path.parent for path in (Path(__file__).parents[1] / "cases").glo
 def test_written_files_read_back_the_same(case, tmp_path):
     description = read(case)
     write(description, tmp_path / "new" / "copy")
-    assert read(tmp_path / "new" / "copy").fingerprint() == description.fingerprint()
+    assert read(tmp_path / "new" / "copy").fingerprint == description.fingerprint
 
 
 def test_files_are_plain(folder, tmp_path):
@@ -26,7 +26,7 @@ def test_files_are_plain(folder, tmp_path):
 def test_awkward_text_survives(folder, tmp_path):
     description = read(folder(references='id,label,p,"x,y"\n"a,""b""",é,0.30000000000000004," one\ntwo "\n'))
     write(description, tmp_path / "out")
-    assert read(tmp_path / "out").fingerprint() == description.fingerprint()
+    assert read(tmp_path / "out").fingerprint == description.fingerprint
 
 
 @pytest.mark.parametrize("name", ["edges.csv", "links.parquet"])

@@ -6,13 +6,38 @@ import numpy as np
 
 from pegneo.model.arrays import owners_of
 from pegneo.model.description import Description
+from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.exact import MAX_ATOMS
+from pegneo.model.identity.joint import weigh_together
 from pegneo.model.identity.links import LinkBlocks
 from pegneo.model.identity.worlds import CHAINS, draw
 
 
-def same_by_links(description: Description, one: int, other: int, seed: int) -> tuple[float, float]:
-    """The probability and its standard error, from the links themselves: entities below the floor count too.
+def same(graph: EntityGraph, one: int, other: int, seed: int) -> tuple[float, float]:
+    """The probability and its standard error."""
+    if one == other:
+        return 1.0, 0.0
+    if len(graph.description.links.p):
+        return _by_links(graph.description, one, other, seed)
+    return _by_sets(graph, one, other)
+
+
+def _by_sets(graph: EntityGraph, one: int, other: int) -> tuple[float, float]:
+    identity, sets = graph.identity, graph.description.sets
+    own, others = (graph.entities_of(np.array([reference])) for reference in (one, other))
+    if len(both := np.intersect1d(own, others)):
+        # The entities exclude each other, so their errors offset each other and this is an upper bound.
+        p, relative_error = weigh_together(identity, both[:, None])
+        return min(1.0, float(p.sum())), float(np.linalg.norm(p * relative_error))
+    shared = np.intersect1d(sets.set[(sets.reference == one) & (sets.p > 0)], sets.set[sets.reference == other])
+    if len(shared) and graph.is_estimated[own[0]]:
+        # It is possible, though no sample showed it.
+        return 0.0, 1 / float(identity.block_samples[identity.part_block[identity.parts[identity.part_start[own[0]]]]])
+    return 0.0, 0.0
+
+
+def _by_links(description: Description, one: int, other: int, seed: int) -> tuple[float, float]:
+    """From the links themselves, so that entities below the floor count too.
 
     The two are one if, in each block on the way from one to the other, the atoms where it enters and leaves are.
     """
