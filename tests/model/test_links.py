@@ -5,7 +5,8 @@ from itertools import combinations
 import pytest
 
 import pegneo
-from pegneo.model.identity import exact, links, pairs
+from pegneo.model import pairs
+from pegneo.model.identity import exact, links
 from tests.oracle import World, as_dict
 
 
