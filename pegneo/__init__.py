@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pegneo.api.graph import Graph, connect
     from pegneo.api.index import Index, build, open
     from pegneo.api.matches import Match, Matches
+    from pegneo.api.numbers import Count, Probability
     from pegneo.api.reasons import Reason
     from pegneo.api.status import Status
     from pegneo.model.description import Description
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from pegneo.tables import read
 
 __all__ = [
+    "Count",
     "DatabaseError",
     "Description",
     "Entity",
@@ -37,6 +39,7 @@ __all__ = [
     "PatternError",
     "PegneoError",
     "PegneoWarning",
+    "Probability",
     "QueryTimeoutError",
     "Reason",
     "Status",
@@ -54,6 +57,7 @@ _HOMES = {
     "api.graph": ("Graph", "connect"),
     "api.index": ("Index", "build", "open"),
     "api.matches": ("Match", "Matches"),
+    "api.numbers": ("Count", "Probability"),
     "api.reasons": ("Reason",),
     "api.status": ("Status",),
     "model.description": ("Description",),

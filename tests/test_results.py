@@ -17,12 +17,6 @@ NAMED = World(
 )
 
 
-def test_the_public_surface():
-    assert all(hasattr(pegneo, name) for name in pegneo.__all__)
-    errors = [getattr(pegneo, name) for name in pegneo.__all__ if name.endswith("Error")]
-    assert all(issubclass(error, pegneo.PegneoError) for error in errors)
-
-
 def test_matches_are_a_sequence(build):
     with build(CASES / "paper") as index:
         matches = index.match(PATH, 0.01).sorted()

@@ -1,0 +1,83 @@
+"""What programs were written against. Names may be added here, but none may go."""
+
+import inspect
+from dataclasses import fields
+
+import pytest
+import typer.main
+
+import pegneo
+from pegneo.api.request import QueryOptions
+from pegneo.cli.app import app
+from pegneo.model.settings import Settings
+
+MEMBERS = {
+    "Count": "expected approximate",
+    "Description": "",
+    "Entity": "references probability approximate standard_error labels records get",
+    "Graph": "load build clean match count stream entities same status close",
+    "Index": "match count stream entities same status close",
+    "Match": "probability approximate standard_error entities why",
+    "Matches": "variables probabilities approximate standard_errors sorted to_arrow to_pandas to_networkx to_html",
+    "Probability": "approximate standard_error",
+    "Reason": "kind probability text variables rows standard_error edge",
+    "Status": "built source settings references edges sets links entities entity_edges labels types properties paths "
+    "size component_sizes exact_components estimated_components lost current note",
+    "Strategy": "paths max_length rings node_pruning path_pruning reduce_by_structure reduce_by_bounds backjumping",
+    **dict.fromkeys(["PegneoError", "DatabaseError", "InputError", "PatternError", "WorkspaceError"], ""),
+    **dict.fromkeys(["QueryTimeoutError", "PegneoWarning", "build", "connect", "open", "read"], ""),
+}
+#: Those that may be given by position, then those that need their name.
+ARGUMENTS = [
+    (pegneo.build, "data workspace", "client"),
+    (pegneo.connect, "uri auth", "database workspace"),
+    (pegneo.open, "workspace", ""),
+    (pegneo.read, "source", "references edges sets links encoding"),
+    (pegneo.Graph.load, "self data replace", ""),
+    (pegneo.Graph.build, "self", "source entities client"),
+    *((call, "self pattern alpha", "") for call in (pegneo.Index.match, pegneo.Index.count, pegneo.Index.stream)),
+    (pegneo.Index.entities, "self reference", ""),
+    (pegneo.Index.same, "self one other", ""),
+]
+BUILD_OPTIONS = "edge_merge label_merge identity undirected floor seed max_length beta gamma rings store threads"
+QUERY_OPTIONS = "top limit distinct timeout parameters verify threads strategy client"
+FLAGS = {
+    "demo": "export",
+    "load": "replace encoding workspace uri",
+    "build": "from source entities no-entities edge-merge identity undirected floor seed max-length beta gamma rings "
+    "no-rings store threads scheduler encoding workspace uri",
+    "match": "alpha top limit count distinct param format why html plan paths verify timeout file threads scheduler "
+    "workspace uri",
+    "generate": "references labels uncertainty seed",
+    **dict.fromkeys(["status", "entities", "same", "clean"], "workspace uri"),
+    **dict.fromkeys(["server start", "server stop", "server status"], "workspace"),
+}
+
+
+def test_the_public_names():
+    assert sorted(pegneo.__all__) == sorted(MEMBERS)
+    for name, members in MEMBERS.items():
+        own = getattr(pegneo, name)
+        assert set(members.split()) <= {*dir(own), *inspect.get_annotations(own)}
+        assert not name.endswith("Error") or issubclass(own, pegneo.PegneoError)
+
+
+@pytest.mark.parametrize(("function", "by_position", "by_name"), ARGUMENTS)
+def test_arguments(function, by_position, by_name):
+    names, first = list(inspect.signature(function).parameters), by_position.split()
+    assert names[: len(first)] == first
+    assert set(by_name.split()) <= set(names)
+
+
+def test_options():
+    assert set(BUILD_OPTIONS.split()) <= {field.name for field in fields(Settings)}
+    assert set(QUERY_OPTIONS.split()) <= set(QueryOptions.__annotations__)
+
+
+@pytest.mark.parametrize("name", FLAGS)
+def test_flags(name):
+    command = typer.main.get_command(app)
+    for word in name.split():
+        command = command.commands[word]
+    flags = {flag for parameter in command.params for flag in (*parameter.opts, *parameter.secondary_opts)}
+    assert {f"--{flag}" for flag in FLAGS[name].split()} <= flags
