@@ -11,7 +11,7 @@ from typing import Any
 import neo4j
 
 import pegneo
-from benchmarks.measure import Timing, geometric_mean, once, timed, timed_query
+from benchmarks.measure import BRIEF, Timing, geometric_mean, once, timed, timed_query
 from benchmarks.peers import Cypher, DuckDb, Peer, same_answers
 from benchmarks.setting import ALPHA, Bench
 from pegneo.database.local import LocalServer
@@ -112,7 +112,7 @@ def against_other_plans(bench: Bench) -> None:
             # Three rounds in turn, so that a slow spell of the machine is not taken for a slow plan.
             rounds = [
                 [
-                    own_times(own, [query], ALPHA, sizes.plan_limit, repeats=2, strategy=plan)[0]
+                    own_times(own, [query], ALPHA, sizes.plan_limit, patience=BRIEF, strategy=plan)[0]
                     for own, plan in ways.values()
                 ]
                 for _ in range(3)
@@ -126,9 +126,16 @@ def against_other_plans(bench: Bench) -> None:
     bench.report.ratio(
         "Default plan against no path index", geometric_mean(speed_ups(times["default"], times["no index"])), least=1.5
     )
-    best = [min(row) for row in zip(*([t.seconds for t in timings] for timings in times.values()), strict=True)]
-    worst = max(timing.seconds / least for timing, least in zip(times["default"], best, strict=True))
-    bench.report.ratio("Time of the default plan over the best forced plan, on the worst query", worst, most=2)
+    losses = list[list[Any]]()
+    for number, query in enumerate(queries):
+        best, name = min((timings[number].seconds, name) for name, timings in times.items())
+        default = times["default"][number].seconds
+        losses.append([default / best, f"{number}: {query.name}", 1000 * default, name, 1000 * best])
+    losses.sort(reverse=True)
+    header = ["Ratio", "Query", "Default (ms)", "Best plan", "Its time (ms)"]
+    bench.report.table("Where the default plan loses most", header, losses[:5])
+    title = "Time of the default plan over the best forced plan, on the worst query"
+    bench.report.ratio(title, losses[0][0], most=2)
 
 
 def through_neo4j(bench: Bench) -> None:
@@ -155,14 +162,20 @@ def through_neo4j(bench: Bench) -> None:
 
         for _ in range(3000):  # Until the server's JIT has compiled this path.
             round_trip()
-        extra, trips = [], []
+        rows = []
         with pegneo.open(folder) as index:
+
+            def by_hand(text: str) -> object:
+                return round_trip(), index.match(text, ALPHA)
+
             for query in queries:
-                alone, connected = (timed(partial(own.match, query.text, ALPHA)).seconds for own in (index, graph))
-                extra.append(connected - alone)
-                trips.append(timed(round_trip).seconds)
-        trip = statistics.median(trips)
+                works = partial(index.match, alpha=ALPHA), partial(graph.match, alpha=ALPHA), by_hand
+                alone, *others = (timed(partial(work, query.text)).seconds for work in works)
+                rows.append([*(seconds - alone for seconds in others), timed(round_trip).seconds])
+        extra, control, trip = (1000 * statistics.median(column) for column in zip(*rows, strict=True))
         report.say(
-            f"`connect` adds {1000 * statistics.median(extra):.2f} ms, and `RETURN 1` takes {1000 * trip:.2f} ms."
+            f"`connect` adds {extra:.2f} ms to a query. A bare `RETURN 1` before the query adds {control:.2f} ms, and "
+            f"takes {trip:.2f} ms in a loop of its own."
         )
-        report.ratio("Extra time through `connect`, median", statistics.median(extra) / trip, " round trips", most=1.5)
+        report.ratio("Extra time through `connect`, median", extra / trip, " round trips", most=1.5)
+        report.ratio("Extra time through `connect`, over that of a bare `RETURN 1` before the query", extra / control)

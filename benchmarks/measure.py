@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 
 import pegneo
 
-_REPEATS, _PATIENCE = 9, 1.0
+_REPEATS = 9
+#: Seconds, after which quick work is repeated no more.
+PATIENT, BRIEF = 1.0, 0.02
 
 
 class Timing(NamedTuple):
@@ -20,14 +22,14 @@ class Timing(NamedTuple):
     result: Any
 
 
-def timed(work: Callable[[], Any], limit: float = math.inf, repeats: int = _REPEATS) -> Timing:
+def timed(work: Callable[[], Any], limit: float = math.inf, patience: float = PATIENT) -> Timing:
     """The median of up to nine runs, after one that warms up. Slow work runs three times, and very slow work twice.
 
     `work` gives None when it runs out of time.
     """
     times: list[float] = []
     result = None
-    while len(times) < 2 or (len(times) <= repeats and sum(times) < _PATIENCE * (5 if len(times) < 4 else 1)):
+    while len(times) < 2 or (len(times) <= _REPEATS and sum(times) < patience * (5 if len(times) < 4 else 1)):
         del result
         started = time.perf_counter()
         result = work()
@@ -38,7 +40,7 @@ def timed(work: Callable[[], Any], limit: float = math.inf, repeats: int = _REPE
 
 
 def timed_query(
-    ask: Callable[..., Any], text: str, alpha: float, limit: float, repeats: int = _REPEATS, **options: Any
+    ask: Callable[..., Any], text: str, alpha: float, limit: float, patience: float = PATIENT, **options: Any
 ) -> Timing:
     """A query that is refused for its size counts as one that passed the limit."""
 
@@ -50,7 +52,7 @@ def timed_query(
                 return None
             raise
 
-    return timed(work, limit, repeats)
+    return timed(work, limit, patience)
 
 
 def in_turns(works: Sequence[Callable[[], float]], rounds: int) -> list[float]:

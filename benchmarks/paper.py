@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 import pegneo
-from benchmarks.measure import geometric_mean, once, timed_query
+from benchmarks.measure import BRIEF, geometric_mean, once, timed_query
 from benchmarks.report import Panel
 from benchmarks.setting import ALPHA, Bench
 from pegneo.index.estimate import Sample, sample_shapes
@@ -80,7 +80,7 @@ def _add_times(bench: Bench, table: Table, index: pegneo.Index, queries: list[Qu
     longest = index.status().settings["max_length"]
     for name, plan in _PLANS.items():
         times = (
-            timed_query(index.count, query.text, alpha, bench.sizes.plan_limit, repeats=2, strategy=plan).seconds
+            timed_query(index.count, query.text, alpha, bench.sizes.plan_limit, BRIEF, strategy=plan).seconds
             for query in queries
         )
         table[name].append(1000 * geometric_mean(times) if plan.max_length <= longest or name == "default" else None)

@@ -34,7 +34,7 @@ def threads(bench: Bench) -> None:
     if rows:
         gain = geometric_mean(one / two for _, one, two in rows)
         report.ratio(f"Two threads against one, on the {len(rows)} queries over 100 ms", gain, least=1.6)
-    for references, length, rounds in ((sizes.headline, "auto", 5), (sizes.headline, 2, 1), (sizes.small, 3, 1)):
+    for references, length, rounds in ((sizes.headline, "auto", 5), (sizes.headline, 2, 3), (sizes.small, 3, 1)):
         builds = [partial(_build, bench, bench.graph(references), max_length=length, threads=count) for count in (1, 2)]
         rows.append([f"building L={length} at {references:,}", *in_turns(builds, rounds)])
         report.ratio(f"Two threads against one, {rows[-1][0]}", rows[-1][1] / rows[-1][2], least=1.6)
@@ -122,14 +122,19 @@ def start_up(bench: Bench) -> None:
 def cluster(bench: Bench) -> None:
     from distributed import Client, LocalCluster
 
-    data, rows = bench.graph(bench.sizes.small), list[list[Any]]()
-    for workers in (1, 2):
+    data, peaks = bench.graph(bench.sizes.small), dict[int, str]()
+
+    def build(workers: int) -> float:
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
         with LocalCluster(n_workers=workers, **options) as local, Client(local) as client:
             _build(bench, bench.graph(bench.sizes.small // 10), max_length=3, client=client)
             seconds = _build(bench, data, max_length=3, client=client)
-            rows.append([workers, seconds, ", ".join(f"{peak / _GB:.2f}" for peak in client.run(peak_bytes).values())])
+            peaks[workers] = ", ".join(f"{peak / _GB:.2f}" for peak in client.run(peak_bytes).values())
+        return seconds
+
+    one, two = in_turns([partial(build, workers) for workers in (1, 2)], 3)
+    rows = [[1, one, peaks[1]], [2, two, peaks[2]]]
     bench.report.table(
         f"Dask: L=3 at {bench.sizes.small:,}", ["One-thread workers", "Build (s)", "Each worker's peak (GB)"], rows
     )
-    bench.report.ratio("Two one-thread workers against one", rows[0][1] / rows[1][1], least=1.6)
+    bench.report.ratio("Two one-thread workers against one", one / two, least=1.6)
