@@ -10,10 +10,10 @@ import numpy as np
 
 import pegneo
 from benchmarks.measure import BRIEF, geometric_mean, once, timed_query
-from benchmarks.report import Panel
+from benchmarks.plots import Panel
 from benchmarks.setting import ALPHA, Bench
 from pegneo.index.estimate import Sample, sample_shapes
-from pegneo.synthetic import Query, random_query
+from pegneo.synthetic import Cutter, Query, random_query
 
 _LENGTHS, _BETAS = (1, 2, 3), (0.1, 0.5, 0.9)
 _LABELS = [f"L{label}" for label in range(10)]
@@ -22,6 +22,7 @@ _DENSITIES = tuple((15, edges) for edges in (20, 40, 60, 80, 100))
 _MIXED = ((5, 5), (5, 9), (10, 20), (10, 40))
 _UNCERTAINTIES, _ALPHAS = (0.2, 0.4, 0.6, 0.8, 1.0), (0.3, 0.5, 0.7, 0.9)
 _CYCLE = Query("random", _LABELS[:5], [(0, 1), (1, 2), (2, 3), (3, 4), (0, 4)])
+_STEPS = ("read paths", "prune by context", "reduce by structure", "reduce by upper bounds")
 
 _paper = partial(pegneo.Strategy, paths="cover", rings=False)
 _PLANS = {f"L={length}": _paper(max_length=length) for length in _LENGTHS} | {
@@ -86,26 +87,31 @@ def _add_times(bench: Bench, table: Table, index: pegneo.Index, queries: list[Qu
         table[name].append(1000 * geometric_mean(times) if plan.max_length <= longest or name == "default" else None)
 
 
-def _spaces(index: pegneo.Index, query: Query, alpha: float, length: int) -> dict[str, float | None]:
-    """The search space after each step, as a power of ten. None once it is empty."""
+def _search_spaces(index: pegneo.Index, query: Query, alpha: float, length: int) -> list[float | None]:
+    """After each of `_STEPS`, as a power of ten. None once it is empty, or if the index lacks such paths."""
+    if length > index.status().settings["max_length"]:
+        return [None] * len(_STEPS)
     steps = index.match(query.text, alpha, limit=1, strategy=_paper(max_length=length)).plan.steps
-    return {step.name: step.log_search_space for step in steps if math.isfinite(step.log_search_space)}
+    sizes = {step.name: step.log_search_space for step in steps if math.isfinite(step.log_search_space)}
+    return [sizes.get(name) for name in _STEPS]
 
 
 def online(bench: Bench) -> None:
     base, mixed = bench.sizes.small, _queries(bench, _MIXED)
+    cut = Cutter(bench.graph(base)).cut(np.random.default_rng(0), 5, 7)
     tables: dict[str, Table] = defaultdict(lambda: defaultdict(list))
-    steps = ["read paths", "prune by context", "reduce by structure", "reduce by upper bounds"]
     for uncertainty in _UNCERTAINTIES:
-        with _longest(bench, base, uncertainty, 0.1 if uncertainty == 0.2 else _ALPHAS[0]) as index:
+        with _longest(bench, base, uncertainty, _BETAS[0]) as index:
             _add_times(bench, tables["uncertainty"], index, mixed, ALPHA)
             for length in _LENGTHS:
-                space = _spaces(index, _CYCLE, _ALPHAS[0], length)
-                for step in steps[2:]:
-                    left = space.get(step), space.get(steps[1])
-                    tables["reduction"][f"L={length}, {step}"].append(None if None in left else left[0] - left[1])  # type: ignore[operator]
-                if uncertainty in (0.2, 0.6):
-                    tables["space"][f"L={length}, {uncertainty:.0%} uncertain"] = [space.get(step) for step in steps]
+                _, before, *after = _search_spaces(index, _CYCLE, _BETAS[0], length)
+                for name, left in zip(("by structure", "and by bounds"), after, strict=True):
+                    share = None if left is None or before is None else left - before
+                    tables["reduction"][f"L={length}, {name}"].append(share)
+                if uncertainty in _UNCERTAINTIES[:2]:
+                    tables["space"][f"L={length}, {uncertainty:.0%} uncertain"] = _search_spaces(
+                        index, cut, ALPHA, length
+                    )
             if uncertainty == 0.2:
                 for name, sizes in (("size", _SIZES), ("density", _DENSITIES)):
                     for size in sizes:
@@ -117,32 +123,20 @@ def online(bench: Bench) -> None:
             _add_times(bench, tables["graph"], index, mixed, ALPHA)
     bench.report.say(
         f"The paper's online experiments count the matches of random queries, at {base:,} references and alpha {ALPHA} "
-        f"unless varied. Times are geometric means, with a limit of {bench.sizes.plan_limit:g} s. Search spaces are of "
-        f"a five-cycle at alpha {_ALPHAS[0]}. A dash is an index that was too large, or a search space that was empty."
+        f"unless varied. Times are geometric means, with a limit of {bench.sizes.plan_limit:g} s. The search space is of "
+        f"a q(5,7) cut out of the first graph, and the reduction of a five-cycle at alpha {_BETAS[0]}. A dash is an "
+        "index that was too large, or a search space that was empty."
     )
-    bench.report.figure(
-        "online",
-        [
-            Panel("Query size", "q(nodes, edges)", [f"{n},{m}" for n, m in _SIZES], "ms", tables["size"]),
-            Panel("Query density", "edges on 15 nodes", [edges for _, edges in _DENSITIES], "ms", tables["density"]),
-            Panel("Uncertainty", "share uncertain", _UNCERTAINTIES, "ms", tables["uncertainty"]),
-            Panel("Graph size", "references", bench.sizes.series, "ms", tables["graph"]),
-            Panel("Threshold", "alpha", _ALPHAS, "ms", tables["threshold"]),
-            Panel(
-                "Search space",
-                "after",
-                ["index", "context", "structure", "bounds"],
-                "log10",
-                tables["space"],
-                log=False,
-            ),
-            Panel(
-                "Reduction",
-                "share uncertain",
-                _UNCERTAINTIES,
-                "log10 of the share left",
-                tables["reduction"],
-                log=False,
-            ),
-        ],
-    )
+    times = [
+        Panel("Query size", "q(nodes, edges)", [f"{n},{m}" for n, m in _SIZES], "ms", tables["size"]),
+        Panel("Query density", "edges on 15 nodes", [edges for _, edges in _DENSITIES], "ms", tables["density"]),
+        Panel("Uncertainty", "share uncertain", _UNCERTAINTIES, "ms", tables["uncertainty"]),
+        Panel("Graph size", "references", bench.sizes.series, "ms", tables["graph"]),
+        Panel("Threshold", "alpha", _ALPHAS, "ms", tables["threshold"]),
+    ]
+    bench.report.figure("online", times)
+    reductions = [
+        Panel("Search space", "after", ["index", "context", "structure", "bounds"], "log10", tables["space"], False),
+        Panel("Reduction", "share uncertain", _UNCERTAINTIES, "log10 of the share left", tables["reduction"], False),
+    ]
+    bench.report.figure("search-space", reductions)

@@ -2,24 +2,13 @@
 
 import os
 import platform
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
 
 import psutil
 
-#: A value for each x, or None where there is none.
-Series = Mapping[str, Sequence[float | None]]
-
-
-class Panel(NamedTuple):
-    title: str
-    x_title: str
-    x: Sequence[object]
-    y_title: str
-    series: Series
-    log: bool = True
+from benchmarks.plots import Panel, plot
 
 
 def number(value: object) -> str:
@@ -61,31 +50,10 @@ class Report:
 
     def figure(self, name: str, panels: Sequence[Panel]) -> None:
         """Each panel as a table, and all of them as one plot."""
-        from matplotlib.figure import Figure
-
-        columns = min(3, len(panels))
-        figure = Figure(figsize=(4.6 * columns, 3.5 * -(-len(panels) // columns)), layout="constrained")
-        for place, panel in enumerate(panels, 1):
-            self.table(
-                f"{panel.title}: {panel.y_title}",
-                [panel.x_title, *panel.x],
-                [[key, *values] for key, values in panel.series.items()],
-            )
-            axes = figure.add_subplot(-(-len(panels) // columns), columns, place)
-            for key, values in panel.series.items():
-                axes.plot(
-                    list(map(number, panel.x)),
-                    [float("nan") if v is None else v for v in values],
-                    marker="o",
-                    markersize=3,
-                    label=key,
-                )
-            axes.set(
-                title=panel.title, xlabel=panel.x_title, ylabel=panel.y_title, yscale="log" if panel.log else "linear"
-            )
-            axes.tick_params(labelsize=7)
-            axes.legend(fontsize=6)
-        figure.savefig(self._folder / f"{name}.png", dpi=80)
+        for panel in panels:
+            rows = [[key, *values] for key, values in panel.series.items()]
+            self.table(f"{panel.title}: {panel.y_title}", [panel.x_title, *panel.x], rows)
+        plot(panels, self._folder / f"{name}.png")
         self.say(f"![{name}]({name}.png)")
 
     def finish(self) -> None:
