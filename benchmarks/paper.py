@@ -123,8 +123,8 @@ def online(bench: Bench) -> None:
             _add_times(bench, tables["graph"], index, mixed, ALPHA)
     bench.report.say(
         f"The paper's online experiments count the matches of random queries, at {base:,} references and alpha {ALPHA} "
-        f"unless varied. Times are geometric means, with a limit of {bench.sizes.plan_limit:g} s. The search space is of "
-        f"a q(5,7) cut out of the first graph, and the reduction of a five-cycle at alpha {_BETAS[0]}. A dash is an "
+        f"unless varied. Times are geometric means, with a limit of {bench.sizes.plan_limit:g} s. The search space is "
+        f"of a q(5,7) cut out of the first graph, and the reduction of a five-cycle at alpha {_BETAS[0]}. A dash is an "
         "index that was too large, or a search space that was empty."
     )
     times = [
