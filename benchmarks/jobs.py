@@ -1,6 +1,7 @@
 """Work that is measured in a process of its own. Each job returns its seconds and a result."""
 
 import json
+import shutil
 import sys
 import tempfile
 from typing import Any
@@ -35,6 +36,7 @@ def first_use(everything: bool = True) -> tuple[float, None]:
 def build(data: str, workspace: str, **options: Any) -> tuple[float, int]:
     """From the files to a published index, with the kernels loaded."""
     first_use()
+    shutil.rmtree(workspace, ignore_errors=True)
     return once(lambda: pegneo.build(data, workspace, **options)), pegneo.open(workspace).status().size
 
 

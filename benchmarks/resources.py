@@ -41,21 +41,28 @@ def threads(bench: Bench) -> None:
     report.table("Threads (s)", ["Work", "One thread", "Two threads"], rows)
 
 
+def _query_times(bench: Bench, workspace: Path, references: int) -> list[float]:
+    """Median milliseconds of the headline's patterns, which are the same at any size, and of queries on one id."""
+    with pegneo.open(workspace) as index:
+        headline = own_times(index, bench.queries(bench.sizes.headline), ALPHA, bench.sizes.plan_limit)
+        anchors = [{"id": str(references * share // 20)} for share in range(10, 20)]
+        anchored = [timed(partial(index.match, "(a {id: $id})--(b)", ALPHA, parameters=anchor)) for anchor in anchors]
+    return [1000 * statistics.median(timing.seconds for timing in timings) for timings in (headline, anchored)]
+
+
 def scale(bench: Bench) -> None:
     sizes, rows = bench.sizes, []
-    for references in (sizes.headline, sizes.large):
-        with bench.folder() as data, bench.folder() as workspace:
-            write(bench.graph(references), data)
-            cost = in_a_process("build", data=data, workspace=workspace)
-            with pegneo.open(workspace) as index:
-                # The same patterns at both sizes: those cut from the smaller graph would otherwise differ.
-                times = own_times(index, bench.queries(sizes.headline), ALPHA, sizes.plan_limit)
-                anchors = [{"id": str(references * share // 20)} for share in range(10, 20)]
-                anchored = [
-                    timed(partial(index.match, "(a {id: $id})--(b)", ALPHA, parameters=anchor)).seconds
-                    for anchor in anchors
-                ]
-            medians = [1000 * statistics.median(values) for values in ([timing.seconds for timing in times], anchored)]
+    with bench.folder() as folder:
+        places = {
+            references: {"data": folder / f"data-{references}", "workspace": folder / f"work-{references}"}
+            for references in (sizes.headline, sizes.large)
+        }
+        for references, place in places.items():
+            write(bench.graph(references), place["data"])
+        rounds = [[in_a_process("build", None, **place) for place in places.values()] for _ in range(3)]
+        for references, costs in zip(places, zip(*rounds, strict=True), strict=True):
+            cost = sorted(costs)[1]
+            medians = _query_times(bench, places[references]["workspace"], references)
             rows.append([references, cost.seconds, cost.peak_bytes / _GB, *medians, cost.result / _GB])
     header = [
         "References",

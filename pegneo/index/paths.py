@@ -9,7 +9,7 @@ from pegneo.compiled import kernel
 from pegneo.index.buffer import Buffer, Span, add, is_full
 from pegneo.index.shapes import PATH_3, WIDTH
 from pegneo.model.adjacency import Adjacency, edge_probability
-from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs
+from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, run_sums
 from pegneo.model.identity import Identity
 from pegneo.model.identity.joint import add_entity
 
@@ -34,10 +34,9 @@ def path_starts(graph: Adjacency) -> Array:
 
 def path_work(graph: Adjacency, shape: int, least: float) -> Floats:
     """About how much work each of `path_starts` leads to."""
-    walks = np.ones(graph.root)
-    for _ in range(WIDTH[shape] - 1):
-        total = np.append(0, np.cumsum(walks[graph.peer[: graph.peer_start[graph.root]]]))
-        walks = np.diff(total[graph.peer_start[:-1]])
+    walks = np.diff(graph.peer_start[:-1]).astype(np.float64)
+    for _ in range(WIDTH[shape] - 2):
+        walks = run_sums(walks[graph.peer[: graph.peer_start[graph.root]]], graph.peer_start[:-1])
     starts = path_starts(graph)
     label = graph.groups[graph.group_start[graph.root] : -1]
     # A path is listed from the end with the lower label.

@@ -14,11 +14,13 @@ from pegneo.compiled import inlined, kernel
 from pegneo.index.buffer import Buffer, Span, add, is_full
 from pegneo.index.shapes import TRIANGLE, WIDTH
 from pegneo.model.adjacency import Adjacency, edge_probability
-from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, owners_of
+from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, run_sums
 from pegneo.model.identity import Identity
 from pegneo.model.identity.joint import add_entity
 
 _WEDGE = np.dtype([("middle", "i4"), ("end", "i4"), ("first_pair", "i4"), ("second_pair", "i4"), ("previous", "i8")])
+#: An entity's number of neighbours, and the last wedge that ends there or -1. Together they cost one cache miss.
+_MARK = np.dtype([("degree", "i4"), ("last_wedge", "i4")])
 #: At one corner: its next label row, and the probability of the corners before it.
 _CORNER = np.dtype([("row", "i8"), ("p", "f8"), ("pair", "i8")])
 #: The apex, its number of wedges, the two wedges being closed, and the corner being labelled (-1 between rings).
@@ -28,8 +30,8 @@ _PLACE = np.dtype([("apex", "i8"), ("wedges", "i8"), ("wedge", "i8"), ("partner"
 class _Search(NamedTuple):
     place: Array
     wedges: Array
-    #: For each entity: the last wedge that ends there, and its pair with the apex. Otherwise -1.
-    last_wedge: Ids
+    marks: Array
+    #: For triangles, each entity's pair with the apex, or -1.
     apex_pair: Ids
     corners: Array
     entities: Ids
@@ -40,21 +42,22 @@ class _Search(NamedTuple):
 
 def ring_work(graph: Adjacency) -> Floats:
     """For each entity, a bound on its wedges."""
-    owner, degree = owners_of(graph.peer_start[:-1]), np.diff(graph.peer_start)
-    reach = degree[graph.peer[: len(owner)]]
-    return np.bincount(owner, reach * (reach <= degree[owner]), graph.root).astype(np.float64)
+    degree = np.diff(graph.peer_start[:-1]).astype(np.int32)
+    reach = degree[graph.peer[: graph.peer_start[graph.root]]]
+    return run_sums(reach * (reach <= np.repeat(degree, degree)), graph.peer_start[:-1])
 
 
 def fill_with_rings(
     graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, span: Span
 ) -> Iterator[None]:
     """List the rings whose apex is in the span. Pauses whenever the buffer must be drained."""
+    marks = np.empty(graph.root, _MARK)
+    marks["degree"], marks["last_wedge"] = np.diff(graph.peer_start[:-1]), -1
     search = _Search(
         np.array([(span.first - 1, 0, 0, -1, -1)], _PLACE),
-        np.empty(
-            graph.peer_start[graph.root], _WEDGE
-        ),  # Each wedge has its own second edge. Most pages stay untouched.
-        np.full(graph.root, -1, np.int32),
+        # Each wedge has its own second edge. Most pages stay untouched.
+        np.empty(graph.peer_start[graph.root], _WEDGE),
+        marks,
         np.full(graph.root, -1, np.int32),
         np.zeros(4, _CORNER),
         np.zeros(4, np.int32),
@@ -82,7 +85,7 @@ def _search(
                 place["apex"] += 1
                 if place["apex"] == span.stop:
                     return
-                _list_wedges(graph, search, buffer.floors[0])
+                _list_wedges(graph, search, buffer.floors[0], buffer.shape == TRIANGLE)
                 continue
             wedge = search.wedges[place["wedge"]]
             if place["wedge"] % span.parts == span.part:
@@ -93,8 +96,6 @@ def _search(
         corners[1]["pair"], corners[2]["pair"] = wedge["first_pair"], wedge["second_pair"]
         if buffer.shape == TRIANGLE:
             corners[0]["pair"], place["partner"] = place["partner"], -1
-            if wedge["middle"] > wedge["end"]:
-                continue
         else:
             partner = search.wedges[place["partner"]]
             entities[3], place["partner"] = partner["middle"], partner["previous"]
@@ -108,33 +109,35 @@ def _search(
 
 
 @inlined
-def _list_wedges(graph: Adjacency, search: _Search, least: float) -> None:
+def _list_wedges(graph: Adjacency, search: _Search, least: float, triangles: bool) -> None:
+    """For triangles, only the wedges that close one, each in one direction."""
     place = search.place[0]
     apex, count = place["apex"], 0
     for at in range(place["wedges"]):
-        search.last_wedge[search.wedges[at]["end"]] = -1
-    for at in range(graph.peer_start[max(0, apex - 1)], graph.peer_start[apex]):
+        search.marks[search.wedges[at]["end"]]["last_wedge"] = -1
+    for at in range(graph.peer_start[max(0, apex - 1)], graph.peer_start[apex] if triangles else 0):
         search.apex_pair[graph.peer[at]] = -1
-    rank = _rank(graph, apex)
+    for at in range(graph.peer_start[apex], graph.peer_start[apex + 1] if triangles else 0):
+        search.apex_pair[graph.peer[at]] = graph.peer_pair[at]
+    rank = _rank(search, apex)
     for at in range(graph.peer_start[apex], graph.peer_start[apex + 1]):
         middle, first_pair = graph.peer[at], graph.peer_pair[at]
-        search.apex_pair[middle] = first_pair
-        if _rank(graph, middle) > rank or graph.pair_p[first_pair] < least:
+        if _rank(search, middle) > rank or graph.pair_p[first_pair] < least:
             continue
         for onward in range(graph.peer_start[middle], graph.peer_start[middle + 1]):
             end = graph.peer[onward]
-            if _rank(graph, end) < rank:
-                wedge = search.wedges[count]
-                wedge["middle"], wedge["end"], wedge["previous"] = middle, end, search.last_wedge[end]
+            if (not triangles or (end > middle and search.apex_pair[end] >= 0)) and _rank(search, end) < rank:
+                wedge, mark = search.wedges[count], search.marks[end]
+                wedge["middle"], wedge["end"], wedge["previous"] = middle, end, mark["last_wedge"]
                 wedge["first_pair"], wedge["second_pair"] = first_pair, graph.peer_pair[onward]
-                search.last_wedge[end] = count
+                mark["last_wedge"] = count
                 count += 1
     place["wedges"], place["wedge"] = count, -1
 
 
 @inlined
-def _rank(graph: Adjacency, entity: int) -> int:
-    return int((graph.peer_start[entity + 1] - graph.peer_start[entity]) << 32 | entity)
+def _rank(search: _Search, entity: int) -> int:
+    return int(search.marks[entity]["degree"] << 32 | entity)
 
 
 @inlined

@@ -44,6 +44,13 @@ def owners_of(start: Longs) -> Ids:
     return np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
 
 
+def run_sums(values: Array, start: Longs) -> Floats:
+    """The sum of each run, given their offsets. Runs may be empty."""
+    sums, filled = np.zeros(len(start) - 1), np.diff(start) > 0
+    sums[filled] = np.add.reduceat(values, start[:-1][filled], dtype=np.float64)
+    return sums
+
+
 def expand(start: Longs, owners: Array) -> tuple[Longs, Longs]:
     """List the runs of `owners` end to end: for each item, which of `owners` it came from and its position."""
     first = start[owners]

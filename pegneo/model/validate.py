@@ -86,6 +86,8 @@ def _sorted_names(*columns: pa.Array) -> pa.Array:
 
 
 def _number(values: pa.Array, names: pa.Array) -> Ids:
+    if not len(values):
+        return np.zeros(0, np.int32)  # Arrow would hash all the names first.
     return np.asarray(pc.index_in(values, value_set=names).fill_null(-1), np.int32)
 
 
