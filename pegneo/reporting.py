@@ -50,6 +50,10 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
+def counted(count: int, one: str, several: str = "") -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
 def size_text(size: float) -> str:
     """A number of bytes as people say it."""
     for unit in ("B", "kB", "MB", "GB"):

@@ -99,6 +99,15 @@ def test_counts_survive_pickling(build):
     assert (count, count.expected) == (2, pytest.approx(0.5))
 
 
+def test_a_rebuild_says_which_options_it_drops(tmp_path, caplog):
+    for options in ({}, {"edge_merge": "max", "undirected": [], "beta": 0.5}, {"edge_merge": "max"}, {}, {}):
+        pegneo.build(CASES / "paper", tmp_path, **options)
+    assert [message.split(". ")[0] for message in caplog.messages] == [
+        "The index that this replaces had undirected=[]",
+        "The index that this replaces had edge_merge='max'",
+    ]
+
+
 def test_an_open_index_follows_a_rebuild(tmp_path):
     index = pegneo.build(CASES / "paper", tmp_path)
     pegneo.build(CASES / "paper", tmp_path, edge_merge="max")

@@ -7,7 +7,7 @@ import numpy as np
 
 from pegneo.index.snapshot import Snapshot
 from pegneo.model.arrays import owners_of
-from pegneo.reporting import printable, size_text
+from pegneo.reporting import counted, printable, size_text
 
 _SIZE_CLASSES = (2, 3, 5, 9, 17, 65, 257, 1025)
 _LOSSES_SHOWN = 5
@@ -52,13 +52,13 @@ class Status:
             if sizes := [size for size in self.component_sizes if low <= size < high]:
                 span = f"{min(sizes):,}" + f"-{max(sizes):,}" * (len(sizes) > 1)
                 classes.append(f"{sum(self.component_sizes[size] for size in sizes):,} of size {span}")
-        evidence = f"{self.links:,} links" if self.links else f"{self.sets:,} sets"
+        evidence = counted(self.links, "link") if self.links else counted(self.sets, "set")
         state = {True: "yes", False: "no", None: "not checked"}[self.current]
         lines = {
             "Built": f"{self.built} from {self.source}",
             "Current": f"{state}: {self.note}" if self.note else state,
-            "Input": f"{self.references:,} references, {self.edges:,} edge rows, {evidence}",
-            "Entities": f"{self.entities:,}, with {self.entity_edges:,} edges",
+            "Input": f"{counted(self.references, 'reference')}, {counted(self.edges, 'edge row')}, {evidence}",
+            "Entities": f"{self.entities:,}, with {counted(self.entity_edges, 'edge')}",
             "Labels": some(self.labels),
             "Types": some(self.types),
             "Properties": some(self.properties),

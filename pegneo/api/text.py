@@ -11,7 +11,7 @@ from pegneo.api.cells import Cells, lines, plain, spread
 from pegneo.api.export import Distinct, distinct
 from pegneo.api.reasons import Reason
 from pegneo.model.arrays import Array
-from pegneo.reporting import printable
+from pegneo.reporting import counted, printable
 
 if TYPE_CHECKING:
     from pegneo.api.matches import Matches
@@ -118,7 +118,7 @@ def _best(matches: "Matches") -> "Matches":
 
 
 def count_text(count: int) -> str:
-    return f"{count:,} match" + "es" * (count != 1)
+    return counted(count, "match", "matches")
 
 
 def _summary(matches: "Matches") -> str:

@@ -8,7 +8,7 @@ from typer import Argument, Context, Option
 import pegneo
 from pegneo.cli.options import Encoding, Scheduler, Threads, Uri, Workspace, cluster, connected, opened
 from pegneo.errors import InputError
-from pegneo.reporting import progress, say
+from pegneo.reporting import counted, progress, say
 
 
 def _read(folder: Path, encoding: str | None) -> "pegneo.Description":
@@ -90,8 +90,8 @@ def build(
                 graph.build(source=source, entities=entities, client=client, **options)
     with pegneo.open(workspace) as index:
         built = index.status()
-    paths = sum(built.paths.values())
-    say(f"Built {built.entities:,} entities from {built.references:,} references, and indexed {paths:,} paths.")
+    made, paths = counted(built.entities, "entity", "entities"), counted(sum(built.paths.values()), "path")
+    say(f"Built {made} from {counted(built.references, 'reference')}, and indexed {paths}.")
     if built.estimated_components:
         say(f"Identity components estimated by sampling: {built.estimated_components:,}. `pegneo status` has more.")
 

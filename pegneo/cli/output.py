@@ -47,7 +47,8 @@ class Output:
             return header + ",".join(map(str, values.values())) + "\n"
         place = f"line {line}: " if line else ""
         estimated = f"; {count.approximate:,} of them estimated" if count.approximate else ""
-        return f"{place}{text.count_text(count)}, {count.expected:,.6g} expected{estimated}\n"
+        expected = format(count.expected, ",.6g" if count.expected < 1e5 else ",.0f")
+        return f"{place}{text.count_text(count)}, {expected} expected{estimated}\n"
 
     def _table(self, matches: Matches, line: int) -> Iterator[str]:
         if line:

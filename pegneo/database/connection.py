@@ -93,7 +93,7 @@ class Connection:
             yield
         except exceptions.AuthError:
             raise DatabaseError(
-                f"{self.address} refused the user name or password. Check NEO4J_USERNAME and NEO4J_PASSWORD."
+                f"{self.address} refused the user name or password, or got none. Set NEO4J_USERNAME and NEO4J_PASSWORD."
             ) from None
         except exceptions.Neo4jError as error:
             cause = (error.message or str(error)).strip().splitlines()[0]

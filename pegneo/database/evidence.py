@@ -54,6 +54,7 @@ class Evidence:
         self._reader.check_no_load()
         if not present:
             return None
+        tables["links"] = list({repr(row): row for row in tables["links"]}.values())  # Each was found from both ends.
         columns = self._reader.columns["references"]
         tables["references"] += [[other if name == "id" else None for name in columns] for other in reached - present]
         faults = Faults()

@@ -1,15 +1,17 @@
 """The offline phase, from a description to a folder that is ready to publish."""
 
+import json
 import shutil
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
-from pegneo.errors import InputError, suggestion
+from pegneo.errors import InputError, WorkspaceError, suggestion
 from pegneo.index.directory import BLOCK, make_directory
 from pegneo.index.estimate import check_room, choose_shapes, sample_shapes
 from pegneo.index.files import seal, write_values
@@ -17,13 +19,13 @@ from pegneo.index.graph_file import flatten
 from pegneo.index.shapes import NAMES, TRIANGLE, bucket_floors
 from pegneo.index.shards import Shard, Task, plan_tasks, write_shard
 from pegneo.index.store import choose_store
-from pegneo.index.workspace import Manifest
+from pegneo.index.workspace import Manifest, read_manifest
 from pegneo.model.answers import Answers, recording
 from pegneo.model.description import DEFAULT_TYPE, Description
 from pegneo.model.graph import EntityGraph, build_graph
 from pegneo.model.identity import infer_identity
-from pegneo.model.settings import Settings
-from pegneo.reporting import progress
+from pegneo.model.settings import MEANING, Settings
+from pegneo.reporting import notice, progress
 
 
 class Builders(Protocol):
@@ -54,6 +56,7 @@ def write_index(
     for name in set(settings.undirected) - {DEFAULT_TYPE, *description.type_names}:
         hint = "Give each type on its own." if "," in name else suggestion(name, description.type_names)
         raise InputError(f"undirected names the type {name!r}, which no edge has. {hint}")
+    _note_dropped_options(settings, workspace=folder.parent.parent)
     builders = builders or Threads(settings.thread_count)
     answers: Answers = {}
     with progress("Weighing identities"):
@@ -94,6 +97,15 @@ def write_index(
         "shards": [[shard.name, shard.checksum] for shard in shards],
         "source": None,
     }
+
+
+def _note_dropped_options(settings: Settings, workspace: Path) -> None:
+    """Options aren't inherited, and forgetting one of these on a rebuild changes the answers."""
+    with suppress(WorkspaceError):
+        earlier = read_manifest(workspace)["settings"]
+        now, default = (json.loads(json.dumps(own.recorded())) for own in (settings, Settings()))
+        if dropped := [f"{name}={earlier[name]!r}" for name in MEANING if earlier[name] != now[name] == default[name]]:
+            notice(f"The index that this replaces had {', '.join(dropped)}. This build uses the default instead.")
 
 
 def _save(path: Path, values: dict[str, Any]) -> str:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import xxhash
 
 from pegneo.model.arrays import Floats, Ids, Longs
+from pegneo.reporting import counted
 
 #: In place of a label: the row holds whatever the labels are.
 NO_LABEL = -1
@@ -73,7 +74,7 @@ class Description:
     def summary(self) -> str:
         counts = len(self.references), len(self.edges.p), len(self.set_names), len(self.links.p)
         named = zip(counts, ("reference", "edge row", "set", "link"), strict=True)
-        return ", ".join(f"{count:,} {name}" + "s" * (count > 1) for count, name in named if count)
+        return ", ".join(counted(count, name) for count, name in named if count)
 
     def id_of(self, reference: int) -> str:
         return str(self.references["id"][int(reference)].as_py())

@@ -16,11 +16,13 @@ LabelMerge = Callable[[list[dict[str, float]]], Mapping[str, float]]
 TOLERANCE = 1e-9
 #: What is recorded in place of a user's merge function.
 OWN_FUNCTION = "function"
+#: The options that say what the data means. The rest change only how fast the same answers come.
+MEANING = ("edge_merge", "label_merge", "identity", "undirected", "floor", "seed")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The first six options say what the data means. The rest change only how fast the same answers come."""
+    """Checked, and in one form however they were given."""
 
     edge_merge: str | EdgeMerge = "average"
     label_merge: str | LabelMerge = "average"

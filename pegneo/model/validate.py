@@ -5,10 +5,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pegneo.errors import InputError
-from pegneo.model.arrays import Flags, Floats, Ids, Longs, best_rows, take
+from pegneo.model.arrays import Flags, Floats, Ids, Longs, best_rows, positions, take
 from pegneo.model.description import DEFAULT_TYPE, NO_LABEL, Description, EdgeRows, LabelRows, LinkRows, SetRows
 from pegneo.model.rows import COLUMNS, Faults, Rows
-from pegneo.reporting import warn
+from pegneo.reporting import counted, warn
 
 #: Label probabilities that sum to no more than this were rounded, and are rescaled.
 MAX_LABEL_SUM = 1.02
@@ -168,8 +168,16 @@ def _sets(rows: Rows, ids: pa.Array, faults: Faults) -> tuple[SetRows, pa.Array]
 def _links(rows: Rows, ids: pa.Array, faults: Faults) -> LinkRows:
     left, right = _references(rows, "left", ids, faults), _references(rows, "right", ids, faults)
     links = LinkRows(np.minimum(left, right), np.maximum(left, right), _p(rows, faults), _line(rows))
-    links = take(links, left != right)
-    return take(links, best_rows(links.p, links.left, links.right))
+    others = np.flatnonzero(left != right)
+    kept = take(links, others[best_rows(links.p[others], links.left[others], links.right[others])])
+    if (links.p == 0).any():
+        pairs, best = (own.left.astype(np.int64) << 32 | own.right for own in (links, take(kept, kept.p > 0)))
+        if len(overruled := np.flatnonzero((links.p == 0) & (positions(best, pairs) >= 0))):
+            warn(
+                f"{rows.place(int(overruled[0]))}: p = 0 has no effect, since the pair is also listed with a higher p "
+                f"({counted(len(overruled), 'such row')}). To keep the two apart, remove the pair's other rows."
+            )
+    return kept
 
 
 def _properties(rows: Rows, ids: pa.Array, owner: Ids, faults: Faults) -> pa.Table:

@@ -101,6 +101,12 @@ def test_nodes_without_ids_or_labels_and_properties_of_any_type(graph, driver):
     assert (match["a"].labels, match["a"].get("born"), match["b"].get("size")) == ({}, "2001-02-03", 2.5)
 
 
+def test_a_probability_under_another_usual_name(graph, driver):
+    cypher(driver, "CREATE ({id: 1})<-[:SAME_AS {confidence: 0.3}]-({id: 2})-[:KNOWS {probability: 0.2}]->({id: 3})")
+    graph.build(source="property-graph", edge_merge="max")
+    assert sorted(graph.match("(a)-[:KNOWS]->(b)", 0.01).probabilities) == pytest.approx([0.06, 0.14])
+
+
 def test_a_property_of_mixed_types_is_text_in_any_part_of_the_graph(graph, driver):
     cypher(driver, "CREATE (:A {id: 'a', code: 1.0}), (:B {id: 'b', code: 'x'})")
     graph.build(source="property-graph")

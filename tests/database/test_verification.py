@@ -179,6 +179,15 @@ def test_reasons_and_properties_are_the_present_ones(graph, driver):
     assert [(row["origin"], row["p"]) for row in reason.rows] == [("the edges in Neo4j", 0.8)]
 
 
+def test_a_bad_link_is_named_once(graph, driver, tmp_path):
+    graph.load(World({"x": {"a": 1.0}, "y": {"a": 1.0}}, links=[("x", "y", 0.5)]).write(tmp_path / "data"))
+    graph.build(entities=False)
+    cypher(driver, "MATCH ()-[link:SAME_AS]->() SET link.p = 85")
+    with pytest.raises(pegneo.InputError) as caught:
+        graph.match("(n:a)", 0.1)
+    assert str(caught.value).count("p is 85") == 1
+
+
 def test_nothing_is_left_of_an_emptied_database(graph, driver):
     graph.load(PAPER)
     graph.build()

@@ -89,6 +89,12 @@ def test_weights_beyond_a_double(build):
     assert list(entities(build(clique(16, 1 - 1e-15))).values()) == [pytest.approx(1)]
 
 
+def test_a_cannot_link_that_a_repeat_overrules_is_pointed_out(build):
+    world = World({name: {"P": 1.0} for name in "abc"}, links=[("a", "c", 0), ("a", "b", 0.9), ("b", "a", 0)])
+    with pytest.warns(pegneo.PegneoWarning, match=r"links.csv, line 4: p = 0 has no effect.*\(1 such row\)"):
+        assert build(world).same("a", "b") == pytest.approx(0.9)
+
+
 def test_a_link_to_itself_or_listed_twice(build):
     index = build(linked([("a", "a", 0), ("a", "b", 0.3), ("b", "a", 0.6)]))
     assert entities(index) == pytest.approx({"ab": 0.6, "a": 0.4, "b": 0.4})

@@ -132,6 +132,8 @@ def test_syntax(index, text, count):
         ("(x) WHERE x.name »=~ 'A.*'", "Regular expressions"),
         ("(x) WHERE x»:Person", "Label tests"),
         ("(x) WHERE x.name CONTAINS »3", "needs text"),
+        ("(x)--(y) WHERE x »<> y", "never the same entity"),
+        ("(x) WHERE »probability > 0.5", "as alpha"),
         ("(x) LIMIT »-1", "whole number"),
     ],
 )

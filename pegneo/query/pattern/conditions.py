@@ -83,6 +83,8 @@ class ConditionParser(Tokens):
             raise self.error(f"Functions and aggregates, such as {name}(), are not supported{hint}", start)
         if name in self.edge_names:
             raise self.error(f"{name!r} is an edge; only entities can be filtered or returned", start)
+        if name not in self.numbers and name.lower() == "probability":
+            raise self.error("The probability can't be tested here; give its least value as alpha", start)
         if name not in self.numbers:
             raise self.error(f"{name!r} is not a variable of the pattern. {suggestion(name, self.numbers)}", start)
         return self.numbers[name]
@@ -91,6 +93,8 @@ class ConditionParser(Tokens):
         variable = self.variable()
         if self.peek() == ":":
             raise self.error("Label tests in WHERE are not supported; put the label in the pattern")
+        if self.peek() in _MIRRORED:
+            raise self.error("Only properties can be compared, as in a.name; two variables are never the same entity")
         self.expect(".")
         return Property(variable, self.name("a property"), self.at - 1)
 
