@@ -1,6 +1,5 @@
 """The offline phase, from a description to a folder that is ready to publish."""
 
-import json
 import shutil
 from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -103,7 +102,7 @@ def _note_dropped_options(settings: Settings, workspace: Path) -> None:
     """Options aren't inherited, and forgetting one of these on a rebuild changes the answers."""
     with suppress(WorkspaceError):
         earlier = read_manifest(workspace)["settings"]
-        now, default = (json.loads(json.dumps(own.recorded())) for own in (settings, Settings()))
+        now, default = settings.recorded(), Settings().recorded()
         if dropped := [f"{name}={earlier[name]!r}" for name in MEANING if earlier[name] != now[name] == default[name]]:
             notice(f"The index that this replaces had {', '.join(dropped)}. This build uses the default instead.")
 

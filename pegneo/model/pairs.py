@@ -26,8 +26,9 @@ def _by_sets(graph: EntityGraph, one: int, other: int) -> tuple[float, float]:
     identity, sets = graph.identity, graph.description.sets
     own, others = (graph.entities_of(np.array([reference])) for reference in (one, other))
     if len(both := np.intersect1d(own, others)):
+        p = identity.existence[both]
+        relative_error = weigh_together(identity, both[:, None])[1] if graph.is_estimated[both[0]] else 0.0
         # The entities exclude each other, so their errors offset each other and this is an upper bound.
-        p, relative_error = weigh_together(identity, both[:, None])
         return min(1.0, float(p.sum())), float(np.linalg.norm(p * relative_error))
     shared = np.intersect1d(sets.set[(sets.reference == one) & (sets.p > 0)], sets.set[sets.reference == other])
     if len(shared) and graph.is_estimated[own[0]]:

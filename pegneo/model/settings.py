@@ -78,6 +78,7 @@ class Settings:
     def recorded(self) -> dict[str, Any]:
         """The options as JSON values."""
         values = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "threads"}
+        values["undirected"] = list(self.undirected)
         return {name: OWN_FUNCTION if callable(value) else value for name, value in values.items()}
 
 
