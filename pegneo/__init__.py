@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from pegneo.api.numbers import Count, Probability
     from pegneo.api.reasons import Reason
     from pegneo.api.status import Status
+    from pegneo.matching.strategy import Strategy
     from pegneo.model.description import Description
-    from pegneo.query.strategy import Strategy
     from pegneo.tables import read
 
 __all__ = [
@@ -61,7 +61,7 @@ _HOMES = {
     "api.reasons": ("Reason",),
     "api.status": ("Status",),
     "model.description": ("Description",),
-    "query.strategy": ("Strategy",),
+    "matching.strategy": ("Strategy",),
     "tables": ("read",),
 }
 

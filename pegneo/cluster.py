@@ -20,11 +20,11 @@ from pegneo.index.files import read_values, verify
 from pegneo.index.graph_file import restore
 from pegneo.index.shards import Shard, Task, write_shard
 from pegneo.index.snapshot import Snapshot
+from pegneo.matching.assemble import FINISHED, new_state
+from pegneo.matching.bind import Query
+from pegneo.matching.program import Program
+from pegneo.matching.run import Batch, Branch, Control, Space, drive
 from pegneo.model.graph import EntityGraph
-from pegneo.query.assemble import FINISHED, new_state
-from pegneo.query.bind import Query
-from pegneo.query.program import Program
-from pegneo.query.run import Batch, Branch, Control, Space, drive
 from pegneo.version import __version__
 
 #: A turn on a worker lasts this long, which hides the scheduler's latency, unless it has found this many matches.

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pegneo
-from pegneo.query import run
+from pegneo.matching import run
 from tests.oracle import as_dict
 from tests.worlds import random_shape, random_world
 

@@ -11,8 +11,8 @@ import numpy as np
 from pegneo.api.cells import Cells, lines, plain, spread, written
 from pegneo.api.export import distinct
 from pegneo.api.matches import Matches
+from pegneo.language import Column
 from pegneo.model.arrays import Array
-from pegneo.query.pattern import Column
 from pegneo.reporting import printable
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")

@@ -12,11 +12,11 @@ import numpy as np
 from pegneo.api.entity import Entity, entity_at
 from pegneo.api.reasons import Reason, explain
 from pegneo.errors import InputError, suggestion
+from pegneo.language import Column, Pattern
+from pegneo.matching.plan import Plan
 from pegneo.model.arrays import Array, Flags, Floats, Ids
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.joint import weigh_together
-from pegneo.query.pattern import Column, Pattern
-from pegneo.query.plan import Plan
 
 if TYPE_CHECKING:
     import networkx

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from pegneo.language import Edge, Pattern
+from pegneo.matching.bind import qualifying_kinds
+from pegneo.matching.pipeline import weigh
+from pegneo.matching.run import Control
 from pegneo.model.arrays import Array, Ids, expand
 from pegneo.model.description import NO_LABEL
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.joint import weigh_together
-from pegneo.query.bind import qualifying_kinds
-from pegneo.query.pattern import Edge, Pattern
-from pegneo.query.pipeline import weigh
-from pegneo.query.run import Control
 
 
 @dataclass(frozen=True)

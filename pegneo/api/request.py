@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 from pegneo.compiled import clock, cores
 from pegneo.errors import InputError, suggestion
+from pegneo.language import parse
+from pegneo.language.drawn import pattern_text
+from pegneo.matching.bind import check_names
+from pegneo.matching.run import Control
+from pegneo.matching.strategy import Strategy
 from pegneo.model.graph import EntityGraph
 from pegneo.model.settings import TOLERANCE, check_choice, check_count, check_flag, check_fraction
-from pegneo.query.bind import check_names
-from pegneo.query.pattern import parse
-from pegneo.query.pattern.drawn import pattern_text
-from pegneo.query.run import Control
-from pegneo.query.strategy import Strategy
 
 if TYPE_CHECKING:
     import distributed

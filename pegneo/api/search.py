@@ -8,11 +8,11 @@ from pegneo.api.matches import Matches
 from pegneo.api.numbers import Count
 from pegneo.api.request import Request
 from pegneo.index.snapshot import Snapshot
-from pegneo.query import collect
-from pegneo.query.bind import bind, break_symmetry
-from pegneo.query.pipeline import prepare
-from pegneo.query.plan import Plan
-from pegneo.query.run import Batch, Control, run
+from pegneo.matching import collect
+from pegneo.matching.bind import bind, break_symmetry
+from pegneo.matching.pipeline import prepare
+from pegneo.matching.plan import Plan
+from pegneo.matching.run import Batch, Control, run
 from pegneo.reporting import warn
 
 #: Takes matches from the index, and returns those that hold in Neo4j now.

@@ -17,10 +17,10 @@ from pegneo.database.connection import Connection
 from pegneo.database.evidence import Evidence
 from pegneo.database.source import Source
 from pegneo.index.snapshot import Snapshot
+from pegneo.matching.pipeline import weigh
 from pegneo.model.answers import replaying
 from pegneo.model.graph import build_graph
 from pegneo.model.identity import infer_identity
-from pegneo.query.pipeline import weigh
 
 
 def verifier(connection: Connection, source: Source, snapshot: Snapshot, request: Request) -> Verifier:

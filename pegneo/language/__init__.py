@@ -4,7 +4,7 @@ The parser is plain recursive descent. A query is timed from its text, and most 
 a parser generator takes to read them.
 """
 
-from pegneo.query.pattern.parse import parse
-from pegneo.query.pattern.tree import Column, Condition, Edge, Pattern, Property, Variable
+from pegneo.language.parse import parse
+from pegneo.language.tree import Column, Condition, Edge, Pattern, Property, Variable
 
 __all__ = ["Column", "Condition", "Edge", "Pattern", "Property", "Variable", "parse"]

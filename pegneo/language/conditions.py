@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from pegneo.errors import suggestion
-from pegneo.query.pattern.tokens import Tokens
-from pegneo.query.pattern.tree import Condition, Property
+from pegneo.language.tokens import Tokens
+from pegneo.language.tree import Condition, Property
 
 MAX_NESTING = 50
 _MIRRORED = {"=": "=", "<>": "<>", "!=": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}

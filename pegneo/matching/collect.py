@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from pegneo.errors import PegneoError
+from pegneo.matching.run import Batch, Control
 from pegneo.model.arrays import Floats, Ids
-from pegneo.query.run import Batch, Control
 from pegneo.reporting import size_text
 
 Part = tuple[Ids, Floats]

@@ -7,20 +7,20 @@ import numpy as np
 from pegneo.compiled import clock
 from pegneo.index.shapes import WIDTH
 from pegneo.index.snapshot import Snapshot
+from pegneo.language import Pattern
+from pegneo.matching.bind import Query, bind
+from pegneo.matching.candidates import prune
+from pegneo.matching.decompose import decompose
+from pegneo.matching.factors import SLACK
+from pegneo.matching.join import Table, join
+from pegneo.matching.order import Order, choose_order
+from pegneo.matching.plan import Plan
+from pegneo.matching.program import Program, lay_out
+from pegneo.matching.reduce import reduce_by_bounds, reduce_by_structure
+from pegneo.matching.run import Control, run
+from pegneo.matching.strategy import Strategy
 from pegneo.model.arrays import Floats, Ids
 from pegneo.model.graph import EntityGraph
-from pegneo.query.bind import Query, bind
-from pegneo.query.candidates import prune
-from pegneo.query.decompose import decompose
-from pegneo.query.factors import SLACK
-from pegneo.query.join import Table, join
-from pegneo.query.order import Order, choose_order
-from pegneo.query.pattern import Pattern
-from pegneo.query.plan import Plan
-from pegneo.query.program import Program, lay_out
-from pegneo.query.reduce import reduce_by_bounds, reduce_by_structure
-from pegneo.query.run import Control, run
-from pegneo.query.strategy import Strategy
 
 _ADJACENCY_ONLY = Strategy(paths="none")
 

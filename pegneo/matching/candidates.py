@@ -6,12 +6,12 @@ import numpy as np
 
 from pegneo.compiled import in_threads, inlined, kernel
 from pegneo.index.shapes import TRIANGLE, TURN_COUNT, TURNS, WIDTH, key_of, stored_turn
+from pegneo.matching.bind import Query
+from pegneo.matching.factors import SLACK, label_factor, passes
+from pegneo.matching.strategy import Strategy
 from pegneo.model.adjacency import Adjacency, find_group, find_pair
 from pegneo.model.arrays import Bounds, Floats, Ids
 from pegneo.model.primitives import lowest_bit
-from pegneo.query.bind import Query
-from pegneo.query.factors import SLACK, label_factor, passes
-from pegneo.query.strategy import Strategy
 
 _ROWS_AT_ONCE = 1 << 16
 

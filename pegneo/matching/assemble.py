@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.compiled import inlined, kernel
+from pegneo.matching.bind import Query
+from pegneo.matching.factors import MAX_LABELLINGS, SLACK, label_factor, pair_factor, passes, sum_over_labels
+from pegneo.matching.join import extend_hash
+from pegneo.matching.order import FROM_FILTER, FROM_NEIGHBOURS
+from pegneo.matching.program import Program
 from pegneo.model.adjacency import Adjacency, find_group, find_pair
 from pegneo.model.arrays import Array, Floats, Ids, Longs
 from pegneo.model.identity import Identity
 from pegneo.model.identity.joint import existence_given
 from pegneo.model.primitives import lower_bound, lowest_bit
-from pegneo.query.bind import Query
-from pegneo.query.factors import MAX_LABELLINGS, SLACK, label_factor, pair_factor, passes, sum_over_labels
-from pegneo.query.join import extend_hash
-from pegneo.query.order import FROM_FILTER, FROM_NEIGHBOURS
-from pegneo.query.program import Program
 
 #: One level's candidates (`cursor` to `stop`, from the neighbours of level `via`), and what the levels before it add up
 #: to: `factor` for labels and edges, `existence` for identity, and `hope`, a bound on what the levels after it can add.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from pegneo.compiled import clock
 from pegneo.index.shapes import TRIANGLE, WIDTH
-from pegneo.query.decompose import Decomposition
-from pegneo.query.pattern import Pattern
+from pegneo.language import Pattern
+from pegneo.matching.decompose import Decomposition
 
 
 class Step(NamedTuple):

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.compiled import in_threads, kernel
+from pegneo.matching.bind import Query
+from pegneo.matching.factors import SLACK, label_factor, pair_factor
+from pegneo.matching.join import Join, Table, threads_for
 from pegneo.model.adjacency import Adjacency, find_pair, round_up
 from pegneo.model.arrays import Bounds, Flags, Floats, Ids, Longs
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity import Identity
 from pegneo.model.identity.joint import add_entity
-from pegneo.query.bind import Query
-from pegneo.query.factors import SLACK, label_factor, pair_factor
-from pegneo.query.join import Join, Table, threads_for
 
 
 class _Partition(NamedTuple):

@@ -1,10 +1,10 @@
 """The label and edge factors of a match."""
 
 from pegneo.compiled import inlined, kernel
+from pegneo.matching.bind import Query
 from pegneo.model.adjacency import Adjacency, edge_probability, find_pair, label_probability
 from pegneo.model.arrays import Ids, Longs
 from pegneo.model.primitives import find, lowest_bit
-from pegneo.query.bind import Query
 
 #: A bound is trusted to cut a search only when it is this far below the threshold: rounding differs between orders.
 SLACK = 1 - 1e-12

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.compiled import inlined, kernel
+from pegneo.matching.bind import Query
 from pegneo.model.arrays import Array, Floats, Longs
 from pegneo.model.primitives import count_bits, lowest_bit
-from pegneo.query.bind import Query
 
 #: Some variables with a table of candidates: an indexed path or ring (`shape`), or rows from elsewhere (-1). `rows` is
 #: their number, at first an estimate. `first` and `stop` are its blocks, with -1 for a path computed on demand.

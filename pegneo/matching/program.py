@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.compiled import inlined, kernel
+from pegneo.matching.bind import Query
+from pegneo.matching.candidates import alike_neighbours
+from pegneo.matching.join import Table, hash_rows
+from pegneo.matching.order import FROM_NEIGHBOURS, Order
+from pegneo.matching.strategy import Strategy
 from pegneo.model.adjacency import Adjacency
 from pegneo.model.arrays import Array, Ids, Longs
 from pegneo.model.primitives import count_bits
-from pegneo.query.bind import Query
-from pegneo.query.candidates import alike_neighbours
-from pegneo.query.join import Table, hash_rows
-from pegneo.query.order import FROM_NEIGHBOURS, Order
-from pegneo.query.strategy import Strategy
 
 #: One level binds one variable. Masks are of levels: `behind` and `ahead` have its neighbours, `introduces` those ahead
 #: that have no earlier neighbour, and `smaller` and `larger` the earlier ones whose entities must be so. A level from a

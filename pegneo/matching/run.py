@@ -12,12 +12,12 @@ import numpy as np
 
 from pegneo.compiled import clock
 from pegneo.errors import PatternError, QueryTimeoutError
+from pegneo.matching.assemble import FINISHED, NOT_STARTED, TOO_MANY_LABELLINGS, State, new_state, search
+from pegneo.matching.bind import Query
+from pegneo.matching.factors import MAX_LABELLINGS
+from pegneo.matching.program import Program
 from pegneo.model.arrays import Array, Floats, Ids
 from pegneo.model.graph import EntityGraph
-from pegneo.query.assemble import FINISHED, NOT_STARTED, TOO_MANY_LABELLINGS, State, new_state, search
-from pegneo.query.bind import Query
-from pegneo.query.factors import MAX_LABELLINGS
-from pegneo.query.program import Program
 
 #: Candidates tried in one turn. That is adjusted until a turn takes about this long: enough to be worth waking a
 #: thread for, and soon enough for Ctrl-C and time-outs.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 from pegneo.compiled import inlined, kernel
 from pegneo.index.directory import Directory, look_up
 from pegneo.index.shapes import EDGE, PATH_2, PATH_3, SQUARE, TRIANGLE, TURN_COUNT, WIDTH, key_of, stored_turn
+from pegneo.matching.bind import Query
+from pegneo.matching.order import Statistics
 from pegneo.model.adjacency import Adjacency, find_group
 from pegneo.model.arrays import Array, Ids, Record
 from pegneo.model.primitives import count_bits, lowest_bit
-from pegneo.query.bind import Query
-from pegneo.query.order import Statistics
 
 # Costs in nanoseconds: to take a piece from the index at all, to fetch a block, and to read and prune a row.
 PIECE_COST, BLOCK_COST, ROW_COST = 25_000.0, 3_000.0, 60.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pegneo.errors import PatternError
-from pegneo.query.pattern.tokens import error_at
+from pegneo.language.tokens import error_at
 
 
 @dataclass(frozen=True)

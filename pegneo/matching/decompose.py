@@ -7,13 +7,13 @@ import numpy as np
 from pegneo.compiled import inlined, kernel
 from pegneo.index.directory import Directory
 from pegneo.index.shapes import SQUARE, TRIANGLE, WIDTH
+from pegneo.matching.bind import Query
+from pegneo.matching.order import PIECE, Order, Statistics, choose_order
+from pegneo.matching.pieces import Pieces, list_pieces, paper_cost, survey
+from pegneo.matching.strategy import PATH_MODES, Strategy
 from pegneo.model.arrays import Array, Ids, Longs
 from pegneo.model.graph import EntityGraph
 from pegneo.model.primitives import count_bits, scramble
-from pegneo.query.bind import Query
-from pegneo.query.order import PIECE, Order, Statistics, choose_order
-from pegneo.query.pieces import Pieces, list_pieces, paper_cost, survey
-from pegneo.query.strategy import PATH_MODES, Strategy
 
 _AUTO, _NONE, _SEED, _COVER, _RANDOM = range(len(PATH_MODES))
 _MOST_PIECES = 4096

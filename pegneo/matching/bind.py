@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pegneo.errors import suggestion
+from pegneo.language import Condition, Edge, Pattern, Property, Variable
+from pegneo.matching.symmetry import ordering_pairs
 from pegneo.model.arrays import Array, Flags, Ids
 from pegneo.model.graph import EntityGraph
-from pegneo.query.pattern import Condition, Edge, Pattern, Property, Variable
-from pegneo.query.symmetry import ordering_pairs
 
 #: Sets of variables are bit masks. `special` has the neighbours whose edges need more than the pair's probability.
 #: `smaller` and `larger` have the variables whose entities must be so. The entities that a filter lets pass, and the
@@ -144,7 +144,7 @@ def bind(pattern: Pattern, graph: EntityGraph) -> Query:
 
 
 def _passing(graph: EntityGraph, variable: Variable) -> Ids:
-    from pegneo.query.filters import passing_entities  # Arrow's compute module is slow to import.
+    from pegneo.matching.filters import passing_entities  # Arrow's compute module is slow to import.
 
     return passing_entities(graph, variable.conditions)
 

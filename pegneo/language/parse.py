@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pegneo.query.pattern.conditions import ConditionParser
-from pegneo.query.pattern.tokens import END
-from pegneo.query.pattern.tree import Column, Condition, Edge, Pattern, Property, Variable
+from pegneo.language.conditions import ConditionParser
+from pegneo.language.tokens import END
+from pegneo.language.tree import Column, Condition, Edge, Pattern, Property, Variable
 
 #: Sets of variables are bit masks in a signed 64-bit word.
 MAX_VARIABLES = 62
