@@ -11,15 +11,15 @@ from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pegneo.errors import InputError, PegneoError, WorkspaceError
-from pegneo.index.files import read_values, verify
-from pegneo.index.graph_file import restore
+from pegneo.index.format import VERSION
 from pegneo.index.shards import Shard, Task, write_shard
 from pegneo.index.snapshot import Snapshot
+from pegneo.index.versions import read_file
 from pegneo.matching.assemble import FINISHED, new_state
 from pegneo.matching.bind import Query
 from pegneo.matching.program import Program
@@ -91,21 +91,30 @@ def _explaining() -> Iterator[None]:
         raise PegneoError(f"Lost the Dask cluster: {error}") from error
 
 
+class _Place(NamedTuple):
+    """Where a worker finds the graph, and what it must be."""
+
+    folder: Path
+    checksum: str
+    format: int
+    release: str
+
+
 @lru_cache(maxsize=1)
-def _graph(folder: Path, expected: str, version: str) -> EntityGraph:
-    if version != __version__:
-        raise PegneoError(f"A worker that joined later has pegneo {__version__}, not {version}.")
-    verify(folder / "graph.bin", expected)
-    return restore(read_values(folder / "graph.bin"))
+def _graph(place: _Place) -> EntityGraph:
+    if place.release != __version__:
+        raise PegneoError(f"A worker that joined later has pegneo {__version__}, not {place.release}.")
+    graph: EntityGraph = read_file(place.folder / "graph.bin", place.checksum, place.format)
+    return graph
 
 
 # Arguments travel as bytes, because Dask would hand arrays over read-only, and to a retry as the first try left them.
-def _write_shard(place: tuple[Path, str, str], task: bytes) -> bytes:
-    return pickle.dumps(write_shard(_graph(*place), place[0], pickle.loads(task)))
+def _write_shard(place: _Place, task: bytes) -> bytes:
+    return pickle.dumps(write_shard(_graph(place), place.folder, pickle.loads(task)))
 
 
-def _take_turn(place: tuple[Path, str, str], work: bytes, paused: bytes) -> tuple[Branch, Batch]:
-    graph, (query, program, wants_rows, most) = _graph(*place), pickle.loads(work)
+def _take_turn(place: _Place, work: bytes, paused: bytes) -> tuple[Branch, Batch]:
+    graph, (query, program, wants_rows, most) = _graph(place), pickle.loads(work)
     branch, threshold = pickle.loads(paused)
     batches, space = list[Batch](), Space(len(query.variables), wants_rows)
     end, held = time.monotonic() + _TURN_SECONDS, 0
@@ -127,7 +136,7 @@ class Workers:
     def write_shards(
         self, graph: EntityGraph, folder: Path, saved: "Future[str]", tasks: list[Task]
     ) -> Iterable[Shard]:
-        place = folder, saved.result(), __version__
+        place = _Place(folder, saved.result(), VERSION, __version__)
         with _explaining():
             futures = [
                 self._client.submit(_write_shard, place, pickle.dumps(task), pure=False, priority=task.rows)
@@ -145,7 +154,7 @@ def run_on_cluster(
 ) -> Iterator[Batch]:
     """As `run`. A turn ends early once it has `most` matches."""
     threads = _check_workers(client, snapshot.folder / "graph.bin")
-    place = snapshot.folder, snapshot.manifest["files"]["graph.bin"], __version__
+    place = _Place(snapshot.folder, snapshot.manifest["files"]["graph.bin"], snapshot.manifest["format"], __version__)
     work = pickle.dumps((query, program, control.wants_rows, most), 4)
     # The first turn is short and local. It ends most queries, and gives the others a search that can be split.
     branch = Branch(new_state(len(query.variables)))

@@ -14,7 +14,7 @@ from pegneo.errors import InputError, WorkspaceError, suggestion
 from pegneo.index.directory import BLOCK, make_directory
 from pegneo.index.estimate import check_room, choose_shapes, sample_shapes
 from pegneo.index.files import seal, write_values
-from pegneo.index.graph_file import flatten
+from pegneo.index.format import FILES
 from pegneo.index.shapes import NAMES, TRIANGLE, bucket_floors
 from pegneo.index.shards import Shard, Task, plan_tasks, write_shard
 from pegneo.index.store import choose_store
@@ -62,7 +62,7 @@ def write_index(
         inference = infer_identity(description, settings)
     with progress("Merging labels and edges"):
         graph = build_graph(description, inference, recording(settings, answers))
-        samples, values = sample_shapes(graph, settings.thread_count), flatten(graph)
+        samples, values = sample_shapes(graph, settings.thread_count), FILES["graph.bin"].store(graph)
     graph_bytes = sum(value.nbytes for value in values.values() if isinstance(value, np.ndarray))
     check_room(samples, settings, graph_bytes, shutil.disk_usage(folder).free)
 
@@ -86,7 +86,7 @@ def write_index(
     directory = make_directory(
         np.concatenate([np.zeros(0, BLOCK), *(shard.blocks for shard in shards)]), floors, shapes
     )
-    others = {"directory.bin": directory._asdict(), "answers.bin": {"answers": answers}}
+    others = {name: FILES[name].store(own) for name, own in [("directory.bin", directory), ("answers.bin", answers)]}
     rows = np.bincount(directory.keys >> 60, directory.blocks["rows"], len(NAMES))
     return graph, {
         "built": datetime.now(UTC).isoformat(timespec="seconds"),

@@ -1,5 +1,6 @@
 """One published build, opened for reading."""
 
+import os
 import weakref
 from functools import cached_property
 from pathlib import Path
@@ -8,12 +9,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from pegneo.index.directory import Directory
-from pegneo.index.files import damaged, read_values, verify
-from pegneo.index.graph_file import restore
+from pegneo.index.files import damaged, verify
 from pegneo.index.store import READERS, Reader, record_key
-from pegneo.index.workspace import Manifest, hold_current, remove_if_replaced
+from pegneo.index.versions import read_file
+from pegneo.index.workspace import Manifest, hold_current, manifest_path, remove_if_replaced
 from pegneo.model.answers import Answers
 from pegneo.model.arrays import Ids
+from pegneo.model.graph import EntityGraph
 
 # The users of a build share one snapshot, so that its files are checked and mapped once.
 _OPEN: "weakref.WeakValueDictionary[Path, Snapshot]" = weakref.WeakValueDictionary()
@@ -27,8 +29,8 @@ class Snapshot:
         self._shards = [folder.resolve() / name for name, _ in manifest["shards"]]
         self._checked: set[int] = set()
         weakref.finalize(self, _release, folder, self._shards, lease)
-        self.graph = restore(self._read("graph.bin"))
-        self.directory = Directory(**self._read("directory.bin"))
+        self.graph: EntityGraph = self._read("graph.bin")
+        self.directory: Directory = self._read("directory.bin")
 
     @staticmethod
     def current(workspace: Path) -> "Snapshot":
@@ -40,7 +42,7 @@ class Snapshot:
 
     @cached_property
     def answers(self) -> Answers:
-        answers: Answers = self._read("answers.bin")["answers"]
+        answers: Answers = self._read("answers.bin")
         return answers
 
     def read_blocks(self, first: int, stop: int, width: int) -> Ids:
@@ -59,15 +61,36 @@ class Snapshot:
             address += size
         return rows
 
-    def _read(self, name: str) -> dict[str, Any]:
-        verify(self.folder / name, self.manifest["files"][name])
-        return read_values(self.folder / name)
+    def _read(self, name: str) -> Any:
+        return read_file(self.folder / name, self.manifest["files"][name], self.manifest["format"])
 
     def _reader(self, shard: int) -> Reader:
         if shard not in self._checked:
             verify(self._shards[shard], self.manifest["shards"][shard][1])
             self._checked.add(shard)
         return READERS.get(self._shards[shard], self.manifest["settings"]["store"])
+
+
+class Latest:
+    """Follows a workspace's builds. While the manifest is the same, asking costs one `stat`."""
+
+    def __init__(self, workspace: Path) -> None:
+        self._workspace, self._manifest = workspace, str(manifest_path(workspace))
+        self._opened: tuple[object, Snapshot] | None = None
+
+    def snapshot(self) -> Snapshot:
+        try:
+            status = os.stat(self._manifest)
+            version: object = status.st_ino, status.st_mtime_ns
+        except OSError:
+            version = None
+        opened = self._opened
+        if opened is None or opened[0] != version:
+            opened = self._opened = version, Snapshot.current(self._workspace)
+        return opened[1]
+
+    def let_go(self) -> None:
+        self._opened = None
 
 
 def _release(folder: Path, shards: list[Path], lease: BinaryIO) -> None:

@@ -19,9 +19,10 @@ import xxhash
 
 from pegneo.errors import WorkspaceError
 from pegneo.index.files import damaged, sync
+from pegneo.index.format import VERSION
+from pegneo.index.versions import check_version, upgraded
 from pegneo.reporting import notice
 
-FORMAT_VERSION = 1
 Manifest = dict[str, Any]
 _BUILD_NAME = re.compile(r"build-[0-9a-f]{16}")
 
@@ -41,11 +42,10 @@ def read_manifest(workspace: Path) -> Manifest:
         raise WorkspaceError(f"Can't read {path}: {error.strerror}.") from error
     except (ValueError, KeyError, TypeError, RecursionError):
         raise damaged(path, "is truncated or damaged") from None
-    if version != FORMAT_VERSION:
-        raise damaged(path, f"has format version {version!r}, and this pegneo reads version {FORMAT_VERSION}")
+    check_version(path, version)
     if _checksum(manifest) != expected:
         raise damaged(path, "is damaged")
-    return manifest
+    return upgraded(path.name, manifest, version)
 
 
 def _checksum(manifest: Manifest) -> str:
@@ -94,7 +94,7 @@ def new_build(workspace: Path) -> Iterator[Path]:
 
 
 def publish(folder: Path, manifest: Manifest) -> None:
-    manifest = json.loads(json.dumps({"format": FORMAT_VERSION, "build": folder.name, **manifest}))
+    manifest = json.loads(json.dumps({"format": VERSION, "build": folder.name, **manifest}))
     draft = folder / "manifest.json"
     draft.write_text(json.dumps({**manifest, "checksum": _checksum(manifest)}, indent=1), encoding="utf-8")
     for path in (draft, folder, folder.parent):

@@ -20,4 +20,73 @@ def test_version_1_answers(store, tmp_path):
         matches = index.match(query["pattern"], query["alpha"], strategy=pegneo.Strategy(paths="cover"))
         assert len(matches) == query["count"]
         assert math.fsum(matches.probabilities) == pytest.approx(query["probability_sum"])
-        assert all(math.prod(r.probability for r in m.why()) == pytest.approx(m.probability) for m in matches)
+
+
+ESTIMATED = Path(__file__).parent / "format-1" / "estimated"
+#: What the release that wrote the workspace answered from it.
+RECORDED = json.loads((ESTIMATED / "answers.json").read_text(encoding="utf-8"))
+
+
+def close(value):
+    """The value, with any number in it approximate."""
+    if isinstance(value, dict):
+        return {name: close(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(close, value))
+    return pytest.approx(value, rel=1e-12) if isinstance(value, float) else value
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def estimated(tmp_path):
+    """Links, an estimated block and properties. Answering must leave its files as they are."""
+    shutil.copytree(ESTIMATED / "index", tmp_path / "index")
+    with pegneo.open(tmp_path) as index:
+        yield index
+    assert contents(tmp_path / "index") == contents(ESTIMATED / "index")
+
+
+@pytest.mark.parametrize("paths", ["auto", "cover"])
+@pytest.mark.parametrize("recorded", RECORDED["matches"], ids=lambda recorded: recorded["pattern"])
+def test_version_1_matches(estimated, recorded, paths):
+    matches = estimated.match(recorded["pattern"], recorded["alpha"], strategy=pegneo.Strategy(paths=paths)).sorted()
+    assert matches.to_arrow().to_pylist() == close(recorded["rows"])
+    reasons = [[r.kind, r.text, r.probability, [row["origin"] for row in r.rows]] for r in matches[0].why()]
+    assert reasons == close(recorded["why"])
+
+
+def test_version_1_identities(estimated):
+    for one, other, p, error in RECORDED["same"]:
+        found = estimated.same(one, other)
+        assert [found, found.standard_error] == close([p, error])
+    for reference, entities in RECORDED["entities"].items():
+        found = [[list(e.references), e.probability, e.labels, e.records] for e in estimated.entities(reference)]
+        assert found == close(entities)
+
+
+def test_version_1_status(estimated):
+    status = estimated.status()
+    found = {name: getattr(status, name) for name in RECORDED["status"]}
+    found["settings"] = {name: status.settings[name] for name in RECORDED["status"]["settings"]}
+    assert found == close(RECORDED["status"])
+    assert status.estimated_components == 1
+
+
+def stored_names(folder):
+    """Each name in a build's files, with the type of an array."""
+    names = {}
+    for path in folder.glob("index/build-*/*.bin"):
+        data = path.read_bytes()
+        header = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])
+        names[path.name] = dict.fromkeys(header["values"]) | {name: a["type"] for name, a in header["arrays"].items()}
+    manifest = json.loads((folder / "index" / "manifest.json").read_text())
+    return names | {"manifest": {*manifest, *manifest["settings"]}, "format": manifest["format"]}
+
+
+def test_a_changed_format_has_a_new_number(tmp_path):
+    pegneo.build(CASES / "links-0", tmp_path).close()
+    written, released = stored_names(tmp_path), stored_names(ESTIMATED)
+    assert (written["format"] == 1) == (written | {"format": 1} == released)
