@@ -35,7 +35,7 @@ Table = dict[str, list[float | None]]
 
 def _samples(bench: Bench, data: pegneo.Description) -> list[Sample]:
     with bench.index(data, max_length=1, rings=False, beta=1.0) as index:
-        return sample_shapes(index._snapshot().graph)
+        return sample_shapes(index._session.snapshot().graph)
 
 
 def offline(bench: Bench) -> None:

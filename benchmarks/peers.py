@@ -37,7 +37,7 @@ class Peer(Protocol):
 
 def labelled_graph(index: pegneo.Index) -> tuple[pa.Table, pa.Table]:
     """Nodes, and edges in both directions, each with its ends' labels and probabilities."""
-    graph = index._snapshot().graph
+    graph = index._session.snapshot().graph
     entity = owners_of(graph.adjacency.label_start)
     label, p, exists = graph.adjacency.label, graph.adjacency.label_p, graph.identity.existence[entity]
     nodes = pa.table({"node": np.arange(len(entity)), "entity": entity, "label": label, "p": p, "exists": exists})
@@ -66,11 +66,11 @@ def labelled_graph(index: pegneo.Index) -> tuple[pa.Table, pa.Table]:
 
 
 def same_answers(matches: pegneo.Matches, columns: list[Any], alpha: float) -> bool:
-    graph: EntityGraph = matches._graph
+    graph: EntityGraph = matches._found.graph
     rows = np.stack([np.asarray(column, np.int32) for column in columns[:-1]], axis=1)
     p = np.asarray(columns[-1], np.float64) * weigh_together(graph.identity, rows)[0]
     reached = p >= alpha * (1 - TOLERANCE)
-    theirs, ours = _in_order(rows[reached], p[reached]), _in_order(matches._rows, matches.probabilities)
+    theirs, ours = _in_order(rows[reached], p[reached]), _in_order(matches._found.rows, matches.probabilities)
     return np.array_equal(theirs[0], ours[0]) and np.allclose(theirs[1], ours[1], rtol=0, atol=1e-9)
 
 
@@ -84,7 +84,7 @@ class DuckDb:
     """One edge table, sorted by label pair."""
 
     def __init__(self, index: pegneo.Index, folder: Path) -> None:
-        self._labels = index._snapshot().graph.label_numbers
+        self._labels = index._session.snapshot().graph.label_numbers
         self._deadline = math.inf
         self._database = duckdb.connect(config={"temp_directory": str(folder), "preserve_insertion_order": False})
         self._database.register("given", labelled_graph(index)[1])
@@ -148,7 +148,7 @@ class Cypher:
     """Entities under their labels as Neo4j labels. Plans are cached before the clock starts."""
 
     def __init__(self, index: pegneo.Index, driver: neo4j.Driver) -> None:
-        self._labels, self._driver = index._snapshot().graph.label_numbers, driver
+        self._labels, self._driver = index._session.snapshot().graph.label_numbers, driver
         nodes, edges = labelled_graph(index)
         edges = edges.filter(np.asarray(edges["source_node"]) < np.asarray(edges["target_node"]))
         driver.execute_query("CREATE CONSTRAINT FOR (n:Node) REQUIRE n.node IS UNIQUE")

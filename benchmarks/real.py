@@ -38,7 +38,7 @@ def real_graphs(bench: Bench) -> None:
                     report.ratio(f"Build of {folder.name}", cost.seconds, " s", most=round(max(60, 10 * rows[0][3])))
                     report.ratio(f"Peak memory of the build of {folder.name}", cost.peak_bytes / 1e9, " GB", most=4)
                     continue
-                random, description = np.random.default_rng(0), index._snapshot().graph.description
+                random, description = np.random.default_rng(0), index._session.snapshot().graph.description
                 # Labels are drawn as often as the graph has them: most pairs of rare ones never meet.
                 labels = [description.label_names[label] for label in description.labels.label]
                 repeats, cutter = range(bench.sizes.queries_each), Cutter(description)

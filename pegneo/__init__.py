@@ -15,15 +15,15 @@ from pegneo.errors import (
 from pegneo.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from pegneo.api.entity import Entity
     from pegneo.api.graph import Graph, connect
     from pegneo.api.index import Index, build, open
     from pegneo.api.matches import Match, Matches
-    from pegneo.api.numbers import Count, Probability
-    from pegneo.api.reasons import Reason
     from pegneo.api.status import Status
     from pegneo.matching.strategy import Strategy
     from pegneo.model.description import Description
+    from pegneo.results.entity import Entity
+    from pegneo.results.numbers import Count, Probability
+    from pegneo.results.reason import Reason
     from pegneo.tables import read
 
 __all__ = [
@@ -53,12 +53,12 @@ __all__ = [
 
 # These bring in numba, Arrow or the Neo4j driver, which `pegneo --help` should not wait for.
 _HOMES = {
-    "api.entity": ("Entity",),
+    "results.entity": ("Entity",),
     "api.graph": ("Graph", "connect"),
     "api.index": ("Index", "build", "open"),
     "api.matches": ("Match", "Matches"),
-    "api.numbers": ("Count", "Probability"),
-    "api.reasons": ("Reason",),
+    "results.numbers": ("Count", "Probability"),
+    "results.reason": ("Reason",),
     "api.status": ("Status",),
     "model.description": ("Description",),
     "matching.strategy": ("Strategy",),

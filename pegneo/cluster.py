@@ -13,8 +13,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from pegneo.errors import InputError, PegneoError, WorkspaceError
 from pegneo.index.format import VERSION
 from pegneo.index.shards import Shard, Task, write_shard
@@ -123,8 +121,7 @@ def _take_turn(place: _Place, work: bytes, paused: bytes) -> tuple[Branch, Batch
     ):
         batches.append(branch.advance(graph, query, program, threshold, space))
         held += len(batches[-1].rows)
-    rows, probabilities, found, expected = zip(*batches, strict=True)
-    return branch, Batch(np.concatenate(rows), np.concatenate(probabilities), sum(found), sum(expected))
+    return branch, Batch.joined(batches)
 
 
 class Workers:

@@ -1,5 +1,6 @@
 """Notices, warnings and progress bars. All go to standard error."""
 
+import inspect
 import logging
 import re
 import sys
@@ -25,8 +26,8 @@ def say(text: str) -> None:
 
 def warn(text: str) -> None:
     """Warn at the line of the user's program that called pegneo."""
-    package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
+    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(text, PegneoWarning, stacklevel=level)
 

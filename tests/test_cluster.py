@@ -43,7 +43,7 @@ def alone(data, tmp_path_factory):
 
 def answer(index, pattern, **options):
     matches = index.match(pattern, 0.5, **options).sorted()
-    return matches._rows.tobytes(), matches.probabilities.round(11).tobytes()
+    return matches._found.rows.tobytes(), matches.probabilities.round(11).tobytes()
 
 
 def tasks_run(client):
@@ -104,7 +104,7 @@ def test_a_killed_worker_costs_no_answers(client, data, alone, tmp_path, work):
     if work == "build":
         spread = pegneo.build(data, tmp_path, client=client, **OPTIONS)
         assert spread.status().paths == alone.status().paths
-        assert len(list(tmp_path.rglob("shard-*"))) == len(spread._snapshot().manifest["shards"])
+        assert len(list(tmp_path.rglob("shard-*"))) == len(spread._session.snapshot().manifest["shards"])
         assert answer(spread, CYCLE, strategy=pegneo.Strategy(paths="cover")) == answer(alone, CYCLE)
     else:
         assert alone.count(heavy, 0.9, client=client) == alone.count(heavy, 0.9)

@@ -12,8 +12,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import pegneo
-from pegneo.api.page.content import MOST_CHARACTERS, MOST_COLUMNS, MOST_MATCHES, MOST_RECORDS, MOST_ROWS
-from pegneo.api.text import probability_text
+from pegneo.display.page.content import MOST_CHARACTERS, MOST_COLUMNS, MOST_MATCHES, MOST_RECORDS, MOST_ROWS
+from pegneo.display.text import probability_text
 
 DEMO = Path(pegneo.__file__).parent / "example"
 QUESTION = "(official:Official)-[:AWARDED]->(firm:Company)<-[:OWNS]-(owner:Person), (owner)-[:FAMILY]-(official)"

@@ -1,1 +1,1 @@
-"""What programs call: an index or a graph, and the results that they give."""
+"""What users call: it checks arguments, and wires the other packages together."""

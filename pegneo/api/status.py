@@ -50,7 +50,7 @@ class Status:
         classes = []
         for low, high in zip(_SIZE_CLASSES, [*_SIZE_CLASSES[1:], 1 << 62], strict=True):
             if sizes := [size for size in self.component_sizes if low <= size < high]:
-                span = f"{min(sizes):,}" + f"-{max(sizes):,}" * (len(sizes) > 1)
+                span = f"{min(sizes):,}-{max(sizes):,}" if len(sizes) > 1 else f"{sizes[0]:,}"
                 classes.append(f"{sum(self.component_sizes[size] for size in sizes):,} of size {span}")
         evidence = counted(self.links, "link") if self.links else counted(self.sets, "set")
         state = {True: "yes", False: "no", None: "not checked"}[self.current]

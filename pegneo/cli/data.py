@@ -98,8 +98,8 @@ def build(
 
 def status(workspace: Workspace = None, uri: Uri = None) -> None:
     """Show sizes, settings, identity components, and whether the index is current."""
-    with opened(uri, workspace) as index:
-        print(index.status())
+    with opened(uri, workspace) as session:
+        print(session.status())
 
 
 def clean(workspace: Workspace = None, uri: Uri = None) -> None:

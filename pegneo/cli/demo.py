@@ -33,7 +33,6 @@ def demo(
 
 
 def _tell() -> None:
-    from pegneo.api.text import table
     from pegneo.database.local import LocalServer
 
     with tempfile.TemporaryDirectory(prefix="pegneo-demo-") as workspace:
@@ -55,7 +54,7 @@ def _tell() -> None:
         "local news.\nDid an official award a contract to a firm that a relative owns?\n"
         f"\n    {_QUESTION}\n"
     )
-    print(*table(matches), sep="")
+    print(matches, end="\n\n")
     print(
         "No one source shows the first match. The news says that Tom Okafor is the councillor's brother, the registry "
         f"that\nThomas Okafor owns the firm, and they are the same man with probability {same:.2f}. pegneo keeps that "

@@ -12,10 +12,10 @@ Id = Annotated[str, Argument(metavar="ID", help="A reference's id.")]
 
 def entities(reference: Id, workspace: Workspace = None, uri: Uri = None) -> None:
     """List the entities that a reference may belong to."""
-    from pegneo.api.text import probability_text
+    from pegneo.display.text import probability_text
 
-    with opened(uri, workspace) as index:
-        found = index.entities(reference)
+    with opened(uri, workspace) as session:
+        found = session.entities(reference)
     for entity in found:
         records = [
             f"{record['name']} [{record['id']}]" if "name" in record else record["id"] for record in entity.records
@@ -28,6 +28,6 @@ def entities(reference: Id, workspace: Workspace = None, uri: Uri = None) -> Non
 
 def same(one: Id, other: Id, workspace: Workspace = None, uri: Uri = None) -> None:
     """Give the probability that two references are the same thing."""
-    with opened(uri, workspace) as index:
-        p = index.same(one, other)
+    with opened(uri, workspace) as session:
+        p = session.same(one, other)
     print(f"~{p:.4f} ±{p.standard_error:.4f}" if p.approximate else f"{p:.12g}")

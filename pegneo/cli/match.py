@@ -60,7 +60,7 @@ def match(
         raise InputError("The patterns of --file have different columns: use --format table or jsonl, or --count.")
     patterns = {0: pattern} if file is None else _read_patterns(file)
     output = Output(format, count, why, html, plan, min(patterns))
-    with opened(uri, workspace, verify) as index, cluster(scheduler) as client:
+    with opened(uri, workspace, verify) as session, cluster(scheduler) as client:
         options: Any = {
             "top": top,
             "limit": limit,
@@ -76,11 +76,11 @@ def match(
         # A mistake on the last line shouldn't show only after all the others have run.
         for line in patterns if file else ():
             with _naming_the_line(file, line):
-                index._check(patterns[line], alpha, options)
+                session.check(patterns[line], alpha, options)
 
         def answer(line: int) -> Iterator[str]:
             with _naming_the_line(file, line):
-                yield from output.render(index._search(patterns[line], alpha, options), line)
+                yield from output.render(session.search(patterns[line], alpha, options), line)
 
         answers: Iterable[Iterable[str]] = map(answer, patterns)
         if client and file:

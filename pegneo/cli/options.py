@@ -11,7 +11,7 @@ from pegneo.places import resolve_workspace
 
 if TYPE_CHECKING:
     from pegneo.api.graph import Graph
-    from pegneo.api.index import Index
+    from pegneo.api.session import Session
 
 Workspace = Annotated[
     Path | None,
@@ -37,13 +37,18 @@ def connected(uri: str | None, workspace: Path | None) -> "Graph":
     return Graph(uri, None, None, workspace, keep_server=True)
 
 
-def opened(uri: str | None, workspace: Path | None, verify: str = "auto") -> "Index":
+def opened(uri: str | None, workspace: Path | None, verify: str = "auto") -> "Session":
     """The workspace's index, with its database if it has one to be checked against."""
-    from pegneo.api.index import Index
+    from pegneo.api.origin import Origin
+    from pegneo.api.session import Session
     from pegneo.index.workspace import read_manifest
 
-    alone = verify == "never" or read_manifest(resolve_workspace(workspace))["source"] is None
-    return Index(workspace) if alone else connected(uri, workspace)
+    workspace = resolve_workspace(workspace)
+    if verify == "never" or read_manifest(workspace)["source"] is None:
+        return Session(workspace, Origin())
+    from pegneo.api.server import Server
+
+    return Session(workspace, Server(uri, None, None, workspace, keep_running=True))
 
 
 @contextmanager

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from pegneo.api import formats, text
-from pegneo.api.matches import Matches
 from pegneo.api.search import Search
+from pegneo.display import formats, text
+from pegneo.matching.found import Found
 from pegneo.reporting import say
+from pegneo.results.result import Result
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Output:
         elif self.html:
             self._draw(search, self.html)
         else:
-            yield from self._table(search.matches().sorted(), line)
+            yield from self._table(search.whole().sorted(), line)
         if self.plan:
             sys.stdout.flush()
             say(repr(search.plan))
@@ -48,21 +49,21 @@ class Output:
         place = f"line {line}: " if line else ""
         estimated = f"; {count.approximate:,} of them estimated" if count.approximate else ""
         expected = format(count.expected, ",.6g" if count.expected < 1e5 else ",.0f")
-        return f"{place}{text.count_text(count)}, {expected} expected{estimated}\n"
+        return f"{place}{Found.count_text(count)}, {expected} expected{estimated}\n"
 
-    def _table(self, matches: Matches, line: int) -> Iterator[str]:
+    def _table(self, result: Result, line: int) -> Iterator[str]:
         if line:
             yield f"line {line}:\n"
-        if len(matches):
-            yield from text.table(matches, self.why)
+        if len(result):
+            yield from text.table(result, self.why)
         sys.stdout.flush()
-        legend = "; ~ marks an estimate, with its standard error" if matches.approximate.any() else ""
-        say(text.count_text(len(matches)) + legend)
+        legend = "; ~ marks an estimate, with its standard error" if result.approximate.any() else ""
+        say(result.count_text(len(result)) + legend)
 
     def _streamed(self, search: Search, line: int) -> Iterator[str]:
         batches = [self._draw(search, self.html)] if self.html else search.stream()
         nothing = search.nothing()
-        estimates = bool(nothing._graph.estimated.any())
+        estimates = nothing.may_be_approximate
         if self.format == "csv":
             yield formats.csv_header(nothing, estimates, self.why)
         for batch in batches:
@@ -72,8 +73,10 @@ class Output:
                 yield from formats.jsonl(batch, self.why, line)
 
     @staticmethod
-    def _draw(search: Search, path: Path) -> Matches:
-        matches = search.matches().sorted()
-        matches.to_html(path)
-        say(f"{text.count_text(len(matches))}. Wrote {path}")
-        return matches
+    def _draw(search: Search, path: Path) -> Result:
+        from pegneo.display.page import write_page  # It loads Graphviz.
+
+        result = search.whole().sorted()
+        write_page(result, path)
+        say(f"{result.count_text(len(result))}. Wrote {path}")
+        return result

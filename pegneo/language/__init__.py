@@ -5,6 +5,6 @@ a parser generator takes to read them.
 """
 
 from pegneo.language.parse import parse
-from pegneo.language.tree import Column, Condition, Edge, Pattern, Property, Variable
+from pegneo.language.tree import Condition, Edge, Pattern, Property, Returned, Variable
 
-__all__ = ["Column", "Condition", "Edge", "Pattern", "Property", "Variable", "parse"]
+__all__ = ["Condition", "Edge", "Pattern", "Property", "Returned", "Variable", "parse"]

@@ -5,7 +5,7 @@ from typing import Any
 
 from pegneo.language.conditions import ConditionParser
 from pegneo.language.tokens import END
-from pegneo.language.tree import Column, Condition, Edge, Pattern, Property, Variable
+from pegneo.language.tree import Condition, Edge, Pattern, Property, Returned, Variable
 
 #: Sets of variables are bit masks in a signed 64-bit word.
 MAX_VARIABLES = 62
@@ -149,21 +149,21 @@ class _Parser(ConditionParser):
                     )
             self.variables[first.variable].conditions.append(condition)
 
-    def _columns(self) -> list[Column]:
+    def _columns(self) -> list[Returned]:
         if self.accept("*"):
             return []
-        columns: list[Column] = []
+        columns: list[Returned] = []
         while not columns or self.accept(","):
             start = self.at
             if self.peek().lower() == "probability" and self.peek() not in self.numbers:
                 self.at += 1
-                column = Column("probability")
+                column = Returned("probability")
             elif self.peek(1) == ".":
                 chosen = self.property()
-                column = Column(f"{self.variables[chosen.variable].name}.{chosen.name}", chosen.variable, chosen)
+                column = Returned(f"{self.variables[chosen.variable].name}.{chosen.name}", chosen.variable, chosen)
             else:
                 number = self.variable()
-                column = Column(self.variables[number].name, number)
+                column = Returned(self.variables[number].name, number)
             if self.accept("AS"):
                 column = column._replace(title=self.name("a name"))
             if any(column.title == earlier.title for earlier in columns):

@@ -43,7 +43,7 @@ class Edge(NamedTuple):
     at: int
 
 
-class Column(NamedTuple):
+class Returned(NamedTuple):
     """One item of RETURN: an entity, a property of one, or with neither the probability."""
 
     title: str
@@ -56,7 +56,7 @@ class Pattern(NamedTuple):
     variables: list[Variable]
     edges: list[Edge]
     #: Empty without RETURN.
-    columns: list[Column]
+    columns: list[Returned]
     limit: int | None
 
     def error(self, at: int, message: str) -> PatternError:

@@ -14,7 +14,7 @@ from pegneo.matching.decompose import decompose
 from pegneo.matching.factors import SLACK
 from pegneo.matching.join import Table, join
 from pegneo.matching.order import Order, choose_order
-from pegneo.matching.plan import Plan
+from pegneo.matching.plan import Trace
 from pegneo.matching.program import Program, lay_out
 from pegneo.matching.reduce import reduce_by_bounds, reduce_by_structure
 from pegneo.matching.run import Control, run
@@ -26,15 +26,15 @@ _ADJACENCY_ONLY = Strategy(paths="none")
 
 
 def prepare(
-    snapshot: Snapshot, pattern: Pattern, query: Query, strategy: Strategy, control: Control, plan: Plan
+    snapshot: Snapshot, pattern: Pattern, query: Query, strategy: Strategy, control: Control, trace: Trace
 ) -> Program | None:
     """Steps 1 to 4, and the layout of step 5. None if nothing can match."""
     graph, threshold, threads, check_time = snapshot.graph, control.threshold, control.threads, control.check_time
-    pieces, paths, statistics, order = plan._decomposition = decompose(
+    pieces, paths, statistics, order = trace.decomposition = decompose(
         graph, snapshot.directory, query, threshold, strategy
     )
     listed = pieces.tolist()
-    plan._note("decompose", [round(piece[4]) for piece in listed])
+    trace.note("decompose", [round(piece[4]) for piece in listed])
 
     tables, read, reading = [], [], 0.0
     for (shape, _, first, stop, _, _), path in zip(listed, paths, strict=True):
@@ -55,18 +55,18 @@ def prepare(
         if not len(kept):
             break
     if tables:
-        plan._note("read paths", read, reading)
-        plan._note("prune by context", _sizes(tables))
+        trace.note("read paths", read, reading)
+        trace.note("prune by context", _sizes(tables))
     if len(tables) > 1 and all(_sizes(tables)) and (strategy.reduce_by_structure or strategy.reduce_by_bounds):
         joins = join(tables, threads)
-        plan._note("join", _sizes(tables))
+        trace.note("join", _sizes(tables))
         if strategy.reduce_by_structure:
             tables = reduce_by_structure(tables, joins, threads, check_time)
-            plan._note("reduce by structure", _sizes(tables))
+            trace.note("reduce by structure", _sizes(tables))
         if strategy.reduce_by_bounds and all(_sizes(tables)):
             joins = join(tables, threads) if strategy.reduce_by_structure else joins
             tables = reduce_by_bounds(graph, query, tables, joins, threshold, threads, check_time)
-            plan._note("reduce by upper bounds", _sizes(tables))
+            trace.note("reduce by upper bounds", _sizes(tables))
     if not all(_sizes(tables)):
         return None
     if len(tables) > 1:
@@ -89,7 +89,7 @@ def _on_demand(snapshot: Snapshot, pattern: Pattern, variables: list[int], contr
     part = pattern._replace(variables=[pattern.variables[variable] for variable in variables], edges=edges)
     query = bind(part, snapshot.graph)
     own = replace(control, threshold=control.threshold * SLACK, wants_rows=True)
-    program = prepare(snapshot, part, query, _ADJACENCY_ONLY, own, Plan(part, own.started))
+    program = prepare(snapshot, part, query, _ADJACENCY_ONLY, own, Trace(part, own.started))
     assert program is not None
     # The probabilities include the edges across the path, which pruning would count again. So they are left out.
     rows = np.concatenate([batch.rows for batch in run(snapshot.graph, query, program, own)])

@@ -21,35 +21,46 @@ class Step(NamedTuple):
         return sum(math.log10(count) if count else -math.inf for count in self.candidates)
 
 
+class Trace:
+    """What a search notes as it goes."""
+
+    def __init__(self, pattern: Pattern, started: float) -> None:
+        self.pattern, self._clock = pattern, started
+        self.steps: list[Step] = []
+        self.decomposition: Decomposition | None = None
+
+    def elapsed(self) -> float:
+        """The seconds since the last step ended."""
+        return clock() - self._clock
+
+    def note(self, name: str, candidates: list[int], seconds: float | None = None) -> None:
+        seconds = self.elapsed() if seconds is None else seconds
+        self.steps.append(Step(name, candidates, seconds))
+        self._clock += seconds
+
+
 class Plan:
     """The paths chosen, the order of the variables, and the candidates and time after each step. Print it."""
 
-    def __init__(self, pattern: Pattern, started: float) -> None:
-        self.steps: list[Step] = []
-        self._pattern, self._clock = pattern, started
-        self._decomposition: Decomposition | None = None
-
-    def _note(self, name: str, candidates: list[int], seconds: float | None = None) -> None:
-        now = clock() if seconds is None else self._clock + seconds
-        self.steps.append(Step(name, candidates, now - self._clock))
-        self._clock = now
+    def __init__(self, trace: Trace) -> None:
+        self.steps, self._trace = trace.steps, trace
 
     @property
     def paths(self) -> list[str]:
-        if self._decomposition is None:
+        if self._trace.decomposition is None:
             return []
         texts = []
-        for piece, path in zip(self._decomposition.pieces, self._decomposition.variables, strict=True):
-            names = [self._pattern.variables[variable].name for variable in path[: WIDTH[piece["shape"]]]]
+        for piece, path in zip(self._trace.decomposition.pieces, self._trace.decomposition.variables, strict=True):
+            names = [self._trace.pattern.variables[variable].name for variable in path[: WIDTH[piece["shape"]]]]
             text = "--".join(f"({name})" for name in names + names[:1] * int(piece["shape"] >= TRIANGLE))
             texts.append(text if piece["first"] >= 0 else f"{text}, computed on demand")
         return texts
 
     @property
     def order(self) -> list[str]:
-        if self._decomposition is None:
+        if self._trace.decomposition is None:
             return []
-        return [self._pattern.variables[variable].name for variable in self._decomposition.order.variables]
+        return [self._trace.pattern.variables[variable].name for variable in self._trace.decomposition.order.variables]
 
     def __repr__(self) -> str:
         lines = [f"Path {number}: {path}" for number, path in enumerate(self.paths, 1)]

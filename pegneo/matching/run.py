@@ -37,6 +37,18 @@ class Batch(NamedTuple):
     found: int
     expected: float
 
+    @classmethod
+    def of(cls, rows: Ids, probabilities: Floats) -> "Batch":
+        return cls(rows, probabilities, len(rows), float(probabilities.sum()))
+
+    @classmethod
+    def joined(cls, batches: list["Batch"]) -> "Batch":
+        rows, probabilities, found, expected = zip(*batches, strict=True)
+        return cls(np.concatenate(rows), np.concatenate(probabilities), sum(found), sum(expected))
+
+    def take(self, which: slice | Array) -> "Batch":
+        return Batch.of(self.rows[which], self.probabilities[which])
+
 
 @dataclass
 class Control:
@@ -62,7 +74,7 @@ class Space:
     probabilities: Floats
 
     def __init__(self, width: int, wanted: bool) -> None:
-        self._width, self._next = width, _FIRST_ROWS * wanted
+        self._width, self._next = width, _FIRST_ROWS if wanted else 0
         self._renew()
 
     def cut(self, found: int, expected: float) -> Batch:
@@ -160,7 +172,8 @@ def drive(
     branch: Branch, submit: Callable[[Branch], Future[tuple[Branch, Batch]]], workers: int, control: Control
 ) -> Iterator[Batch]:
     """Finish a paused search on several workers, splitting it whenever one of them might go idle."""
-    paused, batches = [branch] * (branch.depth != FINISHED), list[Batch]()
+    paused = [] if branch.depth == FINISHED else [branch]
+    batches: list[Batch] = []
     running: set[Future[tuple[Branch, Batch]]] = set()
     while paused or running or batches:
         # More branches than workers, so that none waits while this thread deals with a batch.

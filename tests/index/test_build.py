@@ -33,7 +33,7 @@ def test_each_occurrence_is_stored_once(build, data, monkeypatch, buffer_rows):
 
 def test_the_size_is_estimated_well(build):
     index = build(generate_graph(3_000), max_length=3, beta=0.3)
-    estimates = [sample.rows(0.3) for sample in estimate.sample_shapes(index._snapshot().graph)]
+    estimates = [sample.rows(0.3) for sample in estimate.sample_shapes(index._session.snapshot().graph)]
     assert estimates == pytest.approx(list(index.status().paths.values()), rel=0.25)
 
 
@@ -82,7 +82,7 @@ def test_hubs_are_dealt_out_over_tasks(build):
     world = World({edge[1]: {"Leaf": 1} for edge in edges} | {"x": {"Hub": 1}, "y": {"Hub": 1}}, edges)
     index = build(world, max_length=3, threads=16)
     assert list(index.status().paths.values()) == [1400, 700 * 699 + 700, 2 * 700 * 699, 0, 700 * 699 // 2]
-    directory = index._snapshot().directory
+    directory = index._session.snapshot().directory
     for name in ("paths of 3 edges", "squares"):
         blocks = directory.blocks[directory.keys >> 60 == NAMES.index(name)]
         rows = np.bincount(blocks["shard"], blocks["rows"])

@@ -29,7 +29,7 @@ function showRecords(content, match) {
   const items = match.entities.map((key, at) => {
     const entity = content.entities[key];
     const size = element("span", "kind", counted(entity.size, "record"));
-    const summary = [line("variable", content.variables[at]), element("span", "claim", entity.title), size];
+    const summary = [line("variable", match.variables[at]), element("span", "claim", entity.title), size];
     return folded("entity", true, summary, table(entity.records, "record"));
   });
   byId("records").replaceChildren(...items);

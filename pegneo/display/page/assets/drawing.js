@@ -44,7 +44,7 @@ function draw(content, match) {
   edges.append(...match.edges.map((edge, at) => edgeShape(edge, layout.routes[at])));
   byId("drawing").replaceChildren(
     edges,
-    ...match.entities.map((key, at) => placed(card(content.variables[at], content.entities[key]), layout.cards[at])),
+    ...match.entities.map((key, at) => placed(card(match.variables[at], content.entities[key]), layout.cards[at])),
     ...match.edges.map((edge, at) =>
       placed(element("div", "caption", line("type", edge.type), figure(edge)), layout.routes[at].caption),
     ),

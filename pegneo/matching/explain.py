@@ -1,6 +1,5 @@
 """The factors behind one match, and the input rows behind them."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,22 +12,7 @@ from pegneo.model.arrays import Array, Ids, expand
 from pegneo.model.description import NO_LABEL
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.joint import weigh_together
-
-
-@dataclass(frozen=True)
-class Reason:
-    """One factor of a match's probability."""
-
-    #: "identity", "label" or "edge".
-    kind: str
-    probability: float
-    text: str
-    variables: tuple[str, ...]
-    #: The input rows that it came from. Each has its table's columns, and `origin`: its file and line, or Neo4j.
-    rows: list[dict[str, Any]]
-    standard_error: float = 0.0
-    #: For an edge, its number in the pattern.
-    edge: int | None = None
+from pegneo.results.reason import Reason
 
 
 def explain(graph: EntityGraph, pattern: Pattern, entities: Ids) -> list[Reason]:
@@ -43,7 +27,7 @@ def explain(graph: EntityGraph, pattern: Pattern, entities: Ids) -> list[Reason]
     for number, edge in enumerate(pattern.edges):
         names = pattern.variables[edge.source].name, pattern.variables[edge.target].name
         types = f"[:{'|'.join(edge.types)}]" if edge.types else ""
-        text = f"({names[0]})-{types}-{'>' * edge.directed}({names[1]})"
+        text = f"({names[0]})-{types}-{'>' if edge.directed else ''}({names[1]})"
         p = min(1.0, float(partial[number + 1] / partial[number]))
         reasons.append(Reason("edge", p, text, names, _edge_rows(graph, pattern, edge, entities), edge=number))
     return sorted(reasons, key=lambda reason: round(reason.probability, 12))
@@ -66,7 +50,7 @@ def _identities(graph: EntityGraph, pattern: Pattern, entities: Ids) -> list[Rea
             continue
         names = tuple(pattern.variables[variable].name for variable in variables)
         claims = [
-            f"{name} is {' + '.join(map(description.id_of, group))}{' alone' * (len(group) == 1)}"
+            f"{name} is {' + '.join(map(description.id_of, group))}{' alone' if len(group) == 1 else ''}"
             for name, group in zip(names, groups, strict=True)
         ]
         (p,), (error,) = weigh_together(graph.identity, entities[None, variables])

@@ -1,4 +1,4 @@
-"""Columns of text. Each different value is written once, however many matches have it."""
+"""Columns of text. Each different value is written once, however many rows have it."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from pegneo.model.arrays import Array
 
-#: One text for each match, or the same text for all.
+#: One text for each row, or the same text for all.
 Cells = Array | str
 _LINES_AT_ONCE = 1 << 16
 

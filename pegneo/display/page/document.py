@@ -24,7 +24,7 @@ def document(content: dict[str, Any]) -> str:
 
 
 def _asset(name: str) -> str:
-    return (files("pegneo.api.page") / "assets" / name).read_text(encoding="utf-8")
+    return (files("pegneo.display.page") / "assets" / name).read_text(encoding="utf-8")
 
 
 def _digest(source: str) -> str:

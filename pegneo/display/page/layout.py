@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pygraphviz  # type: ignore[import-untyped]
 
-from pegneo.api.page.folding import foldings
+from pegneo.display.page.folding import foldings
 
 #: Records on a card. Where an entity has more, the last line counts the rest.
 CARD_LINES = 5
@@ -33,8 +33,6 @@ class Shape(NamedTuple):
 
 def lay_out(edges: list[tuple[int, int]], shapes: list[Shape]) -> tuple[list[dict[str, Any]], list[int]]:
     """The different layouts, and which of them each shape has. All are arranged as suits the largest shape best."""
-    if not shapes:
-        return [], []
     largest = Shape(*(tuple(map(max, zip(*sizes, strict=True))) for sizes in zip(*shapes, strict=True)))
     ways = foldings(len(largest.lines), edges)
     if len(edges) > _FEW_EDGES:

@@ -1,0 +1,28 @@
+"""Build an index and publish it."""
+
+from pathlib import Path
+from typing import Any
+
+from pegneo.index.build import Builders, write_index
+from pegneo.index.workspace import new_build, publish
+from pegneo.model.description import Description
+from pegneo.model.settings import Settings
+
+
+def build_from_data(description: Description, settings: Settings, workspace: Path, client: Any) -> None:
+    with new_build(workspace) as folder:
+        publish(folder, write_index(description, settings, folder, builders_for(client, folder))[1])
+
+
+def as_description(data: Any) -> Description:
+    from pegneo.tables import read
+
+    return data if isinstance(data, Description) else read(data)
+
+
+def builders_for(client: Any, folder: Path) -> Builders | None:
+    if client is None:
+        return None
+    from pegneo.cluster import Workers
+
+    return Workers(client, folder)

@@ -1,0 +1,52 @@
+"""Make and remove what is derived from a graph in Neo4j: the entities there, and the index."""
+
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from pegneo.api.building import builders_for
+from pegneo.api.server import Server
+from pegneo.database.entities import remove_derived, write_entities
+from pegneo.database.read import holds, read_description
+from pegneo.database.source import Source
+from pegneo.database.target import has_local_server
+from pegneo.database.writer import exclusive
+from pegneo.errors import WorkspaceError
+from pegneo.index.build import write_index
+from pegneo.index.workspace import new_build, publish, read_manifest, remove_index
+from pegneo.model.settings import Settings
+from pegneo.reporting import warn
+
+
+def derive(server: Server, source: Source, settings: Settings, workspace: Path, entities: bool, client: Any) -> None:
+    connection = server.connection()
+    with new_build(workspace) as folder, ExitStack() as stack:
+        builders = builders_for(client, folder)
+        writer = stack.enter_context(exclusive(connection)) if entities else None
+        before = connection.bookmark()
+        description = read_description(connection, source)
+        graph, manifest = write_index(description, settings, folder, builders)
+        if writer:
+            write_entities(writer, graph, with_members=source.is_own)
+        fingerprint, bookmark = description.fingerprint, connection.bookmark()
+        # The bookmark covers this build's own commits. It stands only if nobody else's changed the input.
+        current = bookmark == before or holds(connection, source, fingerprint)
+        manifest["source"] = {
+            "server": None if server.is_local else connection.address,
+            "database": connection.database_id(),
+            "queries": None if source.is_own else source.queries,
+            "fingerprint": fingerprint,
+            "bookmark": bookmark if current else None,
+        }
+        publish(folder, manifest)
+    if not current:
+        warn("The graph in Neo4j changed during the build, so the index is already stale. Build it again.")
+
+
+def clean(server: Server, workspace: Path) -> bool:
+    """Returns whether there was anything to remove."""
+    with suppress(WorkspaceError):
+        server.check_named(read_manifest(workspace)["source"])
+    has_server = not server.is_local or has_local_server(workspace)
+    entities = remove_derived(server.connection()) if has_server else 0
+    return remove_index(workspace) or entities > 0

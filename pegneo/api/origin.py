@@ -1,0 +1,29 @@
+"""Where an index came from, and what that says about whether it is still right."""
+
+from pegneo.api.request import Request
+from pegneo.api.status import Status
+from pegneo.errors import InputError
+from pegneo.index.snapshot import Snapshot
+from pegneo.matching.verify import Verifier
+
+
+class Origin:
+    """One that can't be asked: files, or a server that isn't contacted."""
+
+    def verifier(self, snapshot: Snapshot, request: Request) -> Verifier | None:
+        """What checks the request's matches, if they need that."""
+        if request.verify == "always" and snapshot.manifest["source"] is None:
+            raise InputError("This index was built from files, so there is no Neo4j to verify against.")
+        if request.verify == "always":
+            raise InputError("`pegneo.open` never contacts a server. To verify against Neo4j, use `pegneo.connect`.")
+        return None
+
+    def warn_if_changed(self, snapshot: Snapshot) -> None:
+        """For an answer that isn't verified."""
+
+    def checked(self, snapshot: Snapshot, status: Status) -> Status:
+        """The status, with whether the index is current."""
+        return status
+
+    def close(self) -> None:
+        """Release whatever was opened to ask it."""

@@ -1,0 +1,114 @@
+"""Neo4j as the origin of an index."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from pegneo.api.origin import Origin
+from pegneo.api.request import Request
+from pegneo.api.status import Status
+from pegneo.database.connection import Connection
+from pegneo.database.evidence import Evidence
+from pegneo.database.read import holds
+from pegneo.database.source import Source
+from pegneo.database.state import COMPLETE, read_state
+from pegneo.database.target import names_a_server, open_connection
+from pegneo.errors import DatabaseError, PegneoError
+from pegneo.index.snapshot import Snapshot
+from pegneo.matching.verify import Verifier
+from pegneo.model.answers import replaying
+from pegneo.reporting import warn
+
+_WITHOUT_CHECK = "To answer from the index alone, use `--verify never` (verify='never' in Python)."
+
+
+class Server(Origin):
+    """It is contacted when first needed."""
+
+    def __init__(self, target: Any, auth: Any, database: str | None, workspace: Path, keep_running: bool) -> None:
+        self.is_local = not names_a_server(target)
+        self._open = partial(open_connection, target, auth, database, workspace, keep_running)
+        self._connected: tuple[Connection, Callable[[], None]] | None = None
+        self._connecting, self._closed = threading.Lock(), False
+
+    def connection(self) -> Connection:
+        with self._connecting:
+            if self._closed:
+                raise PegneoError("This graph is closed.")
+            self._connected = self._connected or self._open()
+            return self._connected[0]
+
+    def close(self) -> None:
+        with self._connecting:
+            connected, self._connected, self._closed = self._connected, None, True
+        if connected:
+            connected[1]()
+
+    def check_named(self, origin: dict[str, Any] | None) -> None:
+        """Refuse to take the local server for another one that an index was built from."""
+        if self.is_local and origin and origin["server"] is not None:
+            raise DatabaseError(f"This index was built from {origin['server']}. Name it with --uri or NEO4J_URI.")
+
+    def verifier(self, snapshot: Snapshot, request: Request) -> Verifier | None:
+        if request.verify == "never" or snapshot.manifest["source"] is None:
+            return super().verifier(snapshot, request)
+        try:
+            changed = self._has_changed(snapshot)
+        except DatabaseError as error:
+            raise DatabaseError(f"{str(error).rstrip('.')}. {_WITHOUT_CHECK}") from error
+        if changed:
+            warn("The database has changed since the build. Matches are checked against it; new ones need a build.")
+        elif request.verify != "always":
+            return None
+        control, columns = request.control(), snapshot.graph.description.references.schema
+        text = [column.name for column in columns if pa.types.is_large_string(column.type)]
+        evidence = Evidence(self.connection(), _source_of(snapshot), text, control.check_time)
+        settings = replaying(snapshot.manifest["settings"], snapshot.answers)
+        if not request.open_ended:
+            # An index that left nothing out answers below its floor, and an entity may have sunk there since.
+            settings = replace(settings, floor=min(settings.floor, request.alpha))
+        return Verifier(snapshot.graph, request.pattern, settings, evidence.around, control)
+
+    def warn_if_changed(self, snapshot: Snapshot) -> None:
+        if snapshot.manifest["source"] is not None and self._has_changed(snapshot):
+            warn("The database has changed since the build. This answer is from the index; `pegneo build` updates it.")
+
+    def checked(self, snapshot: Snapshot, status: Status) -> Status:
+        if (origin := snapshot.manifest["source"]) is None:
+            return status
+        try:
+            changed, source = self._has_changed(snapshot), _source_of(snapshot)
+            state = read_state(self.connection()) if source.is_own else None
+            if state and not state.whole:
+                return replace(status, current=False, note="the graph in Neo4j is incomplete; run the same load again")
+            current = not changed or holds(self.connection(), source, origin["fingerprint"])
+        except DatabaseError as error:
+            return replace(status, note=str(error))
+        notes = [] if current else ["the graph in Neo4j has changed; new matches need a build"]
+        if state and state.phase != COMPLETE:
+            notes.append("a load that would replace the graph has not finished")
+        return replace(status, current=current, note="; ".join(notes))
+
+    def _has_changed(self, snapshot: Snapshot) -> bool:
+        """Whether anything may have been committed since the build."""
+        origin = snapshot.manifest["source"]
+        self.check_named(origin)
+        connection = self.connection()
+        if origin["bookmark"] and connection.bookmark() == origin["bookmark"]:
+            return False
+        if connection.database_id() != origin["database"]:
+            raise DatabaseError(
+                f"This index was built from another database than the one in {connection.address}. Connect to that "
+                "one, or build again."
+            )
+        return True
+
+
+def _source_of(snapshot: Snapshot) -> Source:
+    queries = snapshot.manifest["source"]["queries"]
+    return Source.own() if queries is None else Source(queries)

@@ -1,0 +1,74 @@
+"""A result as CSV and as JSON lines. Users' text stays text in both."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from pegneo.display.cells import Cells, lines, plain, spread, written
+from pegneo.reporting import printable
+from pegneo.results.columns import Column, Probabilities
+from pegneo.results.result import Result
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+#: JSON allows these unescaped, but terminals and line readers act on them.
+_CONTROLS = re.compile("[\x7f-\x9f\u2028\u2029]")
+
+
+def csv_header(result: Result, estimates: bool, why: bool) -> str:
+    titles = [column.title for column in result.columns()]
+    if estimates:
+        titles += ["approximate", "standard_error"]
+    if why:
+        titles.append("why")
+    return ",".join(_csv_cell(title, terminal=True) for title in titles) + "\n"
+
+
+def csv(result: Result, estimates: bool, why: bool, terminal: bool) -> Iterator[str]:
+    """An entity's references, and a property's differing values, are joined by `|`."""
+    columns: list[Cells] = []
+    for column in result.columns():
+        columns += [spread([_csv_cell(plain(value, "|"), terminal) for value in column.values()], column.which), ","]
+    if estimates:
+        columns += [written(result.approximate, _json), ",", written(result.standard_errors, repr), ","]
+    if why:
+        reasons = map(result.reasons, range(len(result)))
+        texts = ["; ".join(f"{r.probability:.6g} {r.kind} {r.text}" for r in own) for own in reasons]
+        columns += [np.array([_csv_cell(text, terminal) for text in texts], object), ","]
+    return lines([*columns[:-1], "\n"], len(result))
+
+
+def _csv_cell(text: str, terminal: bool) -> str:
+    """A cell that a spreadsheet would run as a formula gets an apostrophe in front."""
+    if text.lstrip()[:1] in ("=", "+", "-", "@") and not _NUMBER.fullmatch(text):
+        text = "'" + text
+    text = printable(text) if terminal else text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
+
+
+def jsonl(result: Result, why: bool, line: int = 0) -> Iterator[str]:
+    """`line` is the question's place in a file of many."""
+
+    def members(chosen: list[Column]) -> list[Cells]:
+        cells: list[Cells] = []
+        for column in chosen:
+            cells += [", ", f"{_json(column.title)}: ", spread(list(map(_json, column.values())), column.which)]
+        return cells[1:]
+
+    columns = [f'{{"line": {line}, ' if line else "{", *members([Probabilities("probability", result.probabilities)])]
+    for name, section in result.sections().items():
+        columns += [f', "{name}": {{', *members(section), "}"]
+    if result.approximate.any():
+        marks = written(result.standard_errors, lambda error: f', "approximate": true, "standard_error": {error!r}')
+        columns.append(np.where(result.approximate, marks, ""))
+    if why:
+        reasons = [_json(list(map(asdict, result.reasons(row)))) for row in range(len(result))]
+        columns += [', "why": ', np.array(reasons, object)]
+    return lines([*columns, "}\n"], len(result))
+
+
+def _json(value: Any) -> str:
+    return _CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False))

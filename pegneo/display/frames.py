@@ -1,0 +1,50 @@
+"""A result as Arrow, pandas and NetworkX."""
+
+import importlib
+from typing import Any
+
+import pyarrow as pa
+
+from pegneo.errors import PegneoError
+from pegneo.results.columns import Probabilities
+from pegneo.results.result import Result
+
+
+def _with_errors(columns: dict[str, Any], result: Result) -> dict[str, Any]:
+    if result.may_be_approximate:
+        columns.setdefault("approximate", result.approximate)
+        columns.setdefault("standard_error", result.standard_errors)
+    return columns
+
+
+def to_arrow(result: Result) -> pa.Table:
+    return pa.table(_with_errors({column.title: column.to_arrow() for column in result.columns()}, result))
+
+
+def to_pandas(result: Result) -> Any:
+    pandas, columns = _need("pandas"), dict[str, Any]()
+    for column in result.columns():
+        if isinstance(column, Probabilities):
+            columns[column.title] = column.probabilities
+        else:
+            cells = pandas.Series([tuple(value) if isinstance(value, list) else value for value in column.values()])
+            columns[column.title] = cells.take(column.which).reset_index(drop=True)
+    return pandas.DataFrame(_with_errors(columns, result))
+
+
+def to_networkx(result: Result) -> Any:
+    graph, (nodes, edges) = _need("networkx").MultiDiGraph(), result.subgraph()
+    for entity in nodes:
+        properties = {name: entity.get(name) for record in entity.records for name in record if name != "id"}
+        if entity.approximate:
+            properties["standard_error"] = entity.standard_error
+        graph.add_nodes_from([(entity.references, properties | {"label": entity.labels, "p": entity.probability})])
+    graph.add_edges_from((source.references, target.references, data) for source, target, data in edges)
+    return graph
+
+
+def _need(module: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise PegneoError(f"This needs {module}: pip install {module}") from error

@@ -1,0 +1,15 @@
+"""A result as one self-contained page. Graphviz lays the drawings out as it is written, so it needs no library."""
+
+from pathlib import Path
+
+from pegneo.display.page.content import content_of
+from pegneo.display.page.document import document
+from pegneo.display.page.saving import save
+from pegneo.results.result import Result
+
+__all__ = ["write_page"]
+
+
+def write_page(result: Result, path: Path) -> None:
+    """Write the page of the most probable rows. If that fails, a file already at `path` stays as it was."""
+    save(document(content_of(result)).encode(), path)

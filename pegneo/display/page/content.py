@@ -1,0 +1,124 @@
+"""What the page says, as plain data. Values are made text here: JavaScript would round a large integer."""
+
+from collections import defaultdict
+from typing import Any
+
+from pegneo.display.page.layout import CARD_LINES, Shape, lay_out
+from pegneo.display.text import probability_text
+from pegneo.reporting import printable
+from pegneo.results.entity import Entity
+from pegneo.results.result import Drawing, DrawnEdge, Result
+
+MOST_MATCHES = 200
+#: For each entity.
+MOST_RECORDS = 50
+#: For each reason.
+MOST_ROWS = 20
+#: For each table.
+MOST_COLUMNS = 20
+#: For each value.
+MOST_CHARACTERS = 500
+
+_MOST_LABELS = 3
+
+
+def content_of(result: Result) -> dict[str, Any]:
+    best = result.head(MOST_MATCHES)
+    drawings = list(map(best.drawing, range(len(best))))
+    different = dict.fromkeys(entity for drawing in drawings for entity in drawing.nodes.values())
+    numbers, entities = {entity: number for number, entity in enumerate(different)}, list(map(_entity, different))
+    figures = map(_figure, best.probabilities.tolist(), best.standard_errors.tolist(), best.approximate.tolist())
+    rows = [figure | _row(drawing, numbers) for figure, drawing in zip(figures, drawings, strict=True)]
+    return {
+        "pattern": "\n".join(printable(line.expandtabs(4)) for line in result.question.strip().splitlines()),
+        "count": result.count_text(len(result)),
+        "capped": len(best) < len(result),
+        "layouts": _lay_out_rows(rows, drawings, entities),
+        "matches": rows,
+        "entities": entities,
+    }
+
+
+def _lay_out_rows(
+    rows: list[dict[str, Any]], drawings: list[Drawing], entities: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """The different layouts. Each row is told which is its own, and rows with the same edges are arranged alike."""
+    alike, layouts = defaultdict(list), list[dict[str, Any]]()
+    for row, drawing in zip(rows, drawings, strict=True):
+        alike[len(drawing.nodes), tuple((edge.source, edge.target) for edge in drawing.edges)].append(row)
+    for (_, edges), group in alike.items():
+        shapes = [
+            Shape(
+                tuple(min(CARD_LINES, entities[number]["size"]) for number in row["entities"]),
+                tuple(len(edge["type"]) for edge in row["edges"]),
+            )
+            for row in group
+        ]
+        own, which = lay_out(list(edges), shapes)
+        for row, number in zip(group, which, strict=True):
+            row["layout"] = len(layouts) + number
+        layouts += own
+    return layouts
+
+
+def _row(drawing: Drawing, numbers: dict[Entity, int]) -> dict[str, Any]:
+    return {
+        "variables": list(map(_text, drawing.nodes)),
+        "entities": [numbers[entity] for entity in drawing.nodes.values()],
+        "edges": list(map(_edge, drawing.edges)),
+        "reasons": [
+            _figure(reason.probability, reason.standard_error)
+            | {"kind": reason.kind, "text": _text(reason.text), "rows": _table(reason.rows, MOST_ROWS)}
+            for reason in drawing.reasons
+        ],
+    }
+
+
+def _edge(edge: DrawnEdge) -> dict[str, Any]:
+    arrows = {"forward": edge.forward, "backward": edge.backward}
+    return _figure(edge.probability) | {"type": _text(" | ".join(edge.types))} | arrows
+
+
+def _entity(entity: Entity) -> dict[str, Any]:
+    records, labels = entity.records, sorted(entity.labels.items(), key=lambda label: -label[1])
+    card = [{"id": _text(record["id"]), "name": _name(record)} for record in records[:CARD_LINES]]
+    texts = [f"{_text(name)} {p:.3g}" if p < 1 else _text(name) for name, p in labels[:_MOST_LABELS]]
+    if len(labels) > _MOST_LABELS:
+        texts.append(f"{len(labels) - _MOST_LABELS} more")
+    names = list(dict.fromkeys(filter(None, map(_name, records))))
+    return _figure(entity.probability, entity.standard_error, entity.approximate) | {
+        "title": names[0] if names else card[0]["id"],
+        "labels": " · ".join(texts),
+        "size": len(records),
+        "card": card if len(records) <= CARD_LINES else card[:-1],
+        "records": _table(records, MOST_RECORDS),
+    }
+
+
+def _name(record: dict[str, Any]) -> str:
+    return next((_text(value) for name, value in record.items() if name.lower() == "name"), "")
+
+
+def _table(rows: list[dict[str, Any]], most: int) -> dict[str, Any]:
+    columns = list(dict.fromkeys(name for row in rows[:most] for name in row))
+    columns[1:] = sorted(columns[1:], key=lambda name: name.lower() != "name")  # A record's name follows its id.
+    return {
+        "columns": list(map(_text, columns[:MOST_COLUMNS])),
+        "cells": [[_text(row.get(name, "")) for name in columns[:MOST_COLUMNS]] for row in rows[:most]],
+        "rowCount": len(rows),
+        "columnCount": len(columns),
+    }
+
+
+def _figure(p: float, standard_error: float = 0.0, approximate: bool = False) -> dict[str, Any]:
+    return {
+        "p": p,
+        "figure": probability_text(p, standard_error, approximate),
+        "estimated": approximate or standard_error > 0,
+    }
+
+
+def _text(value: Any) -> str:
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    cut = len(text) - MOST_CHARACTERS
+    return printable(f"{text[:MOST_CHARACTERS]}… ({cut:,} more characters)" if cut > 0 else text)

@@ -1,0 +1,114 @@
+"""A result as a table for people, in a terminal or a notebook."""
+
+import html
+import unicodedata
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pegneo.display.cells import Cells, lines, plain, spread
+from pegneo.model.arrays import Array
+from pegneo.reporting import printable
+from pegneo.results.columns import Entities, Probabilities
+from pegneo.results.reason import Reason
+from pegneo.results.result import Result
+
+_PREVIEW_ROWS, _ROWS_SHOWN, _NAMES_SHOWN = 10, 6, 4
+
+
+def shorten(items: list[str]) -> str:
+    if len(items) > _NAMES_SHOWN:
+        items = [*items[: _NAMES_SHOWN - 1], f"{len(items) - _NAMES_SHOWN + 1} more"]
+    return " + ".join(items)
+
+
+def entity_text(ids: list[str], name: Any) -> str:
+    """Its names, where its references have them, and their ids."""
+    if name is None:
+        return shorten(ids)
+    return f"{shorten([plain(one, '') for one in (name if isinstance(name, list) else [name])])} [{shorten(ids)}]"
+
+
+def probability_text(p: float, standard_error: float = 0.0, approximate: bool = False) -> str:
+    shown = f"{p:.4f}" if p >= 0.001 or p == 0 else f"{p:.2e}"
+    return f"~{shown} ±{standard_error:.4f}" if approximate or standard_error else shown
+
+
+def _probability_cells(result: Result) -> tuple[list[str], Array]:
+    different, which = np.unique(result.probabilities, return_inverse=True)
+    texts, rough = list(map(probability_text, different.tolist())), result.approximate
+    estimates = np.rec.fromarrays([result.probabilities[rough], result.standard_errors[rough]])
+    different, among_estimates = np.unique(estimates, return_inverse=True)
+    which[rough] = len(texts) + among_estimates
+    return texts + [probability_text(p, error, approximate=True) for p, error in different.tolist()], which
+
+
+def table_cells(result: Result) -> dict[str, tuple[list[str], Array]]:
+    """For each column of a table, its different texts and which of them each row has."""
+    columns, cells = result.columns(), {}
+    for column in columns:
+        if isinstance(column, Probabilities):
+            cells[column.title] = _probability_cells(result)
+        elif isinstance(column, Entities):
+            cells[column.title] = list(map(entity_text, column.values(), column.names())), column.which
+        else:
+            cells[column.title] = [plain(value, " + ") for value in column.values()], column.which
+    if result.approximate.any() and not any(isinstance(column, Probabilities) for column in columns):
+        cells.setdefault("probability", _probability_cells(result))
+    return cells
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
+
+
+def table(result: Result, why: bool = False) -> Iterator[str]:
+    columns, header, rule = table_cells(result), [], []
+    cells: list[Cells] = []
+    for number, (title, (texts, which)) in enumerate(columns.items(), 1):
+        texts = list(map(printable, [title, *texts]))
+        width = max(map(_width, texts))
+        title, *texts = [
+            text + "\n" if number == len(columns) else text + " " * (width + 2 - _width(text)) for text in texts
+        ]
+        header.append(title)
+        rule.append("-" * width)
+        cells.append(spread(texts, which))
+    yield "".join(header) + "  ".join(rule) + "\n"
+    if why:
+        reasons = map(result.reasons, range(len(result)))
+        cells.append(np.array(["".join(map(_reason_lines, own)) + "\n" for own in reasons], object))
+    yield from lines(cells, len(result))
+
+
+def row_text(row: dict[str, Any]) -> str:
+    return f"{row['origin']}: " + ", ".join(f"{name}={value}" for name, value in row.items() if name != "origin")
+
+
+def _reason_lines(reason: Reason) -> str:
+    shown = [f"    {probability_text(reason.probability, reason.standard_error)}  {reason.kind:<8}  {reason.text}"]
+    shown += [f"{'':<22}{row_text(row)}" for row in reason.rows[:_ROWS_SHOWN]]
+    if len(reason.rows) > _ROWS_SHOWN:
+        shown.append(f"{'':<22}... and {len(reason.rows) - _ROWS_SHOWN:,} more rows, which --format jsonl lists")
+    return "".join(printable(line) + "\n" for line in shown)
+
+
+def preview(result: Result) -> str:
+    return "".join(table(result.head(_PREVIEW_ROWS))) + _summary(result)
+
+
+def html_preview(result: Result) -> str:
+    columns = table_cells(result.head(_PREVIEW_ROWS))
+    rows = zip(*(spread(texts, which) for texts, which in columns.values()), strict=True)
+    head = "".join(f"<th>{html.escape(title)}</th>" for title in columns)
+    body = "".join("<tr>" + "".join(f"<td>{html.escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
+    classes = "tex2jax_ignore mathjax_ignore"  # A notebook would typeset what stands between dollar signs.
+    return f'<table class="{classes}"><tr>{head}</tr>{body}</table><p>{_summary(result)}</p>'
+
+
+def _summary(result: Result) -> str:
+    count = result.count_text(len(result))
+    return f"{count}; these are the {_PREVIEW_ROWS} most probable" if len(result) > _PREVIEW_ROWS else count

@@ -1,0 +1,142 @@
+"""Matches as a result: a row of entities for each, in the graph that gives them their meaning."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from pegneo.language import Pattern, Returned
+from pegneo.matching.explain import explain
+from pegneo.matching.run import Batch
+from pegneo.model.arrays import Array, Flags, Floats, Ids
+from pegneo.model.description import NO_LABEL
+from pegneo.model.graph import EntityGraph
+from pegneo.model.identity.joint import weigh_together
+from pegneo.results.columns import Column, Entities, EntityProperty, Probabilities
+from pegneo.results.entity import Entity, entity_at
+from pegneo.results.reason import Reason
+from pegneo.results.result import Drawing, DrawnEdge, Result, Subgraph
+
+
+class Found(Result):
+    """Its batches are joined only when something needs that."""
+
+    nouns = "match", "matches"
+
+    def __init__(self, graph: EntityGraph, pattern: Pattern, batches: list[Batch]) -> None:
+        self.graph, self.pattern = graph, pattern
+        self._batches = batches or [Batch.of(np.zeros((0, len(pattern.variables)), np.int32), np.zeros(0))]
+
+    def __len__(self) -> int:
+        return sum(batch.found for batch in self._batches)
+
+    @property
+    def question(self) -> str:
+        return self.pattern.text
+
+    @cached_property
+    def variables(self) -> list[str]:
+        return [variable.name for variable in self.pattern.variables]
+
+    @cached_property
+    def rows(self) -> Ids:
+        rows = np.concatenate([batch.rows for batch in self._batches])
+        self._batches = [Batch.of(rows, self.probabilities)]
+        return rows
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        return np.concatenate([batch.probabilities for batch in self._batches])
+
+    @cached_property
+    def approximate(self) -> Flags:
+        if not self.may_be_approximate:
+            return np.zeros(len(self), np.bool_)
+        return np.asarray(self.graph.is_estimated[self.rows].any(axis=1))
+
+    @cached_property
+    def standard_errors(self) -> Floats:
+        errors, rough = np.zeros(len(self)), self.approximate
+        if rough.any():
+            errors[rough] = self.probabilities[rough] * weigh_together(self.graph.identity, self.rows[rough])[1]
+        return errors
+
+    @property
+    def may_be_approximate(self) -> bool:
+        return bool(self.graph.estimated.any())
+
+    @cached_property
+    def returned(self) -> list[Returned]:
+        """The items of RETURN, or else the probability and each variable."""
+        title = "probability" if "probability" not in self.variables else "probability()"
+        return self.pattern.columns or [Returned(title), *self._each_variable()]
+
+    def columns(self) -> list[Column]:
+        return list(map(self._column, self.returned))
+
+    def sections(self) -> dict[str, list[Column]]:
+        sections = {"entities": self._each_variable(), "columns": self.pattern.columns}
+        return {name: list(map(self._column, items)) for name, items in sections.items() if items}
+
+    def take(self, rows: slice | Array) -> Self:
+        return type(self)(self.graph, self.pattern, [Batch.of(self.rows[rows], self.probabilities[rows])])
+
+    def sorted(self) -> Self:
+        return self.take(np.lexsort((*self.rows.T[::-1], -self.probabilities.round(12))))
+
+    def head(self, count: int) -> Self:
+        if len(self) <= count:
+            return self.sorted()
+        rounded = self.probabilities.round(12)
+        return self.take(np.flatnonzero(rounded >= np.partition(rounded, -count)[-count])).sorted().take(slice(count))
+
+    def entity(self, row: int, variable: int) -> Entity:
+        return entity_at(self.graph, int(self.rows[row, variable]))
+
+    def entities(self, row: int) -> dict[str, Entity]:
+        return {name: self.entity(row, number) for number, name in enumerate(self.variables)}
+
+    def reasons(self, row: int) -> list[Reason]:
+        return explain(self.graph, self.pattern, self.rows[row])
+
+    def drawing(self, row: int) -> Drawing:
+        nodes, reasons, edges = self.entities(row), self.reasons(row), []
+        for number, edge in enumerate(self.pattern.edges):
+            (reason,) = (reason for reason in reasons if reason.edge == number)
+            rows = [given for given in reason.rows if given["p"] > 0] or reason.rows
+            at_source = set(nodes[self.variables[edge.source]].references)
+            away = {given["source"] in at_source for given in rows if self._is_directed(given["type"])}
+            types = sorted({given["type"] for given in rows})
+            edges.append(DrawnEdge(edge.source, edge.target, types, True in away, False in away, reason.probability))
+        return Drawing(nodes, edges, reasons)
+
+    def subgraph(self) -> Subgraph:
+        graph = self.graph
+        nodes = {number: entity_at(graph, number) for number in np.unique(self.rows).tolist()}
+        ends = [np.sort(self.rows[:, [edge.source, edge.target]]).astype(np.int64) for edge in self.pattern.edges]
+        used = np.concatenate([np.zeros(0, np.int64), *(pair[:, 0] << 32 | pair[:, 1] for pair in ends)])
+        stored, edges = graph.edges(), []
+        kept = np.isin(stored.low.astype(np.int64) << 32 | stored.high, used)
+        for source, target, kind, *labels, p in zip(*(column[kept].tolist() for column in stored), strict=True):
+            number, backward = divmod(kind, 2)
+            if backward:
+                source, target, labels = target, source, labels[::-1]
+            name = graph.description.type_names[number]
+            data: dict[str, Any] = {"type": name, "directed": self._is_directed(name), "p": p}
+            if labels[0] != NO_LABEL:
+                data |= {"source_label": graph.label_names[labels[0]], "target_label": graph.label_names[labels[1]]}
+            edges.append((nodes[source], nodes[target], data))
+        return Subgraph(list(nodes.values()), edges)
+
+    def _is_directed(self, edge_type: str) -> bool:
+        return not self.graph.undirected[self.graph.type_numbers[edge_type]]
+
+    def _each_variable(self) -> list[Returned]:
+        return [Returned(name, number) for number, name in enumerate(self.variables)]
+
+    def _column(self, item: Returned) -> Column:
+        if item.variable is None:
+            return Probabilities(item.title, self.probabilities)
+        if item.property is None:
+            return Entities(item.title, self.graph, self.rows[:, item.variable])
+        return EntityProperty(item.title, self.graph, self.rows[:, item.variable], item.property.name)

@@ -1,0 +1,44 @@
+"""The limit on a result's memory."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from pegneo.errors import PegneoError
+from pegneo.reporting import size_text
+
+#: Results smaller than this are never refused, unless PEGNEO_RESULT_MB says so.
+_SMALL = 64 << 20
+
+
+class MemoryGuard:
+    """Refuses a result before the system would kill the process for it."""
+
+    def __init__(self) -> None:
+        chosen = os.environ.get("PEGNEO_RESULT_MB", "")
+        self._limit = int(chosen) * 1e6 if chosen.isdecimal() else None
+
+    def check(self, size: int) -> None:
+        if self._limit is None and size > _SMALL:
+            # Joining, sorting and exporting a result each need room for a copy of it.
+            self._limit = (_available_memory() + size) / 4
+        if self._limit is not None and size > self._limit:
+            raise PegneoError(
+                f"The matches would take more than {size_text(self._limit)} of memory. Raise alpha, or ask for fewer "
+                "(--top, --limit, --distinct), count them (--count), or stream them (--format csv or jsonl; "
+                "`stream` in Python). PEGNEO_RESULT_MB sets this limit."
+            )
+
+
+def _available_memory() -> float:
+    import resource
+
+    import psutil
+
+    limits = [psutil.virtual_memory().available]
+    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        limits.append(address_space - psutil.Process().memory_info().vms)
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()) - psutil.Process().memory_info().rss)
+    return float(min(limits))

@@ -1,0 +1,1 @@
+"""What calls return, and the one interface through which it is displayed."""

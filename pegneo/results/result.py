@@ -1,0 +1,101 @@
+"""The face that an engine's rows show to every display."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple, Self
+
+from pegneo.model.arrays import Array, Flags, Floats
+from pegneo.reporting import counted
+from pegneo.results.columns import Column
+from pegneo.results.entity import Entity
+from pegneo.results.reason import Reason
+
+
+class DrawnEdge(NamedTuple):
+    """Its ends are places among the drawing's nodes. It has the data's types and arrows."""
+
+    source: int
+    target: int
+    types: list[str]
+    forward: bool
+    backward: bool
+    probability: float
+
+
+class Drawing(NamedTuple):
+    """One row as a small graph, with its reasons."""
+
+    #: By caption.
+    nodes: dict[str, Entity]
+    edges: list[DrawnEdge]
+    reasons: list[Reason]
+
+
+class Subgraph(NamedTuple):
+    """All that a result's rows touch."""
+
+    nodes: list[Entity]
+    edges: list[tuple[Entity, Entity, dict[str, Any]]]
+
+
+class Result(ABC):
+    """Rows, each with a probability."""
+
+    #: What one row is called, and several.
+    nouns: ClassVar[tuple[str, str]]
+
+    @classmethod
+    def count_text(cls, count: int) -> str:
+        return counted(count, *cls.nouns)
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def question(self) -> str:
+        """The text that was asked."""
+
+    @property
+    @abstractmethod
+    def probabilities(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def approximate(self) -> Flags: ...
+
+    @property
+    @abstractmethod
+    def standard_errors(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def may_be_approximate(self) -> bool:
+        """The same for every batch of a stream, so that outputs have the same columns whichever rows were found."""
+
+    @abstractmethod
+    def columns(self) -> list[Column]:
+        """Those of a flat table."""
+
+    @abstractmethod
+    def sections(self) -> dict[str, list[Column]]:
+        """Those of a nested record, under the name of each part."""
+
+    @abstractmethod
+    def take(self, rows: slice | Array) -> Self: ...
+
+    @abstractmethod
+    def sorted(self) -> Self:
+        """In the order in which people want to read them."""
+
+    @abstractmethod
+    def head(self, count: int) -> Self:
+        """The start of `sorted`, without sorting the rest."""
+
+    @abstractmethod
+    def reasons(self, row: int) -> list[Reason]: ...
+
+    @abstractmethod
+    def drawing(self, row: int) -> Drawing: ...
+
+    @abstractmethod
+    def subgraph(self) -> Subgraph: ...
