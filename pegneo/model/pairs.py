@@ -1,6 +1,7 @@
 """The probability that two references are one thing."""
 
 import math
+from enum import IntEnum
 
 import numpy as np
 
@@ -11,6 +12,11 @@ from pegneo.model.identity.exact import MAX_ATOMS
 from pegneo.model.identity.joint import weigh_together
 from pegneo.model.identity.links import LinkBlocks
 from pegneo.model.identity.worlds import CHAINS, draw
+
+
+class _Block(IntEnum):
+    #: What the root atom of a component hangs in.
+    NONE = -1
 
 
 def same(graph: EntityGraph, one: int, other: int, seed: int) -> tuple[float, float]:
@@ -33,7 +39,8 @@ def _by_sets(graph: EntityGraph, one: int, other: int) -> tuple[float, float]:
     shared = np.intersect1d(sets.set[(sets.reference == one) & (sets.p > 0)], sets.set[sets.reference == other])
     if len(shared) and graph.is_estimated[own[0]]:
         # It is possible, though no sample showed it.
-        return 0.0, 1 / float(identity.block_samples[identity.part_block[identity.parts[identity.part_start[own[0]]]]])
+        block = identity.part_block[identity.parts[identity.part_start[own[0]]]]
+        return 0.0, 1 / float(identity.block_samples[block])
     return 0.0, 0.0
 
 
@@ -46,12 +53,13 @@ def _by_links(description: Description, one: int, other: int, seed: int) -> tupl
     one, other = blocks.atom_of[[one, other]].tolist()
     if blocks.component[one] != blocks.component[other]:
         return 0.0, 0.0
-    block_of, hangs_in = owners_of(blocks.atom_start), np.full(len(blocks.component), -1)
+    block_of, hangs_in = owners_of(blocks.atom_start), np.full(len(blocks.component), _Block.NONE)
     below = blocks.atoms != blocks.top[block_of]
     hangs_in[blocks.atoms[below]] = block_of[below]
+    # Climb from each to the root. Where the two ways run together, their ends cancel.
     ends: dict[int, set[int]] = {}
     for atom in (one, other):
-        while (block := int(hangs_in[atom])) >= 0:
+        while (block := int(hangs_in[atom])) != _Block.NONE:
             top = int(blocks.top[block])
             ends[block] = ends.get(block, set()) ^ {atom, top}
             atom = top
@@ -67,8 +75,8 @@ def _by_links(description: Description, one: int, other: int, seed: int) -> tupl
 def _together(blocks: LinkBlocks, block: int, places: list[int], seed: int) -> tuple[float, float]:
     size = len(blocks.atoms_of(block))
     if size <= MAX_ATOMS:
-        solved, mask = blocks.solve_small(np.array([block]), size, 0), 1 << places[0] | 1 << places[1]
-        return float(solved.part_p[solved.part_key & mask == mask].sum()), 0.0
+        solved, mask = blocks.solve_small(np.array([block]), size, least=0), 1 << places[0] | 1 << places[1]
+        return float(solved.part_p[(solved.part_key & mask) == mask].sum()), 0.0
     *_, worlds = draw(blocks.chains(block, seed), size)
     shares = (worlds[:, :, places[0]] == worlds[:, :, places[1]]).mean(axis=1)
     return float(shares.mean()), math.hypot(shares.std(ddof=1) / math.sqrt(CHAINS), 1 / worlds[:, :, 0].size)

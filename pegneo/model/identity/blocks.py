@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, expand, offsets, owners_of, sort_order, stack
-from pegneo.model.identity.joint import Identity
+from pegneo.model.identity.joint import Component, Identity
 
 
 class Solved(NamedTuple):
     """Blocks, their parts in block order, and their tables or worlds. The fields mean what they do in `Identity`."""
 
     #: The caller's number for each block.
-    name: Longs
+    block: Longs
     samples: Floats
     #: Whether the block lacks a part that is possible.
     lossy: Flags
@@ -30,8 +30,23 @@ class Solved(NamedTuple):
     world_bits: Longs
 
 
-_TYPES = "i8 f8 ? i8 i8 i8 f8 i8 f8 i8 i4 i4 f8 f8 i8"
-NOTHING = Solved(*(np.zeros(0, code) for code in _TYPES.split()))
+NOTHING = Solved(
+    block=np.zeros(0, np.int64),
+    samples=np.zeros(0),
+    lossy=np.zeros(0, np.bool_),
+    part_count=np.zeros(0, np.int64),
+    union_count=np.zeros(0, np.int64),
+    world_count=np.zeros(0, np.int64),
+    part_p=np.zeros(0),
+    part_key=np.zeros(0, np.int64),
+    part_log_weight=np.zeros(0),
+    atom_count=np.zeros(0, np.int64),
+    atoms=np.zeros(0, np.int32),
+    union_mask=np.zeros(0, np.int32),
+    union_log_rest=np.zeros(0),
+    world_p=np.zeros(0),
+    world_bits=np.zeros(0, np.int64),
+)
 
 
 def combine(results: list[Solved]) -> Solved:
@@ -62,7 +77,7 @@ def to_identity(solved: Solved, part_start: Longs, parts: Array, atom_of: Ids, a
         member_start=offsets(np.bincount(entity)),
         members=members[sort_order(entity, members)].astype(np.int32),
         existence=np.concatenate([np.ones(len(alone)), existence]),
-        component=np.concatenate([np.full(len(alone), -1, np.int32), component]),
+        component=np.concatenate([np.full(len(alone), Component.CERTAIN, np.int32), component]),
         part_start=np.concatenate([np.zeros(len(alone), np.int64), part_start]),
         parts=parts.astype(np.int32),
         part_block=owners_of(offsets(solved.part_count)),

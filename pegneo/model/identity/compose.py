@@ -5,6 +5,7 @@ with a part that lacks its block's top atom. For each block that hangs from one 
 parts with that atom. Blocks are independent, so its probability is the product of its parts'.
 """
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -18,88 +19,119 @@ _MOST_PARTS = 1 << 27
 _MOST_STEPS = 1 << 32
 
 
+class Entities(NamedTuple):
+    """Each entity as a run of parts."""
+
+    part_start: Longs
+    parts: Ids
+
+
+class _Slot(IntEnum):
+    #: Its options are the ways to start an entity.
+    START = 0
+    #: From here on each block has one, whose options are its parts with its top atom.
+    FIRST_BLOCK = 1
+
+
+class _Outcome(IntEnum):
+    COMPLETE = 0
+    RARE_LEFT_OUT = 1
+    TOO_MANY = 2
+
+
 class _Choices(NamedTuple):
-    """Slots to fill, each with one of its options. Choosing an option opens more slots. Slot 0 starts an entity."""
+    """Slots to fill, each with one of its options. Choosing an option opens more slots."""
 
     option_start: Longs
-    #: Parts, most probable first in each slot. Those past the real ones stand for root atoms.
+    #: Parts, most probable first in each slot. Those from `part_count` on stand for root atoms.
     options: Ids
+    part_count: int
     p: Floats
     opened_start: Longs
     opened: Ids
 
 
-def compose_entities(solved: Solved, top: Ids, component: Ids, least: float) -> tuple[Longs, Ids, bool]:
-    """The entities of probability `least` or more, as runs of parts, and whether there are rarer ones."""
-    real = len(solved.part_p)
+class _Stack(NamedTuple):
+    """By depth: the slot, its next option, and how many slots are open and at what probability before it is filled."""
+
+    slot: Longs
+    cursor: Longs
+    open_count: Longs
+    p: Floats
+
+
+def compose_entities(solved: Solved, top: Ids, component: Ids, least: float) -> tuple[Entities, bool]:
+    """The entities of probability `least` or more, and whether there are rarer ones."""
+    choices, depths = _choices(solved, top, component), len(top) + 2
+    slot, cursor, open_count = np.zeros((3, depths), np.int64)
+    stack = _Stack(slot, cursor, open_count, p=np.ones(depths))
+    no_room = Entities(np.zeros(0, np.int64), np.zeros(0, np.int32))
+    outcome, entity_count, part_count = _list_entities(choices, least, stack, no_room)
+    if outcome == _Outcome.TOO_MANY:
+        raise InputError("These links allow too many different entities. Build with a higher floor.")
+    entities = Entities(np.zeros(entity_count + 1, np.int64), np.zeros(part_count, np.int32))
+    _list_entities(choices, least, stack, entities)
+    return entities, outcome == _Outcome.RARE_LEFT_OUT
+
+
+def _choices(solved: Solved, top: Ids, component: Ids) -> _Choices:
+    part_count = len(solved.part_p)
     roots = np.unique(component, return_index=True)[1][np.bincount(component) > 1]
     block, holder = owners_of(offsets(solved.part_count)), owners_of(offsets(solved.atom_count))
     is_top = solved.atoms == top[block[holder]]
-    slot = np.zeros(real + len(roots), np.int64)
-    slot[holder[is_top]] = block[holder[is_top]] + 1
+    slot = np.full(part_count + len(roots), _Slot.START, np.int64)
+    slot[holder[is_top]] = _Slot.FIRST_BLOCK + block[holder[is_top]]
     p = np.concatenate([solved.part_p, np.ones(len(roots))])
-    holder = np.concatenate([holder[~is_top], real + np.arange(len(roots))])
+    # An option opens the slots of the blocks that hang from its atoms, its own block's top aside.
+    holder = np.concatenate([holder[~is_top], part_count + np.arange(len(roots))])
     origin, at = expand(offsets_of(top, len(component)), np.concatenate([solved.atoms[~is_top], roots]))
-    choices = _Choices(
-        option_start=offsets_of(slot, len(top) + 1),
+    return _Choices(
+        option_start=offsets_of(slot, _Slot.FIRST_BLOCK + len(top)),
         options=np.lexsort((-p, slot)).astype(np.int32),
+        part_count=part_count,
         p=p,
         opened_start=offsets_of(holder[origin], len(p)),
-        opened=(sort_order(top)[at] + 1).astype(np.int32),
+        opened=(_Slot.FIRST_BLOCK + sort_order(top)[at]).astype(np.int32),
     )
-    slots, cursor, opened = np.zeros((3, len(top) + 2), np.int64)
-    scratch = slots, cursor, opened, np.ones(len(top) + 2)
-    entities, total, _ = _list(choices, real, least, *scratch, np.zeros(0, np.int64), np.zeros(0, np.int32))
-    if entities < 0:
-        raise InputError("These links allow too many different entities. Build with a higher floor.")
-    part_start, parts = np.zeros(entities + 1, np.int64), np.zeros(total, np.int32)
-    return part_start, parts, _list(choices, real, least, *scratch, part_start, parts)[2]
 
 
 @kernel
-def _list(
-    choices: _Choices,
-    real: int,
-    least: float,
-    slots: Longs,
-    cursor: Longs,
-    opened: Longs,
-    p: Floats,
-    part_start: Longs,
-    parts: Ids,
-) -> tuple[int, int, bool]:
+def _list_entities(choices: _Choices, least: float, stack: _Stack, out: Entities) -> tuple[_Outcome, int, int]:
     """Fill the slots depth first. Counts the entities and their parts, and writes them if given room."""
-    entities = total = depth = steps = 0
-    cut_short = False
-    slots[0], cursor[0], opened[0] = 0, 0, 1
+    slot, cursor, open_count, p = stack.slot, stack.cursor, stack.open_count, stack.p
+    entity_count = part_count = depth = steps = 0
+    outcome, writing = _Outcome.COMPLETE, len(out.parts) > 0
+    slot[0], cursor[0], open_count[0] = _Slot.START, 0, 1
     while depth >= 0:
         steps += 1
-        if total > _MOST_PARTS or steps > _MOST_STEPS:
-            return -1, 0, False
-        if cursor[depth] == choices.option_start[slots[depth] + 1]:
+        if part_count > _MOST_PARTS or steps > _MOST_STEPS:
+            return _Outcome.TOO_MANY, entity_count, part_count
+        if cursor[depth] == choices.option_start[slot[depth] + 1]:
             depth -= 1
             continue
         option = choices.options[cursor[depth]]
         cursor[depth] += 1
         p[depth + 1] = p[depth] * choices.p[option]
         if p[depth + 1] < least or p[depth + 1] == 0:
-            cut_short = least > 0
+            if least > 0:
+                outcome = _Outcome.RARE_LEFT_OUT
             depth -= 1
             continue
-        count = opened[depth]
+        count = open_count[depth]
         for at in range(choices.opened_start[option], choices.opened_start[option + 1]):
-            slots[count] = choices.opened[at]
+            slot[count] = choices.opened[at]
             count += 1
         if depth + 1 < count:
             depth += 1
-            cursor[depth], opened[depth] = choices.option_start[slots[depth]], count
+            cursor[depth], open_count[depth] = choices.option_start[slot[depth]], count
             continue
         for level in range(depth + 1):
-            if choices.options[cursor[level] - 1] < real:
-                if len(parts):
-                    parts[total] = choices.options[cursor[level] - 1]
-                total += 1
-        entities += 1
-        if len(parts):
-            part_start[entities] = total
-    return entities, total, cut_short
+            chosen = choices.options[cursor[level] - 1]
+            if chosen < choices.part_count:
+                if writing:
+                    out.parts[part_count] = chosen
+                part_count += 1
+        entity_count += 1
+        if writing:
+            out.part_start[entity_count] = part_count
+    return outcome, entity_count, part_count

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +17,22 @@ _CELLS_AT_ONCE = 1 << 19
 _NEGLIGIBLE = 48.0
 
 
-def batches(atom_start: Longs) -> Iterator[tuple[Longs, int]]:
-    """The small blocks, in batches of one size: their numbers, and that size."""
+class Batch(NamedTuple):
+    """Small blocks that have the same number of atoms."""
+
+    blocks: Longs
+    size: int
+
+
+def batches(atom_start: Longs) -> Iterator[Batch]:
     sizes = np.diff(atom_start)
     for size in np.unique(sizes[(sizes > 0) & (sizes <= MAX_ATOMS)]).tolist():
         blocks, step = np.flatnonzero(sizes == size), _CELLS_AT_ONCE >> size
         for start in range(0, len(blocks), step):
-            yield blocks[start : start + step], size
+            yield Batch(blocks[start : start + step], size)
 
 
-def solve_small(names: Longs, atoms: Ids, log_weight: Floats, least: float) -> Solved:
+def solve_small(blocks: Longs, atoms: Ids, log_weight: Floats, least: float) -> Solved:
     """Solve blocks of one size. `log_weight[block, mask]` weighs the part with those of `atoms[block]`.
 
     Parts rarer than `least` are left out. A block that no world fits gets no parts.
@@ -33,6 +40,7 @@ def solve_small(names: Longs, atoms: Ids, log_weight: Floats, least: float) -> S
     log_total = np.empty_like(log_weight)
     _sum_partitions(log_weight, log_total)
     with np.errstate(invalid="ignore"):
+        # A mask counted from the end is its complement, and the last holds all the atoms.
         log_rest = log_total[:, ::-1] - log_total[:, -1:]
         log_p = log_weight + log_rest
     p = np.minimum(np.exp(log_p), 1)
@@ -42,12 +50,12 @@ def solve_small(names: Longs, atoms: Ids, log_weight: Floats, least: float) -> S
     block, mask = np.nonzero(kept)
     inside = ((mask[:, None] >> np.arange(atoms.shape[1])) & 1).astype(np.bool_)
     return NOTHING._replace(
-        name=names,
-        samples=np.zeros(len(names)),
+        block=blocks,
+        samples=np.zeros(len(blocks)),
         lossy=np.asarray((~kept & (log_p > -np.inf)).any(axis=1) & (least > 0)),
         part_count=kept.sum(axis=1),
         union_count=unions.sum(axis=1),
-        world_count=np.zeros(len(names), np.int64),
+        world_count=np.zeros(len(blocks), np.int64),
         part_p=p[kept],
         part_key=mask,
         part_log_weight=log_weight[kept],
@@ -66,6 +74,7 @@ def _sum_partitions(log_weight: Floats, log_total: Floats) -> None:
         total[0] = 0.0
         for mask in range(1, len(weight)):
             others = mask & (mask - 1)
+            # The sum is `scaled` * exp(`largest`). `rest` runs through the subsets of `others`.
             largest, scaled, rest = -math.inf, 0.0, 0
             while True:
                 term = weight[mask ^ rest] + total[rest]
@@ -86,10 +95,12 @@ def _mark_unions(kept: Flags, unions: Flags) -> None:
     for block in range(len(kept)):
         unions[block, 0] = True
         for part in range(1, full + 1):
-            rest = full ^ part
-            while kept[block, part]:
+            if not kept[block, part]:
+                continue
+            rest = others = full ^ part
+            while True:
                 if unions[block, rest]:
                     unions[block, rest | part] = True
                 if rest == 0:
                     break
-                rest = (rest - 1) & (full ^ part)
+                rest = (rest - 1) & others

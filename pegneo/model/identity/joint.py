@@ -1,6 +1,7 @@
 """The probability that several entities exist together."""
 
 import math
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,20 @@ from pegneo.model.arrays import Array, Floats, Ids, Longs, expand, offsets
 from pegneo.model.primitives import find, lowest_bit
 
 
+class Component(IntEnum):
+    """In place of a component's number."""
+
+    #: The entity is certain and overlaps no other.
+    CERTAIN = -1
+
+
 class Identity(NamedTuple):
     """The candidate entities, and what gives their joint probabilities. `x_start` holds the offsets of runs in `x`."""
 
     member_start: Longs
     members: Ids
     existence: Floats
-    #: Entities in different components are independent. One in component -1 is certain and overlaps no other.
+    #: Entities in different components are independent, and so is each in `Component.CERTAIN`.
     component: Ids
     #: Each entity's parts, in block order.
     part_start: Longs
@@ -51,17 +59,16 @@ class Identity(NamedTuple):
 
 @inlined
 def _overlap(identity: Identity, one: int, other: int) -> bool:
+    start, stop = identity.member_start[other], identity.member_start[other + 1]
     for at in range(identity.member_start[one], identity.member_start[one + 1]):
-        if (
-            find(identity.members, identity.member_start[other], identity.member_start[other + 1], identity.members[at])
-            >= 0
-        ):
+        if find(identity.members, start, stop, identity.members[at]) >= 0:
             return True
     return False
 
 
 @inlined
 def _part_in(identity: Identity, entity: int, block: int) -> int:
+    """The entity's part in a block, or -1."""
     start, stop = identity.part_start[entity], identity.part_start[entity + 1]
     while start < stop:
         middle = (start + stop) >> 1
@@ -84,19 +91,23 @@ def _block_probability(identity: Identity, block: int, entities: Ids, count: int
         if part >= 0:
             parts[used] = part
             used += 1
-    if used < 2:
-        return float(identity.part_p[parts[0]]) if used else 1.0
+    if used == 0:
+        return 1.0
+    if used == 1:
+        return float(identity.part_p[parts[0]])
     first, worlds = identity.world_start[block], identity.world_start[block + 1] - identity.world_start[block]
     if worlds == 0:
+        # By the table: the parts' own weight, times that of all ways to cut the other atoms.
         mask, log_weight = 0, 0.0
         for at in range(used):
             mask |= identity.part_key[parts[at]]
             log_weight += identity.part_log_weight[parts[at]]
         row = find(identity.union_mask, identity.union_start[block], identity.union_start[block + 1], mask)
         return min(1.0, math.exp(log_weight + identity.union_log_rest[row]))
+    # By the worlds: the sum over those that have all the parts, 64 worlds to a word.
     total = 0.0
     for word in range((worlds + 63) >> 6):
-        bits = -1
+        bits = ~0
         for at in range(used):
             bits &= identity.world_bits[identity.part_key[parts[at]] + word]
         while bits:
@@ -135,9 +146,9 @@ def add_entity(identity: Identity, entities: Ids, count: int, scratch: Longs) ->
     for at in range(count):
         if entities[at] == entity:
             return 0.0
-        if component >= 0 and identity.component[entities[at]] == component:
+        if component != Component.CERTAIN and identity.component[entities[at]] == component:
             return existence_given(identity, entities, count, scratch)
-    return float(identity.existence[entity]) if component >= 0 else 1.0
+    return 1.0 if component == Component.CERTAIN else float(identity.existence[entity])
 
 
 def weigh_together(identity: Identity, rows: Array) -> tuple[Floats, Floats]:
@@ -154,15 +165,21 @@ def _weigh_together(identity: Identity, rows: Ids, joint: Floats, relative_error
     for row in range(len(rows)):
         entities, p, variance = rows[row], 1.0, 0.0
         for count in range(len(entities)):
-            p = p * add_entity(identity, entities, count, scratch) if p else 0.0
-        for column in range(len(entities) if p else 0):
+            p *= add_entity(identity, entities, count, scratch)
+            if p == 0:
+                break
+        if p == 0:
+            joint[row], relative_error[row] = 0.0, 0.0
+            continue
+        for column in range(len(entities)):
             for at in range(identity.part_start[entities[column]], identity.part_start[entities[column] + 1]):
                 block = identity.part_block[identity.parts[at]]
                 samples = identity.block_samples[block]
+                counted = False
                 for earlier in range(column):
                     if _part_in(identity, entities[earlier], block) >= 0:
-                        samples = 0.0
-                if samples:
+                        counted = True
+                if samples > 0 and not counted:
                     share = _block_probability(identity, block, entities, len(entities), scratch)
                     # The added 1 / samples keeps an event that every sample showed from looking exact.
                     variance += (share * (1 - share) + 1 / samples) / samples / (share * share)

@@ -1,5 +1,6 @@
 """The shape of the link graph: its atoms and its biconnected blocks."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,31 @@ from pegneo.model.description import Description
 from pegneo.model.primitives import connected
 
 
+class _Visit(IntEnum):
+    """In place of what a search notes when it reaches a node."""
+
+    NOT_YET = -1
+
+
 class Links(NamedTuple):
     left: Ids
     right: Ids
     log_odds: Floats
+
+
+class Neighbours(NamedTuple):
+    """Each atom's links, as runs: the atom at the other end, and the link's number."""
+
+    start: Longs
+    target: Ids
+    link: Ids
+
+
+def neighbours_of(count: int, links: Links) -> Neighbours:
+    source, target = np.concatenate([links.left, links.right]), np.concatenate([links.right, links.left])
+    order = sort_order(source)
+    link = np.tile(np.arange(len(links.left), dtype=np.int32), 2)
+    return Neighbours(offsets_of(source, count), target[order], link[order])
 
 
 def contract(description: Description) -> tuple[Ids, Links]:
@@ -37,10 +59,10 @@ def _contradiction(description: Description, row: int) -> InputError:
     rows = description.links
     forced = take(rows, rows.p == 1)
     source, target = np.concatenate([forced.left, forced.right]), np.concatenate([forced.right, forced.left])
-    came_from = np.full(len(description.references), -1)
+    came_from = np.full(len(description.references), _Visit.NOT_YET)
     came_from[rows.right[row]] = rows.right[row]
-    while came_from[rows.left[row]] < 0:
-        step = (came_from[source] >= 0) & (came_from[target] < 0)
+    while came_from[rows.left[row]] == _Visit.NOT_YET:
+        step = (came_from[source] != _Visit.NOT_YET) & (came_from[target] == _Visit.NOT_YET)
         came_from[target[step]] = source[step]
     chain = [int(rows.left[row])]
     while chain[-1] != rows.right[row]:
@@ -52,64 +74,71 @@ def _contradiction(description: Description, row: int) -> InputError:
     )
 
 
-def find_blocks(count: int, left: Ids, right: Ids) -> tuple[Ids, Ids]:
+class _Search(NamedTuple):
+    #: By atom: its next neighbour to try, its depth, the least depth that its subtree links to, and the link to it.
+    cursor: Longs
+    depth: Ids
+    low_point: Ids
+    arrival: Ids
+    #: The atoms from the root to the current one.
+    path: Ids
+    #: A stack of the links that have been seen and have no block yet.
+    pending: Ids
+
+
+def find_blocks(count: int, links: Links) -> tuple[Ids, Ids]:
     """Each link's block, and each block's top: its atom nearest to the lowest atom of the component."""
-    source = np.concatenate([left, right])
-    order = sort_order(source)
-    target, link = np.concatenate([right, left])[order], (order % max(1, len(left))).astype(np.int32)
-    start = offsets_of(source, count)
-    block_of, top = np.zeros(len(left), np.int32), np.zeros(len(left), np.int32)
-    depth, low, path, arrival = np.full((4, count), -1, np.int32)
-    blocks = _split(
-        start, start[:-1].copy(), target, link, depth, low, path, arrival, np.zeros_like(top), block_of, top
+    graph = neighbours_of(count, links)
+    block_of, top = np.zeros(len(links.left), np.int32), np.zeros(len(links.left), np.int32)
+    search = _Search(
+        cursor=graph.start[:-1].copy(),
+        depth=np.full(count, _Visit.NOT_YET, np.int32),
+        low_point=np.zeros(count, np.int32),
+        arrival=np.full(count, _Visit.NOT_YET, np.int32),
+        path=np.zeros(count, np.int32),
+        pending=np.zeros(len(links.left), np.int32),
     )
-    return block_of, top[:blocks]
+    block_count = _split(graph, search, block_of, top)
+    return block_of, top[:block_count]
 
 
 @kernel
-def _split(
-    start: Longs,
-    cursor: Longs,
-    target: Ids,
-    link: Ids,
-    depth: Ids,
-    low: Ids,
-    path: Ids,
-    arrival: Ids,
-    stack: Ids,
-    block_of: Ids,
-    top: Ids,
-) -> int:
-    """Hopcroft and Tarjan's depth-first search for biconnected components."""
-    blocks = stacked = 0
+def _split(graph: Neighbours, search: _Search, block_of: Ids, top: Ids) -> int:
+    """Hopcroft and Tarjan's depth-first search for biconnected components. Returns their number."""
+    cursor, depth, low_point, path = search.cursor, search.depth, search.low_point, search.path
+    blocks = pending = 0
     for root in range(len(depth)):
-        level = 0 if depth[root] < 0 else -1
-        if level == 0:
-            path[0], depth[root], low[root] = root, 0, 0
+        if depth[root] != _Visit.NOT_YET:
+            continue
+        level = 0
+        path[0], depth[root], low_point[root] = root, 0, 0
         while level >= 0:
             atom = path[level]
-            if cursor[atom] < start[atom + 1]:
-                other, edge = target[cursor[atom]], link[cursor[atom]]
+            if cursor[atom] < graph.start[atom + 1]:
+                other, link = graph.target[cursor[atom]], graph.link[cursor[atom]]
                 cursor[atom] += 1
-                if edge == arrival[atom] or depth[other] > level:
+                if link == search.arrival[atom] or depth[other] > level:
                     continue
-                stack[stacked] = edge
-                stacked += 1
-                if depth[other] >= 0:
-                    low[atom] = min(low[atom], depth[other])
-                else:
+                search.pending[pending] = link
+                pending += 1
+                if depth[other] == _Visit.NOT_YET:
                     level += 1
-                    path[level], depth[other], low[other], arrival[other] = other, level, level, edge
+                    path[level], depth[other], low_point[other], search.arrival[other] = other, level, level, link
+                else:
+                    low_point[atom] = min(low_point[atom], depth[other])
                 continue
             level -= 1
-            if level >= 0:
-                low[path[level]] = min(low[path[level]], low[atom])
-                if low[atom] >= level:
-                    while True:
-                        stacked -= 1
-                        block_of[stack[stacked]] = blocks
-                        if stack[stacked] == arrival[atom]:
-                            break
-                    top[blocks] = path[level]
-                    blocks += 1
+            if level < 0:
+                break
+            parent = path[level]
+            low_point[parent] = min(low_point[parent], low_point[atom])
+            if low_point[atom] >= level:
+                # Nothing from `atom` down links above its parent, so the links since its arrival are a block.
+                while True:
+                    pending -= 1
+                    block_of[search.pending[pending]] = blocks
+                    if search.pending[pending] == search.arrival[atom]:
+                        break
+                top[blocks] = parent
+                blocks += 1
     return blocks

@@ -9,7 +9,7 @@ from pegneo.model.arrays import Floats, Ids, Longs, expand, offsets_of, sort_ord
 from pegneo.model.description import Description
 from pegneo.model.identity.blocks import Inference, Solved, combine, to_identity
 from pegneo.model.identity.compose import compose_entities
-from pegneo.model.identity.exact import MAX_ATOMS, batches, solve_small
+from pegneo.model.identity.exact import MAX_ATOMS, Batch, batches, solve_small
 from pegneo.model.identity.link_graph import Links, contract, find_blocks
 from pegneo.model.identity.link_worlds import link_chains
 from pegneo.model.identity.worlds import Chain, sample
@@ -26,13 +26,14 @@ class LinkBlocks:
         possible = links.log_odds > -np.inf
         self.component = connected(count, links.left[possible], links.right[possible])
         links = take(links, self.component[links.left] == self.component[links.right])
-        block_of, self.top = find_blocks(count, links.left, links.right)
+        block_of, self.top = find_blocks(count, links)
         by_block = sort_order(block_of)
         links, block_of = take(links, by_block), block_of[by_block]
-        pairs, ends = np.unique(block_of.astype(np.int64) * count + np.stack(links[:2]), return_inverse=True)
+        ends = np.stack([links.left, links.right])
+        pairs, pair_of = np.unique(block_of.astype(np.int64) * count + ends, return_inverse=True)
         self.atoms: Ids = (pairs % count).astype(np.int32)
         self.atom_start = offsets_of(pairs // count, len(self.top))
-        one, other = (ends.reshape(2, -1) - self.atom_start[block_of]).astype(np.int32)
+        one, other = (pair_of.reshape(2, -1) - self.atom_start[block_of]).astype(np.int32)
         #: Each block's links, whose ends are places among its atoms.
         self.links, self.link_start = Links(one, other, links.log_odds), offsets_of(block_of, len(self.top))
 
@@ -59,17 +60,18 @@ def infer_from_links(description: Description, settings: Settings) -> Inference:
     blocks, least = LinkBlocks(description), settings.floor * (1 - 2 * TOLERANCE)
     threads, sizes = settings.thread_count, np.diff(blocks.atom_start)
     large = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > MAX_ATOMS)].tolist()
-    solved = combine(
-        in_threads(lambda batch: blocks.solve_small(batch[0], batch[1], least), batches(blocks.atom_start), threads)
-        + in_threads(
-            lambda block: sample(block, blocks.atoms_of(block), blocks.chains(block, settings.seed), least),
-            large,
-            threads,
-        )
-    )
-    part_start, parts, cut_short = compose_entities(solved, blocks.top[solved.name], blocks.component, least)
-    identity = to_identity(solved, part_start, parts, blocks.atom_of, blocks.component)
-    return Inference(identity, blocks.component[blocks.atom_of], cut_short or bool(solved.lossy.any()))
+
+    def solve_batch(batch: Batch) -> Solved:
+        return blocks.solve_small(batch.blocks, batch.size, least)
+
+    def solve_large(block: int) -> Solved:
+        return sample(block, blocks.atoms_of(block), blocks.chains(block, settings.seed), least)
+
+    small = in_threads(solve_batch, batches(blocks.atom_start), threads)
+    solved = combine(small + in_threads(solve_large, large, threads))
+    entities, cut_short = compose_entities(solved, blocks.top[solved.block], blocks.component, least)
+    identity = to_identity(solved, entities.part_start, entities.parts, blocks.atom_of, blocks.component)
+    return Inference(identity, blocks.component[blocks.atom_of], lossy=cut_short or bool(solved.lossy.any()))
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The worlds of a large component of sets: all of them if they are few, and otherwise a sample."""
 
 import math
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,22 @@ _SETS_PER_MOVE = 6
 _FORBIDDEN = -1e4
 
 
+class SetBlock(NamedTuple):
+    """A block's sets, as runs of places among its atoms, and each atom's weight as an entity of its own."""
+
+    atoms: Ids
+    start: Longs
+    members: Ids
+    log_weight: Floats
+    log_alone: Floats
+
+
+class _Holder(IntEnum):
+    """In place of the chosen set that holds an atom."""
+
+    NONE = -1
+
+
 class _Sets(NamedTuple):
     start: Longs
     members: Ids
@@ -27,31 +44,32 @@ class _Sets(NamedTuple):
     holders: Ids
 
 
-def solve_large(
-    name: int, atoms: Ids, start: Longs, members: Ids, log_weight: Floats, log_alone: Floats, seed: int
-) -> Solved:
-    size, owner = len(atoms), owners_of(start)
-    gain = log_weight - np.bincount(owner, np.maximum(log_alone, _FORBIDDEN)[members])
-    sets = _Sets(start, members, gain, offsets_of(members, size), owner[sort_order(members)])
+class _Move(NamedTuple):
+    """The sets that one move decides, and which of them are in the choice at hand and in the one to keep."""
+
+    sets: Ids
+    chosen: Flags
+    kept: Flags
+
+
+def solve_large(number: int, block: SetBlock, seed: int) -> Solved:
+    """A block that no world fits gets no parts."""
+    size, owner = len(block.atoms), owners_of(block.start)
+    gain = block.log_weight - np.bincount(owner, np.maximum(block.log_alone, _FORBIDDEN)[block.members])
+    sets = _Sets(block.start, block.members, gain, offsets_of(block.members, size), owner[sort_order(block.members)])
     room = min(_MOST_WORLDS, worlds.MOST_CELLS // size)
     rows, gains = np.empty((room, size), np.int32), np.empty(room)
-    count = _enumerate(sets, np.full(size, -1, np.int32), np.zeros(len(gain), np.int32), rows, gains)
+    count = _enumerate(sets, np.full(size, _Holder.NONE, np.int32), np.zeros(len(gain), np.int32), rows, gains)
     if count <= room:
         weights = np.exp(gains[:count] - gains[:count].max())
-        solved = worlds.from_worlds(name, atoms, rows[:count], weights / weights.sum())
+        solved = worlds.from_worlds(number, block.atoms, rows[:count], weights / weights.sum())
     else:
-        held_by, states = np.full((worlds.CHAINS, size), -1, np.int32), worlds.random_states(seed)
-        move, chosen = np.zeros(_SETS_PER_MOVE, np.int32), np.zeros((2, _SETS_PER_MOVE), np.bool_)
-
-        def advance(chain: int, out: Ids, warm_up: int) -> int:
-            return _run_chain(sets, held_by[chain], states[chain], move, chosen[0], chosen[1], out, warm_up)
-
-        solved = worlds.sample(name, atoms, advance, 0)
+        solved = worlds.sample(number, block.atoms, _set_chains(size, sets, seed), least=0)
     lone = solved.atoms[np.repeat(solved.atom_count == 1, solved.atom_count)]
-    if np.isin(lone, atoms[np.isinf(log_alone)]).any():
+    if np.isin(lone, block.atoms[np.isinf(block.log_alone)]).any():
         none = np.zeros(1, np.int64)
         return NOTHING._replace(
-            name=solved.name,
+            block=solved.block,
             samples=solved.samples,
             lossy=solved.lossy,
             part_count=none,
@@ -61,10 +79,24 @@ def solve_large(
     return solved
 
 
+def _set_chains(size: int, sets: _Sets, seed: int) -> worlds.Chain:
+    held_by, states = np.full((worlds.CHAINS, size), _Holder.NONE, np.int32), worlds.random_states(seed)
+    move = _Move(
+        sets=np.zeros(_SETS_PER_MOVE, np.int32),
+        chosen=np.zeros(_SETS_PER_MOVE, np.bool_),
+        kept=np.zeros(_SETS_PER_MOVE, np.bool_),
+    )
+
+    def advance(chain: int, out: Ids, warm_up: int) -> int:
+        return _run_chain(sets, move, held_by[chain], states[chain], out, warm_up)
+
+    return advance
+
+
 @inlined
 def _is_free(sets: _Sets, held_by: Ids, number: int) -> bool:
     at = sets.start[number]
-    while at < sets.start[number + 1] and held_by[sets.members[at]] < 0:
+    while at < sets.start[number + 1] and held_by[sets.members[at]] == _Holder.NONE:
         at += 1
     return bool(at == sets.start[number + 1])
 
@@ -78,7 +110,7 @@ def _assign(sets: _Sets, held_by: Ids, number: int, holder: int) -> None:
 @inlined
 def _write(sets: _Sets, held_by: Ids, row: Ids) -> None:
     for atom in range(len(row)):
-        row[atom] = atom if held_by[atom] < 0 else sets.members[sets.start[held_by[atom]]]
+        row[atom] = atom if held_by[atom] == _Holder.NONE else sets.members[sets.start[held_by[atom]]]
 
 
 @kernel
@@ -97,7 +129,7 @@ def _enumerate(sets: _Sets, held_by: Ids, stack: Ids, rows: Ids, gains: Floats) 
                     return count
                 depth -= 1
                 number = stack[depth]
-                _assign(sets, held_by, number, -1)
+                _assign(sets, held_by, number, _Holder.NONE.value)
             number += 1
         _assign(sets, held_by, number, number)
         stack[depth] = number
@@ -107,62 +139,69 @@ def _enumerate(sets: _Sets, held_by: Ids, stack: Ids, rows: Ids, gains: Floats) 
 
 
 @kernel
-def _run_chain(
-    sets: _Sets, held_by: Ids, state: Longs, move: Ids, on: Flags, best: Flags, out: Ids, warm_up: int
-) -> int:
+def _run_chain(sets: _Sets, move: _Move, held_by: Ids, state: Longs, out: Ids, warm_up: int) -> int:
     """Gibbs sampling: each move draws a few overlapping sets anew, given all the others."""
     steps = 0
     for sweep in range(-warm_up, len(out)):
-        heat = min(1.0, 2 * (sweep + warm_up + 1) / (warm_up + 1))
+        # Annealing: the weights reach their full strength halfway through the warm-up.
+        strength = min(1.0, 2 * (sweep + warm_up + 1) / (warm_up + 1))
         for _ in range(len(sets.gain) // 2 + 1):
-            move[0], size = int(uniform(state) * len(sets.gain)), 1
-            for _ in range(2 * len(move)):
-                near = move[int(uniform(state) * size)]
-                atom = sets.members[sets.start[near] + int(uniform(state) * (sets.start[near + 1] - sets.start[near]))]
-                holders = sets.holder_start[atom + 1] - sets.holder_start[atom]
-                other = sets.holders[sets.holder_start[atom] + int(uniform(state) * holders)]
-                at = 0
-                while at < size and move[at] != other:
-                    at += 1
-                if at == size and size < len(move):
-                    move[size] = other
-                    size += 1
-            steps += _redraw(sets, held_by, state, move[:size], on, best, heat)
+            size = _pick_sets(sets, move.sets, state)
+            steps += _redraw(sets, move, size, held_by, state, strength)
         if sweep >= 0:
             _write(sets, held_by, out[sweep])
     return steps
 
 
 @inlined
-def _redraw(sets: _Sets, held_by: Ids, state: Longs, move: Ids, on: Flags, best: Flags, heat: float) -> int:
-    """Walk through every disjoint choice among `move`, and keep one at random by its weight."""
-    for at in range(len(move)):
-        on[at] = best[at] = False
-        if held_by[sets.members[sets.start[move[at]]]] == move[at]:
-            _assign(sets, held_by, move[at], -1)
+def _pick_sets(sets: _Sets, picked: Ids, state: Longs) -> int:
+    """Pick a set at random, and then others that overlap one already picked. Returns how many."""
+    picked[0], size = int(uniform(state) * len(sets.gain)), 1
+    for _ in range(2 * len(picked)):
+        near = picked[int(uniform(state) * size)]
+        atom = sets.members[sets.start[near] + int(uniform(state) * (sets.start[near + 1] - sets.start[near]))]
+        holders = sets.holder_start[atom + 1] - sets.holder_start[atom]
+        other = sets.holders[sets.holder_start[atom] + int(uniform(state) * holders)]
+        at = 0
+        while at < size and picked[at] != other:
+            at += 1
+        if at == size and size < len(picked):
+            picked[size] = other
+            size += 1
+    return size
+
+
+@inlined
+def _redraw(sets: _Sets, move: _Move, size: int, held_by: Ids, state: Longs, strength: float) -> int:
+    """Walk through every disjoint choice among the move's first `size` sets, and keep one at random by its weight."""
+    for at in range(size):
+        move.chosen[at] = move.kept[at] = False
+        number = move.sets[at]
+        if held_by[sets.members[sets.start[number]]] == number:
+            _assign(sets, held_by, number, _Holder.NONE.value)
     gain, largest, total, steps = 0.0, 0.0, 1.0, 0
-    at = len(move) - 1
+    at = size - 1
     while at >= 0:
         steps += 8
-        number = move[at]
-        if on[at]:
-            on[at] = False
-            gain -= heat * sets.gain[number]
-            _assign(sets, held_by, number, -1)
+        number = move.sets[at]
+        if move.chosen[at]:
+            move.chosen[at] = False
+            gain -= strength * sets.gain[number]
+            _assign(sets, held_by, number, _Holder.NONE.value)
         elif _is_free(sets, held_by, number):
-            on[at] = True
-            gain += heat * sets.gain[number]
+            move.chosen[at] = True
+            gain += strength * sets.gain[number]
             _assign(sets, held_by, number, number)
             if gain > largest:
                 total, largest = total * math.exp(largest - gain), gain
             weight = math.exp(gain - largest)
             total += weight
             if uniform(state) * total < weight:
-                for other in range(len(move)):
-                    best[other] = on[other]
-            at = len(move)
+                for other in range(size):
+                    move.kept[other] = move.chosen[other]
+            at = size
         at -= 1
-    for at in range(len(move)):
-        if best[at]:
-            _assign(sets, held_by, move[at], move[at])
+    for at in range(size):
+        if move.kept[at]:
+            _assign(sets, held_by, move.sets[at], move.sets[at])
     return steps

@@ -9,8 +9,8 @@ from pegneo.errors import InputError
 from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, expand, offsets, offsets_of, owners_of, sort_order
 from pegneo.model.description import Description
 from pegneo.model.identity.blocks import Inference, Solved, combine, to_identity
-from pegneo.model.identity.exact import MAX_ATOMS, batches, solve_small
-from pegneo.model.identity.set_worlds import solve_large
+from pegneo.model.identity.exact import MAX_ATOMS, Batch, batches, solve_small
+from pegneo.model.identity.set_worlds import SetBlock, solve_large
 from pegneo.model.primitives import connected
 from pegneo.model.settings import Settings
 
@@ -25,46 +25,57 @@ class _Candidates(NamedTuple):
     log_alone: Floats
 
 
+class _SetBlocks:
+    """The candidates, cut into blocks. A block has its component's number, and a component of one atom is empty."""
+
+    def __init__(self, sets: _Candidates) -> None:
+        self.sets, first_atom = sets, sets.atoms[sets.start[:-1]]
+        self.component = component = connected(len(sets.log_alone), first_atom[owners_of(sets.start)], sets.atoms)
+        self.sizes = sizes = np.bincount(component)
+        in_doubt = np.flatnonzero(sizes[component] > 1)
+        self.atoms = atoms = in_doubt[sort_order(component[in_doubt])].astype(np.int32)
+        self.atom_start = offsets(np.where(sizes > 1, sizes, 0))
+        #: Each atom's place among those of its block.
+        self.place = np.zeros(len(component), np.int32)
+        self.place[atoms] = np.arange(len(atoms)) - self.atom_start[component[atoms]]
+        #: Each block's sets.
+        self.by_block, self.set_start = sort_order(component[first_atom]), offsets_of(component[first_atom], len(sizes))
+
+    def solve_small(self, batch: Batch) -> Solved:
+        sets, places = self.sets, np.arange(batch.size)
+        atoms = self.atoms[self.atom_start[batch.blocks, None] + places]
+        log_weight = np.full((len(batch.blocks), 1 << batch.size), -np.inf)
+        log_weight[:, 1 << places] = sets.log_alone[atoms]
+        row, at = expand(self.set_start, batch.blocks)
+        origin, member = expand(sets.start, self.by_block[at])
+        masks = np.bincount(origin, 1 << self.place[sets.atoms[member]]).astype(np.int64)
+        # Two sets with the same members are two ways to one entity.
+        np.logaddexp.at(log_weight, (row, masks), sets.log_weight[self.by_block[at]])
+        return solve_small(batch.blocks, atoms, log_weight, least=0)
+
+    def block(self, number: int) -> SetBlock:
+        sets, atoms = self.sets, self.atoms[self.atom_start[number] : self.atom_start[number + 1]]
+        own = self.by_block[self.set_start[number] : self.set_start[number + 1]]
+        return SetBlock(
+            atoms=atoms,
+            start=offsets(sets.start[own + 1] - sets.start[own]),
+            members=self.place[sets.atoms[expand(sets.start, own)[1]]],
+            log_weight=sets.log_weight[own],
+            log_alone=sets.log_alone[atoms],
+        )
+
+
 def infer_from_sets(description: Description, settings: Settings) -> Inference:
     with np.errstate(divide="ignore"):
         sets = _as_factors(description) if settings.identity == "factor" else _as_coins(description)
-    first_atom = sets.atoms[sets.start[:-1]]
-    component = connected(len(sets.log_alone), first_atom[owners_of(sets.start)], sets.atoms)
-    sizes = np.bincount(component)
-    in_doubt = np.flatnonzero(sizes[component] > 1)
-    atoms = in_doubt[sort_order(component[in_doubt])].astype(np.int32)
-    atom_start = offsets(np.where(sizes > 1, sizes, 0))
-    place = np.zeros(len(component), np.int32)
-    place[atoms] = np.arange(len(atoms)) - atom_start[component[atoms]]
-    by_block, set_start = sort_order(component[first_atom]), offsets_of(component[first_atom], len(sizes))
-
-    def small(batch: tuple[Longs, int]) -> Solved:
-        blocks, size = batch
-        block_atoms = atoms[atom_start[blocks, None] + np.arange(size)]
-        log_weight = np.full((len(blocks), 1 << size), -np.inf)
-        log_weight[:, 1 << np.arange(size)] = sets.log_alone[block_atoms]
-        row, at = expand(set_start, blocks)
-        origin, member = expand(sets.start, by_block[at])
-        masks = np.bincount(origin, 1 << place[sets.atoms[member]]).astype(np.int64)
-        # Two sets with the same members are two ways to one entity.
-        np.logaddexp.at(log_weight, (row, masks), sets.log_weight[by_block[at]])
-        return solve_small(blocks, block_atoms, log_weight, 0)
-
-    def large(block: int) -> Solved:
-        block_atoms = atoms[atom_start[block] : atom_start[block + 1]]
-        own = by_block[set_start[block] : set_start[block + 1]]
-        members = place[sets.atoms[expand(sets.start, own)[1]]]
-        start = offsets(sets.start[own + 1] - sets.start[own])
-        return solve_large(
-            block, block_atoms, start, members, sets.log_weight[own], sets.log_alone[block_atoms], settings.seed
-        )
-
-    threads = settings.thread_count
-    results = in_threads(small, batches(atom_start), threads)
-    solved = combine(results + in_threads(large, np.flatnonzero(sizes > MAX_ATOMS).tolist(), threads))
-    impossible = np.isin(component, solved.name[solved.part_count == 0]) | (
-        (sizes[component] == 1) & np.isinf(sets.log_alone)
+    blocks, threads = _SetBlocks(sets), settings.thread_count
+    component, large = blocks.component, np.flatnonzero(blocks.sizes > MAX_ATOMS).tolist()
+    solved = combine(
+        in_threads(blocks.solve_small, batches(blocks.atom_start), threads)
+        + in_threads(lambda number: solve_large(number, blocks.block(number), settings.seed), large, threads)
     )
+    impossible = np.isin(component, solved.block[solved.part_count == 0])
+    impossible |= (blocks.sizes[component] == 1) & np.isinf(sets.log_alone)
     if impossible.any():
         name = description.id_of(int(np.argmax(impossible[sets.atom_of])))
         raise InputError(
@@ -73,7 +84,7 @@ def infer_from_sets(description: Description, settings: Settings) -> Inference:
         )
     parts = np.arange(len(solved.part_p))
     identity = to_identity(solved, np.arange(len(parts) + 1), parts, sets.atom_of, component)
-    return Inference(identity, component[sets.atom_of], False)
+    return Inference(identity, component[sets.atom_of], lossy=False)
 
 
 def _columns(description: Description) -> tuple[Longs, Floats]:
@@ -86,7 +97,8 @@ def _candidates(
     description: Description, chosen: Flags, log_weight: Array, atom_of: Ids, log_alone: Floats
 ) -> _Candidates:
     rows = description.sets
-    start = offsets(_columns(description)[0][chosen])
+    size, _ = _columns(description)
+    start = offsets(size[chosen])
     return _Candidates(atom_of, start, atom_of[rows.reference[chosen[rows.set]]], log_weight[chosen], log_alone)
 
 

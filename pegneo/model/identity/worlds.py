@@ -4,6 +4,7 @@ A world is a row that gives, for each atom, the lowest atom of its part.
 """
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,11 @@ MOST_CELLS, _MOST_STEPS = 1 << 24, 1 << 30
 #: Advances one chain, given its number: fills the rows with worlds, after that many sweeps of warming up, and returns
 #: the steps it took.
 Chain = Callable[[int, Ids, int], int]
+
+
+class _Summary(NamedTuple):
+    solved: Solved
+    largest_error: float
 
 
 def random_states(seed: int) -> Longs:
@@ -40,21 +46,21 @@ def draw(advance: Chain, size: int) -> Iterator[Ids]:
         yield worlds
 
 
-def sample(name: int, atoms: Ids, advance: Chain, least: float) -> Solved:
+def sample(block: int, atoms: Ids, advance: Chain, least: float) -> Solved:
     """Draw worlds until the largest standard error is small, or a bound on the work is met."""
     for worlds in draw(advance, len(atoms)):
         rows, count = worlds.reshape(-1, len(atoms)), worlds.shape[1]
         _, first, which = np.unique(_hashes(rows), return_index=True, return_inverse=True)
         shares = np.stack([np.bincount(chain, minlength=len(first)) for chain in which.reshape(CHAINS, -1)]) / count
-        solved, error = _summarise(name, atoms, rows[first], shares, least, len(rows))
-        if error <= _TARGET_ERROR:
+        summary = _summarise(block, atoms, rows[first], shares, least, drawn=len(rows))
+        if summary.largest_error <= _TARGET_ERROR:
             break
-    return solved
+    return summary.solved
 
 
-def from_worlds(name: int, atoms: Ids, worlds: Ids, p: Floats) -> Solved:
+def from_worlds(block: int, atoms: Ids, worlds: Ids, p: Floats) -> Solved:
     """The exact result, given every world and its probability."""
-    return _summarise(name, atoms, worlds[p > 0], p[None, p > 0], 0, 0)[0]
+    return _summarise(block, atoms, worlds[p > 0], p[None, p > 0], least=0, drawn=0).solved
 
 
 def _keys(count: int) -> Longs:
@@ -66,8 +72,8 @@ def _hashes(worlds: Ids) -> Longs:
     return hashes
 
 
-def _summarise(name: int, atoms: Ids, worlds: Ids, shares: Floats, least: float, drawn: int) -> tuple[Solved, float]:
-    """Find the parts of distinct worlds, given each chain's share of each. Also returns the largest standard error."""
+def _summarise(block: int, atoms: Ids, worlds: Ids, shares: Floats, least: float, drawn: int) -> _Summary:
+    """Find the parts of distinct worlds, given each chain's share of each. `drawn` counts the samples, if any."""
     count, size = worlds.shape
     hashes = np.zeros(worlds.size, np.int64)
     np.add.at(hashes, (worlds + size * np.arange(count)[:, None]).ravel(), np.tile(_keys(size), count))
@@ -93,7 +99,7 @@ def _summarise(name: int, atoms: Ids, worlds: Ids, shares: Floats, least: float,
     np.bitwise_or.at(bits, part_in * words + (world_in >> 6), np.int64(1) << (world_in & 63))
     members = [atoms[worlds[world[at]] == lowest[at]] for at in first[kept].tolist()]
     solved = NOTHING._replace(
-        name=np.array([name]),
+        block=np.array([block]),
         samples=np.array([samples]),
         lossy=np.array([least > 0]),
         part_count=np.array([len(kept)]),
@@ -107,4 +113,4 @@ def _summarise(name: int, atoms: Ids, worlds: Ids, shares: Floats, least: float,
         world_p=world_p,
         world_bits=bits,
     )
-    return solved, error
+    return _Summary(solved, error)
