@@ -50,6 +50,15 @@ class Adjacency(NamedTuple):
     neighbours: Array
 
 
+class _Tally(NamedTuple):
+    """The labels among one entity's neighbours."""
+
+    #: How many neighbours may have each. While groups are filled, where the next of them goes.
+    by_label: Longs
+    #: The labels with a count, in order.
+    seen: Longs
+
+
 def build_adjacency(count: int, any_label: int, labels: EntityLabels, edges: EntityEdges, threads: int) -> Adjacency:
     kind_start = np.flatnonzero(edges.low_label == NO_LABEL)
     heads = run_heads(edges.low[kind_start], edges.high[kind_start])
@@ -93,7 +102,9 @@ def _with_groups(graph: Adjacency, threads: int) -> Adjacency:
     start = np.zeros(graph.root + 2, np.int64)
 
     def scan(span: tuple[int, int]) -> None:
-        _group(graph, *span, start, np.zeros(graph.any_label + 1, np.int64), np.zeros(graph.any_label + 1, np.int64))
+        first, stop = span
+        tally = _Tally(by_label=np.zeros(graph.any_label + 1, np.int64), seen=np.zeros(graph.any_label + 1, np.int64))
+        _group(graph, first, stop, start, tally)
 
     in_threads(scan, ranges, threads)
     np.cumsum(start, out=start)
@@ -105,48 +116,59 @@ def _with_groups(graph: Adjacency, threads: int) -> Adjacency:
 
 
 @kernel
-def _group(graph: Adjacency, first: int, stop: int, start: Longs, tally: Longs, seen: Longs) -> None:
+def _group(graph: Adjacency, first: int, stop: int, start: Longs, tally: _Tally) -> None:
     """Fill the groups of some entities. While the graph has no room for them, count them and their neighbours."""
     for entity in range(first, stop):
         labels = total = 0
         for at in range(graph.peer_start[entity], graph.peer_start[entity + 1]):
             peer = graph.peer[at]
-            for row in range(graph.label_start[peer] - 1, graph.label_start[peer + 1]):
-                label = graph.any_label if row < graph.label_start[peer] else graph.label[row]
-                if tally[label] == 0:
-                    place = labels
-                    while place and seen[place - 1] > label:
-                        seen[place] = seen[place - 1]
-                        place -= 1
-                    seen[place] = label
-                    labels += 1
-                tally[label] += 1
+            labels = _count_label(tally, labels, graph.any_label)
+            total += 1
+            for row in range(graph.label_start[peer], graph.label_start[peer + 1]):
+                labels = _count_label(tally, labels, graph.label[row])
                 total += 1
         if len(graph.groups):
-            _fill(graph, entity, start[entity], tally, seen)
+            _fill(graph, entity, start[entity], tally)
         else:
             graph.group_start[entity + 1], start[entity + 1] = labels, total
         for place in range(labels):
-            tally[seen[place]] = 0
+            tally.by_label[tally.seen[place]] = 0
 
 
 @inlined
-def _fill(graph: Adjacency, entity: int, position: int, tally: Longs, seen: Longs) -> None:
+def _count_label(tally: _Tally, labels: int, label: int) -> int:
+    """Count one more neighbour with a label. Takes and returns the number of labels seen."""
+    if tally.by_label[label] == 0:
+        place = labels
+        while place and tally.seen[place - 1] > label:
+            tally.seen[place] = tally.seen[place - 1]
+            place -= 1
+        tally.seen[place] = label
+        labels += 1
+    tally.by_label[label] += 1
+    return labels
+
+
+@inlined
+def _add_neighbour(graph: Adjacency, tally: _Tally, label: int, peer: int, pair: int, weight: float) -> None:
+    neighbour = graph.neighbours[tally.by_label[label]]
+    neighbour["entity"], neighbour["pair"], neighbour["weight"] = peer, pair, weight
+    tally.by_label[label] += 1
+
+
+@inlined
+def _fill(graph: Adjacency, entity: int, position: int, tally: _Tally) -> None:
     first, stop = graph.group_start[entity], graph.group_start[entity + 1]
     for number in range(first, stop):
-        group, label = graph.groups[number], seen[number - first]
-        group["label"], group["start"], group["cardinality"] = label, position, tally[label]
-        tally[label] = position
+        group, label = graph.groups[number], tally.seen[number - first]
+        group["label"], group["start"], group["cardinality"] = label, position, tally.by_label[label]
+        tally.by_label[label] = position
         position += group["cardinality"]
     for at in range(graph.peer_start[entity], graph.peer_start[entity + 1]):
         peer, pair = graph.peer[at], graph.peer_pair[at]
-        for row in range(graph.label_start[peer] - 1, graph.label_start[peer + 1]):
-            virtual = row < graph.label_start[peer]
-            label = graph.any_label if virtual else graph.label[row]
-            neighbour = graph.neighbours[tally[label]]
-            neighbour["entity"], neighbour["pair"] = peer, pair
-            neighbour["weight"] = graph.pair_p[pair] * (1.0 if virtual else graph.label_p[row])
-            tally[label] += 1
+        _add_neighbour(graph, tally, graph.any_label, peer, pair, graph.pair_p[pair])
+        for row in range(graph.label_start[peer], graph.label_start[peer + 1]):
+            _add_neighbour(graph, tally, graph.label[row], peer, pair, graph.pair_p[pair] * graph.label_p[row])
     for number in range(first, stop):
         group = graph.groups[number]
         members, likeliest = graph.neighbours[group["start"] : group["start"] + group["cardinality"]], 0.0
@@ -215,7 +237,7 @@ def edge_probability(
     `kinds[2 * type]` says whether an edge from `source` qualifies, and the next whether one from `target` does; with no
     `kinds`, all do. An end with `any_label` makes the result an upper bound over its labels.
     """
-    turned = int(source > target)
+    turned = int(source > target)  # A stored kind's last bit is the direction as seen from the lower entity.
     low_label, high_label = (target_label, source_label) if turned else (source_label, target_label)
     exact = low_label != graph.any_label and high_label != graph.any_label
     either = p = 0.0

@@ -33,6 +33,10 @@ class EdgeRows(NamedTuple):
     p: Floats
     line: Longs
 
+    def key(self) -> tuple[Ids, ...]:
+        """The columns that tell one row from another."""
+        return self.source, self.target, self.type, self.source_label, self.target_label
+
 
 class SetRows(NamedTuple):
     set: Ids
@@ -96,6 +100,7 @@ class Description:
         for column in (*self.references.columns, self.set_names):
             digest.update(repr(column.to_pylist()).encode())
         for rows in (self.labels, self.edges, self.sets, self.links):
-            for values in rows[:-1]:
-                digest.update(np.ascontiguousarray(values).data)
+            for name, values in rows._asdict().items():
+                if name != "line":
+                    digest.update(np.ascontiguousarray(values).data)
         return digest.hexdigest()

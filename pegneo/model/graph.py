@@ -10,6 +10,7 @@ from pegneo.model.arrays import Flags, Floats, Ids, Longs, expand, offsets_of, o
 from pegneo.model.description import NO_LABEL, Description
 from pegneo.model.identity import Identity
 from pegneo.model.identity.blocks import Inference
+from pegneo.model.identity.joint import Component
 from pegneo.model.merge import EntityEdges, merge_edges, merge_labels
 from pegneo.model.settings import Settings
 
@@ -46,7 +47,8 @@ class EntityGraph:
     @cached_property
     def is_estimated(self) -> Flags:
         """For each entity, whether its component's probabilities are estimates."""
-        flags: Flags = np.append(self.estimated, False)[self.identity.component]
+        component = self.identity.component
+        flags: Flags = (component != Component.CERTAIN) & self.estimated[component]
         return flags
 
     def members_of(self, entity: int) -> Ids:

@@ -27,6 +27,7 @@ from pegneo.model.arrays import (
 from pegneo.model.description import NO_LABEL, Description, EdgeRows
 from pegneo.model.identity import Identity
 from pegneo.model.identity.blocks import Inference
+from pegneo.model.identity.joint import Component
 from pegneo.model.settings import EdgeMerge, LabelMerge
 from pegneo.model.validate import MAX_LABEL_SUM, MAX_LABELS
 
@@ -113,7 +114,9 @@ def merge_edges(
     threads: int,
 ) -> EntityEdges:
     """In shares, on threads. The edges between two identity components are all in one share."""
-    rows, threads = description.edges, 1 if callable(merge) else threads
+    rows = description.edges
+    if callable(merge):
+        threads = 1
     shares = max(min(threads, 1 + len(rows.p) // _LEAST_SHARE), len(rows.p) // _MOST_SHARE)
     share_of = (inference.component_of[rows.source] + inference.component_of[rows.target]) % shares
 
@@ -135,7 +138,8 @@ def _merge_rows(
     default = np.where(first.source_label == NO_LABEL, first.p, 0.0)
 
     edge, low, high, flipped = _between_entities(first, identity, references)
-    kind = 2 * first.type[edge] + (flipped & ~undirected[first.type[edge]])
+    runs_down = flipped & ~undirected[first.type[edge]]
+    kind = 2 * first.type[edge] + runs_down
     order = sort_order(low, high, kind)
     edge, low, high, kind, flipped = edge[order], low[order], high[order], kind[order], flipped[order]
     start = np.append(np.flatnonzero(run_heads(low, high, kind)), len(edge))
@@ -171,6 +175,7 @@ def _merge_rows(
 
 
 def _pack(key: Ids | Longs, label: Ids | Longs) -> Longs:
+    """The key with a label, which may be `NO_LABEL`, in 16 more bits."""
     return key.astype(np.int64) << 16 | (label + 1)
 
 
@@ -186,7 +191,7 @@ def _canonical(rows: EdgeRows, undirected: Flags) -> EdgeRows:
         source_label=np.where(turn, rows.target_label, rows.source_label),
         target_label=np.where(turn, rows.source_label, rows.target_label),
     )
-    return take(rows, best_rows(rows.p, *rows[:5]))
+    return take(rows, best_rows(rows.p, *rows.key()))
 
 
 def _between_entities(edges: EdgeRows, identity: Identity, references: int) -> tuple[Longs, Ids, Ids, Flags]:
@@ -199,7 +204,7 @@ def _between_entities(edges: EdgeRows, identity: Identity, references: int) -> t
     edge, source, target = edge[origin], source[origin], holders[at]
 
     related = np.flatnonzero(identity.component[source] == identity.component[target])
-    related = related[(identity.component[source[related]] >= 0) | (source[related] == target[related])]
+    related = related[(identity.component[source[related]] != Component.CERTAIN) | (source[related] == target[related])]
     pairs, pair_of = np.unique(source[related].astype(np.int64) << 32 | target[related], return_inverse=True)
     origin, at = expand(identity.member_start, pairs >> 32)
     shared = positions(owner.astype(np.int64) << 32 | identity.members, pairs[origin] << 32 | identity.members[at]) >= 0

@@ -148,7 +148,7 @@ def _edges(rows: Rows, ids: pa.Array, end_labels: list[Ids], faults: Faults) -> 
     faults.flag(rows, half, lambda _: "give both source_label and target_label, or neither")
     kinds, p = _number(types, type_names), _p(rows, faults)
     edges = EdgeRows(source, target, kinds, source_label, target_label, p, _line(rows))
-    return take(edges, best_rows(edges.p, *edges[:5])), type_names.to_pylist()
+    return take(edges, best_rows(edges.p, *edges.key())), type_names.to_pylist()
 
 
 def _sets(rows: Rows, ids: pa.Array, faults: Faults) -> tuple[SetRows, pa.Array]:
