@@ -6,13 +6,13 @@ from itertools import permutations
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import pegneo
 from pegneo.matching import run
 from tests.oracle import as_dict
-from tests.worlds import random_shape, random_world
+from tests.worlds import DEFAULT_FLOOR, entity_probabilities, random_linked_world, random_shape, random_world
 
 seeds = st.integers(0, 2**32)
 alphas = st.sampled_from([1e-4, 0.01, 0.03, 0.05, 0.1, 0.2, 0.35, 0.7, 1.0])
@@ -40,8 +40,8 @@ strategies = st.builds(
 )
 
 
-def cases(seed, options, count):
-    world = random_world(seed)
+def cases(seed, options, count, make_world=random_world):
+    world = make_world(seed)
     with tempfile.TemporaryDirectory() as folder:
         data = world.write(Path(folder) / "data")
         with pegneo.build(data, folder, **world.options, **options) as index:
@@ -57,6 +57,18 @@ def test_matches(seed, options, some_strategies, alpha, threads):
         for strategy in some_strategies:
             found = as_dict(index.match(shape.text, alpha, strategy=strategy, threads=threads))
             assert found == pytest.approx(expected, rel=1e-10), shape.text
+
+
+@settings(max_examples=60)
+@given(seeds, index_options, strategies, alphas.filter(lambda alpha: alpha > DEFAULT_FLOOR))
+def test_entities_left_out_by_the_default_floor_cost_no_match_above_it(seed, options, strategy, higher):
+    assume(min(entity_probabilities(random_linked_world(seed)).values()) < 0.99 * DEFAULT_FLOOR)
+    for world, index, shape in cases(seed, options, 4, random_linked_world):
+        for alpha in (DEFAULT_FLOOR, higher):
+            found = as_dict(index.match(shape.text, alpha, strategy=strategy))
+            assert found == pytest.approx(world.matches(shape, alpha), rel=1e-10), shape.text
+        with pytest.raises(pegneo.InputError, match="were left out"):
+            index.match(shape.text, 0.99 * DEFAULT_FLOOR, strategy=strategy)
 
 
 @settings(max_examples=60)

@@ -1,11 +1,13 @@
 """Seeded small graphs and patterns for the oracle."""
 
 import random
+from collections import defaultdict
 from itertools import combinations
 
 from tests.oracle import Shape, World
 
 LABELS = ("a", "b", "c")
+DEFAULT_FLOOR = 0.001
 FILTERS = (
     ("{0}.size >= 2", lambda record: float(record.get("size", "nan")) >= 2),
     ("{0}.id IN ['r0', 'r2', 'r3']", lambda record: record["id"] in ("r0", "r2", "r3")),
@@ -71,6 +73,27 @@ def random_world(seed):
         world.sets[0] = (world.sets[0][0], chance.choice([0.6, 0.6, 1.0]))
         world.options["identity"] = evidence
     return world
+
+
+def random_linked_world(seed):
+    """Under the default floor, with links strong and weak enough to make entities that are rarer."""
+    chance, world = random.Random(f"links {seed}"), random_world(seed)
+    pairs = list(combinations(world.labels, 2))
+    pairs = chance.sample(pairs, chance.randint(2, min(9, len(pairs))))
+    world.sets = []
+    world.links = [(*pair, chance.choice([0.0005, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.9995])) for pair in pairs]
+    world.links[0] = (*pairs[0], chance.choice([0.0, 1.0, 0.6]))
+    world.options = {name: value for name, value in world.options.items() if name not in ("floor", "identity")}
+    return world
+
+
+def entity_probabilities(world):
+    """{references: probability}, for every entity that is possible."""
+    found = defaultdict(float)
+    for partition, p in world.partitions().items():
+        for entity in partition:
+            found[entity] += p
+    return dict(found)
 
 
 def random_shape(seed, world):

@@ -7,7 +7,8 @@ import pytest
 import pegneo
 from pegneo.model import pairs
 from pegneo.model.identity import exact, links
-from tests.oracle import World, as_dict
+from tests.oracle import Shape, World, as_dict
+from tests.worlds import DEFAULT_FLOOR, entity_probabilities, random_linked_world
 
 
 def linked(rows, **options):
@@ -114,6 +115,48 @@ def test_an_alpha_below_the_floor_is_refused_only_if_something_was_left_out(buil
     assert index.status().lost == {"a": pytest.approx(1e-4)}
     with pytest.warns(pegneo.PegneoWarning, match="rarer than 0.001"):
         assert len(index.match("(x)", top=3)) == 1
+
+
+def left_out(index, world, floor):
+    """Check an index against the oracle, and return the probabilities of the entities that it lacks."""
+    expected = entity_probabilities(world)
+    kept = {frozenset(e.references): e.probability for reference in world.labels for e in index.entities(reference)}
+    assert kept.keys() <= expected.keys()
+    assert kept == pytest.approx({entity: expected[entity] for entity in kept}, rel=1e-9, abs=0)
+    missing = [p for entity, p in expected.items() if entity not in kept]
+    assert all(p < floor * (1 - 1e-9) for p in missing)
+
+    for one, other in combinations(world.labels, 2):
+        together = sum(p for entity, p in expected.items() if {one, other} <= entity)
+        assert index.same(one, other) == pytest.approx(together, rel=1e-9, abs=0)
+    any_two, alpha = Shape([(), ()]), floor if missing else 1e-30
+    assert as_dict(index.match(any_two.text, alpha)) == pytest.approx(world.matches(any_two, alpha), rel=1e-9, abs=0)
+    if missing:
+        with pytest.raises(pegneo.InputError, match="were left out"):
+            index.match("(x)", 0.99 * floor)
+    return missing
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_links_without_a_floor_keep_every_entity(build, seed):
+    world = random_linked_world(seed)
+    with build(world, floor=0) as index:
+        assert left_out(index, world, 0) == []
+
+
+def test_random_links_lose_only_entities_below_the_default_floor(build):
+    missing = []
+    for seed in range(40):
+        world = random_linked_world(seed)
+        with build(world) as index:
+            missing.append(left_out(index, world, DEFAULT_FLOOR))
+    assert [] in missing, "some graph must lose nothing"
+    assert any(missing), "some graph must lose an entity"
+
+
+def test_an_entity_exactly_at_the_default_floor_is_kept(build):
+    world = linked([("a", "b", 0.1), ("b", "c", 0.01), ("d", "e", 0.001), ("f", "g", 0.000999)])
+    assert left_out(build(world), world, DEFAULT_FLOOR) == [pytest.approx(0.000999)]
 
 
 def tangle(seed):
