@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import pegneo
 from pegneo.matching import run
-from tests.oracle import as_dict
+from tests.oracle import Shape, as_dict
 from tests.worlds import DEFAULT_FLOOR, entity_probabilities, random_linked_world, random_shape, random_world
 
 seeds = st.integers(0, 2**32)
@@ -64,9 +64,10 @@ def test_matches(seed, options, some_strategies, alpha, threads):
 def test_entities_left_out_by_the_default_floor_cost_no_match_above_it(seed, options, strategy, higher):
     assume(min(entity_probabilities(random_linked_world(seed)).values()) < 0.99 * DEFAULT_FLOOR)
     for world, index, shape in cases(seed, options, 4, random_linked_world):
-        for alpha in (DEFAULT_FLOOR, higher):
-            found = as_dict(index.match(shape.text, alpha, strategy=strategy))
-            assert found == pytest.approx(world.matches(shape, alpha), rel=1e-10), shape.text
+        # A lone variable without a label matches even the rarest entity that must be kept.
+        for pattern, alpha in ((shape, higher), (shape, DEFAULT_FLOOR), (Shape([()]), DEFAULT_FLOOR)):
+            found = as_dict(index.match(pattern.text, alpha, strategy=strategy))
+            assert found == pytest.approx(world.matches(pattern, alpha), rel=1e-10), pattern.text
         with pytest.raises(pegneo.InputError, match="were left out"):
             index.match(shape.text, 0.99 * DEFAULT_FLOOR, strategy=strategy)
 
