@@ -157,6 +157,34 @@ class World:
                 found[binding] = p * total
         return found
 
+    def components(self):
+        """{reference: the references that identity evidence connects it to}, for those that have such evidence.
+
+        What no possible world merges connects nothing, such as a set that overlaps a certain one.
+        """
+        named = [members for members, _ in self.sets] + [link[:2] for link in self.links]
+        component = {member: frozenset([member]) for members in named for member in members}
+        for entity in {entity for partition in self.partitions() for entity in partition if len(entity) > 1}:
+            joined = frozenset().union(*(component[member] for member in entity))
+            component.update(dict.fromkeys(joined, joined))
+        return component
+
+    def chance_of_edges(self, pattern, binding, edges):
+        """The probability that a binding has all these edges, given that its entities have labels that they may."""
+        options = [
+            [(label, p) for label, p in self.entity_labels(entity).items() if not allowed or label in allowed]
+            for entity, allowed in zip(binding, pattern.labels, strict=True)
+        ]
+        possible = present = 0.0
+        for labelling in product(*options):
+            labels, chances = zip(*labelling, strict=True)
+            possible += math.prod(chances)
+            present += math.prod(chances) * math.prod(
+                self.pattern_edge(binding[source], binding[target], labels[source], labels[target], types, directed)
+                for source, target, types, directed in edges
+            )
+        return present / possible
+
 
 @dataclass
 class Shape:
