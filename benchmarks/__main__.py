@@ -25,9 +25,7 @@ SECTIONS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument(
-        "folders", nargs="*", type=Path, help="real graphs to measure as well; builds are compared with the first"
-    )
+    parser.add_argument("folders", nargs="*", type=Path, help="real graphs to measure as well")
     parser.add_argument("--quick", action="store_true", help="small graphs and few queries: a few minutes")
     parser.add_argument(
         "--only", nargs="+", choices=SECTIONS, default=list(SECTIONS), metavar="SECTION", help=", ".join(SECTIONS)

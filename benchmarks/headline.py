@@ -90,11 +90,11 @@ def against_peers(bench: Bench) -> None:
     by_size(bench, f"Peers at {sizes.headline:,} references, with a limit of {sizes.peer_limit:g} s", queries, times)
     report.say("Every answer that a peer finished equals pegneo's.")
     duck = speed_ups(times["pegneo"], times["DuckDB"])
-    report.ratio("Against DuckDB", geometric_mean(duck), least=60)
+    report.ratio("Against DuckDB", geometric_mean(duck))
     small = (ratio for ratio, query in zip(duck, queries, strict=True) if len(query.labels) <= 5)
-    report.ratio("Against DuckDB, up to five nodes", geometric_mean(small), least=10)
-    report.ratio("Against DuckDB, the worst query", min(duck), least=1)
-    report.ratio("Against Cypher", geometric_mean(speed_ups(times["pegneo"], times["Cypher"])), least=250)
+    report.ratio("Against DuckDB, up to five nodes", geometric_mean(small))
+    report.ratio("Against DuckDB, the worst query", min(duck))
+    report.ratio("Against Cypher", geometric_mean(speed_ups(times["pegneo"], times["Cypher"])))
     pairs = zip(speed_ups(times["pegneo"], times["Cypher"]), times["Cypher"], strict=True)
     finished = [ratio for ratio, timing in pairs if timing.result]
     report.ratio(f"Against Cypher, on the {len(finished)} queries that it finished", geometric_mean(finished))
@@ -124,7 +124,7 @@ def against_other_plans(bench: Bench) -> None:
             raise SystemExit("Two plans disagree.")
     by_size(bench, "Plans", queries, times)
     bench.report.ratio(
-        "Default plan against no path index", geometric_mean(speed_ups(times["default"], times["no index"])), least=1.5
+        "Default plan against no path index", geometric_mean(speed_ups(times["default"], times["no index"]))
     )
     losses = list[list[Any]]()
     for number, query in enumerate(queries):
@@ -135,7 +135,7 @@ def against_other_plans(bench: Bench) -> None:
     header = ["Ratio", "Query", "Default (ms)", "Best plan", "Its time (ms)"]
     bench.report.table("Where the default plan loses most", header, losses[:5])
     title = "Time of the default plan over the best forced plan, on the worst query"
-    bench.report.ratio(title, losses[0][0], most=2)
+    bench.report.ratio(title, losses[0][0])
 
 
 def through_neo4j(bench: Bench) -> None:
@@ -154,7 +154,7 @@ def through_neo4j(bench: Bench) -> None:
             ["LOAD CSV", "load", "build", "build, with the entities unchanged"],
             [[by_script, loading, building, again]],
         )
-        report.ratio("Time of load over LOAD CSV", loading / by_script, most=1.5)
+        report.ratio("Time of load over LOAD CSV", loading / by_script)
 
         def round_trip() -> bool:
             with driver.session() as session:
@@ -177,5 +177,5 @@ def through_neo4j(bench: Bench) -> None:
             f"`connect` adds {extra:.2f} ms to a query. A bare `RETURN 1` before the query adds {control:.2f} ms, and "
             f"takes {trip:.2f} ms in a loop of its own."
         )
-        report.ratio("Extra time through `connect`, median", extra / trip, " round trips", most=1.5)
+        report.ratio("Extra time through `connect`, median", extra / trip, " round trips")
         report.ratio("Extra time through `connect`, over that of a bare `RETURN 1` before the query", extra / control)

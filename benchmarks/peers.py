@@ -26,7 +26,7 @@ from pegneo.model.settings import TOLERANCE
 from pegneo.synthetic import Query
 
 _LEAST = 0.1 * (1 - 2 * TOLERANCE)
-#: Planning is off the clock, and may take this many times the limit on a query.
+#: Cypher's planning is off the clock, and may take this many times the limit. Then the query counts as the limit.
 _PLANNING = 6
 
 
@@ -81,7 +81,7 @@ def _in_order(rows: Ids, p: Floats) -> tuple[Any, Floats]:
 
 
 class DuckDb:
-    """One edge table, sorted by label pair."""
+    """One edge table, sorted by label pair. Every run writes, parses and plans its SQL on the clock."""
 
     def __init__(self, index: pegneo.Index, folder: Path) -> None:
         self._labels = index._session.snapshot().graph.label_numbers

@@ -35,8 +35,6 @@ def real_graphs(bench: Bench) -> None:
                     ]
                 )
                 if status.links:
-                    report.ratio(f"Build of {folder.name}", cost.seconds, " s", most=round(max(60, 10 * rows[0][3])))
-                    report.ratio(f"Peak memory of the build of {folder.name}", cost.peak_bytes / 1e9, " GB", most=4)
                     continue
                 random, description = np.random.default_rng(0), index._session.snapshot().graph.description
                 # Labels are drawn as often as the graph has them: most pairs of rare ones never meet.

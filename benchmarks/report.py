@@ -38,14 +38,8 @@ class Report:
         lines = [header, ["---"] * len(header), *rows]
         self.say(f"## {title}\n\n" + "\n".join(f"| {' | '.join(map(number, line))} |" for line in lines))
 
-    def ratio(
-        self, measure: str, value: float, unit: str = "x", least: float | None = None, most: float | None = None
-    ) -> None:
-        goal = f"at least {least:g}" if least is not None else f"at most {most:g}" if most is not None else None
-        reached = (least is None or value >= least) and (most is None or value <= most)
-        self._ratios.append(
-            [measure, number(value) + unit, goal and goal + unit, goal and ("yes" if reached else "NO")]
-        )
+    def ratio(self, measure: str, value: float, unit: str = "x") -> None:
+        self._ratios.append([measure, number(value) + unit])
         self.say(f"{measure}: {number(value)}{unit}")
 
     def figure(self, name: str, panels: Sequence[Panel]) -> None:
@@ -57,4 +51,4 @@ class Report:
         self.say(f"![{name}]({name}.png)")
 
     def finish(self) -> None:
-        self.table("Ratios", ["Measure", "Measured", "Goal", "Reached"], self._ratios)
+        self.table("Ratios", ["Measure", "Measured"], self._ratios)

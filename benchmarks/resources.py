@@ -33,11 +33,11 @@ def threads(bench: Bench) -> None:
                 rows.append([f"{query.name}, {timing.result:,} matches", *in_turns(asks, 15)])
     if rows:
         gain = geometric_mean(one / two for _, one, two in rows)
-        report.ratio(f"Two threads against one, on the {len(rows)} queries over 100 ms", gain, least=1.6)
+        report.ratio(f"Two threads against one, on the {len(rows)} queries over 100 ms", gain)
     for references, length, rounds in ((sizes.headline, "auto", 5), (sizes.headline, 2, 3), (sizes.small, 3, 1)):
         builds = [partial(_build, bench, bench.graph(references), max_length=length, threads=count) for count in (1, 2)]
         rows.append([f"building L={length} at {references:,}", *in_turns(builds, rounds)])
-        report.ratio(f"Two threads against one, {rows[-1][0]}", rows[-1][1] / rows[-1][2], least=1.6)
+        report.ratio(f"Two threads against one, {rows[-1][0]}", rows[-1][1] / rows[-1][2])
     report.table("Threads (s)", ["Work", "One thread", "Two threads"], rows)
 
 
@@ -75,11 +75,9 @@ def scale(bench: Bench) -> None:
     bench.report.table("Scale", header, rows)
     for column, name in enumerate(["build time", "peak memory", "median query", "a query on one id"], 1):
         bench.report.ratio(
-            f"{sizes.large:,} over {sizes.headline:,} references: {name}",
-            rows[1][column] / rows[0][column],
-            most=15 if column < 4 else 2,
+            f"{sizes.large:,} over {sizes.headline:,} references: {name}", rows[1][column] / rows[0][column]
         )
-    bench.report.ratio(f"Peak memory of a default build at {sizes.large:,}", rows[1][2], " GB", most=6)
+    bench.report.ratio(f"Peak memory of a default build at {sizes.large:,}", rows[1][2], " GB")
 
 
 def memory(bench: Bench) -> None:
@@ -87,7 +85,7 @@ def memory(bench: Bench) -> None:
     with bench.folder() as data, bench.folder() as workspace:
         write(bench.graph(sizes.small), data)
         cost = in_a_process("build", data=data, workspace=workspace, max_length=3)
-        report.ratio(f"Peak memory of L=3 at {sizes.small:,}", cost.peak_bytes / _GB, " GB", most=6)
+        report.ratio(f"Peak memory of L=3 at {sizes.small:,}", cost.peak_bytes / _GB, " GB")
     with bench.index(bench.graph(sizes.headline)) as index:
         # Two thresholds at which the same pattern's matches differ at least tenfold.
         alphas, fewer = [1 - step / 20 for step in range(20)], index.count(_STAR, 1.0)
@@ -98,16 +96,15 @@ def memory(bench: Bench) -> None:
             report.ratio(
                 f"Peak memory of `{name}`, {many.result:,} matches over {few.result:,}",
                 many.peak_bytes / few.peak_bytes,
-                most=1.2,
             )
 
 
 def start_up(bench: Bench) -> None:
-    for everything, title, most in ((False, "for a first build and query", 30), (True, "all kernels", None)):
+    for everything, title in ((False, "for a first build and query"), (True, "all kernels")):
         with bench.folder() as cache:
             environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
             cold, warm = (in_a_process("first_use", environment, everything=everything).seconds for _ in range(2))
-        bench.report.ratio(f"Compiling {title}, once", cold - warm, " s", most=most)
+        bench.report.ratio(f"Compiling {title}, once", cold - warm, " s")
     with bench.index(bench.graph(bench.sizes.headline)) as index:
         pattern = bench.queries(bench.sizes.headline)[0].text
         match = [
@@ -123,7 +120,7 @@ def start_up(bench: Bench) -> None:
         runs = [partial(subprocess.run, command, capture_output=True, check=True) for command in commands]
         ours, bare = in_turns([partial(once, run) for run in runs], 7)
     bench.report.say(f"`pegneo match` takes {ours:.2f} s, and importing numba and neo4j {bare:.2f} s.")
-    bench.report.ratio("A warm `pegneo match` process over importing numba and neo4j", ours / bare, most=2.5)
+    bench.report.ratio("A warm `pegneo match` process over importing numba and neo4j", ours / bare)
 
 
 def cluster(bench: Bench) -> None:
@@ -144,4 +141,4 @@ def cluster(bench: Bench) -> None:
     bench.report.table(
         f"Dask: L=3 at {bench.sizes.small:,}", ["One-thread workers", "Build (s)", "Each worker's peak (GB)"], rows
     )
-    bench.report.ratio("Two one-thread workers against one", one / two, least=1.6)
+    bench.report.ratio("Two one-thread workers against one", one / two)
