@@ -1,4 +1,4 @@
-"""Run the examples of the docs, and compare what they print. `...` stands for any text."""
+"""Run the examples of the docs, and compare what they print and how they exit. `...` stands for any text."""
 
 import csv
 import doctest
@@ -50,23 +50,32 @@ def write_people(folder):
             csv.writer(file, lineterminator="\n").writerows(rows)
 
 
-def transcripts(page):
-    for block in re.findall(r"^```console\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL):
-        yield from re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE)
+def transcripts(text):
+    """Each command of the `console` blocks, with its output. A command goes on after a line that ends in `\\`."""
+    for block in re.findall(r"^```console\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        yield from re.findall(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE)
 
 
-def run(line):
+def check(command, expected):
+    """A command shown with an error must exit with 2. Any other must succeed, in each part of a list or pipe."""
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(
-        line,
-        shell=True,
+        ["bash", "-e", "-o", "pipefail", "-c", command],
         env=environment,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         encoding="utf-8",
         timeout=600,
     )
-    return re.sub(r"^Compiling kernels.*\n", "", done.stdout, flags=re.MULTILINE)
+    printed = re.sub(r"^Compiling kernels.*\n", "", done.stdout, flags=re.MULTILINE)
+    code = 2 if re.search(r"^Error: ", expected, re.MULTILINE) else 0
+    assert done.returncode == code, f"$ {command}\n{printed}exited with {done.returncode}, not {code}"
+    assert doctest.OutputChecker().check_output(expected, printed, doctest.ELLIPSIS), f"$ {command}\n{printed}"
+
+
+def check_all(text):
+    for command, expected in transcripts(text):
+        check(command, expected)
 
 
 @pytest.fixture
@@ -75,15 +84,32 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if any(transcripts(page))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(transcripts(page.read_text(encoding="utf-8")))], ids=lambda page: page.name
+)
 def test_commands(page, folder):
-    for line, expected in transcripts(page):
-        printed = run(line)
-        assert doctest.OutputChecker().check_output(expected, printed, doctest.ELLIPSIS), f"$ {line}\n{printed}"
+    check_all(page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        "$ echo fine; exit 1\nfine",
+        "$ false; echo fine\nfine",
+        "$ false | echo fine\nfine",
+        "$ echo fine \\\n  && false\nfine",
+        "$ true\n$ false\n$ echo fine\nfine",
+        "$ echo 'Error: shown, but the command succeeds'\nError: ...",
+        "$ echo 'Error: shown, but the command crashes'; exit 1\nError: ...",
+    ],
+)
+def test_the_right_output_with_a_wrong_exit_code_fails(block):
+    with pytest.raises(AssertionError, match=r"exited with \d, not \d"):
+        check_all(f"```console\n{block}\n```\n")
 
 
 def test_python(folder):
-    run("pegneo demo --export tour")
+    check("pegneo demo --export tour", "...")
     failed, attempted = doctest.testfile(str(ROOT / "docs" / "python.md"), module_relative=False, encoding="utf-8")
     assert (failed, attempted > 5) == (0, True)
 
