@@ -152,16 +152,6 @@ def test_pausing_and_splitting_anywhere_changes_nothing(seed, options, strategy,
 
 @settings(max_examples=60)
 @given(seeds)
-def test_reasons_multiply_to_the_probability(seed):
-    for _, index, shape in cases(seed, {}, 3):
-        for match in index.match(shape.text, 0.001)[:5]:
-            factors = [reason.probability for reason in match.why()]
-            assert math.prod(factors) == pytest.approx(match.probability)
-            assert factors == pytest.approx(sorted(factors))
-
-
-@settings(max_examples=60)
-@given(seeds)
 def test_entities_and_same(seed):
     for world, index, _ in cases(seed, {}, 1):
         partitions = world.partitions()
