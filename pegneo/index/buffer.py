@@ -8,12 +8,13 @@ import numpy as np
 from pegneo.compiled import inlined, kernel
 from pegneo.index.shapes import TURNS, WIDTH, bucket_of, stored_turn
 from pegneo.model.adjacency import round_up
-from pegneo.model.arrays import Bounds, Floats, Ids, Longs, offsets
+from pegneo.model.arrays import Array, Bounds, Floats, Ids, Longs, offsets
 from pegneo.model.primitives import scramble
 
 BLOCK_BYTES = 64 * 1024
 _BIN = np.dtype([("key", "i8"), ("bucket", "i4"), ("rows", "i4")])
 _MOST_BINS = 1 << 18
+_USED = np.dtype([("rows", "i8"), ("bins", "i8")])
 
 
 class Span(NamedTuple):
@@ -35,37 +36,48 @@ class Buffer(NamedTuple):
     bounds: Bounds
     bin_of: Ids
     #: A hash table. A bin with no rows is free.
-    bins: np.ndarray
-    #: The numbers of rows and of bins in use.
-    used: Longs
+    bins: Array
+    #: One record: the numbers of rows and of bins in use.
+    used: Array
 
 
 def new_buffer(shape: int, floors: Floats, capacity: int) -> Buffer:
     rows = np.empty((capacity, WIDTH[shape] + 1), np.int32)
     bins = np.zeros(min(_MOST_BINS, 4 << capacity.bit_length()), _BIN)
-    return Buffer(shape, floors, rows, rows.view(np.float32), np.empty(capacity, np.int32), bins, np.zeros(2, np.int64))
+    return Buffer(
+        shape=int(shape),
+        floors=floors,
+        rows=rows,
+        bounds=rows.view(np.float32),
+        bin_of=np.empty(capacity, np.int32),
+        bins=bins,
+        used=np.zeros(1, _USED),
+    )
 
 
 @inlined
 def is_full(buffer: Buffer) -> bool:
-    return bool(buffer.used[0] == len(buffer.rows) or 2 * buffer.used[1] >= len(buffer.bins))
+    used = buffer.used[0]
+    return bool(used["rows"] == len(buffer.rows) or 2 * used["bins"] >= len(buffer.bins))
 
 
 @inlined
 def add(buffer: Buffer, entities: Ids, labels: Ids, p: float) -> None:
     turn, key = stored_turn(buffer.shape, labels)
-    bucket, row, width = bucket_of(buffer.floors, p), buffer.used[0], WIDTH[buffer.shape]
+    used = buffer.used[0]
+    bucket, row, width = bucket_of(buffer.floors, p), used["rows"], WIDTH[buffer.shape]
     slot = scramble(key ^ bucket << 50) & (len(buffer.bins) - 1)
     while buffer.bins[slot]["rows"] and (buffer.bins[slot]["key"] != key or buffer.bins[slot]["bucket"] != bucket):
         slot = (slot + 1) & (len(buffer.bins) - 1)
     found = buffer.bins[slot]
-    buffer.used[1] += found["rows"] == 0
+    if found["rows"] == 0:
+        used["bins"] += 1
     found["key"], found["bucket"] = key, bucket
     found["rows"] += 1
     for column in range(width):
         buffer.rows[row, column] = entities[TURNS[buffer.shape, turn, column]]
     buffer.bounds[row, width], buffer.bin_of[row] = round_up(p), slot
-    buffer.used[0] = row + 1
+    used["rows"] = row + 1
 
 
 def drain(buffer: Buffer, spare: Ids) -> Iterator[tuple[int, int, Ids]]:
@@ -75,8 +87,8 @@ def drain(buffer: Buffer, spare: Ids) -> Iterator[tuple[int, int, Ids]]:
     bins, cursor = buffer.bins[slots], np.zeros(len(buffer.bins), np.int64)
     start = offsets(bins["rows"])
     cursor[slots] = start[:-1]
-    _scatter(buffer.rows[: buffer.used[0]], buffer.bin_of, cursor, spare)
-    buffer.bins["rows"], buffer.used[:] = 0, 0
+    _scatter(buffer.rows[: buffer.used[0]["rows"]], buffer.bin_of, cursor, spare)
+    buffer.bins["rows"] = buffer.used["rows"] = buffer.used["bins"] = 0
     step = BLOCK_BYTES // spare[0].nbytes
     for (key, bucket, rows), first in zip(bins.tolist(), start.tolist(), strict=False):
         for at in range(first, first + rows, step):

@@ -15,7 +15,7 @@ from pegneo.index.directory import BLOCK, make_directory
 from pegneo.index.estimate import check_room, choose_shapes, sample_shapes
 from pegneo.index.files import seal, write_values
 from pegneo.index.format import FILES
-from pegneo.index.shapes import NAMES, TRIANGLE, bucket_floors
+from pegneo.index.shapes import NAMES, PATHS, bucket_floors
 from pegneo.index.shards import Shard, Task, plan_tasks, write_shard
 from pegneo.index.store import choose_store
 from pegneo.index.workspace import Manifest, read_manifest
@@ -90,7 +90,7 @@ def write_index(
     rows = np.bincount(directory.keys >> 60, directory.blocks["rows"], len(NAMES))
     return graph, {
         "built": datetime.now(UTC).isoformat(timespec="seconds"),
-        "settings": settings.recorded() | {"max_length": sum(shape < TRIANGLE for shape in shapes), "store": store},
+        "settings": settings.recorded() | {"max_length": sum(shape in PATHS for shape in shapes), "store": store},
         "rows": {NAMES[shape]: int(rows[shape]) for shape in shapes},
         "files": {"graph.bin": saved.result()} | {name: _save(folder / name, own) for name, own in others.items()},
         "shards": [[shard.name, shard.checksum] for shard in shards],

@@ -6,7 +6,7 @@ import numpy as np
 
 from pegneo.compiled import in_threads
 from pegneo.errors import WorkspaceError
-from pegneo.index.shapes import EDGE, NAMES, PATH_2, PATH_3, SQUARE, TRIANGLE, WIDTH, bucket_floors
+from pegneo.index.shapes import PATHS, RINGS, WIDTH, Shape, bucket_floors
 from pegneo.model.arrays import Floats, Ids, Longs, owners_of, positions, stack
 from pegneo.model.graph import EntityGraph
 from pegneo.model.settings import Settings
@@ -14,7 +14,7 @@ from pegneo.reporting import size_text
 
 _ROUNDS, _WALKS = 4, 25_000
 #: Unasked, a shape is indexed while it has at most this many times the rows of the one-edge paths.
-_GROWTH = {PATH_2: 2.0, PATH_3: 2.0, TRIANGLE: 8.0, SQUARE: 8.0}
+_GROWTH = {Shape.PATH_2: 2.0, Shape.PATH_3: 2.0, Shape.TRIANGLE: 8.0, Shape.SQUARE: 8.0}
 #: Rings this few are indexed in any graph.
 _FEW_RINGS = 2_000_000
 #: The store's own share of a file, and room for the estimate's error.
@@ -32,7 +32,7 @@ class Sample(NamedTuple):
 
 
 def sample_shapes(graph: EntityGraph, threads: int = 1) -> list[Sample]:
-    """Knuth's estimator: a random walk stands for as many as the product of the choices that it had."""
+    """A sample for each shape, by Knuth's estimator: a random walk stands for the product of the choices it had."""
     pairs = owners_of(graph.adjacency.peer_start).astype(np.int64) << 32 | graph.adjacency.peer
     rounds = in_threads(lambda seed: _walk(graph, pairs, seed), range(_ROUNDS), threads)
     return [stack(*samples) for samples in zip(*rounds, strict=True)]
@@ -42,7 +42,7 @@ def _walk(graph: EntityGraph, pairs: Longs, seed: int) -> list[Sample]:
     adjacency, random = graph.adjacency, np.random.default_rng(seed)
     ends = int(adjacency.peer_start[adjacency.root])
     if not ends or not len(adjacency.label):
-        return [Sample(np.zeros(0), np.zeros(0))] * len(NAMES)
+        return [Sample(np.zeros(0), np.zeros(0))] * len(Shape)
     count, below = min(_WALKS, 50 * ends), np.append(0, np.cumsum(adjacency.label_p))
 
     def visit(entities: Ids) -> Sample:
@@ -68,7 +68,7 @@ def _walk(graph: EntityGraph, pairs: Longs, seed: int) -> list[Sample]:
         )
 
     paths, rings = [], []
-    for _ in range(3):
+    for _ in PATHS:
         if len(walk) > 1:
             # A ring is closed from the end with fewer neighbours, where a common one is likelier to be drawn.
             near = np.where(degree[walk[0]] < degree[walk[-1]], walk[0], walk[-1])
@@ -83,16 +83,20 @@ def _walk(graph: EntityGraph, pairs: Longs, seed: int) -> list[Sample]:
 
 
 def choose_shapes(samples: list[Sample], max_length: int | str, beta: float, rings: bool) -> list[int]:
-    edges = samples[EDGE].rows(beta)
-    length = max_length
-    if not isinstance(length, int):
-        length = 1
-        while length < 3 and samples[length].rows(beta) <= _GROWTH[length] * edges:
-            length += 1
-    small = [
-        shape for shape in (TRIANGLE, SQUARE) if samples[shape].rows(beta) <= max(_FEW_RINGS, _GROWTH[shape] * edges)
-    ]
-    return [*range(length), *(small if rings else [])]
+    """The paths up to the paper's L, which is `max_length` or else as long as stays small, and the small rings."""
+    edges = samples[Shape.EDGE].rows(beta)
+    shapes: list[int]
+    if isinstance(max_length, int):
+        shapes = [*PATHS[:max_length]]
+    else:
+        shapes = [Shape.EDGE]
+        for shape in PATHS[1:]:
+            if samples[shape].rows(beta) > _GROWTH[shape] * edges:
+                break
+            shapes.append(shape)
+    if rings:
+        shapes += [shape for shape in RINGS if samples[shape].rows(beta) <= max(_FEW_RINGS, _GROWTH[shape] * edges)]
+    return shapes
 
 
 def check_room(samples: list[Sample], settings: Settings, fixed_bytes: int, free_bytes: int) -> None:
@@ -111,11 +115,10 @@ def check_room(samples: list[Sample], settings: Settings, fixed_bytes: int, free
     betas = [settings.beta, *(beta for beta in (0.1, 0.3, 0.5, 0.7, 0.9, 1.0) if beta > settings.beta)]
     offers = []
     for length in range(longest, 0, -1):
-        fitting = [beta for beta in betas if size(length, beta, settings.rings) <= free_bytes]
-        offers += [
-            f"--max-length {length} --beta {beta:g} ({size_text(size(length, beta, settings.rings))})"
-            for beta in fitting[:1]
-        ]
+        for beta in betas:
+            if (smaller := size(length, beta, settings.rings)) <= free_bytes:
+                offers.append(f"--max-length {length} --beta {beta:g} ({size_text(smaller)})")
+                break
     remedy = (
         f"These would fit: {'; '.join(offers)}."
         if offers

@@ -7,7 +7,7 @@ import numpy as np
 
 from pegneo.compiled import kernel
 from pegneo.index.buffer import Buffer, Span, add, is_full
-from pegneo.index.shapes import PATH_3, WIDTH
+from pegneo.index.shapes import MAX_WIDTH, WIDTH, Shape
 from pegneo.model.adjacency import Adjacency, edge_probability
 from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, run_sums
 from pegneo.model.identity import Identity
@@ -18,6 +18,8 @@ _FRAME = np.dtype([("group", "i8"), ("cursor", "i8"), ("factor", "f8"), ("existe
 
 
 class _Walk(NamedTuple):
+    """A depth-first walk that can be paused. `depth` has one item, which is negative once the walk is over."""
+
     frames: Array
     entities: Ids
     labels: Ids
@@ -49,9 +51,13 @@ def fill_with_paths(
     graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, span: Span
 ) -> Iterator[None]:
     """List the paths from a span of `path_starts`. Pauses whenever the buffer must be drained."""
-    entities, labels = np.zeros((2, 4), np.int32)
     walk = _Walk(
-        np.zeros(4, _FRAME), entities, labels, np.zeros(1, np.int64), np.zeros(4, np.int64), np.zeros(0, np.bool_)
+        frames=np.zeros(MAX_WIDTH, _FRAME),
+        entities=np.zeros(MAX_WIDTH, np.int32),
+        labels=np.zeros(MAX_WIDTH, np.int32),
+        depth=np.zeros(1, np.int64),
+        scratch=np.zeros(MAX_WIDTH, np.int64),
+        all_kinds=np.zeros(0, np.bool_),
     )
     groups = graph.groups[graph.group_start[graph.root] :]
     offset = int(groups["start"][0])
@@ -74,18 +80,18 @@ def _walk(graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffe
             continue
         end = group["start"] + group["cardinality"]
         # Of a path's two orientations, take the one that starts with the lower labels, or else the lower entity.
-        order = group["label"] - labels[0] if depth == last else 1
-        if order == 0 and buffer.shape == PATH_3:
-            order = labels[2] - labels[1]
+        label_rise = group["label"] - labels[0] if depth == last else 1
+        if label_rise == 0 and buffer.shape == Shape.PATH_3:
+            label_rise = labels[2] - labels[1]
         so_far = frame["factor"] * frame["existence"]
-        if frame["cursor"] == end or order < 0 or so_far * graph.neighbours[frame["cursor"]]["weight"] < least:
+        if frame["cursor"] == end or label_rise < 0 or so_far * graph.neighbours[frame["cursor"]]["weight"] < least:
             frame["group"], frame["cursor"] = frame["group"] + 1, end
             continue
         neighbour = graph.neighbours[frame["cursor"]]
         frame["cursor"] += 1
         entity = entities[depth] = neighbour["entity"]
         labels[depth] = group["label"]
-        if (order == 0 and entity < entities[0]) or (depth == 1 and frame["cursor"] % span.parts != span.part):
+        if (label_rise == 0 and entity < entities[0]) or (depth == 1 and frame["cursor"] % span.parts != span.part):
             continue
         factor = frame["factor"] * neighbour["weight"]
         if conditional and depth:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pegneo.compiled import inlined, kernel
 from pegneo.index.buffer import Buffer, Span, add, is_full
-from pegneo.index.shapes import TRIANGLE, WIDTH
+from pegneo.index.shapes import MAX_WIDTH, WIDTH, Shape
 from pegneo.model.adjacency import Adjacency, edge_probability
 from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, run_sums
 from pegneo.model.identity import Identity
@@ -23,7 +23,8 @@ _WEDGE = np.dtype([("middle", "i4"), ("end", "i4"), ("first_pair", "i4"), ("seco
 _MARK = np.dtype([("degree", "i4"), ("last_wedge", "i4")])
 #: At one corner: its next label row, and the probability of the corners before it.
 _CORNER = np.dtype([("row", "i8"), ("p", "f8"), ("pair", "i8")])
-#: The apex, its number of wedges, the two wedges being closed, and the corner being labelled (-1 between rings).
+#: The apex, its number of wedges, the wedge being closed, its next partner (-1 for none), and the corner being labelled
+#: (-1 between rings). A square's partner is an earlier wedge; a triangle's is the pair of the wedge's end and the apex.
 _PLACE = np.dtype([("apex", "i8"), ("wedges", "i8"), ("wedge", "i8"), ("partner", "i8"), ("corner", "i8")])
 
 
@@ -53,17 +54,19 @@ def fill_with_rings(
     """List the rings whose apex is in the span. Pauses whenever the buffer must be drained."""
     marks = np.empty(graph.root, _MARK)
     marks["degree"], marks["last_wedge"] = np.diff(graph.peer_start[:-1]), -1
+    place = np.zeros(1, _PLACE)
+    place["apex"], place["partner"], place["corner"] = span.first - 1, -1, -1
     search = _Search(
-        np.array([(span.first - 1, 0, 0, -1, -1)], _PLACE),
+        place=place,
         # Each wedge has its own second edge. Most pages stay untouched.
-        np.empty(graph.peer_start[graph.root], _WEDGE),
-        marks,
-        np.full(graph.root, -1, np.int32),
-        np.zeros(4, _CORNER),
-        np.zeros(4, np.int32),
-        np.zeros(4, np.int32),
-        np.zeros(4, np.int64),
-        np.zeros(0, np.bool_),
+        wedges=np.empty(graph.peer_start[graph.root], _WEDGE),
+        marks=marks,
+        apex_pair=np.full(graph.root, -1, np.int32),
+        corners=np.zeros(MAX_WIDTH, _CORNER),
+        entities=np.zeros(MAX_WIDTH, np.int32),
+        labels=np.zeros(MAX_WIDTH, np.int32),
+        scratch=np.zeros(MAX_WIDTH, np.int64),
+        all_kinds=np.zeros(0, np.bool_),
     )
     while search.place["apex"][0] < span.stop:
         _search(graph, identity, conditional, buffer, search, span)
@@ -74,38 +77,43 @@ def fill_with_rings(
 def _search(
     graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, search: _Search, span: Span
 ) -> None:
-    place, corners, entities = search.place[0], search.corners, search.entities
+    place, least, triangles = search.place[0], buffer.floors[0], buffer.shape == Shape.TRIANGLE
     while not is_full(buffer):
         if place["corner"] >= 0:
             _label(graph, conditional, buffer, search)
-            continue
-        if place["partner"] < 0:
+        elif place["partner"] >= 0:
+            _close_ring(graph, identity, search, least, buffer.shape)
+        elif place["wedge"] + 1 < place["wedges"]:
             place["wedge"] += 1
-            if place["wedge"] >= place["wedges"]:
-                place["apex"] += 1
-                if place["apex"] == span.stop:
-                    return
-                _list_wedges(graph, search, buffer.floors[0], buffer.shape == TRIANGLE)
-                continue
-            wedge = search.wedges[place["wedge"]]
             if place["wedge"] % span.parts == span.part:
-                place["partner"] = search.apex_pair[wedge["end"]] if buffer.shape == TRIANGLE else wedge["previous"]
-            continue
-        wedge = search.wedges[place["wedge"]]
-        entities[0], entities[1], entities[2] = place["apex"], wedge["middle"], wedge["end"]
-        corners[1]["pair"], corners[2]["pair"] = wedge["first_pair"], wedge["second_pair"]
-        if buffer.shape == TRIANGLE:
-            corners[0]["pair"], place["partner"] = place["partner"], -1
+                wedge = search.wedges[place["wedge"]]
+                place["partner"] = search.apex_pair[wedge["end"]] if triangles else wedge["previous"]
         else:
-            partner = search.wedges[place["partner"]]
-            entities[3], place["partner"] = partner["middle"], partner["previous"]
-            corners[3]["pair"], corners[0]["pair"] = partner["second_pair"], partner["first_pair"]
-        p = 1.0
-        for corner in range(WIDTH[buffer.shape]):
-            if p >= buffer.floors[0]:
-                p *= graph.pair_p[corners[corner]["pair"]] * add_entity(identity, entities, corner, search.scratch)
-        if p >= buffer.floors[0]:
-            place["corner"], corners[0]["row"], corners[0]["p"] = 0, graph.label_start[entities[0]], p
+            place["apex"] += 1
+            if place["apex"] == span.stop:
+                return
+            _list_wedges(graph, search, least, triangles)
+
+
+@inlined
+def _close_ring(graph: Adjacency, identity: Identity, search: _Search, least: float, shape: int) -> None:
+    """Close the current wedge with its next partner, and start to label that ring if it is likely enough."""
+    place, corners, entities = search.place[0], search.corners, search.entities
+    wedge = search.wedges[place["wedge"]]
+    entities[0], entities[1], entities[2] = place["apex"], wedge["middle"], wedge["end"]
+    corners[1]["pair"], corners[2]["pair"] = wedge["first_pair"], wedge["second_pair"]
+    if shape == Shape.TRIANGLE:
+        corners[0]["pair"], place["partner"] = place["partner"], -1
+    else:
+        partner = search.wedges[place["partner"]]
+        entities[3], place["partner"] = partner["middle"], partner["previous"]
+        corners[3]["pair"], corners[0]["pair"] = partner["second_pair"], partner["first_pair"]
+    p = 1.0
+    for corner in range(WIDTH[shape]):
+        p *= graph.pair_p[corners[corner]["pair"]] * add_entity(identity, entities, corner, search.scratch)
+        if p < least:
+            return
+    place["corner"], corners[0]["row"], corners[0]["p"] = 0, graph.label_start[entities[0]], p
 
 
 @inlined
@@ -115,10 +123,11 @@ def _list_wedges(graph: Adjacency, search: _Search, least: float, triangles: boo
     apex, count = place["apex"], 0
     for at in range(place["wedges"]):
         search.marks[search.wedges[at]["end"]]["last_wedge"] = -1
-    for at in range(graph.peer_start[max(0, apex - 1)], graph.peer_start[apex] if triangles else 0):
-        search.apex_pair[graph.peer[at]] = -1
-    for at in range(graph.peer_start[apex], graph.peer_start[apex + 1] if triangles else 0):
-        search.apex_pair[graph.peer[at]] = graph.peer_pair[at]
+    if triangles:
+        for at in range(graph.peer_start[max(0, apex - 1)], graph.peer_start[apex]):
+            search.apex_pair[graph.peer[at]] = -1
+        for at in range(graph.peer_start[apex], graph.peer_start[apex + 1]):
+            search.apex_pair[graph.peer[at]] = graph.peer_pair[at]
     rank = _rank(search, apex)
     for at in range(graph.peer_start[apex], graph.peer_start[apex + 1]):
         middle, first_pair = graph.peer[at], graph.peer_pair[at]
@@ -151,15 +160,18 @@ def _label(graph: Adjacency, conditional: bool, buffer: Buffer, search: _Search)
         return
     labels[at], p = graph.label[corner["row"]], corner["p"] * graph.label_p[corner["row"]]
     corner["row"] += 1
-    if p >= buffer.floors[0] and at + 1 < width:
+    if p < buffer.floors[0]:
+        return
+    if at + 1 < width:
         place["corner"] += 1
         search.corners[at + 1]["row"], search.corners[at + 1]["p"] = graph.label_start[entities[at + 1]], p
         return
-    for end in range(width if conditional and p >= buffer.floors[0] else 0):
-        pair, start = search.corners[end]["pair"], (end + width - 1) % width
-        exact = edge_probability(
-            graph, pair, entities[start], entities[end], labels[start], labels[end], search.all_kinds
-        )
-        p *= exact / graph.pair_p[pair]
+    if conditional:
+        for end in range(width):
+            pair, start = search.corners[end]["pair"], (end + width - 1) % width
+            exact = edge_probability(
+                graph, pair, entities[start], entities[end], labels[start], labels[end], search.all_kinds
+            )
+            p *= exact / graph.pair_p[pair]
     if p >= buffer.floors[0]:
         add(buffer, entities, labels, p)

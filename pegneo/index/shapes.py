@@ -8,18 +8,39 @@ any type and direction. Its probability bounds that of every typed edge, so one 
 that a rare type on a common pair of labels reads more candidates than it keeps.
 """
 
+from enum import IntEnum
+
 import numpy as np
 
 from pegneo.compiled import inlined
 from pegneo.model.arrays import Array, Floats
 from pegneo.model.settings import TOLERANCE
 
-EDGE, PATH_2, PATH_3, TRIANGLE, SQUARE = range(5)
+
+class Shape(IntEnum):
+    """The numbers are part of the stored keys. Kernels are handed them as plain integers, which dispatch faster."""
+
+    EDGE = 0
+    PATH_2 = 1
+    PATH_3 = 2
+    TRIANGLE = 3
+    SQUARE = 4
+
+
+#: The open paths, shortest first, and the rings.
+PATHS = (Shape.EDGE, Shape.PATH_2, Shape.PATH_3)
+RINGS = (Shape.TRIANGLE, Shape.SQUARE)
+
+# These tables are by shape.
 NAMES = ("paths of 1 edge", "paths of 2 edges", "paths of 3 edges", "triangles", "squares")
+IS_RING = np.array([shape in RINGS for shape in Shape])
+#: The numbers of nodes and of edges.
 WIDTH = np.array([2, 3, 4, 3, 4])
+LENGTH = np.array([1, 2, 3, 3, 4])
+MAX_WIDTH = 4
 #: The ways to lay each shape on itself: `TURNS[shape, turn, column]`, for the first `TURN_COUNT[shape]` turns.
 TURN_COUNT = np.array([2, 2, 2, 6, 8])
-TURNS = np.zeros((5, 8, 4), np.int64)
+TURNS = np.zeros((len(Shape), TURN_COUNT.max(), MAX_WIDTH), np.int64)
 for _shape, _width in enumerate(WIDTH):
     for _turn in range(TURN_COUNT[_shape]):
         TURNS[_shape, _turn, :_width] = np.roll(np.arange(_width), _turn // 2)[:: -1 if _turn % 2 else 1]
@@ -29,7 +50,7 @@ for _shape, _width in enumerate(WIDTH):
 def key_of(shape: int, turn: int, labels: Array) -> int:
     """The shape, then 15 bits for each label, in one orientation."""
     key = shape
-    for column in range(4):
+    for column in range(MAX_WIDTH):
         key = key << 15 | (labels[TURNS[shape, turn, column]] if column < WIDTH[shape] else 0)
     return key
 

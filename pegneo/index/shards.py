@@ -14,7 +14,7 @@ from pegneo.index.directory import BLOCK
 from pegneo.index.files import seal
 from pegneo.index.paths import fill_with_paths, path_work
 from pegneo.index.rings import fill_with_rings, ring_work
-from pegneo.index.shapes import TRIANGLE
+from pegneo.index.shapes import IS_RING
 from pegneo.index.store import STORES, record_key
 from pegneo.model.arrays import Array, Floats
 from pegneo.model.graph import EntityGraph
@@ -42,11 +42,14 @@ class Shard(NamedTuple):
 
 def plan_tasks(graph: EntityGraph, rows: dict[int, float], floors: Floats, store: str, workers: int) -> list[Task]:
     """Tasks of about equal work for each shape, given its estimated rows. The largest come first."""
-    tasks, wedges = [], ring_work(graph.adjacency) if max(rows) >= TRIANGLE else np.zeros(0)
+    tasks = []
+    wedges = ring_work(graph.adjacency) if any(IS_RING[shape] for shape in rows) else np.zeros(0)
     for shape, total in rows.items():
-        work = wedges if shape >= TRIANGLE else path_work(graph.adjacency, shape, floors[0])
+        work = wedges if IS_RING[shape] else path_work(graph.adjacency, shape, floors[0])
         if whole := work.sum():
-            count = workers * int(1 + total / _SHARD_ROWS / workers) if max(whole, total) > _LEAST_WORK else 1
+            count = 1
+            if max(whole, total) > _LEAST_WORK:
+                count = workers * int(1 + total / _SHARD_ROWS / workers)
             tasks += [Task(shape, span, total * share, floors, store) for span, share in _spans(work / whole, count)]
     return sorted(tasks, key=lambda task: -task.rows)
 
@@ -68,7 +71,7 @@ def write_shard(graph: EntityGraph, folder: Path, task: Task) -> Shard:
     path = folder / f"shard-{secrets.token_hex(8)}{kind.suffix}"
     buffer = new_buffer(task.shape, task.floors, int(min(_BUFFER_ROWS, 2 * task.rows + 1024)))
     spare, blocks = np.empty_like(buffer.rows), [np.zeros(0, BLOCK)]
-    fill = fill_with_rings if task.shape >= TRIANGLE else fill_with_paths
+    fill = fill_with_rings if IS_RING[task.shape] else fill_with_paths
     store, written = kind(path, create=True), 0
     try:
         for _ in fill(graph.adjacency, graph.identity, graph.conditional, buffer, task.span):

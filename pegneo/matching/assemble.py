@@ -15,7 +15,7 @@ from pegneo.compiled import inlined, kernel
 from pegneo.matching.bind import Query
 from pegneo.matching.factors import MAX_LABELLINGS, SLACK, label_factor, pair_factor, passes, sum_over_labels
 from pegneo.matching.join import extend_hash
-from pegneo.matching.order import FROM_FILTER, FROM_NEIGHBOURS
+from pegneo.matching.order import Source
 from pegneo.matching.program import Program
 from pegneo.model.adjacency import Adjacency, find_group, find_pair
 from pegneo.model.arrays import Array, Floats, Ids, Longs
@@ -104,7 +104,7 @@ def search(
             budget -= 1
             at, pair, factor = frame["cursor"], -1, -1.0
             frame["cursor"] = at + 1
-            if level["source"] == FROM_NEIGHBOURS:
+            if level["source"] == Source.NEIGHBOURS:
                 neighbour = graph.neighbours[at]
                 entity, pair, factor = neighbour["entity"], neighbour["pair"], neighbour["weight"]
                 if ceiling * factor < cut:
@@ -233,12 +233,12 @@ def _enter(graph: Adjacency, query: Query, program: Program, state: State, depth
         if via < 0 or offer["stop"] - offer["start"] < stop - start:
             start, stop, via = offer["start"], offer["stop"], other
     conflict = 1 << via if via >= 0 else 0
-    if level["source"] == FROM_NEIGHBOURS:
+    if level["source"] == Source.NEIGHBOURS:
         number = find_group(graph, graph.root, level["label"]) if via < 0 else -1
         if number >= 0:
             start = graph.groups[number]["start"]
             stop = start + graph.groups[number]["cardinality"]
-    elif level["source"] == FROM_FILTER:
+    elif level["source"] == Source.FILTER:
         own = query.variables[level["variable"]]
         start, stop, via, conflict = own["pass_start"], own["pass_stop"], -1, 0
     elif level["row_level"] < depth:
@@ -262,7 +262,7 @@ def _enter(graph: Adjacency, query: Query, program: Program, state: State, depth
 def _listed(query: Query, program: Program, state: State, depth: int, at: int) -> int:
     """The candidate in a filter's list or a table's row, or -1 if the row has another key."""
     level = program.levels[depth]
-    if level["source"] == FROM_FILTER:
+    if level["source"] == Source.FILTER:
         return int(query.lists[at])
     table, key = program.tables[level["source"]], level["key"]
     row = table["cells"] + at * table["width"]

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pegneo.compiled import inlined
 from pegneo.errors import suggestion
 from pegneo.language import Condition, Edge, Pattern, Property, Variable
 from pegneo.matching.symmetry import ordering_pairs
-from pegneo.model.arrays import Array, Flags, Ids
+from pegneo.model.arrays import Array, Flags, Ids, Record
 from pegneo.model.graph import EntityGraph
 
 #: Sets of variables are bit masks. `special` has the neighbours whose edges need more than the pair's probability.
@@ -30,20 +31,35 @@ VARIABLE = np.dtype(
         ]
     ]
 )
+#: `kinds` is the row of `Query.kinds` that says which of the graph's edges qualify, or `ALL_KINDS`.
+EDGE = np.dtype([("source", "i4"), ("target", "i4"), ("kinds", "i4")])
+ALL_KINDS = -1
+_UNRESTRICTED = (-1, -1)
 _NO_KINDS = np.zeros((1, 0), np.bool_)
 _NO_LISTS = np.zeros(0, np.int32)
 
 
 class Query(NamedTuple):
+    """The paper's Q. Its nodes are called variables here, to tell them from the graph's."""
+
     variables: Array
-    #: Source, target, and the row of `kinds` that says which edges qualify (-1 for all).
-    edges: Ids
+    edges: Array
     kinds: Flags
     lists: Ids
     #: The variables whose labels must be summed over, because edges depend on them. None of those in `separate` are
     #: neighbours, so each of them is summed on its own.
     summed: int
     separate: int
+
+
+@inlined
+def has_filter(variable: Record) -> bool:
+    return bool(variable["pass_start"] >= 0)
+
+
+@inlined
+def has_label_choice(variable: Record) -> bool:
+    return bool(variable["choice_start"] >= 0)
 
 
 def check_names(pattern: Pattern, graph: EntityGraph) -> None:
@@ -102,11 +118,11 @@ def bind(pattern: Pattern, graph: EntityGraph) -> Query:
     neighbours, special = [0] * count, [0] * count
     edges, kinds = list[int](), list[Flags]()
     for edge in pattern.edges:
-        source, target, row = edge.source, edge.target, -1
+        source, target, row = edge.source, edge.target, ALL_KINDS
         if (edge.types or edge.directed) and not (qualifying := qualifying_kinds(edge, graph, source)).all():
             row = len(kinds)
             kinds.append(qualifying)
-        if row >= 0 or graph.conditional:
+        if row != ALL_KINDS or graph.conditional:
             special[source] |= 1 << target
             special[target] |= 1 << source
         neighbours[source] |= 1 << target
@@ -124,23 +140,30 @@ def bind(pattern: Pattern, graph: EntityGraph) -> Query:
     for number, variable in enumerate(pattern.variables):
         labels = [graph.label_numbers[name] for name in variable.labels if name in graph.label_numbers]
         single = len(labels) == 1
-        passing = listed(_passing(graph, variable)) if variable.conditions else (-1, -1)
-        choices = listed(np.array(sorted(labels), np.int32)) if variable.labels and not single else (-1, -1)
-        variables.append(
-            (labels[0] if single else any_label, neighbours[number], special[number], 0, 0, *passing, *choices)
-        )
-        summed |= (graph.conditional and not single) << number
-    separate = 0
-    for number in sorted(range(count), key=lambda number: neighbours[number].bit_count()) if summed else ():
-        separate |= (summed >> number & 1 and not neighbours[number] & separate) << number
+        passing = listed(_passing(graph, variable)) if variable.conditions else _UNRESTRICTED
+        choices = listed(np.array(sorted(labels), np.int32)) if variable.labels and not single else _UNRESTRICTED
+        label = labels[0] if single else any_label
+        smaller = larger = 0  # Until `break_symmetry` sets them.
+        variables.append((label, neighbours[number], special[number], smaller, larger, *passing, *choices))
+        if graph.conditional and not single:
+            summed |= 1 << number
     return Query(
         np.array(variables, VARIABLE),
-        np.array(edges, np.int32).reshape(-1, 3),
+        np.array(edges, np.int32).view(EDGE),
         np.array(kinds) if kinds else _NO_KINDS,
         np.concatenate(lists) if lists else _NO_LISTS,
         summed,
-        separate,
+        _separate(summed, neighbours) if summed else 0,
     )
+
+
+def _separate(summed: int, neighbours: list[int]) -> int:
+    """Many of the summed variables, no two of them neighbours: greedily, those with the fewest neighbours first."""
+    separate = 0
+    for number in sorted(range(len(neighbours)), key=lambda number: neighbours[number].bit_count()):
+        if summed >> number & 1 and not neighbours[number] & separate:
+            separate |= 1 << number
+    return separate
 
 
 def _passing(graph: EntityGraph, variable: Variable) -> Ids:

@@ -1,14 +1,18 @@
-"""Step 2: read a path's candidates, and prune them by context."""
+"""Step 2: read a path's candidates, and prune them by context.
+
+An entity's context is a group of neighbours for each label. A group's `cardinality` is the paper's c, its `max_edge`
+the partial probability upper bound ppu, and its `max_weight` the full probability upper bound fpu.
+"""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from pegneo.compiled import in_threads, inlined, kernel
-from pegneo.index.shapes import TRIANGLE, TURN_COUNT, TURNS, WIDTH, key_of, stored_turn
+from pegneo.index.shapes import IS_RING, MAX_WIDTH, TURN_COUNT, TURNS, WIDTH, key_of, stored_turn
 from pegneo.matching.bind import Query
-from pegneo.matching.factors import SLACK, label_factor, passes
-from pegneo.matching.strategy import Strategy
+from pegneo.matching.factors import label_factor, passes
 from pegneo.model.adjacency import Adjacency, find_group, find_pair
 from pegneo.model.arrays import Bounds, Floats, Ids
 from pegneo.model.primitives import lowest_bit
@@ -16,38 +20,50 @@ from pegneo.model.primitives import lowest_bit
 _ROWS_AT_ONCE = 1 << 16
 
 
-def prune(
-    graph: Adjacency,
-    query: Query,
-    shape: int,
-    path: Ids,
-    rows: Ids,
-    stored: bool,
-    threshold: float,
-    strategy: Strategy,
-    threads: int,
-    check_time: Callable[[], None],
-) -> tuple[Ids, int]:
-    """The paper's cn(P), with the variables along `path` as columns, and how many candidates there were before.
+class PathTest(NamedTuple):
+    """A path of the pattern, and how its rows are tested."""
 
-    Each of `rows` ends with its probability as a float32. `stored` rows are in the index's orientation, and yield a
-    candidate for each way that they fit the path.
+    shape: int
+    variables: Ids
+    #: Stored rows are in the index's orientation, and yield a candidate for each way that they fit the path.
+    stored: bool
+    node_pruning: bool
+    path_pruning: bool
+    #: A candidate whose bound is below this is dropped.
+    cut: float
+
+
+class _Part(NamedTuple):
+    """Some rows to prune, and the room that takes."""
+
+    rows: Ids
+    #: The same memory as `rows`.
+    bounds: Bounds
+    kept: Ids
+    labels: Ids
+    #: By variable, for the path's neighbours: the lowest `max_weight` / `max_edge` among the groups that lead there.
+    least_share: Floats
+
+
+def prune(
+    graph: Adjacency, query: Query, path: PathTest, rows: Ids, threads: int, check_time: Callable[[], None]
+) -> tuple[Ids, int]:
+    """The paper's cn(P), with the path's variables as columns, and how many candidates there were before.
+
+    Each of `rows` ends with its probability as a float32.
     """
 
-    def part(start: int) -> tuple[Ids, int]:
+    def prune_from(start: int) -> tuple[Ids, int]:
         check_time()
         some = rows[start : start + _ROWS_AT_ONCE]
-        kept = np.empty((len(some) * TURN_COUNT[shape], rows.shape[1] - 1), np.int32)
-        scratch = np.empty(4, np.int32), np.empty(len(query.variables))
-        switches = stored, strategy.node_pruning, strategy.path_pruning
-        count, before = _prune(
-            graph, query, shape, path, some, some.view(np.float32), *switches, threshold * SLACK, *scratch, kept
-        )
+        kept = np.empty((len(some) * TURN_COUNT[path.shape], rows.shape[1] - 1), np.int32)
+        part = _Part(some, some.view(np.float32), kept, np.empty(MAX_WIDTH, np.int32), np.empty(len(query.variables)))
+        count, before = _prune(graph, query, path, part)
         return kept[:count].copy(), before
 
     if len(rows) <= _ROWS_AT_ONCE:
-        return part(0)
-    parts = in_threads(part, range(0, len(rows), _ROWS_AT_ONCE), threads)
+        return prune_from(0)
+    parts = in_threads(prune_from, range(0, len(rows), _ROWS_AT_ONCE), threads)
     return np.concatenate([kept for kept, _ in parts]), sum(before for _, before in parts)
 
 
@@ -56,69 +72,86 @@ def alike_neighbours(graph: Adjacency, query: Query, variable: int, label: int) 
     """The paper's c(n, sigma): how many of a variable's neighbours must have the label."""
     around, count = query.variables[variable]["neighbours"], 0
     while around:
-        count += label == graph.any_label or query.variables[lowest_bit(around)]["label"] == label
+        if label == graph.any_label or query.variables[lowest_bit(around)]["label"] == label:
+            count += 1
         around &= around - 1
     return count
 
 
 @kernel
-def _prune(
-    graph: Adjacency,
-    query: Query,
-    shape: int,
-    path: Ids,
-    rows: Ids,
-    bounds: Bounds,
-    stored: bool,
-    by_node: bool,
-    by_path: bool,
-    cut: float,
-    labels: Ids,
-    least_share: Floats,
-    kept: Ids,
-) -> tuple[int, int]:
-    width, count, reached, inside = WIDTH[shape], 0, 0, 0
+def _prune(graph: Adjacency, query: Query, path: PathTest, part: _Part) -> tuple[int, int]:
+    """Fill `part.kept`. Returns the numbers of candidates after pruning and before."""
+    shape, width, on_path = path.shape, WIDTH[path.shape], 0
     for at in range(width):
-        labels[at] = query.variables[path[at]]["label"]
-        inside |= 1 << path[at]
-    key = stored_turn(shape, labels)[1]
-    for turn in range(TURN_COUNT[shape] if stored else 1):
-        if stored and key_of(shape, turn, labels) != key:
+        part.labels[at] = query.variables[path.variables[at]]["label"]
+        on_path |= 1 << path.variables[at]
+    _, key = stored_turn(shape, part.labels)
+    count = before = 0
+    for turn in range(TURN_COUNT[shape]):
+        fits = key_of(shape, turn, part.labels) == key if path.stored else turn == 0
+        if not fits:
             continue
-        for row in range(len(rows)):
-            p, entities = float(bounds[row, width]), kept[count]
-            reached += p >= cut
+        for row in range(len(part.rows)):
+            p, entities = float(part.bounds[row, width]), part.kept[count]
+            if p < path.cut:
+                continue
+            before += 1
             for column in range(width):
-                entities[TURNS[shape, turn, column]] = rows[row, column]
-            # Each edge to a neighbour of the path counts with its ppu, but one counts with its fpu: the tightest.
-            met = 0
-            for at in range(width):
-                variable, entity = path[at], entities[at]
-                if p < cut or not passes(query, variable, entity):
-                    p = 0.0
-                    break
-                around = query.variables[variable]["neighbours"] & ~inside if by_node or by_path else 0
-                while around and p:
-                    other = lowest_bit(around)
-                    around &= around - 1
-                    number = find_group(graph, entity, query.variables[other]["label"])
-                    if number < 0 or (by_node and not _node_fits(graph, query, variable, entity, number, cut)):
-                        p = 0.0
-                    elif by_path:
-                        group = graph.groups[number]
-                        share, before = min(1.0, float(group["max_weight"]) / group["max_edge"]), 1.0
-                        if met >> other & 1:
-                            before = least_share[other]
-                        met |= 1 << other
-                        least_share[other] = min(share, before)
-                        p *= group["max_edge"] * least_share[other] / before
-            for at in range(width if by_path else 0):
-                for later in range(at + 2, width - (at == 0 and shape >= TRIANGLE)):
-                    if p >= cut and query.variables[path[at]]["neighbours"] >> path[later] & 1:
-                        pair = find_pair(graph, entities[at], entities[later])
-                        p = p * graph.pair_p[pair] if pair >= 0 else 0.0
-            count += p >= cut
-    return count, reached
+                entities[TURNS[shape, turn, column]] = part.rows[row, column]
+            p = _with_neighbourhood(graph, query, path, on_path, entities, p, part.least_share)
+            if path.path_pruning:
+                p = _with_cycles(graph, query, path, entities, p)
+            if p >= path.cut:
+                count += 1
+    return count, before
+
+
+@inlined
+def _with_neighbourhood(
+    graph: Adjacency, query: Query, path: PathTest, on_path: int, entities: Ids, p: float, least_share: Floats
+) -> float:
+    """`p` times the paper's pu, a bound on the path's neighbours and the edges to them. It is 0 if a node fails.
+
+    Each edge to a neighbour counts with its `max_edge`, but one counts with its `max_weight`: the tightest.
+    """
+    met = 0
+    for at in range(WIDTH[path.shape]):
+        variable, entity = path.variables[at], entities[at]
+        if p < path.cut or not passes(query, variable, entity):
+            return 0.0
+        if not (path.node_pruning or path.path_pruning):
+            continue
+        around = query.variables[variable]["neighbours"] & ~on_path
+        while around:
+            other = lowest_bit(around)
+            around &= around - 1
+            number = find_group(graph, entity, query.variables[other]["label"])
+            if number < 0 or (path.node_pruning and not _node_fits(graph, query, variable, entity, number, path.cut)):
+                return 0.0
+            if path.path_pruning:
+                group = graph.groups[number]
+                share = min(1.0, float(group["max_weight"]) / group["max_edge"])
+                counted = least_share[other] if met >> other & 1 else 1.0
+                met |= 1 << other
+                least_share[other] = min(share, counted)
+                p *= group["max_edge"] * least_share[other] / counted
+                if not p:
+                    return 0.0
+    return p
+
+
+@inlined
+def _with_cycles(graph: Adjacency, query: Query, path: PathTest, entities: Ids, p: float) -> float:
+    """`p` times the paper's cpr: the probability of the pattern's other edges between the path's variables."""
+    width = WIDTH[path.shape]
+    for at in range(width):
+        # A ring's own edge joins its first variable to its last.
+        stop = width - 1 if at == 0 and IS_RING[path.shape] else width
+        for later in range(at + 2, stop):
+            if p >= path.cut and query.variables[path.variables[at]]["neighbours"] >> path.variables[later] & 1:
+                pair = find_pair(graph, entities[at], entities[later])
+                p = p * graph.pair_p[pair] if pair >= 0 else 0.0
+    return p
 
 
 @inlined

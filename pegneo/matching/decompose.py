@@ -1,92 +1,97 @@
-"""Step 1: choose the paths of the pattern that are read from the index."""
+"""Step 1: choose the paths of the pattern that are read from the index.
 
+The paper covers every edge, by greedy set cover. By default the cover here stops where it no longer pays, which may be
+before its first piece, and the search finds the rest through adjacency lists.
+"""
+
+import math
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from pegneo.compiled import inlined, kernel
 from pegneo.index.directory import Directory
-from pegneo.index.shapes import SQUARE, TRIANGLE, WIDTH
+from pegneo.index.shapes import LENGTH, PATHS, RINGS, WIDTH
 from pegneo.matching.bind import Query
-from pegneo.matching.order import PIECE, Order, Statistics, choose_order
-from pegneo.matching.pieces import Pieces, list_pieces, paper_cost, survey
+from pegneo.matching.order import ANY_START, NO_PIECE, Order, Statistics, candidate_count, choose_order
+from pegneo.matching.pieces import Pieces, Wanted, copy_piece, is_empty, new_pieces, paper_cost, survey
 from pegneo.matching.strategy import PATH_MODES, Strategy
 from pegneo.model.arrays import Array, Ids, Longs
 from pegneo.model.graph import EntityGraph
 from pegneo.model.primitives import count_bits, scramble
 
-_AUTO, _NONE, _SEED, _COVER, _RANDOM = range(len(PATH_MODES))
-_MOST_PIECES = 4096
 #: In a pattern with more than `_FEW_EDGES`, looking for a better start than one with this few candidates would cost
 #: more than it could save. In a smaller one the look is cheap, and may find a piece with none, which ends the query.
 _GOOD_ENOUGH, _FEW_EDGES = 30.0, 25
 _STARTS_TRIED = 3
 #: In nanoseconds: to join and reduce one piece.
 _JOIN_COST = 150_000.0
-_RINGS = 1 << TRIANGLE | 1 << SQUARE
+_RING_BITS = sum(1 << shape for shape in RINGS)
+
+
+class _Mode(IntEnum):
+    """The values of `Strategy.paths`."""
+
+    AUTO = 0
+    NONE = 1
+    SEED = 2
+    COVER = 3
+    RANDOM = 4
+
+
+#: As plain integers: a kernel takes microseconds longer to call with a member of an enum.
+_MODES = {name: _Mode[name.upper()].value for name in PATH_MODES}
 
 
 class Decomposition(NamedTuple):
+    #: The chosen pieces' records, and each one's variables along the path.
     pieces: Array
     variables: Ids
     statistics: Statistics
     order: Order
 
 
+class _Choice(NamedTuple):
+    """A plan and its estimated cost: so many pieces from the front of the list, or none and a first variable."""
+
+    cost: float
+    piece_count: int
+    start: int
+
+
+class _Cover(NamedTuple):
+    """A set cover in the making. Pieces that are taken move to the front of the `listed` ones."""
+
+    pieces: Pieces
+    listed: int
+    mode: int
+    #: For each variable, the neighbours to which its edges are not yet covered.
+    uncovered: Longs
+
+
 def decompose(
     graph: EntityGraph, directory: Directory, query: Query, threshold: float, strategy: Strategy
 ) -> Decomposition:
-    count, mode = len(query.variables), PATH_MODES.index(strategy.paths)
+    count, pieces = len(query.variables), new_pieces()
     statistics = Statistics(np.empty(count), np.empty(count), np.empty((count, count)), graph.degree_bias)
-    pieces = Pieces(np.empty(_MOST_PIECES, PIECE), np.empty((_MOST_PIECES, 4), np.int32), np.empty(4, np.int32))
     order = Order(np.empty(count, np.int64), np.empty(count, np.int64))
-    shapes = (
-        directory.shapes & ((1 << min(3, strategy.max_length)) - 1 | _RINGS * strategy.rings) if mode != _NONE else 0
-    )
-    survey(graph.adjacency, directory, query, threshold, statistics, pieces.labels)
-    good_enough = _GOOD_ENOUGH if mode == _AUTO and len(query.edges) > _FEW_EDGES else -1.0
-    listed = list_pieces(
-        graph.adjacency, directory, query, statistics, threshold, shapes, mode >= _SEED, good_enough, pieces
-    )
-    chosen = _choose(query, statistics, pieces, listed, mode, order, np.empty(count, np.int64))
+    wanted = _wanted(directory, query, threshold, strategy)
+    listed = survey(graph.adjacency, directory, query, wanted, statistics, pieces)
+    chosen = _choose(query, statistics, pieces, listed, _MODES[strategy.paths], order, np.empty(count, np.int64))
     return Decomposition(pieces.records[:chosen], pieces.variables[:chosen], statistics, order)
 
 
-@inlined
-def _swap(pieces: Pieces, one: int, other: int) -> None:
-    spare = len(pieces.records) - 1
-    for source, target in ((one, spare), (other, one), (spare, other)):
-        pieces.records[target] = pieces.records[source]
-        for at in range(4):
-            pieces.variables[target, at] = pieces.variables[source, at]
-
-
-@inlined
-def _cover(pieces: Pieces, number: int, uncovered: Longs, mark: bool) -> int:
-    """How many of a piece's edges are not yet covered."""
-    shape, path, fresh = pieces.records[number]["shape"], pieces.variables[number], 0
-    for at in range(0 if shape >= TRIANGLE else 1, WIDTH[shape]):
-        one, other = path[(at + WIDTH[shape] - 1) % WIDTH[shape]], path[at]
-        fresh += uncovered[one] >> other & 1
-        if mark:
-            uncovered[one] &= ~(1 << other)
-            uncovered[other] &= ~(1 << one)
-    return fresh
-
-
-@kernel
-def _most_efficient(query: Query, pieces: Pieces, start: int, stop: int, uncovered: Longs, mode: int) -> int:
-    """Greedy set cover's next piece, the one with the most new edges for its cost, or -1."""
-    best, best_efficiency = -1, 0.0
-    for number in range(start, stop):
-        fresh = _cover(pieces, number, uncovered, False)
-        if fresh > 0:
-            efficiency = fresh / paper_cost(query, pieces.records[number])
-            if mode == _RANDOM:
-                efficiency = 1.0 + (scramble(number + (start << 20) + 1) & 0xFFFFFF)
-            if efficiency > best_efficiency:
-                best, best_efficiency = number, efficiency
-    return best
+def _wanted(directory: Directory, query: Query, threshold: float, strategy: Strategy) -> Wanted:
+    shapes = 0
+    if strategy.paths != "none":
+        for shape in PATHS[: strategy.max_length]:
+            shapes |= 1 << shape
+        if strategy.rings:
+            shapes |= _RING_BITS
+    by_cost = strategy.paths == "auto"
+    good_enough = _GOOD_ENOUGH if by_cost and len(query.edges) > _FEW_EDGES else -math.inf
+    return Wanted(threshold, shapes & directory.shapes, on_demand=not by_cost, good_enough=good_enough)
 
 
 @kernel
@@ -94,54 +99,127 @@ def _choose(
     query: Query, statistics: Statistics, pieces: Pieces, listed: int, mode: int, order: Order, uncovered: Longs
 ) -> int:
     """Move the chosen pieces to the front, fill in the order, and return their number."""
-    records, count = pieces.records, len(query.variables)
-    for variable in range(count):
+    for variable in range(len(query.variables)):
         uncovered[variable] = query.variables[variable]["neighbours"]
-    best_cost, best_start, best_count = 1e308, -1, 0
-    if listed == 1 and records[0]["first"] == records[0]["stop"] >= 0:
-        best_cost, best_count, listed = 0.0, 1, 0
+    cover = _Cover(pieces, listed, mode, uncovered)
+    if listed == 1 and is_empty(pieces.records[0]):
+        best = _Choice(0.0, 1, ANY_START)
+    else:
+        best = _start_from_piece(query, statistics, cover, order)
+        if mode == _Mode.AUTO or not best.piece_count:
+            best = _start_from_variable(query, statistics, cover, order, best)
+        if best.piece_count and mode != _Mode.SEED:
+            best = _extend_cover(query, statistics, cover, order, best)
+    choose_order(query, statistics, pieces.records[: best.piece_count], best.start, False, order)
+    return best.piece_count
 
-    # The start: one of the most efficient pieces, or of the variables with the fewest candidates per edge.
-    seed = -1
-    for tried in range(min(listed, 1 if mode >= _COVER else _STARTS_TRIED)):
-        _swap(pieces, tried, _most_efficient(query, pieces, tried, listed, uncovered, mode))
-        cost = records[tried]["cost"] + choose_order(query, statistics, records[tried : tried + 1], -1, False, order)
-        if cost < best_cost:
-            best_cost, best_count, seed = cost, 1, tried
-    seen = 0
-    for _ in range(min(count, _STARTS_TRIED) if mode <= _NONE or not best_count else 0):
-        start, fewest = -1, 1e308
-        for variable in range(count):
+
+@inlined
+def _start_from_piece(query: Query, statistics: Statistics, cover: _Cover, order: Order) -> _Choice:
+    """Of the few most efficient pieces, move the one with the cheapest search to the front."""
+    best, seed, records = _Choice(math.inf, 0, ANY_START), 0, cover.pieces.records
+    tries = 1 if _must_be_whole(cover) else _STARTS_TRIED
+    for tried in range(min(cover.listed, tries)):
+        _swap(cover.pieces, tried, _most_efficient(query, cover, tried))
+        alone = records[tried : tried + 1]
+        cost = records[tried]["cost"] + choose_order(query, statistics, alone, ANY_START, False, order)
+        if cost < best.cost:
+            best, seed = _Choice(cost, 1, ANY_START), tried
+    if best.piece_count:
+        _swap(cover.pieces, 0, seed)
+    return best
+
+
+@inlined
+def _start_from_variable(query: Query, statistics: Statistics, cover: _Cover, order: Order, best: _Choice) -> _Choice:
+    """Try to beat `best` with no piece at all, from the few variables with the fewest candidates per edge."""
+    tried, no_pieces = 0, cover.pieces.records[:0]
+    for _ in range(min(len(query.variables), _STARTS_TRIED)):
+        start, fewest = ANY_START, math.inf
+        for variable in range(len(query.variables)):
             edges = count_bits(query.variables[variable]["neighbours"])
-            share = statistics.carriers[variable] * statistics.passing[variable] / (1 + edges)
-            if not seen >> variable & 1 and share < fewest:
+            share = candidate_count(statistics, variable) / (1 + edges)
+            if not tried >> variable & 1 and share < fewest:
                 start, fewest = variable, share
-        seen |= 1 << start
-        if statistics.carriers[start] * statistics.passing[start] < best_cost:
-            cost = choose_order(query, statistics, records[:0], start, False, order)
-            if cost < best_cost:
-                best_cost, best_start, best_count, seed = cost, start, 0, -1
+        tried |= 1 << start
+        if candidate_count(statistics, start) < best.cost:
+            cost = choose_order(query, statistics, no_pieces, start, False, order)
+            if cost < best.cost:
+                best = _Choice(cost, 0, start)
+    return best
 
-    # Then the rest of the cover: all of it, or as far as it pays.
-    if seed >= 0 and mode != _SEED:
-        _swap(pieces, 0, seed)
-        reading = records[0]["cost"] + _JOIN_COST
-        for taken in range(1, listed):
-            _cover(pieces, taken - 1, uncovered, True)
-            number = _most_efficient(query, pieces, taken, listed, uncovered, mode)
-            if number < 0:
-                break
-            _swap(pieces, taken, number)
-            reading += 2 * records[taken]["cost"] + _JOIN_COST
-            if mode >= _COVER:
-                best_count = taken + 1
-            elif reading >= best_cost:
-                break
-            else:
-                cost = reading + choose_order(query, statistics, records[: taken + 1], -1, False, order)
-                if cost < best_cost / 2:
-                    best_cost, best_count = cost, taken + 1
-    elif seed >= 0:
-        _swap(pieces, 0, seed)
-    choose_order(query, statistics, records[:best_count], best_start, False, order)
-    return best_count
+
+@inlined
+def _extend_cover(query: Query, statistics: Statistics, cover: _Cover, order: Order, best: _Choice) -> _Choice:
+    """Greedy set cover, on from the first piece: all of it, or as far as it halves the cost."""
+    records = cover.pieces.records
+    reading = records[0]["cost"] + _JOIN_COST
+    for taken in range(1, cover.listed):
+        _mark_covered(cover, taken - 1)
+        number = _most_efficient(query, cover, taken)
+        if number == NO_PIECE:
+            break
+        _swap(cover.pieces, taken, number)
+        reading += 2 * records[taken]["cost"] + _JOIN_COST
+        if _must_be_whole(cover):
+            best = _Choice(best.cost, taken + 1, ANY_START)
+        elif reading >= best.cost:
+            break
+        else:
+            cost = reading + choose_order(query, statistics, records[: taken + 1], ANY_START, False, order)
+            if cost < best.cost / 2:
+                best = _Choice(cost, taken + 1, ANY_START)
+    return best
+
+
+@kernel
+def _most_efficient(query: Query, cover: _Cover, first: int) -> int:
+    """Of the pieces from `first` on, the one with the most new edges for its cost, or `NO_PIECE` if none has any."""
+    best, best_efficiency = NO_PIECE, 0.0
+    for number in range(first, cover.listed):
+        new_edges = _new_edges(cover, number)
+        if not new_edges:
+            continue
+        if cover.mode == _Mode.RANDOM:
+            efficiency = 1.0 + (scramble(number + (first << 20) + 1) & 0xFFFFFF)
+        else:
+            efficiency = new_edges / paper_cost(query, cover.pieces.records[number])
+        if efficiency > best_efficiency:
+            best, best_efficiency = number, efficiency
+    return best
+
+
+@inlined
+def _must_be_whole(cover: _Cover) -> bool:
+    return cover.mode in (_Mode.COVER.value, _Mode.RANDOM.value)
+
+
+@inlined
+def _ends(pieces: Pieces, number: int, edge: int) -> tuple[int, int]:
+    """The variables of one of a piece's edges. A ring's last edge leads back to its first variable."""
+    following = edge + 1 if edge + 1 < WIDTH[pieces.records[number]["shape"]] else 0
+    return pieces.variables[number, edge], pieces.variables[number, following]
+
+
+@inlined
+def _new_edges(cover: _Cover, number: int) -> int:
+    count = 0
+    for edge in range(LENGTH[cover.pieces.records[number]["shape"]]):
+        one, other = _ends(cover.pieces, number, edge)
+        count += cover.uncovered[one] >> other & 1
+    return count
+
+
+@inlined
+def _mark_covered(cover: _Cover, number: int) -> None:
+    for edge in range(LENGTH[cover.pieces.records[number]["shape"]]):
+        one, other = _ends(cover.pieces, number, edge)
+        cover.uncovered[one] &= ~(1 << other)
+        cover.uncovered[other] &= ~(1 << one)
+
+
+@inlined
+def _swap(pieces: Pieces, one: int, other: int) -> None:
+    spare = len(pieces.records) - 1
+    for source, target in ((one, spare), (other, one), (spare, other)):
+        copy_piece(pieces, source, target)

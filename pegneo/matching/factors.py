@@ -1,7 +1,7 @@
-"""The label and edge factors of a match."""
+"""The label and edge factors of a match, whose product is the paper's Pr_le."""
 
 from pegneo.compiled import inlined, kernel
-from pegneo.matching.bind import Query
+from pegneo.matching.bind import ALL_KINDS, Query, has_filter, has_label_choice
 from pegneo.model.adjacency import Adjacency, edge_probability, find_pair, label_probability
 from pegneo.model.arrays import Ids, Longs
 from pegneo.model.primitives import find, lowest_bit
@@ -10,19 +10,20 @@ from pegneo.model.primitives import find, lowest_bit
 SLACK = 1 - 1e-12
 #: The most combinations of labels that one match may be summed over.
 MAX_LABELLINGS = 1 << 20
+#: Stands for all the labels that an entity has no row for.
 _OTHER_LABEL = -2
 
 
 @inlined
 def passes(query: Query, variable: int, entity: int) -> bool:
     own = query.variables[variable]
-    return bool(own["pass_start"] < 0 or find(query.lists, own["pass_start"], own["pass_stop"], entity) >= 0)
+    return bool(not has_filter(own) or find(query.lists, own["pass_start"], own["pass_stop"], entity) >= 0)
 
 
 @inlined
 def label_factor(graph: Adjacency, query: Query, variable: int, entity: int) -> float:
     own = query.variables[variable]
-    if own["choice_start"] < 0:
+    if not has_label_choice(own):
         return label_probability(graph, entity, own["label"])
     p = 0.0
     for at in range(own["choice_start"], own["choice_stop"]):
@@ -35,10 +36,12 @@ def _edges_between(
     graph: Adjacency, query: Query, pair: int, one: int, other: int, entities: Ids, labels: Ids
 ) -> float:
     p = 1.0
-    for edge in range(len(query.edges)):
-        source, target, row = query.edges[edge, 0], query.edges[edge, 1], query.edges[edge, 2]
+    for number in range(len(query.edges)):
+        edge = query.edges[number]
+        source, target = edge["source"], edge["target"]
         if (source == one and target == other) or (source == other and target == one):
-            kinds = query.kinds[max(row, 0), : query.kinds.shape[1] if row >= 0 else 0]
+            # An empty row lets every kind qualify.
+            kinds = query.kinds[0, :0] if edge["kinds"] == ALL_KINDS else query.kinds[edge["kinds"], :]
             p *= edge_probability(
                 graph, pair, entities[source], entities[target], labels[source], labels[target], kinds
             )
@@ -63,11 +66,11 @@ def _option(graph: Adjacency, query: Query, variable: int, entity: int, row: int
     """One of the labels that a variable is summed over. The row past the entity's last is "some other label"."""
     own = query.variables[variable]
     if row < graph.label_start[entity + 1]:
-        allowed = (
-            own["choice_start"] < 0 or find(query.lists, own["choice_start"], own["choice_stop"], graph.label[row]) >= 0
-        )
-        return int(graph.label[row]), graph.label_p[row] if allowed else 0.0
-    rest = 1.0 if own["choice_start"] < 0 else 0.0
+        label = int(graph.label[row])
+        if has_label_choice(own) and find(query.lists, own["choice_start"], own["choice_stop"], label) < 0:
+            return label, 0.0
+        return label, graph.label_p[row]
+    rest = 0.0 if has_label_choice(own) else 1.0
     for row in range(graph.label_start[entity], graph.label_start[entity + 1]):
         rest -= graph.label_p[row]
     return _OTHER_LABEL, rest if rest > 1e-15 else 0.0

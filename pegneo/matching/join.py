@@ -1,6 +1,7 @@
 """Step 3: link the candidates of paths that share variables.
 
-Links are held per join key, never per pair of candidates: the paths through one hub would make those quadratic.
+Linked candidates are the paper's join-candidates. Links are held per join key, never per pair of candidates: the paths
+through one hub would make those quadratic.
 """
 
 from itertools import combinations
@@ -9,8 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.compiled import in_threads, inlined, kernel
-from pegneo.model.arrays import Ids, Longs
+from pegneo.model.arrays import Array, Ids, Longs, Record
 from pegneo.model.primitives import scramble
+
+#: The key of a candidate that is linked to nothing.
+UNLINKED = 0
+#: A place in the hash table that numbers the keys, the paper's lookup table T. It is free while its key is `UNLINKED`.
+_SLOT = np.dtype([("hash", "i8"), ("key", "i8")])
+_ROWS_WORTH_A_THREAD = 20_000
 
 
 class Table(NamedTuple):
@@ -21,7 +28,7 @@ class Table(NamedTuple):
 
 
 class Join(NamedTuple):
-    """Two tables, and each one's keys. Candidates with the same key are linked; key 0 is linked to nothing."""
+    """Two tables, and each one's keys. Candidates with the same key are linked, unless it is `UNLINKED`."""
 
     tables: tuple[int, int]
     keys: tuple[Ids, Ids]
@@ -32,12 +39,12 @@ def join(tables: list[Table], threads: int) -> list[Join]:
     def link(pair: tuple[int, int]) -> Join:
         small, large = sorted(pair, key=lambda number: len(tables[number].rows))
         shared = [variable for variable in tables[small].variables if variable in tables[large].variables]
-        hashes = hash_rows(tables[small], shared), hash_rows(tables[large], shared)
-        keys = np.empty(len(hashes[0]), np.int32), np.empty(len(hashes[1]), np.int32)
-        slots = np.zeros((2 << len(hashes[0]).bit_length(), 2), np.int64)
-        count = _number_keys(hashes[0], slots, True, keys[0])
-        _number_keys(hashes[1], slots, False, keys[1])
-        return Join((small, large), keys, count + 1)
+        small_hashes, large_hashes = hash_rows(tables[small], shared), hash_rows(tables[large], shared)
+        small_keys, large_keys = np.empty(len(small_hashes), np.int32), np.empty(len(large_hashes), np.int32)
+        slots = np.zeros(2 << len(small_hashes).bit_length(), _SLOT)
+        key_count = _number_keys(small_hashes, slots, small_keys)
+        _look_up_keys(large_hashes, slots, large_keys)
+        return Join((small, large), (small_keys, large_keys), key_count)
 
     pairs = [
         (one, other)
@@ -49,7 +56,7 @@ def join(tables: list[Table], threads: int) -> list[Join]:
 
 def threads_for(tables: list[Table], threads: int) -> int:
     """One, where handing the work over would take longer than doing it."""
-    return threads if sum(len(table.rows) for table in tables) > 20_000 * len(tables) else 1
+    return threads if sum(len(table.rows) for table in tables) > _ROWS_WORTH_A_THREAD * len(tables) else 1
 
 
 @inlined
@@ -71,15 +78,29 @@ def _hash_column(rows: Ids, column: int, hashes: Longs) -> None:
         hashes[row] = extend_hash(hashes[row], rows[row, column])
 
 
+@inlined
+def _slot_for(slots: Array, value: int) -> Record:
+    """The slot that has the hash, or the free one where it belongs."""
+    at = value & (len(slots) - 1)
+    while slots[at]["key"] != UNLINKED and slots[at]["hash"] != value:
+        at = (at + 1) & (len(slots) - 1)
+    return slots[at]
+
+
 @kernel
-def _number_keys(hashes: Longs, slots: Longs, add: bool, keys: Ids) -> int:
-    count = 0
+def _number_keys(hashes: Longs, slots: Array, keys: Ids) -> int:
+    """Give each distinct hash a key. Returns the number of keys, with `UNLINKED`."""
+    count = UNLINKED + 1
     for row in range(len(hashes)):
-        slot = hashes[row] & (len(slots) - 1)
-        while slots[slot, 1] and slots[slot, 0] != hashes[row]:
-            slot = (slot + 1) & (len(slots) - 1)
-        if add and not slots[slot, 1]:
+        slot = _slot_for(slots, hashes[row])
+        if slot["key"] == UNLINKED:
+            slot["hash"], slot["key"] = hashes[row], count
             count += 1
-            slots[slot, 0], slots[slot, 1] = hashes[row], count
-        keys[row] = slots[slot, 1]
+        keys[row] = slot["key"]
     return count
+
+
+@kernel
+def _look_up_keys(hashes: Longs, slots: Array, keys: Ids) -> None:
+    for row in range(len(hashes)):
+        keys[row] = _slot_for(slots, hashes[row])["key"]

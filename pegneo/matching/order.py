@@ -2,25 +2,46 @@
 
 The estimates take the graph for a random one with the same degrees (Chung and Lu's model): an edge between two entities
 is as likely as its label pair's density, scaled up at each end that is already known to have other edges.
+
+Sets of variables, such as `bound`, are bit masks.
 """
 
+from enum import IntEnum
 from typing import NamedTuple
 
-import numpy as np
-
 from pegneo.compiled import inlined, kernel
-from pegneo.matching.bind import Query
+from pegneo.matching.bind import Query, has_filter
 from pegneo.model.arrays import Array, Floats, Longs
 from pegneo.model.primitives import count_bits, lowest_bit
 
-#: Some variables with a table of candidates: an indexed path or ring (`shape`), or rows from elsewhere (-1). `rows` is
-#: their number, at first an estimate. `first` and `stop` are its blocks, with -1 for a path computed on demand.
-PIECE = np.dtype([("shape", "i8"), ("mask", "i8"), ("first", "i8"), ("stop", "i8"), ("rows", "f8"), ("cost", "f8")])
-#: Where a variable's candidates come from, when that is not a piece.
-FROM_NEIGHBOURS, FROM_FILTER = -1, -2
+#: In place of a first variable: start from the smallest piece, or from the best variable if there is none.
+ANY_START = -1
+NO_PIECE = -1
 # Costs in nanoseconds: to try a candidate, to test one more edge, and to look up an accepted entity's context.
 TRY_COST, PROBE_COST, BIND_COST = 10.0, 25.0, 45.0
+#: A filter's list this short is always walked in place of the neighbours.
 _FEW = 2.0
+#: A filter that passes less than this share is as good to head for as a cycle.
+_RARE = 0.01
+#: `Statistics.degree_bias` goes up to this many known edges.
+_MOST_KNOWN_EDGES = 3
+
+
+class Source(IntEnum):
+    """Where a variable's candidates come from. A source that is not negative is the number of a piece."""
+
+    NEIGHBOURS = -1
+    FILTER = -2
+
+
+class _Rank(IntEnum):
+    """How soon binding a variable leads to a test. A rank between the first two is that number of steps."""
+
+    TESTED_AT_ONCE = 0
+    #: It has no way back to a bound variable. A cycle further on is still better than a tree, where nothing is tested.
+    CYCLE_AHEAD = 64
+    TREE_AHEAD = 65
+    NO_BOUND_NEIGHBOUR = 66
 
 
 class Statistics(NamedTuple):
@@ -33,14 +54,22 @@ class Statistics(NamedTuple):
 
 
 class Order(NamedTuple):
-    #: For each level of the search, its variable and the piece that it comes from.
+    #: For each level of the search, its variable and the piece or `Source` that it comes from.
     variables: Longs
     sources: Longs
 
 
 @inlined
 def _bias(statistics: Statistics, query: Query, variable: int, bound: int) -> float:
-    return float(statistics.degree_bias[min(3, count_bits(query.variables[variable]["neighbours"] & bound))])
+    """How much likelier another edge is at a variable's entity, given its edges to the bound variables."""
+    edges = count_bits(query.variables[variable]["neighbours"] & bound)
+    return float(statistics.degree_bias[min(_MOST_KNOWN_EDGES, edges)])
+
+
+@inlined
+def candidate_count(statistics: Statistics, variable: int) -> float:
+    """About how many entities have a variable's label and pass its filter."""
+    return float(statistics.carriers[variable] * statistics.passing[variable])
 
 
 @inlined
@@ -53,16 +82,16 @@ def _growth(statistics: Statistics, query: Query, variable: int, bound: int) -> 
         around &= around - 1
         chance = statistics.density[variable, other] * _bias(statistics, query, other, bound)
         tried = min(tried, statistics.carriers[variable] * chance)
-        kept *= min(1.0, chance * statistics.degree_bias[min(3, edges)])
+        kept *= min(1.0, chance * statistics.degree_bias[min(_MOST_KNOWN_EDGES, edges)])
         edges += 1
     return tried, kept * statistics.passing[variable]
 
 
 @inlined
 def _steps_to_close(query: Query, variable: int, bound: int, targets: int, core: int) -> int:
-    """How many more variables it takes, going on from this one, to meet a bound variable or a target again."""
+    """How many more variables it takes, going on from this one, to meet a target. Failing that, a `_Rank`."""
     reached = front = 1 << variable
-    for steps in range(1, 64):
+    for steps in range(1, _Rank.CYCLE_AHEAD.value):
         onward = 0
         while front:
             onward |= query.variables[lowest_bit(front)]["neighbours"]
@@ -73,93 +102,116 @@ def _steps_to_close(query: Query, variable: int, bound: int, targets: int, core:
             return steps
         if not front:
             break
-    # No way back. A cycle further on is still better than a tree, where nothing is ever tested.
-    return 64 if reached & core else 65
+    return _Rank.CYCLE_AHEAD.value if reached & core else _Rank.TREE_AHEAD.value
 
 
 @inlined
 def _next_variable(statistics: Statistics, query: Query, bound: int, core: int) -> int:
+    """The unbound variable of the lowest rank, and among those the one that keeps the fewest candidates."""
     count, frontier, rare = len(query.variables), 0, 0
     for variable in range(count):
-        if not bound >> variable & 1:
-            frontier |= int(query.variables[variable]["neighbours"] & bound != 0) << variable
-            rare |= int(statistics.passing[variable] < 0.01) << variable
+        if bound >> variable & 1:
+            continue
+        if query.variables[variable]["neighbours"] & bound:
+            frontier |= 1 << variable
+        if statistics.passing[variable] < _RARE:
+            rare |= 1 << variable
     best, best_rank, best_growth = -1, 0, 0.0
     for variable in range(count):
         if bound >> variable & 1:
             continue
-        growth = _growth(statistics, query, variable, bound)[1]
-        edges = count_bits(query.variables[variable]["neighbours"] & bound)
-        if (
-            edges > 1
-            or (edges == 1 and rare >> variable & 1)
-            or statistics.carriers[variable] * statistics.passing[variable] <= 1
-        ):
-            rank = 0
+        around = query.variables[variable]["neighbours"]
+        _, growth = _growth(statistics, query, variable, bound)
+        edges = count_bits(around & bound)
+        if edges > 1 or (edges == 1 and rare >> variable & 1) or candidate_count(statistics, variable) <= 1:
+            rank = _Rank.TESTED_AT_ONCE.value
         elif edges == 1:
             rank = _steps_to_close(query, variable, bound, frontier | rare, core)
         else:
-            rank, growth = 66, growth / (1 + count_bits(query.variables[variable]["neighbours"]))
+            rank = _Rank.NO_BOUND_NEIGHBOUR.value
+            growth /= 1 + count_bits(around)
         if best < 0 or rank < best_rank or (rank == best_rank and growth < best_growth):
             best, best_rank, best_growth = variable, rank, growth
     return best
 
 
 @inlined
-def _next_piece(pieces: Array, bound: int, by_size: bool) -> int:
-    """The paper's rule: most bound variables, then most join predicates, then fewest candidates."""
-    best, best_rank = -1, 0
+def _join_predicates(pieces: Array, mask: int, bound: int) -> int:
+    """How many join predicates tie some variables to the pieces that are wholly bound."""
+    count = 0
     for number in range(len(pieces)):
-        mask, rank = pieces[number]["mask"], 0
+        if not pieces[number]["mask"] & ~bound:
+            count += count_bits(mask & pieces[number]["mask"])
+    return count
+
+
+@inlined
+def _next_piece(pieces: Array, bound: int, by_size: bool) -> int:
+    """The paper's rule: most bound variables, then most join predicates, then fewest candidates.
+
+    `by_size`, only the last counts. A piece must bind something new, and all but the first must meet what is bound.
+    """
+    best, best_rank = NO_PIECE, (0, 0, 0.0)
+    for number in range(len(pieces)):
+        mask, shared, predicates = pieces[number]["mask"], 0, 0
         if not mask & ~bound or (bound and not mask & bound):
             continue
-        for other in range(0 if by_size else len(pieces)):
-            rank += count_bits(mask & pieces[other]["mask"]) if not pieces[other]["mask"] & ~bound else 0
-        rank += 0 if by_size else count_bits(mask & bound) << 32
-        if best < 0 or rank > best_rank or (rank == best_rank and pieces[number]["rows"] < pieces[best]["rows"]):
+        if not by_size:
+            shared, predicates = count_bits(mask & bound), _join_predicates(pieces, mask, bound)
+        rank = shared, predicates, -pieces[number]["rows"]
+        if best == NO_PIECE or rank > best_rank:
             best, best_rank = number, rank
     return best
 
 
 @inlined
 def _two_core(query: Query) -> int:
+    """The variables on or between cycles: those left when leaves are taken off until there are none."""
     core, before = (1 << len(query.variables)) - 1, 0
     while core != before:
         before = core
         for variable in range(len(query.variables)):
-            around = query.variables[variable]["neighbours"] & core
-            core &= ~(int(around & (around - 1) == 0) << variable)
+            if count_bits(query.variables[variable]["neighbours"] & core) <= 1:
+                core &= ~(1 << variable)
     return core
 
 
 @kernel
 def choose_order(query: Query, statistics: Statistics, pieces: Array, first: int, by_size: bool, order: Order) -> float:
-    """Fill in the order, from the variable `first` or else the smallest piece. Returns the search's estimated cost."""
+    """Fill in the order, from the variable `first` or `ANY_START`. Returns the search's estimated cost.
+
+    Pieces come in the paper's join order. Where none meets what is bound, a single variable comes next.
+    """
     bound = level = 0
-    size, cost, core = 1.0, 0.0, _two_core(query)
+    partial_matches, cost, core = 1.0, 0.0, _two_core(query)
     while level < len(query.variables):
-        number = _next_piece(pieces, bound, by_size) if level or first < 0 else -1
-        if number < 0:
-            variable = first if level == 0 and first >= 0 else _next_variable(statistics, query, bound, core)
+        given = level == 0 and first != ANY_START
+        number = NO_PIECE if given else _next_piece(pieces, bound, by_size)
+        if number == NO_PIECE:
+            variable = first if given else _next_variable(statistics, query, bound, core)
+            own, source = query.variables[variable], Source.NEIGHBOURS
             tried, kept = _growth(statistics, query, variable, bound)
-            passing = query.variables[variable]["pass_stop"] - query.variables[variable]["pass_start"]
-            listed = query.variables[variable]["pass_start"] >= 0 and passing <= max(_FEW, tried)
-            edges = count_bits(query.variables[variable]["neighbours"] & bound)
-            order.variables[level], order.sources[level] = variable, FROM_FILTER if listed else FROM_NEIGHBOURS
-            cost += size * (1 + (passing if listed else tried)) * (TRY_COST + (PROBE_COST if edges > 1 else 0))
-            size, bound, level = size * kept, bound | 1 << variable, level + 1
-            cost += size * (BIND_COST if query.variables[variable]["neighbours"] & ~bound else 0)
-            continue
-        mask, before = pieces[number]["mask"], size
-        size *= pieces[number]["rows"]
-        for variable in range(len(query.variables)):
-            if (mask & bound) >> variable & 1:
-                size *= min(
-                    1.0, _bias(statistics, query, variable, bound | mask) / max(1.0, statistics.carriers[variable])
-                )
-            elif mask >> variable & 1:
-                order.variables[level], order.sources[level] = variable, number
-                level += 1
-        cost += before * BIND_COST + size * count_bits(mask & ~bound) * (BIND_COST + PROBE_COST)
-        bound |= mask
+            passing = own["pass_stop"] - own["pass_start"]
+            if has_filter(own) and passing <= max(_FEW, tried):
+                source, tried = Source.FILTER, float(passing)
+            order.variables[level], order.sources[level] = variable, source.value
+            cost_of_each = TRY_COST + PROBE_COST if count_bits(own["neighbours"] & bound) > 1 else TRY_COST
+            cost += partial_matches * (1 + tried) * cost_of_each
+            partial_matches *= kept
+            bound, level = bound | 1 << variable, level + 1
+            if own["neighbours"] & ~bound:
+                cost += partial_matches * BIND_COST
+        else:
+            mask, look_ups = pieces[number]["mask"], partial_matches
+            partial_matches *= pieces[number]["rows"]
+            for variable in range(len(query.variables)):
+                if (mask & bound) >> variable & 1:
+                    # The chance that a row agrees with the entity that is bound already.
+                    bias = _bias(statistics, query, variable, bound | mask)
+                    partial_matches *= min(1.0, bias / max(1.0, statistics.carriers[variable]))
+                elif mask >> variable & 1:
+                    order.variables[level], order.sources[level] = variable, number
+                    level += 1
+            cost += look_ups * BIND_COST + partial_matches * count_bits(mask & ~bound) * (BIND_COST + PROBE_COST)
+            bound |= mask
     return cost

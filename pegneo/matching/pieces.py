@@ -1,11 +1,14 @@
-"""List the pattern's paths and rings, with their numbers of candidates from the histograms."""
+"""List the pattern's paths and rings, its *pieces*, with their numbers of candidates from the histograms."""
 
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from pegneo.compiled import inlined, kernel
 from pegneo.index.directory import Directory, look_up
-from pegneo.index.shapes import EDGE, PATH_2, PATH_3, SQUARE, TRIANGLE, TURN_COUNT, WIDTH, key_of, stored_turn
-from pegneo.matching.bind import Query
+from pegneo.index.shapes import IS_RING, LENGTH, MAX_WIDTH, TURN_COUNT, WIDTH, Shape, key_of, stored_turn
+from pegneo.matching.bind import Query, has_filter
 from pegneo.matching.order import Statistics
 from pegneo.model.adjacency import Adjacency, find_group
 from pegneo.model.arrays import Array, Ids, Record
@@ -13,30 +16,139 @@ from pegneo.model.primitives import count_bits, lowest_bit
 
 # Costs in nanoseconds: to take a piece from the index at all, to fetch a block, and to read and prune a row.
 PIECE_COST, BLOCK_COST, ROW_COST = 25_000.0, 3_000.0, 60.0
-_SHAPES = (EDGE, TRIANGLE, SQUARE, PATH_2, PATH_3)
+#: In place of the blocks of a piece that the index can't give.
+ON_DEMAND = -1
+_MOST_PIECES = 4096
+_LISTING_ORDER = (Shape.EDGE, Shape.TRIANGLE, Shape.SQUARE, Shape.PATH_2, Shape.PATH_3)
+
+
+class Piece(NamedTuple):
+    """A path or ring of the pattern, the paper's P. Kernels have it as a `PIECE` record."""
+
+    shape: int
+    #: Its variables.
+    mask: int
+    #: The range of its blocks, or `ON_DEMAND`.
+    first: int
+    stop: int
+    #: Its number of candidates, at first an estimate: the paper's |PIndex(l(P), alpha)|, less what filters take.
+    rows: float
+    #: Of reading and pruning them.
+    cost: float
+
+
+PIECE = np.dtype([(name, "f8" if kind is float else "i8") for name, kind in Piece.__annotations__.items()])
 
 
 class Pieces(NamedTuple):
+    #: The last `MAX_WIDTH` records, and their rows of `variables`, are scratch space.
     records: Array
     #: Each piece's variables, along the path.
     variables: Ids
+    #: Scratch space for one label sequence.
     labels: Ids
 
 
-@inlined
-def _count(directory: Directory, shape: int, labels: Ids, threshold: float) -> tuple[int, int, float, int]:
-    """The blocks of a label sequence, about how many rows reach the threshold, and the ways that each row fits."""
-    key, ways = stored_turn(shape, labels)[1], 0
-    for turn in range(TURN_COUNT[shape]):
-        ways += key_of(shape, turn, labels) == key
-    first, stop, rows = look_up(directory, key, threshold)
-    return first, stop, rows * ways, ways
+class Wanted(NamedTuple):
+    """Which pieces to list."""
+
+    threshold: float
+    #: One bit for each shape.
+    shapes: int
+    #: Whether to list those that the index can't give.
+    on_demand: bool
+    #: No further shape is taken on once a piece has at most this many candidates.
+    good_enough: float
+
+
+class _Entry(NamedTuple):
+    """What the index has for a label sequence."""
+
+    first: int
+    stop: int
+    #: About how many candidates reach the threshold, and how many are read. A row counts for each way that it fits.
+    reaching: float
+    read: int
+
+
+def new_pieces() -> Pieces:
+    variables = np.empty((_MOST_PIECES, MAX_WIDTH), np.int32)
+    return Pieces(np.empty(_MOST_PIECES, PIECE), variables, np.empty(MAX_WIDTH, np.int32))
 
 
 @kernel
 def survey(
-    graph: Adjacency, directory: Directory, query: Query, threshold: float, statistics: Statistics, labels: Ids
-) -> None:
+    graph: Adjacency, directory: Directory, query: Query, wanted: Wanted, statistics: Statistics, pieces: Pieces
+) -> int:
+    """Fill in the statistics, and `pieces` as far as it has room. Returns the number of pieces.
+
+    If a piece is known to have no candidates, it is the only one listed.
+    """
+    _count_carriers(graph, query, wanted.threshold, statistics)
+    _measure_densities(graph, directory, query, wanted.threshold, statistics, pieces.labels)
+    count, fewest, room = 0, math.inf, len(pieces.records) - MAX_WIDTH
+    # A depth-first walk over the pattern. At each depth, `untried` has the variables that may still come next.
+    path, untried = pieces.variables[-1], pieces.records[room:]
+    for member in _LISTING_ORDER:
+        shape, depth = member.value, 0
+        if not wanted.shapes >> shape & 1 or fewest <= wanted.good_enough:
+            continue
+        untried[0]["mask"] = (1 << len(query.variables)) - 1
+        while depth >= 0 and count < room:
+            if not untried[depth]["mask"]:
+                depth -= 1
+                continue
+            path[depth] = lowest_bit(untried[depth]["mask"])
+            untried[depth]["mask"] &= untried[depth]["mask"] - 1
+            if depth + 1 < WIDTH[shape]:
+                depth += 1
+                untried[depth]["mask"] = _next_on_path(query, shape, path, depth)
+                continue
+            piece = _write_piece(query, shape, path, pieces, count)
+            if wanted.threshold >= directory.floors[0] and _has_fixed_labels(graph, pieces.labels, WIDTH[shape]):
+                _weigh_stored(piece, _look_up(directory, shape, pieces.labels, wanted.threshold))
+            elif wanted.on_demand:
+                _weigh_on_demand(piece, statistics, path)
+            else:
+                continue
+            piece["rows"] *= _share_passing(statistics, path, WIDTH[shape])
+            if is_empty(piece):
+                copy_piece(pieces, count, 0)
+                return 1
+            count, fewest = count + 1, min(fewest, piece["rows"])
+    return count
+
+
+@inlined
+def is_empty(piece: Record) -> bool:
+    """Whether the index shows that a piece has no candidates."""
+    return bool(piece["first"] != ON_DEMAND and piece["first"] == piece["stop"])
+
+
+@inlined
+def copy_piece(pieces: Pieces, source: int, target: int) -> None:
+    pieces.records[target] = pieces.records[source]
+    for at in range(MAX_WIDTH):
+        pieces.variables[target, at] = pieces.variables[source, at]
+
+
+@inlined
+def paper_cost(query: Query, piece: Record) -> float:
+    """The paper's C(P, alpha): candidates over path degree and density. A path that is the whole query has degree 0."""
+    ends = ends_inside = 0
+    mask, width = piece["mask"], WIDTH[piece["shape"]]
+    while mask:
+        around = query.variables[lowest_bit(mask)]["neighbours"]
+        mask &= mask - 1
+        ends += count_bits(around)
+        ends_inside += count_bits(around & piece["mask"])
+    degree, density = ends - 2 * LENGTH[piece["shape"]], ends_inside / (width * (width - 1))
+    return float((piece["rows"] + 1) / max(1, degree) / density)
+
+
+@inlined
+def _count_carriers(graph: Adjacency, query: Query, threshold: float, statistics: Statistics) -> None:
+    """A label's carriers are a group of the root's, likeliest first, so those that reach the threshold are bisected."""
     for variable in range(len(query.variables)):
         own = query.variables[variable]
         number, low = find_group(graph, graph.root, own["label"]), 0
@@ -49,109 +161,100 @@ def survey(
                 high = middle
         statistics.carriers[variable] = low
         passing = own["pass_stop"] - own["pass_start"]
-        statistics.passing[variable] = min(1.0, passing / max(1, low)) if own["pass_start"] >= 0 else 1.0
+        statistics.passing[variable] = min(1.0, passing / max(1, low)) if has_filter(own) else 1.0
+
+
+@inlined
+def _measure_densities(
+    graph: Adjacency, directory: Directory, query: Query, threshold: float, statistics: Statistics, labels: Ids
+) -> None:
+    """From the histogram of an edge's two labels. Where one is open, the whole graph's density stands in."""
     for edge in range(len(query.edges)):
-        source, target = query.edges[edge, 0], query.edges[edge, 1]
+        source, target = query.edges[edge]["source"], query.edges[edge]["target"]
         labels[0], labels[1] = query.variables[source]["label"], query.variables[target]["label"]
-        density = graph.peer_start[graph.root] / graph.root / graph.root
-        if max(labels[0], labels[1]) < graph.any_label:
+        if _has_fixed_labels(graph, labels, 2):
             pairs = max(1.0, statistics.carriers[source] * statistics.carriers[target])
-            density = (_count(directory, EDGE, labels, threshold)[2] + 0.5) / pairs
+            density = (_look_up(directory, Shape.EDGE.value, labels, threshold).reaching + 0.5) / pairs
+        else:
+            density = graph.peer_start[graph.root] / graph.root / graph.root
         statistics.density[source, target] = statistics.density[target, source] = min(1.0, density)
 
 
-@kernel
-def list_pieces(
-    graph: Adjacency,
-    directory: Directory,
-    query: Query,
-    statistics: Statistics,
-    threshold: float,
-    shapes: int,
-    on_demand: bool,
-    good_enough: float,
-    pieces: Pieces,
-) -> int:
-    """Fill `pieces`, as far as it has room, and return their number.
+@inlined
+def _next_on_path(query: Query, shape: int, path: Ids, depth: int) -> int:
+    """The variables that may follow the first `depth` of a path.
 
-    A piece that the index can't give is listed only `on_demand`. The list ends early, with that piece alone, at one
-    that has no candidates; and it takes on no more shapes once a piece has at most `good_enough`.
+    So that each is listed once, a path starts at its lower end, and a ring at its lowest variable, from which it goes
+    to the lower neighbour.
     """
-    count, fewest, variables = 0, 1e300, query.variables
-    for shape in _SHAPES:
-        if not shapes >> shape & 1 or fewest <= good_enough:
-            continue
-        width = WIDTH[shape]
-        path, pending, depth = pieces.variables[-1], pieces.records[-4:], 0
-        pending[0]["mask"] = (1 << len(variables)) - 1
-        while depth >= 0 and count < len(pieces.records) - 4:
-            if not pending[depth]["mask"]:
-                depth -= 1
-                continue
-            path[depth] = lowest_bit(pending[depth]["mask"])
-            pending[depth]["mask"] &= pending[depth]["mask"] - 1
-            mask = 0
-            for at in range(depth + 1):
-                mask |= 1 << path[at]
-                pieces.labels[at] = variables[path[at]]["label"]
-            if depth + 1 < width:
-                onward = variables[path[depth]]["neighbours"] & ~mask
-                # Each path is listed from its lower end, and each ring from its lowest variable in one direction.
-                if shape >= TRIANGLE or depth + 2 == width:
-                    onward &= -1 << path[0]
-                if shape >= TRIANGLE and depth + 2 == width:
-                    onward &= variables[path[0]]["neighbours"] & -1 << path[1]
-                depth += 1
-                pending[depth]["mask"] = onward
-                continue
-            piece = pieces.records[count]
-            piece["shape"], piece["mask"] = shape, mask
-            _weigh(graph, directory, query, statistics, threshold, piece, path, pieces.labels)
-            if piece["first"] < 0 and not on_demand:
-                continue
-            if piece["first"] == piece["stop"] >= 0:
-                pieces.records[0], count, fewest, depth = piece, 0, -1.0, -1
-            for at in range(width):
-                pieces.variables[count, at] = path[at]
-            count, fewest = count + 1, min(fewest, piece["rows"])
-    return count
+    onward, last = query.variables[path[depth - 1]]["neighbours"], depth + 1 == WIDTH[shape]
+    for at in range(depth):
+        onward &= ~(1 << path[at])
+    if IS_RING[shape] or last:
+        onward &= _at_least(path[0])
+    if IS_RING[shape] and last:
+        onward &= query.variables[path[0]]["neighbours"] & _at_least(path[1])
+    return int(onward)
 
 
 @inlined
-def _weigh(
-    graph: Adjacency,
-    directory: Directory,
-    query: Query,
-    statistics: Statistics,
-    threshold: float,
-    piece: Record,
-    path: Ids,
-    labels: Ids,
-) -> None:
-    shape, indexed, passing = piece["shape"], threshold >= directory.floors[0], 1.0
+def _at_least(variable: int) -> int:
+    """The mask of a variable and all higher ones."""
+    return -1 << variable
+
+
+@inlined
+def _write_piece(query: Query, shape: int, path: Ids, pieces: Pieces, number: int) -> Record:
+    """Set a piece's shape and variables, and leave its label sequence in `pieces.labels`."""
+    piece = pieces.records[number]
+    piece["shape"], piece["mask"] = shape, 0
     for at in range(WIDTH[shape]):
-        indexed &= labels[at] != graph.any_label
-        passing *= statistics.passing[path[at]]
-    if indexed:
-        first, stop, rows, ways = _count(directory, shape, labels, threshold)
-        read = (directory.rows_before[stop] - directory.rows_before[first]) * ways
-    else:
-        first, stop, rows = -1, -1, statistics.carriers[path[0]]
-        for at in range(1, WIDTH[shape]):
-            rows *= statistics.carriers[path[at]] * statistics.density[path[at - 1], path[at]]
-        read = rows = rows * (statistics.density[path[0], path[WIDTH[shape] - 1]] if shape >= TRIANGLE else 1.0)
-    piece["first"], piece["stop"], piece["rows"] = first, stop, rows * passing
-    piece["cost"] = PIECE_COST + BLOCK_COST * (stop - first) + ROW_COST * read
+        piece["mask"] |= 1 << path[at]
+        pieces.variables[number, at] = path[at]
+        pieces.labels[at] = query.variables[path[at]]["label"]
+    return piece
 
 
 @inlined
-def paper_cost(query: Query, piece: Record) -> float:
-    """The paper's C(P, alpha): candidates over path degree and density. A path that is the whole query has degree 0."""
-    degree = inside = 0
-    mask, width = piece["mask"], WIDTH[piece["shape"]]
-    while mask:
-        around = query.variables[lowest_bit(mask)]["neighbours"]
-        mask &= mask - 1
-        degree, inside = degree + count_bits(around), inside + count_bits(around & piece["mask"])
-    length = width if piece["shape"] >= TRIANGLE else width - 1
-    return float((piece["rows"] + 1) / max(1, degree - 2 * length) / (inside / (width * (width - 1))))
+def _has_fixed_labels(graph: Adjacency, labels: Ids, width: int) -> bool:
+    fixed = True
+    for at in range(width):
+        fixed &= labels[at] != graph.any_label
+    return fixed
+
+
+@inlined
+def _share_passing(statistics: Statistics, path: Ids, width: int) -> float:
+    share = 1.0
+    for at in range(width):
+        share *= statistics.passing[path[at]]
+    return share
+
+
+@inlined
+def _look_up(directory: Directory, shape: int, labels: Ids, threshold: float) -> _Entry:
+    _, key = stored_turn(shape, labels)
+    ways = 0
+    for turn in range(TURN_COUNT[shape]):
+        if key_of(shape, turn, labels) == key:
+            ways += 1
+    first, stop, rows = look_up(directory, key, threshold)
+    return _Entry(first, stop, rows * ways, (directory.rows_before[stop] - directory.rows_before[first]) * ways)
+
+
+@inlined
+def _weigh_stored(piece: Record, entry: _Entry) -> None:
+    piece["first"], piece["stop"], piece["rows"] = entry.first, entry.stop, entry.reaching
+    piece["cost"] = PIECE_COST + BLOCK_COST * (entry.stop - entry.first) + ROW_COST * entry.read
+
+
+@inlined
+def _weigh_on_demand(piece: Record, statistics: Statistics, path: Ids) -> None:
+    """With no histogram to go by, the edges are taken to be independent."""
+    width, rows = WIDTH[piece["shape"]], statistics.carriers[path[0]]
+    for at in range(1, width):
+        rows *= statistics.carriers[path[at]] * statistics.density[path[at - 1], path[at]]
+    if IS_RING[piece["shape"]]:
+        rows *= statistics.density[path[0], path[width - 1]]
+    piece["first"], piece["stop"], piece["rows"] = ON_DEMAND, ON_DEMAND, rows
+    piece["cost"] = PIECE_COST + ROW_COST * rows

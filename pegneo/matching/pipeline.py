@@ -9,11 +9,12 @@ from pegneo.index.shapes import WIDTH
 from pegneo.index.snapshot import Snapshot
 from pegneo.language import Pattern
 from pegneo.matching.bind import Query, bind
-from pegneo.matching.candidates import prune
-from pegneo.matching.decompose import decompose
+from pegneo.matching.candidates import PathTest, prune
+from pegneo.matching.decompose import Decomposition, decompose
 from pegneo.matching.factors import SLACK
 from pegneo.matching.join import Table, join
-from pegneo.matching.order import Order, choose_order
+from pegneo.matching.order import ANY_START, Order, choose_order
+from pegneo.matching.pieces import ON_DEMAND, Piece
 from pegneo.matching.plan import Trace
 from pegneo.matching.program import Program, lay_out
 from pegneo.matching.reduce import reduce_by_bounds, reduce_by_structure
@@ -29,27 +30,23 @@ def prepare(
     snapshot: Snapshot, pattern: Pattern, query: Query, strategy: Strategy, control: Control, trace: Trace
 ) -> Program | None:
     """Steps 1 to 4, and the layout of step 5. None if nothing can match."""
-    graph, threshold, threads, check_time = snapshot.graph, control.threshold, control.threads, control.check_time
-    pieces, paths, statistics, order = trace.decomposition = decompose(
-        graph, snapshot.directory, query, threshold, strategy
-    )
-    listed = pieces.tolist()
-    trace.note("decompose", [round(piece[4]) for piece in listed])
+    graph = snapshot.graph
+    chosen = trace.decomposition = decompose(graph, snapshot.directory, query, control.threshold, strategy)
+    pieces = [Piece._make(record) for record in chosen.pieces.tolist()]
+    trace.note("decompose", [round(piece.rows) for piece in pieces])
 
-    tables, read, reading = [], [], 0.0
-    for (shape, _, first, stop, _, _), path in zip(listed, paths, strict=True):
-        width = int(WIDTH[shape])
+    tables, read, reading, cut = [], [], 0.0, control.threshold * SLACK
+    for piece, path in zip(pieces, chosen.variables, strict=True):
+        width, stored = int(WIDTH[piece.shape]), piece.first != ON_DEMAND
         variables = path[:width].tolist()
         started = clock()
-        rows = (
-            snapshot.read_blocks(first, stop, width)
-            if first >= 0
-            else _on_demand(snapshot, pattern, variables, control)
-        )
+        if stored:
+            rows = snapshot.read_blocks(piece.first, piece.stop, width)
+        else:
+            rows = _on_demand(snapshot, pattern, variables, control)
         reading += clock() - started
-        kept, fitting = prune(
-            graph.adjacency, query, shape, path, rows, first >= 0, threshold, strategy, threads, check_time
-        )
+        test = PathTest(piece.shape, path, stored, strategy.node_pruning, strategy.path_pruning, cut)
+        kept, fitting = prune(graph.adjacency, query, test, rows, control.threads, control.check_time)
         tables.append(Table(variables, kept))
         read.append(fitting)
         if not len(kept):
@@ -57,22 +54,41 @@ def prepare(
     if tables:
         trace.note("read paths", read, reading)
         trace.note("prune by context", _sizes(tables))
-    if len(tables) > 1 and all(_sizes(tables)) and (strategy.reduce_by_structure or strategy.reduce_by_bounds):
-        joins = join(tables, threads)
-        trace.note("join", _sizes(tables))
-        if strategy.reduce_by_structure:
-            tables = reduce_by_structure(tables, joins, threads, check_time)
-            trace.note("reduce by structure", _sizes(tables))
-        if strategy.reduce_by_bounds and all(_sizes(tables)):
-            joins = join(tables, threads) if strategy.reduce_by_structure else joins
-            tables = reduce_by_bounds(graph, query, tables, joins, threshold, threads, check_time)
-            trace.note("reduce by upper bounds", _sizes(tables))
+
+    if len(tables) > 1 and all(_sizes(tables)):
+        tables = _join_and_reduce(graph, query, tables, strategy, control, trace)
     if not all(_sizes(tables)):
         return None
     if len(tables) > 1:
-        pieces["rows"] = _sizes(tables)
-        choose_order(query, statistics, pieces, -1, strategy.paths == "random", order)
-    return lay_out(graph.adjacency, query, order, tables, strategy)
+        _reorder(query, chosen, tables, strategy)
+    return lay_out(graph.adjacency, query, chosen.order, tables, strategy)
+
+
+def _join_and_reduce(
+    graph: EntityGraph, query: Query, tables: list[Table], strategy: Strategy, control: Control, trace: Trace
+) -> list[Table]:
+    """Steps 3 and 4."""
+    if not (strategy.reduce_by_structure or strategy.reduce_by_bounds):
+        return tables
+    threshold, threads, check_time = control.threshold, control.threads, control.check_time
+    joins = join(tables, threads)
+    trace.note("join", _sizes(tables))
+    if strategy.reduce_by_structure:
+        tables = reduce_by_structure(tables, joins, threads, check_time)
+        trace.note("reduce by structure", _sizes(tables))
+    if strategy.reduce_by_bounds and all(_sizes(tables)):
+        if strategy.reduce_by_structure:
+            joins = join(tables, threads)  # Keys are by row, and rows have gone.
+        tables = reduce_by_bounds(graph, query, tables, joins, threshold, threads, check_time)
+        trace.note("reduce by upper bounds", _sizes(tables))
+    return tables
+
+
+def _reorder(query: Query, chosen: Decomposition, tables: list[Table], strategy: Strategy) -> None:
+    """Choose the join order again, now that the numbers of candidates are known."""
+    chosen.pieces["rows"] = _sizes(tables)
+    by_size = strategy.paths == "random"
+    choose_order(query, chosen.statistics, chosen.pieces, ANY_START, by_size, chosen.order)
 
 
 def _sizes(tables: list[Table]) -> list[int]:

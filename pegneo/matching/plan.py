@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 from pegneo.compiled import clock
-from pegneo.index.shapes import TRIANGLE, WIDTH
+from pegneo.index.shapes import IS_RING, WIDTH
 from pegneo.language import Pattern
 from pegneo.matching.decompose import Decomposition
+from pegneo.matching.pieces import ON_DEMAND
 
 
 class Step(NamedTuple):
@@ -52,8 +53,10 @@ class Plan:
         texts = []
         for piece, path in zip(self._trace.decomposition.pieces, self._trace.decomposition.variables, strict=True):
             names = [self._trace.pattern.variables[variable].name for variable in path[: WIDTH[piece["shape"]]]]
-            text = "--".join(f"({name})" for name in names + names[:1] * int(piece["shape"] >= TRIANGLE))
-            texts.append(text if piece["first"] >= 0 else f"{text}, computed on demand")
+            if IS_RING[piece["shape"]]:
+                names.append(names[0])
+            text = "--".join(f"({name})" for name in names)
+            texts.append(f"{text}, computed on demand" if piece["first"] == ON_DEMAND else text)
         return texts
 
     @property

@@ -10,17 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.compiled import in_threads, kernel
+from pegneo.index.shapes import MAX_WIDTH
 from pegneo.matching.bind import Query
 from pegneo.matching.factors import SLACK, label_factor, pair_factor
-from pegneo.matching.join import Join, Table, threads_for
+from pegneo.matching.join import UNLINKED, Join, Table, threads_for
 from pegneo.model.adjacency import Adjacency, find_pair, round_up
 from pegneo.model.arrays import Bounds, Flags, Floats, Ids, Longs
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity import Identity
 from pegneo.model.identity.joint import add_entity
 
+#: In reduction by structure no bound is a table's own, and each is 0 or 1, so any cut between those will do.
+_NO_OWN_BOUND, _STRUCTURE_CUT = -1, 0.5
+#: Above every bound, so that the first message about each key counts as a change.
+_NOT_YET_SENT = 2.0
+
 
 class _Partition(NamedTuple):
+    """One table's part of the paper's k-partite graph."""
+
     bounds: Bounds
     #: The paper's w2, and 0 once the candidate is dropped. Identities combine by minimum, so only its own counts.
     existence: Floats
@@ -39,13 +47,31 @@ class _Message(NamedTuple):
     changed: Flags
 
 
+class _Share(NamedTuple):
+    """A table's share of a match's factors: those of its variables that no earlier table has counted."""
+
+    variables: Longs
+    rows: Ids
+    #: For two variables, whether their edges are counted already. The diagonal is for labels.
+    counted: Flags
+
+
+class _Scratch(NamedTuple):
+    #: These two are by variable.
+    entities: Ids
+    labels: Ids
+    for_identity: Longs
+
+
+def _new_partition(table: Table, bound_count: int, own: int) -> _Partition:
+    return _Partition(np.ones((len(table.rows), bound_count), np.float32), np.ones(len(table.rows)), own)
+
+
 def reduce_by_structure(
     tables: list[Table], joins: list[Join], threads: int, check_time: Callable[[], None]
 ) -> list[Table]:
-    partitions = [
-        _Partition(np.ones((len(table.rows), 1), np.float32), np.ones(len(table.rows)), -1) for table in tables
-    ]
-    return _exchange(tables, joins, partitions, 0.5, threads, check_time)
+    partitions = [_new_partition(table, 1, _NO_OWN_BOUND) for table in tables]
+    return _exchange(tables, joins, partitions, _STRUCTURE_CUT, threads, check_time)
 
 
 def reduce_by_bounds(
@@ -58,26 +84,15 @@ def reduce_by_bounds(
     check_time: Callable[[], None],
 ) -> list[Table]:
     count, partitions = len(query.variables), []
-    # A variable's label, and the edges of a pair of variables, count in the first table that has them.
     counted = np.zeros((count, count), np.bool_)
-    labels, entities = query.variables["label"].astype(np.int32), np.zeros(count, np.int32)
+    labels = query.variables["label"].astype(np.int32)
+    scratch = _Scratch(np.zeros(count, np.int32), labels, np.zeros(MAX_WIDTH, np.int64))
     for number, table in enumerate(tables):
         check_time()
-        partition = _Partition(np.ones((len(table.rows), len(tables)), np.float32), np.ones(len(table.rows)), number)
+        partition = _new_partition(table, len(tables), number)
         variables = np.array(table.variables, np.int64)
-        _weigh(
-            graph.adjacency,
-            graph.identity,
-            query,
-            variables,
-            counted,
-            table.rows,
-            partition,
-            entities,
-            labels,
-            np.zeros(4, np.int64),
-        )
-        counted[np.ix_(variables, variables)] = True
+        _weigh(graph.adjacency, graph.identity, query, _Share(variables, table.rows, counted), partition, scratch)
+        counted[variables[:, np.newaxis], variables] = True
         partitions.append(partition)
     return _exchange(tables, joins, partitions, threshold * SLACK, threads, check_time)
 
@@ -96,14 +111,15 @@ def _exchange(
     inbox: list[list[_Message]] = [[] for _ in tables]
     for link in joins:
         for near, far in ((0, 1), (1, 0)):
-            best, changed = np.full((link.key_count, width), 2, np.float32), np.zeros(link.key_count, np.bool_)
+            best = np.full((link.key_count, width), _NOT_YET_SENT, np.float32)
+            changed = np.zeros(link.key_count, np.bool_)
             message = _Message(link.tables[near], link.tables[far], link.keys[near], link.keys[far], best, changed)
             outbox[message.sender].append(message)
             inbox[message.receiver].append(message)
 
     def send(number: int) -> list[int]:
         check_time()
-        return [m.receiver for m in outbox[number] if _send(partitions[number], m, np.zeros_like(m.best))]
+        return [m.receiver for m in outbox[number] if _send(partitions[number], m, np.zeros(m.best.shape, np.float32))]
 
     def receive(number: int) -> bool:
         check_time()
@@ -124,24 +140,18 @@ def _exchange(
 
 @kernel
 def _weigh(
-    graph: Adjacency,
-    identity: Identity,
-    query: Query,
-    variables: Longs,
-    counted: Flags,
-    rows: Ids,
-    partition: _Partition,
-    entities: Ids,
-    labels: Ids,
-    scratch: Longs,
+    graph: Adjacency, identity: Identity, query: Query, share: _Share, partition: _Partition, scratch: _Scratch
 ) -> None:
+    """Give each candidate its own bound and its existence."""
+    variables, rows, counted = share.variables, share.rows, share.counted
+    entities, labels = scratch.entities, scratch.labels
     for row in range(len(rows)):
         weight = 1.0
         for column in range(len(variables)):
             variable = variables[column]
             entity = entities[variable] = rows[row, column]
             if partition.existence[row]:
-                partition.existence[row] *= add_entity(identity, rows[row], column, scratch)
+                partition.existence[row] *= add_entity(identity, rows[row], column, scratch.for_identity)
             if not counted[variable, variable]:
                 weight *= label_factor(graph, query, variable, entity)
             for other in variables[:column]:
@@ -154,20 +164,24 @@ def _weigh(
 
 @kernel
 def _send(partition: _Partition, message: _Message, best: Bounds) -> bool:
+    """Gather the best bounds by key into `best`, which starts as zeros. Returns whether any of the message's fell."""
     for row in range(len(partition.bounds)):
-        for at in range(best.shape[1] if partition.existence[row] else 0):
-            best[message.sender_keys[row], at] = max(best[message.sender_keys[row], at], partition.bounds[row, at])
+        key = message.sender_keys[row]
+        if partition.existence[row] and key != UNLINKED:
+            for at in range(best.shape[1]):
+                best[key, at] = max(best[key, at], partition.bounds[row, at])
     anything = False
     for key in range(len(best)):
         for at in range(best.shape[1]):
-            if (best[key, at] if key else 0) < message.best[key, at]:
-                message.best[key, at] = best[key, at] if key else 0
+            if best[key, at] < message.best[key, at]:
+                message.best[key, at] = best[key, at]
                 anything = message.changed[key] = True
     return anything
 
 
 @kernel
 def _receive(partition: _Partition, message: _Message, cut: float) -> int:
+    """Lower the bounds to the message's, and drop the candidates below the cut. Returns the number of changes."""
     changes = 0
     for row in range(len(partition.bounds)):
         key, p = message.receiver_keys[row], partition.existence[row]

@@ -4,6 +4,8 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 
 #: `links[x][y]` describes the edges between two variables, as seen from the first.
 Links = Sequence[dict[int, Hashable]]
+#: The colour of the variable being held fixed, which no other has.
+_FIXED = -1
 
 
 def ordering_pairs(
@@ -13,14 +15,14 @@ def ordering_pairs(
 
     Each variable in turn must come first among those that a symmetry can map it to, and is then held fixed.
     """
-    colours = _refine(links, [_number(kinds)])[0]
+    [colours] = _refine(links, [_number(kinds)])
     for variable in range(len(kinds)):
         for other in range(variable + 1, len(kinds)):
             if colours[other] == colours[variable] and _maps(
                 links, _fix(colours, variable), _fix(colours, other), check_time
             ):
                 yield variable, other
-        colours = _refine(links, [_fix(colours, variable)])[0]
+        [colours] = _refine(links, [_fix(colours, variable)])
 
 
 def _number(values: Sequence[Hashable]) -> list[int]:
@@ -29,7 +31,7 @@ def _number(values: Sequence[Hashable]) -> list[int]:
 
 
 def _fix(colours: list[int], variable: int) -> list[int]:
-    return [-1 if number == variable else colour for number, colour in enumerate(colours)]
+    return [_FIXED if number == variable else colour for number, colour in enumerate(colours)]
 
 
 def _refine(links: Links, colourings: list[list[int]]) -> list[list[int]]:
@@ -57,13 +59,13 @@ def _maps(links: Links, source: list[int], target: list[int], check_time: Callab
     if sorted(source) != sorted(target):
         return False
     # Any pairing within the colours is worth a try. Where the colours are all different it is the only one.
-    size = range(len(links))
-    image = dict(zip(sorted(size, key=source.__getitem__), sorted(size, key=target.__getitem__), strict=True))
-    if all(links[image[x]].get(image[y]) == link for x in size for y, link in links[x].items()):
+    variables = range(len(links))
+    image = dict(zip(sorted(variables, key=source.__getitem__), sorted(variables, key=target.__getitem__), strict=True))
+    if all(links[image[x]].get(image[y]) == link for x in variables for y, link in links[x].items()):
         return True
-    variable = next((x for x in size if source.count(source[x]) > 1), None)
+    variable = next((x for x in variables if source.count(source[x]) > 1), None)
     return variable is not None and any(
         _maps(links, _fix(source, variable), _fix(target, other), check_time)
-        for other in size
+        for other in variables
         if target[other] == source[variable]
     )
