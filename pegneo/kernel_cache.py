@@ -70,10 +70,10 @@ def _folder() -> Path:
 
 @cache
 def _sources_hash(module: str) -> str:
-    """Of the module's source, and of all that it imports."""
+    """Of the module and all that it imports: their sources, and their names, which compiled code refers to."""
     digest, modules = xxhash.xxh3_128(), [module]
     for name in modules:
-        digest.update(_source(name))
+        digest.update(name.encode() + _source(name))
         modules += sorted({found.decode() for found in _IMPORT.findall(_source(name))} - set(modules))
     return digest.hexdigest()
 

@@ -17,11 +17,11 @@ print(*connected(4, np.array([0]), np.array([2])))
 """
 
 
-def compiles(cache, folder=None):
+def compiles(cache, folder=None, program=PROGRAM):
     """Run one small kernel in a new process, check its answer, and say whether it was compiled."""
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     done = subprocess.run(
-        [sys.executable, "-c", PROGRAM], cwd=folder, env=environment, capture_output=True, text=True, timeout=300
+        [sys.executable, "-c", program], cwd=folder, env=environment, capture_output=True, text=True, timeout=300
     )
     assert (done.returncode, done.stdout) == (0, "0 1 0 2\n"), done.stderr
     return "Compiling kernels" in done.stderr
@@ -47,3 +47,10 @@ def test_a_kernel_is_compiled_again_when_a_file_that_it_imports_changes(tmp_path
     with (tmp_path / "pegneo" / "model" / "arrays.py").open("a") as source:
         source.write("CHANGED = True\n")
     assert compiles(tmp_path / "cache", tmp_path)
+
+
+def test_a_kernel_is_compiled_again_when_its_file_moves(tmp_path):
+    assert compiles(tmp_path / "cache")
+    shutil.copytree(Path(pegneo.__file__).parent, tmp_path / "pegneo")
+    (tmp_path / "pegneo" / "model" / "primitives.py").rename(tmp_path / "pegneo" / "model" / "moved.py")
+    assert compiles(tmp_path / "cache", tmp_path, PROGRAM.replace("primitives", "moved"))
