@@ -59,6 +59,12 @@ class _Parser(ConditionParser):
         if tokens[at + 2] == ")" and tokens[at + 1].isidentifier() and tokens[at + 1] in self.numbers:
             self.at = at + 3
             return self.numbers[tokens[at + 1]]
+        if tokens[at + 2] == ":" and tokens[at + 4] == ")" and len(self.variables) < MAX_VARIABLES:
+            name, label = tokens[at + 1], tokens[at + 3]
+            if name.isidentifier() and label.isidentifier() and name not in self.numbers:
+                self.at, self.numbers[name] = at + 5, len(self.variables)
+                self.variables.append(Variable(name, {label: at + 3}, []))
+                return len(self.variables) - 1
         self.at = at + 1
         name = self.name("a variable") if self.at_name() else ""
         number = self.numbers.get(name, len(self.variables))

@@ -84,7 +84,7 @@ class Tokens:
         if len(text) > MAX_LENGTH:
             raise PatternError(f"The pattern has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
         self.text, self.at = text, 0
-        self.tokens: list[str] = [*_TOKEN.findall(text), END, END]
+        self.tokens: list[str] = [*_TOKEN.findall(text), END, END, END]
 
     def peek(self, ahead: int = 0) -> str:
         return self.tokens[self.at + ahead]
