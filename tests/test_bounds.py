@@ -6,8 +6,8 @@ from pathlib import Path
 KERNEL_TESTS = [
     "test_possible_worlds.py",
     "model",
-    "query/test_pipeline.py",
-    "query/test_patterns.py",
+    "matching/test_pipeline.py",
+    "matching/test_patterns.py",
     "index/test_build.py",
 ]
 
