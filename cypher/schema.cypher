@@ -1,7 +1,7 @@
 // pegneo's schema, version 1. Run it before the scripts in load/; `pegneo load` runs it by itself.
 //
 //   (:PegReference {id, label: [...], p: [...], ...properties})
-//   (:PegReference)-[:ANY_TYPE {p, source_label, target_label}]->(:PegReference)
+//   (:PegReference)-[:ANY_TYPE {p, source_label, target_label, ...properties}]->(:PegReference)
 //   (:PegReference)-[:SAME_AS {p}]->(:PegReference)
 //   (:PegReference)-[:PEG_IN_SET]->(:PegSet {id, p})
 //
@@ -20,4 +20,7 @@ CREATE CONSTRAINT peg_new_set IF NOT EXISTS FOR (n:PegNewSet) REQUIRE n.id IS UN
 
 // One node holds the schema's version and the state of the last load. Another, never committed, is the writers' lock.
 CREATE CONSTRAINT peg_state IF NOT EXISTS FOR (n:PegState) REQUIRE n.id IS UNIQUE;
-MERGE (state:PegState {id: 'graph'}) ON CREATE SET state.schema = 1;
+// What a load recorded about its graph must not pass to another, once that graph has been deleted.
+MERGE (state:PegState {id: 'graph'}) ON CREATE SET state.schema = 1
+WITH state WHERE state.spellings IS NOT NULL AND state.phase = 'complete' AND NOT EXISTS { (:PegReference) }
+REMOVE state.spellings, state.several_labels, state.recorded_at;

@@ -4,6 +4,7 @@ They are the same tasks and turns that threads run. Workers read the graph from 
 that they see under the same path. Both kinds of task can be run twice without harm, so Dask may retry them.
 """
 
+import json
 import pickle
 import time
 from collections.abc import Iterable, Iterator
@@ -93,8 +94,8 @@ class _Place(NamedTuple):
     """Where a worker finds the graph, and what it must be."""
 
     folder: Path
-    checksum: str
-    format: int
+    #: As JSON: all of it, or during a build what there is so far.
+    manifest: str
     release: str
 
 
@@ -102,7 +103,7 @@ class _Place(NamedTuple):
 def _graph(place: _Place) -> EntityGraph:
     if place.release != __version__:
         raise PegneoError(f"A worker that joined later has pegneo {__version__}, not {place.release}.")
-    graph: EntityGraph = read_file(place.folder / "graph.bin", place.checksum, place.format)
+    graph: EntityGraph = read_file(place.folder, "graph.bin", json.loads(place.manifest))
     return graph
 
 
@@ -133,7 +134,7 @@ class Workers:
     def write_shards(
         self, graph: EntityGraph, folder: Path, saved: "Future[str]", tasks: list[Task]
     ) -> Iterable[Shard]:
-        place = _Place(folder, saved.result(), VERSION, __version__)
+        place = _Place(folder, json.dumps({"format": VERSION, "files": {"graph.bin": saved.result()}}), __version__)
         with _explaining():
             futures = [
                 self._client.submit(_write_shard, place, pickle.dumps(task), pure=False, priority=task.rows)
@@ -151,7 +152,7 @@ def run_on_cluster(
 ) -> Iterator[Batch]:
     """As `run`. A turn ends early once it has `most` matches."""
     threads = _check_workers(client, snapshot.folder / "graph.bin")
-    place = _Place(snapshot.folder, snapshot.manifest["files"]["graph.bin"], snapshot.manifest["format"], __version__)
+    place = _Place(snapshot.folder, json.dumps(snapshot.manifest), __version__)
     work = pickle.dumps((query, program, control.wants_rows, most), 4)
     # The first turn is short and local. It ends most queries, and gives the others a search that can be split.
     branch = Branch(new_state(len(query.variables)))

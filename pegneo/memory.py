@@ -18,13 +18,13 @@ class MemoryGuard:
         chosen = os.environ.get("PEGNEO_RESULT_MB", "")
         self._limit = int(chosen) * 1e6 if chosen.isdecimal() else None
 
-    def check(self, size: int) -> None:
+    def check(self, size: float) -> None:
         if self._limit is None and size > _SMALL:
             # Joining, sorting and exporting a result each need room for a copy of it.
             self._limit = (_available_memory() + size) / 4
         if self._limit is not None and size > self._limit:
             raise PegneoError(
-                f"The matches would take more than {size_text(self._limit)} of memory. Raise alpha, or ask for fewer "
+                f"The result would take more than {size_text(self._limit)} of memory. Raise alpha, or ask for fewer "
                 "(--top, --limit, --distinct), count them (--count), or stream them (--format csv or jsonl; "
                 "`stream` in Python). PEGNEO_RESULT_MB sets this limit."
             )

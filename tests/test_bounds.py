@@ -8,6 +8,7 @@ KERNEL_TESTS = [
     "model",
     "matching/test_pipeline.py",
     "matching/test_patterns.py",
+    "matching/test_conditions.py",
     "index/test_build.py",
 ]
 

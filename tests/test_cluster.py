@@ -11,6 +11,7 @@ from distributed import Client, LocalCluster
 
 import pegneo
 from pegneo.synthetic import generate_graph
+from tests.described import described
 
 STAR = "(a:L0)--(b:L1), (a)--(c:L2), (a)--(d:L0)"
 CYCLE = "(a:L0)--(b:L1)--(c:L2)--(d:L1)--(e:L0)--(a)"
@@ -73,6 +74,24 @@ def test_queries_equal_one_machines(client, alone):
     assert answer(alone, CYCLE, client=client, strategy=pegneo.Strategy(paths="cover")) == answer(alone, CYCLE)
     spread, local = alone.count(STAR, 0.2, distinct=True, client=client), alone.count(STAR, 0.2, distinct=True)
     assert (spread, spread.expected) == (local, pytest.approx(local.expected))
+
+
+def test_conditions_on_edges_and_across_variables_hold(client, tmp_path):
+    ids, pairs = [f"r{n}" for n in range(60)], [(one, other) for one in range(60) for other in range(one)]
+    edges = [
+        {"source": ids[one], "target": ids[other], "p": p, "share": (one * other + shift) % 100}
+        for one, other in pairs
+        for p, shift in ((0.9, 0), (0.8, 50))
+    ]
+    index = pegneo.build(described({"id": ids, "born": list(range(60))}, edges), tmp_path, client=client, max_length=1)
+    pattern, before = (
+        "(a)-[r]-(b)-[s]-(c) WHERE r.share > 90 AND a.born < c.born AND s.share < b.born",
+        tasks_run(client),
+    )
+    assert answer(index, pattern, client=client) == answer(index, pattern)
+    assert tasks_run(client) != before
+    spread, local = (index.match(pattern, top=50, **options).probabilities for options in ({"client": client}, {}))
+    assert (len(spread), list(spread)) == (50, pytest.approx(list(local)))
 
 
 def test_limits_top_and_time_outs_hold(client, alone):

@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import stat
+from datetime import date
 from itertools import combinations, pairwise
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from playwright.sync_api import sync_playwright
 import pegneo
 from pegneo.display.page.content import MOST_CHARACTERS, MOST_COLUMNS, MOST_MATCHES, MOST_RECORDS, MOST_ROWS
 from pegneo.display.text import probability_text
+from tests.described import described
 
 DEMO = Path(pegneo.__file__).parent / "example"
 QUESTION = "(official:Official)-[:AWARDED]->(firm:Company)<-[:OWNS]-(owner:Person), (owner)-[:FAMILY]-(official)"
@@ -180,6 +182,15 @@ def test_values_are_exact_and_control_characters_are_spelled_out(show, build):
     data = tables(references={"id": ["007"], "big": [9007199254740993], "far": [float("inf")], "odd": ["a\u202e\x1b"]})
     page = show(build(data).match("(a)", alpha=0.5))
     assert texts(page, ".entity td") == ["007", "9007199254740993", "inf", "a\\u202e\\x1b"]
+
+
+def test_dates_lists_and_the_rows_that_a_condition_leaves(show, build):
+    references = {"id": ["a", "b"], "born": [date(1980, 1, 2), None], "tags": [["x", "y"], None]}
+    edges = {"source": ["a", "a"], "target": ["b", "b"], "p": [0.9, 0.5], "since": [date(2001, 2, 3), date(2020, 3, 4)]}
+    question = "(x {id: 'a'})-[r]-(y) WHERE r.since > '2010-01-01' RETURN r, r.since"
+    page = show(build(described(references, edges)).match(question, alpha=0.1))
+    assert texts(page, ".entity td") == ["a", "1980-01-02", "[x, y]", "b"]
+    assert [cell for cell in texts(page, "td") if cell.startswith("20")] == ["2020-03-04"]
 
 
 def test_the_policy_refuses_other_scripts(browser, matches, tmp_path):

@@ -32,9 +32,9 @@ ARGUMENTS = [
     (pegneo.build, "data workspace", "client"),
     (pegneo.connect, "uri auth", "database workspace"),
     (pegneo.open, "workspace", ""),
-    (pegneo.read, "source", "references edges sets links encoding"),
+    (pegneo.read, "source", "references edges sets links encoding dates labels"),
     (pegneo.Graph.load, "self data replace", ""),
-    (pegneo.Graph.build, "self", "source entities client"),
+    (pegneo.Graph.build, "self", "source labels entities client"),
     *((call, "self pattern alpha", "") for call in (pegneo.Index.match, pegneo.Index.count, pegneo.Index.stream)),
     (pegneo.Index.entities, "self reference", ""),
     (pegneo.Index.same, "self one other", ""),
@@ -43,9 +43,9 @@ BUILD_OPTIONS = "edge_merge label_merge identity undirected floor seed max_lengt
 QUERY_OPTIONS = "top limit distinct timeout parameters verify threads strategy client"
 FLAGS = {
     "demo": "export",
-    "load": "replace encoding workspace uri",
+    "load": "replace encoding dates labels workspace uri",
     "build": "from source entities no-entities edge-merge identity undirected floor seed max-length beta gamma rings "
-    "no-rings store threads scheduler encoding workspace uri",
+    "no-rings store threads scheduler encoding dates labels workspace uri",
     "match": "alpha top limit count distinct param format why html plan paths verify timeout file threads scheduler "
     "workspace uri",
     "generate": "references labels uncertainty seed",

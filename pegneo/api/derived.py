@@ -14,27 +14,31 @@ from pegneo.database.writer import exclusive
 from pegneo.errors import WorkspaceError
 from pegneo.index.build import write_index
 from pegneo.index.workspace import new_build, publish, read_manifest, remove_index
+from pegneo.model.rows import Labels
 from pegneo.model.settings import Settings
 from pegneo.reporting import warn
 
 
-def derive(server: Server, source: Source, settings: Settings, workspace: Path, entities: bool, client: Any) -> None:
+def derive(
+    server: Server, source: Source, labels: Labels, settings: Settings, workspace: Path, entities: bool, client: Any
+) -> None:
     connection = server.connection()
     with new_build(workspace) as folder, ExitStack() as stack:
         builders = builders_for(client, folder)
         writer = stack.enter_context(exclusive(connection)) if entities else None
         before = connection.bookmark()
-        description = read_description(connection, source)
+        description = read_description(connection, source, labels)
         graph, manifest = write_index(description, settings, folder, builders)
         if writer:
             write_entities(writer, graph, with_members=source.is_own)
         fingerprint, bookmark = description.fingerprint, connection.bookmark()
         # The bookmark covers this build's own commits. It stands only if nobody else's changed the input.
-        current = bookmark == before or holds(connection, source, fingerprint)
+        current = bookmark == before or holds(connection, source, labels, description, fingerprint)
         manifest["source"] = {
             "server": None if server.is_local else connection.address,
             "database": connection.database_id(),
             "queries": None if source.is_own else source.queries,
+            "labels": labels,
             "fingerprint": fingerprint,
             "bookmark": bookmark if current else None,
         }

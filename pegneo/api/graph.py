@@ -10,6 +10,7 @@ from pegneo.api.server import Server
 from pegneo.api.session import Session
 from pegneo.database.load import load
 from pegneo.database.source import Source
+from pegneo.model.rows import Labels, check_labels
 from pegneo.model.settings import Settings
 from pegneo.places import resolve_workspace
 
@@ -33,15 +34,23 @@ class Graph(Index):
         load(self._server.connection(), description, replace)
 
     def build(
-        self, *, source: str | Path | None = None, entities: bool = True, client: Any = None, **options: Any
+        self,
+        *,
+        source: str | Path | None = None,
+        labels: Labels = None,
+        entities: bool = True,
+        client: Any = None,
+        **options: Any,
     ) -> None:
         """Read the graph from Neo4j, write its entities there, and build the index. Options are `pegneo.build`'s.
 
         `source` is a folder of Cypher queries that present a graph of your own as the input tables. With
-        `entities=False` nothing is written to Neo4j.
+        `entities=False` nothing is written to Neo4j. `labels` is as in `read`; by default it is what the load
+        recorded, or "several" if some node has several labels and no probabilities for them.
         """
+        check_labels(labels)
         settings, queries = Settings.of(options), Source.own() if source is None else Source.read(source)
-        derive(self._server, queries, settings, self.workspace, entities, client)
+        derive(self._server, queries, labels, settings, self.workspace, entities, client)
 
     def clean(self) -> bool:
         """Remove the entities in Neo4j and the index, and say whether there were any. The input stays."""

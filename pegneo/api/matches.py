@@ -55,10 +55,12 @@ class Match:
             if name not in variables:
                 raise _NotThereError(f"The match has no {name!r}. {suggestion(name, [*variables, *items])}")
             return self._found.entity(self._row, variables.index(name))
+        if item.edge is not None:
+            return self._found.take(slice(self._row, self._row + 1)).column(item).values()[0]
         if item.variable is None:
             return self.probability
         entity = self._found.entity(self._row, item.variable)
-        return entity.get(item.property.name) if item.property else entity
+        return entity.get(item.property.value) if item.property else entity
 
     def why(self) -> list[Reason]:
         """The factors whose product is the probability, weakest first, each with the input rows behind it."""

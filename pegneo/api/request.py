@@ -8,7 +8,7 @@ from pegneo.compiled import clock, cores
 from pegneo.errors import InputError, suggestion
 from pegneo.language import parse
 from pegneo.language.drawn import pattern_text
-from pegneo.matching.bind import check_names
+from pegneo.matching.names import check_names
 from pegneo.matching.run import Control
 from pegneo.matching.strategy import Strategy
 from pegneo.model.graph import EntityGraph

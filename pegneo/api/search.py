@@ -1,6 +1,7 @@
 """Answer one request from one snapshot: a stream of batches, and the stages that the request puts on it."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,9 +9,11 @@ from pegneo.api.request import Request
 from pegneo.index.snapshot import Snapshot
 from pegneo.matching import stages
 from pegneo.matching.bind import bind, break_symmetry
+from pegneo.matching.differing import Differing
 from pegneo.matching.found import Found
 from pegneo.matching.pipeline import prepare
 from pegneo.matching.plan import Plan, Trace
+from pegneo.matching.refine import needs_refining, refine
 from pegneo.matching.run import Batch, Control, run
 from pegneo.matching.verify import Verifier
 from pegneo.reporting import warn
@@ -21,18 +24,21 @@ class Search:
     def __init__(self, snapshot: Snapshot, request: Request, verifier: Verifier | None) -> None:
         self._snapshot, self._request, self._verifier = snapshot, request, verifier
         self._trace = Trace(request.pattern, request.started)
+        self._refines = needs_refining(snapshot.graph, request.pattern)
         self.plan = Plan(self._trace)
 
     def whole(self) -> Found:
         return self._found(list(stages.within_memory(self._batches(at_once=True))))
 
     def stream(self) -> Iterator[Found]:
-        return (self._found([batch]) for batch in self._batches() if batch.found)
+        differing = Differing(self._snapshot.graph, self._request.pattern)
+        return (self._found([batch], differing) for batch in self._batches() if batch.found)
 
     def count(self) -> Count:
         request, found, expected, approximate = self._request, 0, 0.0, 0
         may_estimate = self._verifier is not None or bool(self._snapshot.graph.estimated.any())
-        for batch in self._batches(wants_rows=may_estimate or request.limit is not None or request.top is not None):
+        chooses = self._refines or request.limit is not None or request.top is not None
+        for batch in self._batches(wants_rows=may_estimate or chooses):
             found, expected = found + batch.found, expected + batch.expected
             if may_estimate:
                 approximate += int(np.count_nonzero(self._found([batch]).approximate))
@@ -47,6 +53,8 @@ class Search:
         request, verifier = self._request, self._verifier
         control, wanted = request.control(wants_rows), request.top or request.limit
         batches = self._search(control)
+        if self._refines:
+            batches = map(partial(refine, self._snapshot.graph, request.pattern, control), batches)
         if verifier is not None:
             # Each visit to Neo4j takes time, and so does each match that is checked and then not wanted.
             if request.top:
@@ -80,11 +88,12 @@ class Search:
         if request.client is not None:
             from pegneo.cluster import run_on_cluster
 
-            return run_on_cluster(request.client, snapshot, query, program, control, request.top or request.limit)
+            enough = None if self._refines else request.top or request.limit
+            return run_on_cluster(request.client, snapshot, query, program, control, enough)
         return run(snapshot.graph, query, program, control)
 
-    def _found(self, batches: list[Batch]) -> Found:
-        found = Found(self._snapshot.graph, self._request.pattern, batches)
+    def _found(self, batches: list[Batch], differing: Differing | None = None) -> Found:
+        found = Found(self._snapshot.graph, self._request.pattern, batches, differing)
         return found if self._verifier is None else self._verifier.as_of_now(found)
 
     def _warn_of_floor(self, found: int) -> None:

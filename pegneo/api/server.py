@@ -7,8 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
 from pegneo.api.origin import Origin
 from pegneo.api.request import Request
 from pegneo.api.status import Status
@@ -65,9 +63,9 @@ class Server(Origin):
             warn("The database has changed since the build. Matches are checked against it; new ones need a build.")
         elif request.verify != "always":
             return None
-        control, columns = request.control(), snapshot.graph.description.references.schema
-        text = [column.name for column in columns if pa.types.is_large_string(column.type)]
-        evidence = Evidence(self.connection(), _source_of(snapshot), text, control.check_time)
+        control, labels = request.control(), snapshot.manifest["source"].get("labels")
+        whole = snapshot.graph.description
+        evidence = Evidence(self.connection(), _source_of(snapshot), whole, labels, control.check_time)
         settings = replaying(snapshot.manifest["settings"], snapshot.answers)
         if not request.open_ended:
             # An index that left nothing out answers below its floor, and an entity may have sunk there since.
@@ -86,7 +84,8 @@ class Server(Origin):
             state = read_state(self.connection()) if source.is_own else None
             if state and not state.whole:
                 return replace(status, current=False, note="the graph in Neo4j is incomplete; run the same load again")
-            current = not changed or holds(self.connection(), source, origin["fingerprint"])
+            built = origin.get("labels"), snapshot.graph.description, origin["fingerprint"]
+            current = not changed or holds(self.connection(), source, *built)
         except DatabaseError as error:
             return replace(status, note=str(error))
         notes = [] if current else ["the graph in Neo4j has changed; new matches need a build"]

@@ -1,6 +1,6 @@
 """What an index holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,9 @@ class Status:
     #: Whether the index agrees with Neo4j. None if that wasn't or can't be checked.
     current: bool | None = None
     note: str = ""
+    edge_properties: list[str] = field(default_factory=list)
+    #: Whether an entity may have several labels at once.
+    several_labels: bool = False
 
     def __repr__(self) -> str:
         def some(names: list[str]) -> str:
@@ -59,9 +62,10 @@ class Status:
             "Current": f"{state}: {self.note}" if self.note else state,
             "Input": f"{counted(self.references, 'reference')}, {counted(self.edges, 'edge row')}, {evidence}",
             "Entities": f"{self.entities:,}, with {counted(self.entity_edges, 'edge')}",
-            "Labels": some(self.labels),
+            "Labels": some(self.labels) + ("; several at once" if self.several_labels else ""),
             "Types": some(self.types),
             "Properties": some(self.properties),
+            "  of edges": some(self.edge_properties) if self.edge_properties else "",
             "Components": f"{self.exact_components:,} exact, {self.estimated_components:,} estimated by sampling",
             "  by size": ", ".join(classes),
             "Below floor": ", ".join(f"{name} lost {p:.2g}" for name, p in self.lost.items()),
@@ -102,5 +106,7 @@ def index_status(snapshot: Snapshot) -> Status:
         exact_components=int(counts.sum() - graph.estimated.sum()),
         estimated_components=int(graph.estimated.sum()),
         lost={description.id_of(reference): float(lost[reference]) for reference in worst if lost[reference] > 1e-9},
+        edge_properties=list(description.edge_properties),
+        several_labels=description.several_labels,
         note="it was built from files" if manifest["source"] is None else "",
     )

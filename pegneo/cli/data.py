@@ -6,14 +6,14 @@ from typing import Annotated, Literal
 from typer import Argument, Context, Option
 
 import pegneo
-from pegneo.cli.options import Encoding, Scheduler, Threads, Uri, Workspace, cluster, connected, opened
+from pegneo.cli.options import Dates, Encoding, Labels, Scheduler, Threads, Uri, Workspace, cluster, connected, opened
 from pegneo.errors import InputError
-from pegneo.reporting import counted, progress, say
+from pegneo.reporting import counted, progress, say, warn
 
 
-def _read(folder: Path, encoding: str | None) -> "pegneo.Description":
+def _read(folder: Path, encoding: Encoding, dates: Dates, labels: Labels) -> "pegneo.Description":
     with progress("Reading files"):
-        return pegneo.read(folder, encoding=encoding)
+        return pegneo.read(folder, encoding=encoding, dates=dates, labels=labels)
 
 
 def load(
@@ -24,11 +24,13 @@ def load(
         bool, Option("--replace", help="Replace the graph that is there, once the new one is in.")
     ] = False,
     encoding: Encoding = None,
+    dates: Dates = None,
+    labels: Labels = None,
     workspace: Workspace = None,
     uri: Uri = None,
 ) -> None:
     """Put a folder of tables into Neo4j."""
-    description = _read(folder, encoding)
+    description = _read(folder, encoding, dates, labels)
     with connected(uri, workspace) as graph:
         graph.load(description, replace=replace)
     say(f"Neo4j holds {description.summary()}. `pegneo build` indexes them.")
@@ -62,6 +64,8 @@ def build(
     threads: Threads = None,
     scheduler: Scheduler = None,
     encoding: Encoding = None,
+    dates: Dates = None,
+    labels: Labels = None,
     workspace: Workspace = None,
     uri: Uri = None,
 ) -> None:
@@ -70,6 +74,10 @@ def build(
         raise InputError(f"`pegneo build` takes only options. To build from files, give --from {context.args[0]}")
     if folder is not None and (source is not None or uri is not None):
         raise InputError("--from builds from files, so it doesn't go with --source or --uri.")
+    if folder is None and dates is not None:
+        raise InputError("--dates says how to read files, so it goes with --from, or with `pegneo load`.")
+    if folder is None and encoding is not None:
+        warn("--encoding has no effect without --from.")
     options = {
         "edge_merge": edge_merge,
         "identity": identity,
@@ -84,10 +92,10 @@ def build(
     } | ({} if undirected is None else {"undirected": [name for name in undirected if name]})
     with cluster(scheduler) as client:
         if folder is not None:
-            pegneo.build(_read(folder, encoding), workspace, client=client, **options).close()
+            pegneo.build(_read(folder, encoding, dates, labels), workspace, client=client, **options).close()
         else:
             with connected(uri, workspace) as graph:
-                graph.build(source=source, entities=entities, client=client, **options)
+                graph.build(source=source, labels=labels, entities=entities, client=client, **options)
     with pegneo.open(workspace) as index:
         built = index.status()
     made, paths = counted(built.entities, "entity", "entities"), counted(sum(built.paths.values()), "path")

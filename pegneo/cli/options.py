@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -25,6 +25,14 @@ Uri = Annotated[
 ]
 Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="The code page of files that aren't Unicode, such as cp1250.")
+]
+Dates = Annotated[
+    Literal["day-first", "month-first"] | None,
+    typer.Option(help="How to read a column of dates such as 03/01/2021, where none of them settles it."),
+]
+Labels = Annotated[
+    Literal["one", "several"] | None,
+    typer.Option(help="How many labels an entity may have. Default: several, if a node has them with no p."),
 ]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="Default: one per core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.")]

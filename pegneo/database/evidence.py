@@ -1,16 +1,20 @@
 """Fetch what Neo4j now says about the references of some matches."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
+import pyarrow as pa
+
 from pegneo.database.connection import Connection
-from pegneo.database.read import Reader, Records
-from pegneo.database.records import stored_forms
+from pegneo.database.read import Reader
+from pegneo.database.records import Reading, Records, stored_forms
 from pegneo.database.source import Source
 from pegneo.model.description import Description
-from pegneo.model.rows import Faults
+from pegneo.model.rows import Faults, Labels
 from pegneo.model.validate import describe
+from pegneo.reporting import warn
 
 #: The columns by which each table's rows are asked for.
 _KEYS = {"references": ("id",), "edges": ("source",), "sets": ("reference",), "links": ("left", "right")}
@@ -20,11 +24,13 @@ class Evidence:
     """Remembers what it has read, so that each reference is asked about once however many matches have it."""
 
     def __init__(
-        self, connection: Connection, source: Source, text_properties: Collection[str], check_time: Callable[[], None]
+        self, connection: Connection, source: Source, whole: Description, labels: Labels, check_time: Callable[[], None]
     ) -> None:
-        """`text_properties` are text in the whole graph, though a part of it may hold only numbers."""
-        self._check_time = check_time
-        self._reader = Reader(connection, source, text_properties)
+        """Each part is read as `whole` was, which an index was built from with the option `labels`."""
+        self._whole, self._check_time = whole, check_time
+        self._expects_one_label = labels is None and not whole.several_labels
+        reading = Reading("several" if whole.several_labels else "one", whole, whole.edge_table is None)
+        self._reader = Reader(connection, source, reading)
         self._found: dict[str, dict[str, list[Sequence[Any]]]] = {table: defaultdict(list) for table in _KEYS}
         self._asked: dict[str, set[str]] = {table: set() for table in _KEYS}
         self._members: dict[str, dict[str, Sequence[Any]]] = defaultdict(dict)
@@ -57,9 +63,15 @@ class Evidence:
         tables["links"] = list({repr(row): row for row in tables["links"]}.values())  # Each was found from both ends.
         columns = self._reader.columns["references"]
         tables["references"] += [[other if name == "id" else None for name in columns] for other in reached - present]
-        faults = Faults()
-        rows = {table: self._reader.rows(table, tables[table], faults) for table in self._reader.columns}
-        return describe(**rows, faults=faults)
+        faults, rows = Faults(), {}
+        for table in self._reader.columns:
+            gathered = self._reader.gathering(table, faults)
+            gathered.add(tables[table])
+            rows[table] = self._reader.rows(table, gathered)
+        if rows["references"].several_labels and self._expects_one_label:
+            self._expects_one_label = False
+            warn("A node has gained several labels since the build. They get equal shares until you build again.")
+        return _like(describe(**rows, faults=faults, several_labels=self._whole.several_labels), self._whole)
 
     def _column(self, table: str, name: str) -> int:
         return self._reader.columns[table].index(name) if table in self._reader.columns else 0
@@ -90,3 +102,17 @@ class Evidence:
                     self._members[str(row[self._column(table, "set")])][str(row[columns[0]])] = row
         self._asked[table] |= new
         return [row for reference in ids for row in found.get(reference, ())]
+
+
+def _like(part: Description, whole: Description) -> Description:
+    """With all the columns of the whole, and their spellings, which a few cells may not show."""
+    references, edges = _with_columns(part.references, whole.references, len(part.references)), None
+    if part.edge_table is not None and whole.edge_table is not None:
+        edges = _with_columns(part.edge_table, whole.edge_table, len(part.edges.p))
+    spellings = {table: own | whole.spellings[table] for table, own in part.spellings.items()}
+    return replace(part, references=references, edge_table=edges, spellings=spellings)
+
+
+def _with_columns(part: pa.Table, whole: pa.Table, count: int) -> pa.Table:
+    blank = {field.name: pa.nulls(count, field.type) for field in whole.schema}
+    return pa.table(blank | dict(zip(part.column_names, part.columns, strict=True)))

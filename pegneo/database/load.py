@@ -10,13 +10,16 @@ import numpy as np
 import pyarrow as pa
 
 from pegneo.database.connection import Connection
-from pegneo.database.read import holds
+from pegneo.database.read import read_if_valid
+from pegneo.database.records import Reading
 from pegneo.database.source import Source
-from pegneo.database.state import COMPLETE, DROPPING, LOADING, PROMOTING, read_state
+from pegneo.database.state import COMPLETE, DROPPING, LOADING, PROMOTING, read_state, record_of
+from pegneo.database.values import as_maps
 from pegneo.database.writer import BATCH, Writer, exclusive
 from pegneo.errors import DatabaseError, InputError
 from pegneo.model.arrays import Array, offsets_of, take
 from pegneo.model.description import Description
+from pegneo.model.properties import is_list
 from pegneo.reporting import notice
 
 _LABELS = {"PegNewReference": "PegReference", "PegNewSet": "PegSet"}
@@ -25,6 +28,7 @@ _ENDS = "MATCH (one:PegNewReference {id: row[0]}), (other:PegNewReference {id: r
 
 def load(connection: Connection, description: Description, replace: bool) -> None:
     _check_names(description)
+    _check_lists(description)
     fingerprint = description.fingerprint
     with exclusive(connection) as writer:
         state = read_state(connection)
@@ -34,11 +38,20 @@ def load(connection: Connection, description: Description, replace: bool) -> Non
             notice("Finishing a load that was interrupted.")
             _swap(writer, state.phase)
             state = read_state(connection)
-        if state.references == len(description.references) and holds(connection, Source.own(), fingerprint):
+        present = None
+        if state.references == len(description.references):
+            present = read_if_valid(
+                connection, Source.own(), Reading("several" if description.several_labels else None)
+            )
+        if present is not None and present.fingerprint == fingerprint:
             if state.phase == LOADING:
                 _discard_new(writer)
                 writer.set_state(phase=COMPLETE)
-            notice("Neo4j already holds exactly this graph.")
+            if (present.spellings, state.several_labels) == (description.spellings, description.several_labels):
+                notice("Neo4j already holds exactly this graph.")
+            else:
+                writer.set_state(**record_of(description, state.swaps))
+                notice("Neo4j already holds this graph. Recorded how to read its text and its labels.")
             return
         if state.references and not replace:
             raise DatabaseError(
@@ -49,16 +62,28 @@ def load(connection: Connection, description: Description, replace: bool) -> Non
         writer.set_state(phase=LOADING)
         _discard_new(writer)
         _write(writer, description)
-        writer.set_state(phase=DROPPING, loaded=fingerprint, entities=None, swaps=state.swaps + 1)
+        # The old graph's record stands until the commit from which that graph is no longer read.
+        record = record_of(description, state.swaps + 1)
+        writer.set_state(phase=DROPPING, loaded=fingerprint, entities=None, swaps=state.swaps + 1, **record)
         _swap(writer, DROPPING)
 
 
 def _check_names(description: Description) -> None:
     if "SAME_AS" in description.type_names:
         raise InputError("SAME_AS can't be an edge type in Neo4j, where it means a link. Move those rows to links.csv.")
-    for name in description.type_names + description.references.column_names:
+    for name in [*description.type_names, *description.properties, *description.edge_properties]:
         if not name.strip() or "\0" in name or len(name) > 4000:
             raise InputError(f"Neo4j can't store an edge type or a property named {name[:80]!r}.")
+
+
+def _check_lists(description: Description) -> None:
+    for table, properties in (("references", description.properties), ("edges", description.edge_properties)):
+        for name, column in properties.items():
+            if is_list(column.cells) and column.cells.flatten().null_count:
+                raise InputError(
+                    f"Neo4j can't store a list with a null in it, as the property {name!r} of the {table} has. "
+                    "Remove the nulls, or build from the files."
+                )
 
 
 def _check_replaceable(writer: Writer) -> None:
@@ -87,6 +112,7 @@ def _write(writer: Writer, description: Description) -> None:
     ids, id_bytes = table["id"].combine_chunks(), table["id"].nbytes / len(table)
     label_names = np.array([*description.label_names, None], object)
     type_names, label_start = np.array(description.type_names, object), offsets_of(labels.reference, len(table))
+    edge_table = pa.table({name: column.cells for name, column in description.edge_properties.items()})
 
     def references(rows: slice) -> list[Any]:
         start = label_start[rows.start : rows.stop + 1]
@@ -95,12 +121,13 @@ def _write(writer: Writer, description: Description) -> None:
         lists = [
             pa.ListArray.from_arrays(cuts, values) for values in (pa.array(label_names[own.label], pa.string()), own.p)
         ]
-        return list(table[rows].append_column("label", lists[0]).append_column("p", lists[1]).to_pylist())
+        return as_maps(table[rows].append_column("label", lists[0]).append_column("p", lists[1]))
 
     def edges(rows: slice) -> list[Any]:
         own = take(description.edges, rows)
         names = type_names[own.type], label_names[own.source_label], label_names[own.target_label]
-        return _zip(ids.take(own.source), ids.take(own.target), own.p, *names)
+        maps = [np.array(as_maps(edge_table[rows]), object)] if edge_table.num_columns else []
+        return _zip(ids.take(own.source), ids.take(own.target), own.p, *names, *maps)
 
     def members(rows: slice) -> list[Any]:
         own = take(description.sets, rows)
@@ -120,8 +147,9 @@ def _write(writer: Writer, description: Description) -> None:
     create = (
         f"{_ENDS} CREATE (one)-[edge:$(row[3])]->(other) "
         "SET edge.p = row[2], edge.source_label = row[4], edge.target_label = row[5]"
-    )
-    writer.write_rows("Loading edges", create, len(description.edges.p), edges, 2 * id_bytes)
+    ) + ", edge += row[6]" * bool(edge_table.num_columns)
+    edge_bytes = 2 * id_bytes + edge_table.nbytes / max(1, len(edge_table))
+    writer.write_rows("Loading edges", create, len(description.edges.p), edges, edge_bytes)
     create = (
         "MATCH (member:PegNewReference {id: row[1]}) MERGE (candidate:PegNewSet {id: row[0]}) "
         "SET candidate.p = row[2] CREATE (member)-[:PEG_IN_SET]->(candidate)"

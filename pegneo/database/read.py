@@ -1,31 +1,31 @@
 """Read a graph from Neo4j: all of it, or the part around some references."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import neo4j
-import pyarrow as pa
 
 from pegneo.database.connection import Connection, UnreachableError
-from pegneo.database.records import check_columns, to_rows
+from pegneo.database.records import Gathered, Reading, Records, check_columns, check_none_is_p
 from pegneo.database.source import Source
 from pegneo.database.state import State, read_state
+from pegneo.database.values import values_of
 from pegneo.errors import DatabaseError, InputError
 from pegneo.model.description import Description
-from pegneo.model.rows import Faults, Rows
+from pegneo.model.rows import Faults, Labels, Rows, has_several
 from pegneo.model.validate import describe
-from pegneo.reporting import progress
+from pegneo.reporting import progress, warn
 
 _PAGE = 5_000
 _IDS_TRIED = 100
-Records = Sequence[Sequence[Any]]
 
 
 class Reader:
     """Runs a source's queries."""
 
-    def __init__(self, connection: Connection, source: Source, text_properties: Collection[str] = ()) -> None:
-        self.connection, self.source, self._text_properties = connection, source, text_properties
+    def __init__(self, connection: Connection, source: Source, reading: Reading) -> None:
+        self.connection, self.source, self._reading = connection, source, reading
         self._before = read_state(connection) if source.is_own else State()
         self._before.check_whole()
         self.columns = {table: self._columns_of(table, query) for table, query in source.queries.items()}
@@ -56,17 +56,24 @@ class Reader:
     def pages(self, table: str, ids: Sequence[Any]) -> Iterator[Records]:
         """One record of lists for each page of references, which is several times faster than one per row.
 
-        The references' own columns may have any names, which must stay out of Cypher. So they come row by row.
+        Properties may have any names, which must stay out of Cypher. So references come row by row, and so do edges
+        with a name that isn't plain.
         """
-        query, packed = str(self.source.selective(table)), table != "references"
+        query, names = str(self.source.selective(table)), self.columns[table]
+        packed = table != "references" and all(re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) for name in names)
         if packed:
-            query = f"CALL () {{\n{query}\n}} RETURN collect([{', '.join(self.columns[table])}])"
+            query = f"CALL () {{\n{query}\n}} RETURN collect([`{'`, `'.join(names)}`])"
         for start in range(0, len(ids), _PAGE):
             records = self._run(table, query, _tuples, ids=ids[start : start + _PAGE])
             yield records[0][0] if packed else records
 
-    def rows(self, table: str, records: Records, faults: Faults) -> Rows:
-        return to_rows(table, self.source.origin(table), self.columns[table], records, faults, self._text_properties)
+    def gathering(self, table: str, faults: Faults) -> Gathered:
+        return Gathered(
+            table, self.source.origin(table), self.columns[table], self.source.is_own, self._reading, faults
+        )
+
+    def rows(self, table: str, gathered: Gathered) -> Rows:
+        return gathered.rows(self._before.spellings_of(table))
 
     def _columns_of(self, table: str, query: str) -> list[str]:
         names, kind = self._run(table, f"EXPLAIN {query}", lambda result: (result.keys(), result.consume().query_type))
@@ -84,11 +91,37 @@ class Reader:
 
 
 def _tuples(result: neo4j.Result) -> Records:
-    return [tuple(record) for record in result]
+    return [values_of(record) for record in result]
 
 
-def read_description(connection: Connection, source: Source) -> Description:
-    reader, faults = Reader(connection, source), Faults()
+def read_description(connection: Connection, source: Source, labels: Labels = None) -> Description:
+    """The whole graph, with a warning for each property that was left out or changed."""
+    return _read(connection, source, Reading(labels or _recorded_labels(connection, source)), warn)
+
+
+def read_if_valid(connection: Connection, source: Source, reading: Reading) -> Description | None:
+    """The whole graph, to be compared with another."""
+    try:
+        return _read(connection, source, reading, lambda text: None)
+    except InputError:
+        return None
+
+
+def holds(connection: Connection, source: Source, labels: Labels, built: Description, fingerprint: str) -> bool:
+    """Whether Neo4j holds exactly the graph that an index was built from, with this option `labels`."""
+    as_format_1 = built.edge_table is None
+    reading = Reading(labels or _recorded_labels(connection, source), as_format_1=as_format_1)
+    now = read_if_valid(connection, source, reading)
+    return now is not None and now.fingerprint == fingerprint and (as_format_1 or now.spellings == built.spellings)
+
+
+def _recorded_labels(connection: Connection, source: Source) -> Labels:
+    return "several" if source.is_own and read_state(connection).several_labels else None
+
+
+def _read(connection: Connection, source: Source, reading: Reading, tell: Callable[[str], None]) -> Description:
+    reader, faults = Reader(connection, source, reading), Faults()
+    gathered = {table: reader.gathering(table, faults) for table in source.queries}
     with progress("Reading references"):
         records = reader.everything("references")
     if not records:
@@ -96,7 +129,7 @@ def read_description(connection: Connection, source: Source) -> Description:
             "Run `pegneo load` first, or name your own graph with --source." if source.is_own else "Check the query."
         )
         raise InputError(f"There are no references in {connection.address}. {remedy}")
-    tables = {"references": reader.rows("references", records, faults)}
+    gathered["references"].add(records)
     column = reader.columns["references"].index("id")
     ids = list(dict.fromkeys(record[column] for record in records if record[column] is not None))
     del records
@@ -105,19 +138,16 @@ def read_description(connection: Connection, source: Source) -> Description:
     for table in [table for table in source.queries if table != "references"]:
         paged = ids and source.selective(table)
         pages: Iterable[Records] = reader.pages(table, ids) if paged else [reader.everything(table)]
-        parts = []
         with progress(f"Reading {table}", len(ids)) as advance:
             for page in pages:
-                parts.append(reader.rows(table, page, faults).table)
+                gathered[table].add(page)
                 advance(_PAGE)
-        tables[table] = Rows(pa.concat_tables(parts), source.origin(table))
     reader.check_no_load()
-    return describe(**tables, faults=faults)
-
-
-def holds(connection: Connection, source: Source, fingerprint: str) -> bool:
-    """Whether Neo4j holds exactly the graph with this fingerprint."""
-    try:
-        return read_description(connection, source).fingerprint == fingerprint
-    except InputError:
-        return False
+    tables = {table: reader.rows(table, own) for table, own in gathered.items()}
+    if "edges" in tables:
+        check_none_is_p(tables["edges"], reader.columns["edges"])
+    for table, own in gathered.items():
+        for name, loss in sorted(own.losses):
+            tell(f"In {source.origin(table)}, the property {name!r} {loss}.")
+    del gathered
+    return describe(**tables, faults=faults, several_labels=has_several(tables["references"], reading.labels))

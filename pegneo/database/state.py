@@ -1,9 +1,12 @@
-"""The node that holds the schema's version and how far the last load got."""
+"""The node that holds the schema's version, how far the last load got, and how to read what it brought."""
 
-from typing import NamedTuple
+import json
+from typing import Any, NamedTuple
 
 from pegneo.database.connection import Connection
 from pegneo.errors import DatabaseError
+from pegneo.model.description import Description
+from pegneo.model.spelling import Spelling
 
 SCHEMA_VERSION = 1
 #: A load goes through these in order. While it is `LOADING`, any earlier graph is still whole.
@@ -18,6 +21,17 @@ class State(NamedTuple):
     #: How many loads have begun to replace the graph.
     swaps: int = 0
     references: int = 0
+    #: The `spellings` of the loaded description, as JSON, and its `several_labels`.
+    spellings: str = "{}"
+    several_labels: bool = False
+
+    def spellings_of(self, table: str) -> dict[str, Spelling]:
+        try:
+            return {name: Spelling(own) for name, own in json.loads(self.spellings).get(table, {}).items()}
+        except (AttributeError, TypeError, ValueError):
+            raise DatabaseError(
+                "The property `spellings` of the PegState node can't be read. Remove it, or upgrade pegneo."
+            ) from None
 
     @property
     def whole(self) -> bool:
@@ -31,6 +45,12 @@ class State(NamedTuple):
             )
 
 
+def record_of(description: Description, swaps: int) -> dict[str, Any]:
+    """What the node must hold for the graph to be read as this description. `swaps` ties that to one load."""
+    spellings = json.dumps(description.spellings)
+    return {"spellings": spellings, "several_labels": description.several_labels, "recorded_at": swaps}
+
+
 def read_state(connection: Connection) -> State:
     ((stored, references),) = connection.read(
         "OPTIONAL MATCH (state:PegState {id: 'graph'}) RETURN properties(state), COUNT { (:PegReference) }"
@@ -41,4 +61,7 @@ def read_state(connection: Connection) -> State:
             f"The graph in Neo4j has schema version {stored['schema']!r}, and this pegneo knows version "
             f"{SCHEMA_VERSION}. Upgrade pegneo."
         )
+    if stored.get("recorded_at", 0) != stored.get("swaps", 0):
+        # A pegneo that records neither has replaced the graph since.
+        stored = {name: value for name, value in stored.items() if name not in ("spellings", "several_labels")}
     return State(**{name: stored[name] for name in State._fields if name in stored}, references=references)

@@ -1,5 +1,6 @@
 """Columns of text. Each different value is written once, however many rows have it."""
 
+import datetime
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -30,8 +31,15 @@ def lines(columns: list[Cells], count: int) -> Iterator[str]:
         yield "".join(grid.ravel().tolist())
 
 
-def plain(value: Any, separator: str) -> str:
-    """A property's value, or its several values."""
+def joined(parts: list[Any], separator: str) -> str:
+    return separator.join(map(single, parts))
+
+
+def single(value: Any) -> str:
     if isinstance(value, list):
-        return separator.join(plain(item, separator) for item in value)
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+        return f"[{', '.join(map(single, value))}]"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {single(own)}" for key, own in value.items()) + "}"
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pegneo.display.cells import Cells, lines, plain, spread, written
+from pegneo.display.cells import Cells, joined, lines, single, spread, written
 from pegneo.reporting import printable
 from pegneo.results.columns import Column, Probabilities
 from pegneo.results.result import Result
@@ -31,7 +31,7 @@ def csv(result: Result, estimates: bool, why: bool, terminal: bool) -> Iterator[
     """An entity's references, and a property's differing values, are joined by `|`."""
     columns: list[Cells] = []
     for column in result.columns():
-        columns += [spread([_csv_cell(plain(value, "|"), terminal) for value in column.values()], column.which), ","]
+        columns += [spread([_csv_cell(joined(parts, "|"), terminal) for parts in column.parts()], column.which), ","]
     if estimates:
         columns += [written(result.approximate, _json), ",", written(result.standard_errors, repr), ","]
     if why:
@@ -71,4 +71,4 @@ def jsonl(result: Result, why: bool, line: int = 0) -> Iterator[str]:
 
 
 def _json(value: Any) -> str:
-    return _CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False))
+    return _CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False, default=single))

@@ -27,9 +27,13 @@ def to_pandas(result: Result) -> Any:
         if isinstance(column, Probabilities):
             columns[column.title] = column.probabilities
         else:
-            cells = pandas.Series([tuple(value) if isinstance(value, list) else value for value in column.values()])
+            cells = pandas.Series(list(map(_with_tuples, column.values())))
             columns[column.title] = cells.take(column.which).reset_index(drop=True)
     return pandas.DataFrame(_with_errors(columns, result))
+
+
+def _with_tuples(value: Any) -> Any:
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
 
 
 def to_networkx(result: Result) -> Any:

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from pegneo.display.cells import Cells, lines, plain, spread
+from pegneo.display.cells import Cells, joined, lines, single, spread
 from pegneo.model.arrays import Array
+from pegneo.model.rows import COLUMNS
 from pegneo.reporting import printable
-from pegneo.results.columns import Entities, Probabilities
+from pegneo.results.columns import EdgeRows, Entities, Probabilities
 from pegneo.results.reason import Reason
 from pegneo.results.result import Result
 
 _PREVIEW_ROWS, _ROWS_SHOWN, _NAMES_SHOWN = 10, 6, 4
+_EDGE_COLUMNS = frozenset().union(*COLUMNS["edges"])
 
 
 def shorten(items: list[str]) -> str:
@@ -23,11 +25,15 @@ def shorten(items: list[str]) -> str:
     return " + ".join(items)
 
 
-def entity_text(ids: list[str], name: Any) -> str:
+def entity_text(ids: list[str], names: list[Any]) -> str:
     """Its names, where its references have them, and their ids."""
-    if name is None:
-        return shorten(ids)
-    return f"{shorten([plain(one, '') for one in (name if isinstance(name, list) else [name])])} [{shorten(ids)}]"
+    return f"{shorten(list(map(single, names)))} [{shorten(ids)}]" if names else shorten(ids)
+
+
+def edge_text(row: dict[str, Any]) -> str:
+    """Its type and properties. Its ends are in other columns."""
+    properties = {name: value for name, value in row.items() if name not in _EDGE_COLUMNS}
+    return f"[:{row['type']} {single(properties)}]" if properties else f"[:{row['type']}]"
 
 
 def probability_text(p: float, standard_error: float = 0.0, approximate: bool = False) -> str:
@@ -52,8 +58,10 @@ def table_cells(result: Result) -> dict[str, tuple[list[str], Array]]:
             cells[column.title] = _probability_cells(result)
         elif isinstance(column, Entities):
             cells[column.title] = list(map(entity_text, column.values(), column.names())), column.which
+        elif isinstance(column, EdgeRows):
+            cells[column.title] = [shorten(list(map(edge_text, rows))) for rows in column.values()], column.which
         else:
-            cells[column.title] = [plain(value, " + ") for value in column.values()], column.which
+            cells[column.title] = [joined(parts, " + ") for parts in column.parts()], column.which
     if result.approximate.any() and not any(isinstance(column, Probabilities) for column in columns):
         cells.setdefault("probability", _probability_cells(result))
     return cells
@@ -85,7 +93,9 @@ def table(result: Result, why: bool = False) -> Iterator[str]:
 
 
 def row_text(row: dict[str, Any]) -> str:
-    return f"{row['origin']}: " + ", ".join(f"{name}={value}" for name, value in row.items() if name != "origin")
+    return f"{row['origin']}: " + ", ".join(
+        f"{name}={single(value)}" for name, value in row.items() if name != "origin"
+    )
 
 
 def _reason_lines(reason: Reason) -> str:

@@ -61,7 +61,7 @@ def write_index(
     with progress("Weighing identities"):
         inference = infer_identity(description, settings)
     with progress("Merging labels and edges"):
-        graph = build_graph(description, inference, recording(settings, answers))
+        graph = build_graph(description, inference, recording(settings, answers, description.several_labels))
         samples, values = sample_shapes(graph, settings.thread_count), FILES["graph.bin"].store(graph)
     graph_bytes = sum(value.nbytes for value in values.values() if isinstance(value, np.ndarray))
     check_room(samples, settings, graph_bytes, shutil.disk_usage(folder).free)

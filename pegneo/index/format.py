@@ -11,7 +11,7 @@ from pegneo.model.description import Description, EdgeRows, LabelRows, LinkRows,
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity import Identity
 
-VERSION = 1
+VERSION = 2
 
 _GROUP = [("start", "<i8"), ("cardinality", "<i4"), ("label", "<i4"), ("max_edge", "<f4"), ("max_weight", "<f4")]
 _NEIGHBOUR = [("entity", "<i4"), ("pair", "<i4"), ("weight", "<f8")]
@@ -55,6 +55,9 @@ _DESCRIPTION = Record(
         line=Numbers("description.links.line", "<i8"),
     ),
     origins=Json("description.origins"),
+    edge_table=Table("description.edge_table"),
+    spellings=Json("description.spellings"),
+    several_labels=Json("description.several_labels"),
 )
 
 _IDENTITY = Record(
@@ -110,6 +113,7 @@ FILES: dict[str, Entry] = {
         label_names=Json("label_names"),
         conditional=Json("conditional"),
         floor=Json("floor"),
+        meaning=Json("meaning"),
         undirected=Numbers("undirected", "?"),
         component_of=Numbers("component_of", "<i4"),
         estimated=Numbers("estimated", "?"),

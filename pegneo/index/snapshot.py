@@ -62,7 +62,7 @@ class Snapshot:
         return rows
 
     def _read(self, name: str) -> Any:
-        return read_file(self.folder / name, self.manifest["files"][name], self.manifest["format"])
+        return read_file(self.folder, name, self.manifest)
 
     def _reader(self, shard: int) -> Reader:
         if shard not in self._checked:

@@ -39,7 +39,7 @@ class Numbers(Json):
 
 
 class Table(Json):
-    """An Arrow table, as the bytes of an IPC stream."""
+    """An Arrow table, as the bytes of an IPC stream. An older format may have None in its place."""
 
     def store(self, value: pa.Table) -> Values:
         sink = pa.BufferOutputStream()
@@ -48,7 +48,8 @@ class Table(Json):
         return {self.name: np.frombuffer(sink.getvalue(), np.uint8)}
 
     def restore(self, values: Values) -> pa.Table:
-        return pa.ipc.open_stream(pa.py_buffer(values[self.name])).read_all()
+        data = values[self.name]
+        return None if data is None else pa.ipc.open_stream(pa.py_buffer(data)).read_all()
 
 
 class Names(Table):

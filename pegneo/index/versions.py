@@ -6,11 +6,28 @@ from typing import Any
 
 from pegneo.index.files import damaged, read_values, verify
 from pegneo.index.format import FILES, VERSION
-from pegneo.index.stored import Values
+from pegneo.index.stored import Table, Values
+from pegneo.model.spelling import Conventions
+from pegneo.model.validate import spellings_of
 
-#: For each earlier version, what turns a file's values, or the manifest, into those of the next. It gets the file's
-#: name. Steps work in memory: a published build is never changed.
-_STEPS: dict[int, Callable[[str, Values], Values]] = {}
+
+def _from_1(name: str, values: Values, manifest: Values) -> Values:
+    """Version 1 kept no properties of edges, gave an entity one label, and didn't say what text spells."""
+    if name != "graph.bin":
+        return values
+    properties = Table("description.references").restore(values).drop_columns("id")
+    meaning = ("edge_merge", "label_merge", "identity", "undirected", "floor", "seed")
+    return values | {
+        "description.edge_table": None,
+        "description.spellings": {"references": spellings_of(properties, Conventions(), {}), "edges": {}},
+        "description.several_labels": False,
+        "meaning": {option: manifest["settings"][option] for option in meaning},
+    }
+
+
+#: For each earlier version, what turns the values of a file, or of the manifest, into those of the next. Steps work in
+#: memory: a published build is never changed.
+_STEPS: dict[int, Callable[[str, Values, Values], Values]] = {1: _from_1}
 
 
 def check_version(manifest: Path, version: object) -> None:
@@ -18,13 +35,13 @@ def check_version(manifest: Path, version: object) -> None:
         raise damaged(manifest, f"has format version {version!r}, and this pegneo reads those from 1 to {VERSION}")
 
 
-def upgraded(name: str, values: Values, version: int) -> Values:
-    for earlier in range(version, VERSION):
-        values = _STEPS[earlier](name, values)
+def upgraded(name: str, values: Values, manifest: Values) -> Values:
+    for earlier in range(manifest["format"], VERSION):
+        values = _STEPS[earlier](name, values, manifest)
     return values
 
 
-def read_file(path: Path, checksum: str, version: int) -> Any:
+def read_file(folder: Path, name: str, manifest: Values) -> Any:
     """What one of a build's files holds, in today's form."""
-    verify(path, checksum)
-    return FILES[path.name].restore(upgraded(path.name, read_values(path), version))
+    verify(folder / name, manifest["files"][name])
+    return FILES[name].restore(upgraded(name, read_values(folder / name), manifest))

@@ -45,7 +45,7 @@ def read_manifest(workspace: Path) -> Manifest:
     check_version(path, version)
     if _checksum(manifest) != expected:
         raise damaged(path, "is damaged")
-    return upgraded(path.name, manifest, version)
+    return upgraded(path.name, manifest, manifest)
 
 
 def _checksum(manifest: Manifest) -> str:

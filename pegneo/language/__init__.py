@@ -1,10 +1,11 @@
-"""The text of a pattern: a subset of Cypher's MATCH.
+"""Cypher: its text into a tree, and its expressions over columns. Both engines use both.
 
-The parser is plain recursive descent. A query is timed from its text, and most are answered in well under the time that
-a parser generator takes to read them.
+The parser is recursive descent, because a query is timed from its text and a small one takes about 0.2 ms in all. On
+the openCypher TCK's queries, graphglot 0.14 takes a median of 12 ms to parse one, and lark 1.3 takes 0.17 ms with an
+LALR grammar that does no more than pair the brackets.
 """
 
-from pegneo.language.parse import parse
-from pegneo.language.tree import Condition, Edge, Pattern, Property, Returned, Variable
+from pegneo.language.subset import Pattern, Returned, parse
+from pegneo.language.tree import Edge, Expression, Variable
 
-__all__ = ["Condition", "Edge", "Pattern", "Property", "Returned", "Variable", "parse"]
+__all__ = ["Edge", "Expression", "Pattern", "Returned", "Variable", "parse"]

@@ -1,6 +1,7 @@
-"""Cut a pattern into tokens, and point at one of them."""
+"""Cut Cypher into tokens, and point at one of them."""
 
 import re
+from functools import cached_property
 from itertools import islice
 
 from pegneo.errors import PatternError
@@ -8,14 +9,14 @@ from pegneo.errors import PatternError
 MAX_LENGTH = 1_000_000
 END = ""
 _TOKEN = re.compile(
-    r"""(?:\s++|//[^\n]*+|/\*(?:.*?\*/|.*))*+
+    r"""(?:\s++|//[^\n]*+|/\*.*?\*/)*+
     ( [(),:]
     | [^\W\d]\w*+
-    | --
+    | -- | \.\.
     | `(?:[^`]++|``)*+`
     | (?:\d++(?:\.\d++)?|\.\d++)(?:[eE][+-]?\d++)?
     | '(?:[^'\\]++|\\.)*+' | "(?:[^"\\]++|\\.)*+"
-    | ['"`].*
+    | ['"`].* | /\*.*
     | <> | <= | >= | != | =~
     | . | \Z )""",
     re.VERBOSE | re.DOTALL,
@@ -24,45 +25,11 @@ _ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)", re.DOTALL)
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "b": "\b", "f": "\f", "\\": "\\", "'": "'", '"': '"'}
 _CLOSED = re.compile(r"""`(?:[^`]++|``)*+`|'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+["]""", re.DOTALL)
 
-#: Cypher that is outside the subset, and what to do instead.
-_UNSUPPORTED = {
-    "OPTIONAL": "OPTIONAL MATCH is not supported",
-    "MATCH": "A second MATCH is not supported; join its parts to the first with commas",
-    "ORDER": "ORDER BY is not supported; `--top K` gives the most probable matches in order",
-    "DISTINCT": "RETURN DISTINCT is not supported; `--distinct` gives one row per occurrence of the pattern",
-    "=~": "Regular expressions (=~) are not supported; use STARTS WITH, ENDS WITH or CONTAINS",
-    "*": "Variable-length edges and arithmetic (*) are not supported",
-    "&": "Label conjunctions (&) are not supported: an entity has one label",
-    "!": "Label negation (!) is not supported; list the labels with |",
-    "+": "Quantified patterns and arithmetic (+) are not supported",
-    "/": "Arithmetic (/) is not supported",
-    "%": "The wildcard and arithmetic (%) are not supported",
-} | {
-    word: f"{word} is not supported"
-    for word in (
-        "CALL",
-        "CASE",
-        "CREATE",
-        "DELETE",
-        "DETACH",
-        "EXISTS",
-        "EXPLAIN",
-        "FOREACH",
-        "LOAD",
-        "MERGE",
-        "OFFSET",
-        "PROFILE",
-        "REMOVE",
-        "SET",
-        "SHORTEST",
-        "SKIP",
-        "UNION",
-        "UNWIND",
-        "USE",
-        "USING",
-        "WITH",
-        "XOR",
-    )
+#: Cypher that pegneo doesn't run, wherever it stands.
+_WRITING = ("CREATE", "DELETE", "DETACH", "FOREACH", "INSERT", "MERGE", "REMOVE", "SET")
+_OTHER = ("ALTER", "CALL", "DROP", "EXPLAIN", "FINISH", "LOAD", "PROFILE", "SHORTEST", "SHOW", "USE", "USING")
+UNSUPPORTED = {word: f"{word} is not supported: pegneo only reads" for word in _WRITING} | {
+    word: f"{word} is not supported" for word in _OTHER
 }
 
 
@@ -73,18 +40,35 @@ def error_at(text: str, at: int, message: str) -> PatternError:
     start = text.rfind("\n", 0, position) + 1
     before, after = text[max(start, position - 60) : position], text[position : position + 40].split("\n")[0]
     shown = "".join(character if character.isprintable() else " " for character in before + after)
-    place = f"line {text.count(chr(10), 0, position) + 1}, " * ("\n" in text) + f"column {position - start + 1}"
+    place = f"column {position - start + 1}"
+    if "\n" in text:
+        place = f"line {text.count(chr(10), 0, position) + 1}, {place}"
     return PatternError(f"{message} ({place})\n  {shown}\n  {' ' * len(before)}^")
 
 
 class Tokens:
     """A cursor over the tokens. The last is `END`."""
 
+    #: What to say of a keyword that isn't expected.
+    unsupported = UNSUPPORTED
+
     def __init__(self, text: str) -> None:
         if len(text) > MAX_LENGTH:
             raise PatternError(f"The pattern has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
         self.text, self.at = text, 0
         self.tokens: list[str] = [*_TOKEN.findall(text), END, END, END]
+        if "/*" in text:
+            for at, token in enumerate(self.tokens):
+                if token.startswith("/*"):
+                    raise self.error("This comment is never closed", at)
+
+    @cached_property
+    def _spans(self) -> list[tuple[int, int]]:
+        return [found.span(1) for found in _TOKEN.finditer(self.text)]
+
+    def text_since(self, start: int) -> str:
+        """What was typed from that token up to the cursor."""
+        return self.text[self._spans[start][0] : self._spans[self.at - 1][1]]
 
     def peek(self, ahead: int = 0) -> str:
         return self.tokens[self.at + ahead]
@@ -130,7 +114,7 @@ class Tokens:
         return error_at(self.text, self.at if at is None else at, message)
 
     def refuse_unsupported(self) -> None:
-        if (message := _UNSUPPORTED.get(self.peek().upper())) is not None:
+        if (message := self.unsupported.get(self.peek().upper())) is not None:
             raise self.error(message)
 
     def unexpected(self, expected: str) -> PatternError:

@@ -1,13 +1,15 @@
 """Resolve a pattern's names against a graph, into the arrays that kernels read."""
 
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pegneo.compiled import inlined
-from pegneo.errors import suggestion
-from pegneo.language import Condition, Edge, Pattern, Property, Variable
+from pegneo.language import Edge, Expression, Pattern, Variable
+from pegneo.language.patterns import UNNAMED
+from pegneo.matching.filters import passing_entities
 from pegneo.matching.symmetry import ordering_pairs
 from pegneo.model.arrays import Array, Flags, Ids, Record
 from pegneo.model.graph import EntityGraph
@@ -50,6 +52,8 @@ class Query(NamedTuple):
     #: neighbours, so each of them is summed on its own.
     summed: int
     separate: int
+    #: Whether an entity's labels are independent, and not alternatives.
+    several_labels: bool
 
 
 @inlined
@@ -60,47 +64,6 @@ def has_filter(variable: Record) -> bool:
 @inlined
 def has_label_choice(variable: Record) -> bool:
     return bool(variable["choice_start"] >= 0)
-
-
-def check_names(pattern: Pattern, graph: EntityGraph) -> None:
-    """Refuse what the graph lacks, and edges that can't mean what they say."""
-    labels, types = graph.label_numbers, graph.type_numbers
-    properties = [column.property for column in pattern.columns if column.property]
-    for variable in pattern.variables:
-        for name, at in variable.labels.items():
-            if name not in labels:
-                raise pattern.error(at, f"The graph has no label {name!r}. {suggestion(name, labels)}")
-        for condition in variable.conditions:
-            properties += condition.properties()
-    for chosen in properties:
-        if chosen.name == "label":
-            raise pattern.error(chosen.at, "A label is not a property. Ask for it in the node, as in (x:Label)")
-        if chosen.name not in (known := graph.description.references.column_names):
-            raise pattern.error(
-                chosen.at, f"The graph has no property {chosen.name!r}. {suggestion(chosen.name, known)}"
-            )
-    on_pair: dict[int, list[Edge]] = {}
-    for edge in pattern.edges:
-        for name, at in edge.types.items():
-            if name not in types:
-                raise pattern.error(at, f"The graph has no edge type {name!r}. {suggestion(name, types)}")
-        if edge.directed and types and all(graph.undirected[types[name]] for name in edge.types or types):
-            raise pattern.error(
-                edge.at,
-                f"This arrow can only mean undirected edges ({', '.join(map(repr, edge.types or types))}). Leave the "
-                "arrow out, or build without listing the type as undirected",
-            )
-        earlier = on_pair.setdefault(1 << edge.source | 1 << edge.target, [])
-        if earlier and any(
-            (qualifying_kinds(edge, graph, edge.source) & qualifying_kinds(other, graph, edge.source)).any()
-            for other in earlier
-        ):
-            raise pattern.error(
-                edge.at,
-                "One edge of the graph could qualify for both this edge and an earlier one between the same two "
-                "nodes, and would count twice. Give them different types or opposite arrows, or drop one",
-            )
-        earlier.append(edge)
 
 
 def qualifying_kinds(edge: Edge, graph: EntityGraph, seen_from: int) -> Flags:
@@ -131,6 +94,7 @@ def bind(pattern: Pattern, graph: EntityGraph) -> Query:
 
     lists: list[Any] = []
     variables, summed = [], 0
+    filtered = passing_entities(graph, pattern) if pattern.has_conditions else {}
 
     def listed(values: Any) -> tuple[int, int]:
         start = sum(map(len, lists))
@@ -140,7 +104,7 @@ def bind(pattern: Pattern, graph: EntityGraph) -> Query:
     for number, variable in enumerate(pattern.variables):
         labels = [graph.label_numbers[name] for name in variable.labels if name in graph.label_numbers]
         single = len(labels) == 1
-        passing = listed(_passing(graph, variable)) if variable.conditions else _UNRESTRICTED
+        passing = listed(filtered[number]) if number in filtered else _UNRESTRICTED
         choices = listed(np.array(sorted(labels), np.int32)) if variable.labels and not single else _UNRESTRICTED
         label = labels[0] if single else any_label
         smaller = larger = 0  # Until `break_symmetry` sets them.
@@ -154,6 +118,7 @@ def bind(pattern: Pattern, graph: EntityGraph) -> Query:
         np.concatenate(lists) if lists else _NO_LISTS,
         summed,
         _separate(summed, neighbours) if summed else 0,
+        graph.description.several_labels,
     )
 
 
@@ -166,28 +131,43 @@ def _separate(summed: int, neighbours: list[int]) -> int:
     return separate
 
 
-def _passing(graph: EntityGraph, variable: Variable) -> Ids:
-    from pegneo.matching.filters import passing_entities  # Arrow's compute module is slow to import.
-
-    return passing_entities(graph, variable.conditions)
-
-
 def break_symmetry(query: Query, pattern: Pattern, graph: EntityGraph, check_time: Callable[[], None]) -> None:
     """Make the query find one binding per occurrence. Labels, conditions, types and arrows are part of the pattern."""
-    links: list[dict[int, Any]] = [{} for _ in pattern.variables]
+    spanned = {name for condition in pattern.conditions for name in condition.variables()}
+    # An edge that a condition spans is a node here too. It comes after the variables, so it is never ordered.
+    keys = [own.key for own in pattern.variables] + [edge.key for edge in pattern.edges if edge.key in spanned]
+    numbers, links = {key: number for number, key in enumerate(keys)}, [dict[int, Any]() for _ in keys]
+    kinds: list[Hashable] = [
+        (frozenset(map(frozenset, (own.labels, *own.further_labels))), _unnamed(own)) for own in pattern.variables
+    ]
+
+    def link(one: int, other: int, seen_from: Callable[[int, int], Hashable]) -> None:
+        for near, far in ((one, other), (other, one)):
+            links[near][far] = links[near].get(far, frozenset()) | {seen_from(near, far)}
+
+    def on_edge(edge: Edge, near: int, far: int) -> Hashable:
+        end = near if near < len(pattern.variables) else far
+        return qualifying_kinds(edge, graph, end).tobytes(), _unnamed(edge)
+
+    def on_pair(condition: Expression, near: int, far: int) -> Hashable:
+        return condition.key({keys[near]: UNNAMED + "near", keys[far]: UNNAMED + "far"})
+
     for edge in pattern.edges:
-        for near, far in ((edge.source, edge.target), (edge.target, edge.source)):
-            links[near][far] = links[near].get(far, frozenset()) | {qualifying_kinds(edge, graph, near).tobytes()}
-    kinds = [(frozenset(v.labels), frozenset(map(_without_variable, v.conditions))) for v in pattern.variables]
+        link(edge.source, edge.target, partial(on_edge, edge))
+        if edge.key in spanned:
+            kinds.append("edge")
+            for end in (edge.source, edge.target):
+                link(end, numbers[edge.key], partial(on_edge, edge))
+    for condition in pattern.conditions:
+        if len(named := [numbers[name] for name in condition.variables()]) == 2:
+            link(named[0], named[1], partial(on_pair, condition))
+        else:
+            for number in named:
+                kinds[number] = number
     for first, second in ordering_pairs(kinds, links, check_time):
         query.variables["larger"][first] |= 1 << second
         query.variables["smaller"][second] |= 1 << first
 
 
-def _without_variable(item: Any) -> Hashable:
-    if isinstance(item, Condition):
-        operands = map(_without_variable, item.operands)
-        return item.operator, frozenset(operands) if item.operator in ("AND", "OR") else tuple(operands)
-    if isinstance(item, tuple):
-        return frozenset(map(_without_variable, item))
-    return Property(0, item.name) if isinstance(item, Property) else (isinstance(item, bool), item)
+def _unnamed(owner: Variable | Edge) -> Hashable:
+    return frozenset(condition.key({owner.key: ""}) for condition in owner.conditions)

@@ -4,24 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from pegneo.language import Edge, Pattern
-from pegneo.matching.bind import qualifying_kinds
+from pegneo.language import Pattern
+from pegneo.language.scope import Facts
+from pegneo.matching.choices import Behind, choose
 from pegneo.matching.pipeline import weigh
+from pegneo.matching.refine import NO_THRESHOLD, label_probability, share_left
 from pegneo.matching.run import Control
 from pegneo.model.arrays import Array, Ids, expand
-from pegneo.model.description import NO_LABEL
+from pegneo.model.description import Description
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.joint import weigh_together
 from pegneo.results.reason import Reason
 
 
 def explain(graph: EntityGraph, pattern: Pattern, entities: Ids) -> list[Reason]:
-    reasons = [*_identities(graph, pattern, entities), *_labels(graph, pattern, entities)]
+    reasons, match = [*_identities(graph, pattern, entities), *_labels(graph, pattern, entities)], entities[None]
+    choices, control = choose(graph, pattern, match, Facts(graph.description, pattern.asked)), Control(NO_THRESHOLD, 1)
     # Each edge's factor is its probability given the edges before it, so the product is right even where edges
     # depend on a label that the pattern leaves open.
-    control = Control(1e-305, 1)
     partial = [
-        weigh(graph, pattern._replace(edges=pattern.edges[:count]), entities[None], control)[1][0]
+        weigh(graph, pattern._replace(edges=pattern.edges[:count], has_conditions=False), match, control)[1][0]
+        * share_left(graph, pattern, match, choices, count)[0]
         for count in range(len(pattern.edges) + 1)
     ]
     for number, edge in enumerate(pattern.edges):
@@ -29,7 +32,8 @@ def explain(graph: EntityGraph, pattern: Pattern, entities: Ids) -> list[Reason]
         types = f"[:{'|'.join(edge.types)}]" if edge.types else ""
         text = f"({names[0]})-{types}-{'>' if edge.directed else ''}({names[1]})"
         p = min(1.0, float(partial[number + 1] / partial[number]))
-        reasons.append(Reason("edge", p, text, names, _edge_rows(graph, pattern, edge, entities), edge=number))
+        rows = _edge_rows(graph.description, choices.behind(graph, pattern, match, number))
+        reasons.append(Reason("edge", p, text, names, rows, edge=number))
     return sorted(reasons, key=lambda reason: round(reason.probability, 12))
 
 
@@ -95,33 +99,17 @@ def _labels(graph: EntityGraph, pattern: Pattern, entities: Ids) -> list[Reason]
             }
             for row in _within(labels.reference, graph.members_of(entity))
         ]
-        p = min(1.0, sum(p for name, p in graph.labels_of(entity).items() if name in variable.labels))
-        reasons.append(Reason("label", p, f"({variable.name}:{'|'.join(variable.labels)})", (variable.name,), rows))
+        for names in (variable.labels, *variable.further_labels):
+            p = float(label_probability(graph, np.array([entity], np.int32), names)[0])
+            own = [row for row in rows if row["label"] in names] if description.several_labels else rows
+            reasons.append(Reason("label", p, f"({variable.name}:{'|'.join(names)})", (variable.name,), own))
     return reasons
 
 
-def _edge_rows(graph: EntityGraph, pattern: Pattern, edge: Edge, entities: Ids) -> list[dict[str, Any]]:
-    description, edges, rows = graph.description, graph.description.edges, []
-    kinds = qualifying_kinds(edge, graph, edge.source)
-    for backward, ends in enumerate([(edge.source, edge.target), (edge.target, edge.source)]):
-        found = _within(edges.source, graph.members_of(entities[ends[0]]))
-        found = found[
-            np.isin(edges.target[found], graph.members_of(entities[ends[1]])) & kinds[2 * edges.type[found] + backward]
-        ]
-        for row in found:
-            shown = {
-                "origin": description.place("edges", edges.line[row]),
-                "source": description.id_of(edges.source[row]),
-                "target": description.id_of(edges.target[row]),
-                "type": description.type_names[edges.type[row]],
-                "p": float(edges.p[row]),
-            }
-            if edges.source_label[row] != NO_LABEL:
-                names = [description.label_names[column[row]] for column in (edges.source_label, edges.target_label)]
-                if any(
-                    name not in (pattern.variables[end].labels or [name]) for end, name in zip(ends, names, strict=True)
-                ):
-                    continue
-                shown |= {"source_label": names[0], "target_label": names[1]}
-            rows.append(shown)
+def _edge_rows(description: Description, behind: Behind) -> list[dict[str, Any]]:
+    rows = [
+        {"origin": description.place("edges", description.edges.line[row])}
+        | {"origin (property)" if name == "origin" else name: cell for name, cell in description.edge_row(row).items()}
+        for row in behind.row[behind.counts].tolist()
+    ]
     return sorted(rows, key=lambda row: row["p"])

@@ -27,7 +27,8 @@ def label_factor(graph: Adjacency, query: Query, variable: int, entity: int) -> 
         return label_probability(graph, entity, own["label"])
     p = 0.0
     for at in range(own["choice_start"], own["choice_stop"]):
-        p += label_probability(graph, entity, query.lists[at])
+        own_p = label_probability(graph, entity, query.lists[at])
+        p += own_p * (1 - p) if query.several_labels else own_p
     return min(p, 1.0)
 
 

@@ -1,18 +1,22 @@
 """Matches as a result: a row of entities for each, in the graph that gives them their meaning."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
-from pegneo.language import Pattern, Returned
+from pegneo.language import Edge, Pattern, Returned, Variable
+from pegneo.language.scope import Facts
+from pegneo.matching.choices import Choices, choose, rows_behind
+from pegneo.matching.differing import Differing
 from pegneo.matching.explain import explain
 from pegneo.matching.run import Batch
-from pegneo.model.arrays import Array, Flags, Floats, Ids
+from pegneo.model.arrays import Array, Flags, Floats, Ids, offsets_of, take
 from pegneo.model.description import NO_LABEL
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.joint import weigh_together
-from pegneo.results.columns import Column, Entities, EntityProperty, Probabilities
+from pegneo.model.merge import EntityEdges
+from pegneo.results.columns import Cells, Column, EdgeRows, Entities, Groups, Probabilities
 from pegneo.results.entity import Entity, entity_at
 from pegneo.results.reason import Reason
 from pegneo.results.result import Drawing, DrawnEdge, Result, Subgraph
@@ -23,8 +27,11 @@ class Found(Result):
 
     nouns = "match", "matches"
 
-    def __init__(self, graph: EntityGraph, pattern: Pattern, batches: list[Batch]) -> None:
-        self.graph, self.pattern = graph, pattern
+    def __init__(
+        self, graph: EntityGraph, pattern: Pattern, batches: list[Batch], differing: Differing | None = None
+    ) -> None:
+        """`differing` is for a batch of a stream."""
+        self.graph, self.pattern, self._differing = graph, pattern, differing
         self._batches = batches or [Batch.of(np.zeros((0, len(pattern.variables)), np.int32), np.zeros(0))]
 
     def __len__(self) -> int:
@@ -32,7 +39,7 @@ class Found(Result):
 
     @property
     def question(self) -> str:
-        return self.pattern.text
+        return self.pattern.asked.text
 
     @cached_property
     def variables(self) -> list[str]:
@@ -72,14 +79,17 @@ class Found(Result):
         return self.pattern.columns or [Returned(title), *self._each_variable()]
 
     def columns(self) -> list[Column]:
-        return list(map(self._column, self.returned))
+        return list(map(self.column, self.returned))
 
     def sections(self) -> dict[str, list[Column]]:
         sections = {"entities": self._each_variable(), "columns": self.pattern.columns}
-        return {name: list(map(self._column, items)) for name, items in sections.items() if items}
+        return {name: list(map(self.column, items)) for name, items in sections.items() if items}
 
     def take(self, rows: slice | Array) -> Self:
-        return type(self)(self.graph, self.pattern, [Batch.of(self.rows[rows], self.probabilities[rows])])
+        return self.moved(self.graph, Batch.of(self.rows[rows], self.probabilities[rows]))
+
+    def moved(self, graph: EntityGraph, batch: Batch) -> Self:
+        return type(self)(graph, self.pattern, [batch], self._differing)
 
     def sorted(self) -> Self:
         return self.take(np.lexsort((*self.rows.T[::-1], -self.probabilities.round(12))))
@@ -116,17 +126,32 @@ class Found(Result):
         ends = [np.sort(self.rows[:, [edge.source, edge.target]]).astype(np.int64) for edge in self.pattern.edges]
         used = np.concatenate([np.zeros(0, np.int64), *(pair[:, 0] << 32 | pair[:, 1] for pair in ends)])
         stored, edges = graph.edges(), []
-        kept = np.isin(stored.low.astype(np.int64) << 32 | stored.high, used)
-        for source, target, kind, *labels, p in zip(*(column[kept].tolist() for column in stored), strict=True):
+        stored = take(stored, np.isin(stored.low.astype(np.int64) << 32 | stored.high, used))
+        columns = [column.tolist() for column in stored]
+        for source, target, kind, *labels, p, properties in zip(*columns, self._properties_of(stored), strict=True):
             number, backward = divmod(kind, 2)
             if backward:
                 source, target, labels = target, source, labels[::-1]
             name = graph.description.type_names[number]
-            data: dict[str, Any] = {"type": name, "directed": self._is_directed(name), "p": p}
+            data: dict[str, Any] = properties | {"type": name, "directed": self._is_directed(name), "p": p}
             if labels[0] != NO_LABEL:
                 data |= {"source_label": graph.label_names[labels[0]], "target_label": graph.label_names[labels[1]]}
             edges.append((nodes[source], nodes[target], data))
         return Subgraph(list(nodes.values()), edges)
+
+    def _properties_of(self, stored: EntityEdges) -> list[dict[str, Any]]:
+        """For each of these edges between entities, those of all the rows that it was merged from."""
+        description, count = self.graph.description, len(stored.p)
+        if not description.edge_properties:
+            return [{}] * count
+        pair = self.pattern._replace(variables=[Variable("low", {}), Variable("high", {})])
+        behind = rows_behind(self.graph, pair, np.column_stack([stored.low, stored.high]), Edge(0, 1, False, {}, 0))
+        rows = take(description.edges, behind.row)
+        kind = 2 * rows.type + (behind.backward & ~self.graph.undirected[rows.type])
+        behind = take(behind, (kind == stored.kind[behind.match]) & (rows.p > 0))
+        groups = Groups(offsets_of(behind.match, count), behind.row, np.arange(count))
+        columns = {name: Cells(name, groups, column).values() for name, column in description.edge_properties.items()}
+        return [{name: own[at] for name, own in columns.items() if own[at] is not None} for at in range(count)]
 
     def _is_directed(self, edge_type: str) -> bool:
         return not self.graph.undirected[self.graph.type_numbers[edge_type]]
@@ -134,9 +159,28 @@ class Found(Result):
     def _each_variable(self) -> list[Returned]:
         return [Returned(name, number) for number, name in enumerate(self.variables)]
 
-    def _column(self, item: Returned) -> Column:
-        if item.variable is None:
+    def column(self, item: Returned) -> Column:
+        description = self.graph.description
+        whole = description if self._differing is None else self._differing.description
+        if item.variable is not None and item.property is None:
+            return Entities(item.title, self.graph, self.rows[:, item.variable])
+        if item.variable is not None:
+            groups = Groups.of_entities(self.graph, self.rows[:, item.variable])
+            properties, like = description.properties, whole.properties
+        elif item.edge is not None:
+            groups, properties, like = self._edge_rows(item.edge), description.edge_properties, whole.edge_properties
+        else:
             return Probabilities(item.title, self.probabilities)
         if item.property is None:
-            return Entities(item.title, self.graph, self.rows[:, item.variable])
-        return EntityProperty(item.title, self.graph, self.rows[:, item.variable], item.property.name)
+            return EdgeRows(item.title, description, groups, whole)
+        may_differ = bool if self._differing is None else partial(self._differing.in_column, item)
+        return Cells(item.title, groups, properties.get(item.property.value), like.get(item.property.value), may_differ)
+
+    @cached_property
+    def _choices(self) -> Choices:
+        return choose(self.graph, self.pattern, self.rows, Facts(self.graph.description, self.pattern.asked))
+
+    def _edge_rows(self, edge: int) -> Groups:
+        behind = self._choices.behind(self.graph, self.pattern, self.rows, edge)
+        kept = behind.counts & (self.graph.description.edges.p[behind.row] > 0)
+        return Groups.of_runs(offsets_of(behind.match[kept], len(self)), behind.row[kept])

@@ -13,6 +13,7 @@ from pegneo.compiled import clock
 from pegneo.language import Pattern
 from pegneo.matching.found import Found
 from pegneo.matching.pipeline import weigh
+from pegneo.matching.refine import needs_refining, refine
 from pegneo.matching.run import Batch, Control
 from pegneo.model.arrays import Ids
 from pegneo.model.description import Description
@@ -51,7 +52,10 @@ class Verifier:
         if batch.found and (current := self._current(batch.rows)) is not None:
             rows = current.numbered(batch.rows[np.isin(batch.rows, current.indexed).all(axis=1)])
             rows, probabilities = weigh(current.graph, self._pattern, rows, self._control)
-            held = Batch.of(current.indexed[rows], probabilities)
+            held = Batch.of(rows, probabilities)
+            if needs_refining(current.graph, self._pattern):
+                held = refine(current.graph, self._pattern, self._control, held)
+            held = held._replace(rows=current.indexed[held.rows])
         self.checked, self.held = self.checked + batch.found, self.held + held.found
         self.seconds += clock() - started
         return held
@@ -60,7 +64,7 @@ class Verifier:
         """Checked matches, as results of the current graph."""
         if not len(found) or (current := self._current(found.rows)) is None:
             return found
-        return Found(current.graph, self._pattern, [Batch.of(current.numbered(found.rows), found.probabilities)])
+        return found.moved(current.graph, Batch.of(current.numbered(found.rows), found.probabilities))
 
     def _current(self, rows: Ids) -> _Current | None:
         """A graph with those of the rows' entities that still exist, if any do."""

@@ -5,6 +5,7 @@ With them, matches can be weighed again later as long as the functions would get
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import xxhash
@@ -15,13 +16,15 @@ from pegneo.model.settings import OWN_FUNCTION, Settings
 
 #: Answers by the hash of the option's name and the argument.
 Answers = dict[str, Any]
-_CHECKS: dict[str, Callable[[Any], Any]] = {"edge_merge": checked_edge, "label_merge": checked_labels}
+_FUNCTIONS = ("edge_merge", "label_merge")
 
 
-def recording(settings: Settings, answers: Answers) -> Settings:
+def recording(settings: Settings, answers: Answers, several_labels: bool) -> Settings:
     """The same settings, with functions that check their answers and note them."""
-    functions = {name: getattr(settings, name) for name in _CHECKS if callable(getattr(settings, name))}
-    return replace(settings, **{name: _remembering(name, own, answers) for name, own in functions.items()})
+    functions = {name: getattr(settings, name) for name in _FUNCTIONS if callable(getattr(settings, name))}
+    return replace(
+        settings, **{name: _remembering(name, own, answers, several_labels) for name, own in functions.items()}
+    )
 
 
 def replaying(recorded: dict[str, Any], answers: Answers) -> Settings:
@@ -33,16 +36,18 @@ def replaying(recorded: dict[str, Any], answers: Answers) -> Settings:
             "Rebuild the index with that function."
         )
 
-    functions = {name: _remembering(name, unknown, answers) for name in _CHECKS if recorded[name] == OWN_FUNCTION}
+    functions = {name: _remembering(name, unknown, answers) for name in _FUNCTIONS if recorded[name] == OWN_FUNCTION}
     return Settings(**{**recorded, **functions})
 
 
-def _remembering(name: str, function: Callable[[Any], Any], answers: Answers) -> Any:
+def _remembering(name: str, function: Callable[[Any], Any], answers: Answers, several_labels: bool = False) -> Any:
+    check = checked_edge if name == "edge_merge" else partial(checked_labels, several=several_labels)
+
     def merge(argument: Any) -> Any:
         key = xxhash.xxh3_128_hexdigest(repr((name, argument)).encode())
         if key not in answers:
             try:
-                answers[key] = _CHECKS[name](function(argument))
+                answers[key] = check(function(argument))
             except PegneoError:
                 raise
             except Exception as error:

@@ -53,9 +53,13 @@ def run_sums(values: Array, start: Longs) -> Floats:
 
 def expand(start: Longs, owners: Array) -> tuple[Longs, Longs]:
     """List the runs of `owners` end to end: for each item, which of `owners` it came from and its position."""
-    first = start[owners]
-    counts = start[1:][owners] - first
-    origin = np.repeat(np.arange(len(owners)), counts)
+    return ranges(start[owners], start[1:][owners])
+
+
+def ranges(first: Longs, stop: Longs) -> tuple[Longs, Longs]:
+    """List ranges end to end: for each number, which range it is in, and the number."""
+    counts = stop - first
+    origin = np.repeat(np.arange(len(first)), counts)
     return origin, np.arange(len(origin)) + (first - offsets(counts)[:-1])[origin]
 
 

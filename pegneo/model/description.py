@@ -3,13 +3,14 @@
 from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import xxhash
 
 from pegneo.model.arrays import Floats, Ids, Longs
+from pegneo.model.properties import Properties
 from pegneo.reporting import counted
 
 #: In place of a label: the row holds whatever the labels are.
@@ -71,6 +72,12 @@ class Description:
     links: LinkRows
     #: For each table, the words that go before a line number: "edges.csv, line".
     origins: dict[str, str]
+    #: A row for each of `edges`, unless it has no columns. None in an index from before they were kept.
+    edge_table: pa.Table | None
+    #: For references and for edges, each text property's `Spelling`.
+    spellings: dict[str, dict[str, str]]
+    #: Whether each label is a coin of its own, so that an entity may have several.
+    several_labels: bool
 
     def __repr__(self) -> str:
         return f"<Description: {self.summary()}>"
@@ -80,8 +87,41 @@ class Description:
         named = zip(counts, ("reference", "edge row", "set", "link"), strict=True)
         return ", ".join(counted(count, name) for count, name in named if count)
 
+    @cached_property
+    def properties(self) -> Properties:
+        """The references' properties, with `id`."""
+        return Properties(self.references, self.spellings["references"])
+
+    @cached_property
+    def edge_properties(self) -> Properties:
+        return Properties(pa.table({}) if self.edge_table is None else self.edge_table, self.spellings["edges"])
+
+    @cached_property
+    def has_end_labels(self) -> bool:
+        """Whether any edge row names the labels at its ends."""
+        return bool((self.edges.source_label != NO_LABEL).any())
+
+    @cached_property
+    def _edge_pairs(self) -> Longs:
+        return self.edges.source.astype(np.int64) << 32 | self.edges.target
+
+    def edges_between(self, sources: Ids, targets: Ids) -> tuple[Longs, Longs]:
+        """For each pair of references, where its rows start and stop."""
+        pairs = sources.astype(np.int64) << 32 | targets
+        return np.searchsorted(self._edge_pairs, pairs), np.searchsorted(self._edge_pairs, pairs, "right")
+
     def id_of(self, reference: int) -> str:
         return str(self.references["id"][int(reference)].as_py())
+
+    def edge_row(self, row: int) -> dict[str, Any]:
+        """As the input had it, with its properties."""
+        edges = self.edges
+        ends = {"source": self.id_of(edges.source[row]), "target": self.id_of(edges.target[row])}
+        columns: dict[str, Any] = ends | {"type": self.type_names[edges.type[row]], "p": float(edges.p[row])}
+        if edges.source_label[row] != NO_LABEL:
+            columns["source_label"] = self.label_names[edges.source_label[row]]
+            columns["target_label"] = self.label_names[edges.target_label[row]]
+        return columns | self.edge_properties.of(row)
 
     def place(self, table: str, line: int) -> str:
         """Where a row came from: "edges.csv, line 7"."""
@@ -103,4 +143,9 @@ class Description:
             for name, values in rows._asdict().items():
                 if name != "line":
                     digest.update(np.ascontiguousarray(values).data)
+        # A graph without these keeps the fingerprint that it had before they existed.
+        if self.edge_table is not None and self.edge_table.num_columns:
+            digest.update(repr(self.edge_table.to_pydict()).encode())
+        if self.several_labels:
+            digest.update(b"several labels")
         return digest.hexdigest()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from pegneo.model.identity import Identity
 from pegneo.model.identity.blocks import Inference
 from pegneo.model.identity.joint import Component
 from pegneo.model.merge import EntityEdges, merge_edges, merge_labels
-from pegneo.model.settings import Settings
+from pegneo.model.settings import MEANING, Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,8 @@ class EntityGraph:
     holders: Ids
     #: How many times the average degree an entity has, when it is known to have 0, 1, 2 or 3 particular edges.
     degree_bias: Floats
+    #: The build's options that say what the data means, as `Settings.recorded` gives them.
+    meaning: dict[str, Any]
 
     @cached_property
     def label_numbers(self) -> dict[str, int]:
@@ -96,4 +99,5 @@ def build_graph(description: Description, inference: Inference, settings: Settin
         holder_start=offsets_of(identity.members, len(description.references)),
         holders=owners_of(identity.member_start)[sort_order(identity.members)],
         degree_bias=moments[1:] / moments[:-1] / moments[1],
+        meaning={name: value for name, value in settings.recorded().items() if name in MEANING},
     )

@@ -66,7 +66,9 @@ def merge_labels(
     order = sort_order(entity, rows.label[at])
     entity, label, p = entity[order], rows.label[at][order], rows.p[at][order]
     heads = np.flatnonzero(run_heads(entity, label))
-    merged = EntityLabels(entity[heads], label[heads], np.add.reduceat(p, heads) / size[entity[heads]])
+    start_of_runs = np.append(heads, len(p))
+    how = "disjunct" if description.several_labels else "average"
+    merged = EntityLabels(entity[heads], label[heads], _merge(p, start_of_runs, size[entity[heads]], how))
     numbers = {name: number for number, name in enumerate(description.label_names)}
     if callable(merge):
         own = []
@@ -84,11 +86,11 @@ def merge_labels(
     return take(merged, merged.p > 0), list(numbers)
 
 
-def checked_labels(result: Any) -> dict[str, float]:
+def checked_labels(result: Any, several: bool = False) -> dict[str, float]:
     """What a user's `label_merge` returned, as a distribution."""
     if not isinstance(result, Mapping) or not all(isinstance(name, str) and _is_p(p) for name, p in result.items()):
         raise InputError(f"label_merge must return a mapping of labels to probabilities, not {result!r}")
-    total = float(sum(result.values()))
+    total = 1.0 if several else float(sum(result.values()))
     if total > MAX_LABEL_SUM:
         raise InputError(f"label_merge returned probabilities that sum to {total:.6g}: {result!r}")
     return {name: float(p) / max(1.0, total) for name, p in result.items()}
@@ -121,16 +123,18 @@ def merge_edges(
     share_of = (inference.component_of[rows.source] + inference.component_of[rows.target]) % shares
 
     def merge_share(share: int) -> EntityEdges:
-        own = _canonical(take(rows, np.flatnonzero(share_of == share)), undirected)
-        return _merge_rows(own, inference.identity, len(description.references), labels, undirected, merge)
+        own = take(rows, np.flatnonzero(share_of == share))
+        return merge_rows(own, inference.identity, len(description.references), labels, undirected, merge)
 
     merged = stack(*in_threads(merge_share, range(shares), threads))
     return take(merged, sort_order(merged.low, merged.high, merged.kind))
 
 
-def _merge_rows(
+def merge_rows(
     rows: EdgeRows, identity: Identity, references: int, labels: EntityLabels, undirected: Flags, merge: str | EdgeMerge
 ) -> EntityEdges:
+    """The edges between entities that these rows make. They must be in the description's order."""
+    rows = _canonical(rows, undirected)
     # A reference edge is a run of rows: the one for all other labels, if it is there, and those for pairs of labels.
     heads = run_heads(rows.source, rows.target, rows.type)
     row_start = np.append(np.flatnonzero(heads), len(heads))
@@ -180,10 +184,10 @@ def _pack(key: Ids | Longs, label: Ids | Longs) -> Longs:
 
 
 def _canonical(rows: EdgeRows, undirected: Flags) -> EdgeRows:
-    """Without loops, and with each undirected edge given once, from its lower reference."""
+    """Without loops, and with each edge given once: an undirected one from its lower reference."""
     rows = take(rows, rows.source != rows.target)
     turn = undirected[rows.type] & (rows.source > rows.target)
-    if not turn.any():
+    if not turn.any() and run_heads(*rows.key()).all():
         return rows
     rows = rows._replace(
         source=np.where(turn, rows.target, rows.source),

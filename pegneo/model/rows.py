@@ -1,15 +1,17 @@
 """Input tables as a reader hands them over, and the faults found in them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from pegneo.errors import InputError
+from pegneo.model.spelling import Conventions, Spelling
 
-#: The required and the optional columns of each table. Other columns of `references` are properties.
+#: The required and the optional columns of each table. Other columns of references and edges are properties.
 COLUMNS = {
     "references": (("id",), ("label", "p")),
     "edges": (("source", "target"), ("p", "type", "source_label", "target_label")),
@@ -17,14 +19,16 @@ COLUMNS = {
     "links": (("left", "right"), ("p",)),
 }
 _FAULTS_SHOWN = 8
+#: Whether an entity has one label or any number. None leaves it to the input.
+Labels = Literal["one", "several"] | None
 
 
 @dataclass(frozen=True)
 class Rows:
     """One table under the column names of `COLUMNS`, decoded but not yet checked.
 
-    `p` is float64 and the other named columns are text, null or empty where blank. A property is text, int64, float64
-    or bool.
+    `p` is float64 and the other named columns are text, null or empty where blank. A property has one of the types
+    in `properties.py`.
     """
 
     table: pa.Table
@@ -34,6 +38,12 @@ class Rows:
     lines: NDArray[np.int64] | None = None
     #: What a place is called.
     unit: str = "line"
+    #: The spellings that its text properties are known to have: TEXT where the source has kinds of its own. The others
+    #: are told from their cells.
+    spellings: Mapping[str, Spelling] = field(default_factory=dict)
+    conventions: Conventions = field(default_factory=Conventions)
+    #: Whether it gives some reference several labels and no probabilities for them.
+    several_labels: bool = False
 
     def place(self, row: int) -> str:
         if self.lines is not None:
@@ -65,3 +75,12 @@ class Faults:
             shown = self._messages[:_FAULTS_SHOWN]
             more = [f"... and {self._total - len(shown):,} more"] if self._total > len(shown) else []
             raise InputError("\n".join(shown + more))
+
+
+def check_labels(labels: object) -> None:
+    if labels not in (None, "one", "several"):
+        raise InputError(f"labels must be 'one' or 'several', not {labels!r}.")
+
+
+def has_several(references: Rows, labels: Labels) -> bool:
+    return references.several_labels if labels is None else labels == "several"

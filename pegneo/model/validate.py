@@ -1,5 +1,7 @@
 """Check input tables and number their names. Files, data frames and Neo4j all come through here."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -7,7 +9,9 @@ import pyarrow.compute as pc
 from pegneo.errors import InputError
 from pegneo.model.arrays import Flags, Floats, Ids, Longs, best_rows, positions, take
 from pegneo.model.description import DEFAULT_TYPE, NO_LABEL, Description, EdgeRows, LabelRows, LinkRows, SetRows
+from pegneo.model.properties import codes_of, is_list
 from pegneo.model.rows import COLUMNS, Faults, Rows
+from pegneo.model.spelling import Conventions, Spelling, spelling_of
 from pegneo.reporting import counted, warn
 
 #: Label probabilities that sum to no more than this were rounded, and are rescaled.
@@ -24,6 +28,7 @@ def describe(
     sets: Rows | None = None,
     links: Rows | None = None,
     faults: Faults | None = None,
+    several_labels: bool = False,
 ) -> Description:
     """Check the tables against each other. `faults` has those that the reader found, to be reported with the rest."""
     faults = faults or Faults()
@@ -41,18 +46,36 @@ def describe(
         faults.add(f"{references.origin}: {len(label_names):,} different labels; the limit is {MAX_LABELS:,}")
 
     label_rows = LabelRows(owner, _number(label, label_names), _p(references, faults, _blank(label)), _line(references))
-    edge_rows, type_names = _edges(edges, ids, [_number(names, label_names) for names in end_labels], faults)
+    end_numbers = [_number(names, label_names) for names in end_labels]
+    if several_labels:
+        problem = "an edge can't depend on labels where an entity has several; drop source_label and target_label"
+        faults.flag(edges, end_numbers[0] != NO_LABEL, lambda _: problem)
+    edge_rows, edge_table, type_names = _edges(edges, ids, end_numbers, faults)
     set_rows, set_names = _sets(sets, ids, faults)
     link_rows = _links(links, ids, faults)
     table = _properties(references, ids, owner, faults)
-    label_rows = _labels(references, label_rows, faults)
+    label_rows = _labels(references, label_rows, several_labels, faults)
     faults.check()
     tables = {"references": references, "edges": edges, "sets": sets, "links": links}
     origins = {name: rows.origin + ("" if rows.lines is None else f", {rows.unit}") for name, rows in tables.items()}
     if not len(ids):
         raise InputError(f"{references.origin}: there are no references")
     description = Description(
-        table, label_names.to_pylist(), type_names, set_names, label_rows, edge_rows, set_rows, link_rows, origins
+        references=table,
+        label_names=label_names.to_pylist(),
+        type_names=type_names,
+        set_names=set_names,
+        labels=label_rows,
+        edges=edge_rows,
+        sets=set_rows,
+        links=link_rows,
+        origins=origins,
+        edge_table=edge_table,
+        spellings={
+            "references": spellings_of(table.drop_columns("id"), references.conventions, references.spellings),
+            "edges": spellings_of(edge_table, edges.conventions, edges.spellings),
+        },
+        several_labels=several_labels,
     )
     if (link_rows.p == 0).any():
         from pegneo.model.identity.link_graph import contract  # Reading needs the compiler for this alone.
@@ -114,15 +137,18 @@ def _references(rows: Rows, column: str, ids: pa.Array, faults: Faults) -> Ids:
     return numbers
 
 
-def _labels(rows: Rows, labels: LabelRows, faults: Faults) -> LabelRows:
+def _labels(rows: Rows, labels: LabelRows, several: bool, faults: Faults) -> LabelRows:
     usable = np.flatnonzero((labels.reference >= 0) & (labels.label != NO_LABEL))
     kept = usable[best_rows(labels.p[usable], labels.reference[usable], labels.label[usable])]
     labels = take(labels, kept)
+    if several:
+        return labels
     total = np.bincount(labels.reference, labels.p)[labels.reference]
     sums = np.zeros(len(rows.table))
     first = np.unique(labels.reference, return_index=True)[1]
     sums[kept[first]] = total[first]
     hint = "" if "p" in rows.table.column_names else "; with several labels, each needs a p"
+    hint += ". If a thing may have several at once, read with `--labels several` (labels='several' in Python)"
     too_high = sums > MAX_LABEL_SUM + 1e-12
     faults.flag(
         rows,
@@ -139,7 +165,8 @@ def _labels(rows: Rows, labels: LabelRows, faults: Faults) -> LabelRows:
     return labels._replace(p=labels.p / np.where(total > 1 + 1e-12, total, 1))
 
 
-def _edges(rows: Rows, ids: pa.Array, end_labels: list[Ids], faults: Faults) -> tuple[EdgeRows, list[str]]:
+def _edges(rows: Rows, ids: pa.Array, end_labels: list[Ids], faults: Faults) -> tuple[EdgeRows, pa.Table, list[str]]:
+    """Rows that differ only in p are one. Those that differ in a property are not."""
     source, target = _references(rows, "source", ids, faults), _references(rows, "target", ids, faults)
     types = _name(rows, "type", faults).fill_null(DEFAULT_TYPE)
     type_names = _sorted_names(types)
@@ -148,7 +175,10 @@ def _edges(rows: Rows, ids: pa.Array, end_labels: list[Ids], faults: Faults) -> 
     faults.flag(rows, half, lambda _: "give both source_label and target_label, or neither")
     kinds, p = _number(types, type_names), _p(rows, faults)
     edges = EdgeRows(source, target, kinds, source_label, target_label, p, _line(rows))
-    return take(edges, best_rows(edges.p, *edges.key())), type_names.to_pylist()
+    properties = _given_properties(rows, "edges")
+    kept = best_rows(edges.p, *edges.key(), *map(codes_of, properties.values()))
+    table = pa.table({name: values.take(kept) for name, values in properties.items()})
+    return take(edges, kept), table, type_names.to_pylist()
 
 
 def _sets(rows: Rows, ids: pa.Array, faults: Faults) -> tuple[SetRows, pa.Array]:
@@ -180,15 +210,24 @@ def _links(rows: Rows, ids: pa.Array, faults: Faults) -> LinkRows:
     return kept
 
 
-def _properties(rows: Rows, ids: pa.Array, owner: Ids, faults: Faults) -> pa.Table:
-    """One row per reference. A property may stand on any of its rows, but not with two values."""
-    columns = {"id": ids}
-    for name in sorted(set(rows.table.column_names) - {"id", "label", "p"}):
+def _given_properties(rows: Rows, table: str) -> dict[str, pa.Array]:
+    """By name, with null for what is blank. A column that is all blank is left out."""
+    columns = {}
+    for name in sorted(set(rows.table.column_names).difference(*COLUMNS[table])):
         values = rows.table[name].combine_chunks()
         if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
             values = pc.if_else(pc.equal(values, ""), None, values.cast(pa.large_string()))
         elif pa.types.is_floating(values.type):
             values = pc.if_else(pc.is_nan(values), None, values)
+        if values.null_count < len(values):
+            columns[name] = values
+    return columns
+
+
+def _properties(rows: Rows, ids: pa.Array, owner: Ids, faults: Faults) -> pa.Table:
+    """One row per reference. A property may stand on any of its rows, but not with two values."""
+    columns = {"id": ids}
+    for name, values in _given_properties(rows, "references").items():
         filled = np.flatnonzero(~_blank(values) & (owner >= 0))
         if not len(filled):
             continue
@@ -200,5 +239,18 @@ def _properties(rows: Rows, ids: pa.Array, owner: Ids, faults: Faults) -> pa.Tab
         def cause(row: int, name: str = name, values: pa.Array = values, expected: pa.Array = expected) -> str:
             return f"{name} is {values[row].as_py()!r} here and {expected[row].as_py()!r} on an earlier row of this id"
 
-        faults.flag(rows, np.asarray(pc.not_equal(values, expected).fill_null(False)), cause)
+        if is_list(values):
+            codes, differs = codes_of(values), np.zeros(len(values), np.bool_)
+            differs[filled] = codes[filled] != codes[first[owner[filled]]]
+        else:
+            differs = np.asarray(pc.not_equal(values, expected).fill_null(False))
+        faults.flag(rows, differs, cause)
     return pa.table(columns)
+
+
+def spellings_of(table: pa.Table, conventions: Conventions, known: Mapping[str, Spelling]) -> dict[str, str]:
+    return {
+        name: spelling_of(column.combine_chunks(), conventions, known.get(name)).value
+        for name, column in zip(table.column_names, table.columns, strict=True)
+        if pa.types.is_large_string(column.type)
+    }

@@ -1,15 +1,18 @@
 """A result's columns. Each holds its different values once, so that work is done per value and not per row."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from pegneo.model.arrays import Floats, Ids, Longs, expand, offsets
+from pegneo.model.arrays import Array, Floats, Ids, Longs, best_rows, expand, offsets, offsets_of, owners_of, take
+from pegneo.model.description import NO_LABEL, Description
 from pegneo.model.graph import EntityGraph
-from pegneo.results.entity import one_or_all
+from pegneo.model.properties import Property, codes_of, codes_of_lists
 
 
 class Column(ABC):
@@ -24,6 +27,10 @@ class Column(ABC):
     @abstractmethod
     def values(self) -> list[Any]:
         """The different values, as Python's."""
+
+    def parts(self) -> list[list[Any]]:
+        """For each of those, what its group's members have: none, one or several. A stored list is one."""
+        return [[value] for value in self.values()]
 
     @abstractmethod
     def to_arrow(self) -> pa.Array:
@@ -50,57 +57,140 @@ class Probabilities(Column):
         return pa.array(self.probabilities)
 
 
-class _OfEntities(Column):
-    def __init__(self, title: str, graph: EntityGraph, entities: Ids) -> None:
+class Groups(NamedTuple):
+    """Different groups of references, or of edge rows, and which of them each row of the result has."""
+
+    start: Longs
+    members: Array
+    which: Longs
+
+    @classmethod
+    def of_entities(cls, graph: EntityGraph, entities: Ids) -> "Groups":
+        different, which = np.unique(entities, return_inverse=True)
+        start = graph.identity.member_start
+        members = graph.identity.members[expand(start, different)[1]]
+        return cls(offsets(start[different + 1] - start[different]), members, which)
+
+    @classmethod
+    def of_runs(cls, start: Longs, members: Longs) -> "Groups":
+        _, first, which = np.unique(codes_of_lists(np.diff(start), members), return_index=True, return_inverse=True)
+        return cls(offsets(np.diff(start)[first]), members[expand(start, first)[1]], which)
+
+    def lists(self, cells: pa.Array) -> pa.Array:
+        return pa.LargeListArray.from_arrays(self.start, cells.take(self.members))
+
+
+class _OfGroups(Column):
+    def __init__(self, title: str, groups: Groups) -> None:
         super().__init__(title)
-        self._graph = graph
-        self._entities, self._which = np.unique(entities, return_inverse=True)
+        self._groups = groups
 
     @property
     def which(self) -> Longs:
-        return self._which
+        return self._groups.which
 
-    def _lists(self, name: str) -> pa.Array:
-        """For each entity, its references' values of a property."""
-        start, table = self._graph.identity.member_start, self._graph.description.references
-        members = self._graph.identity.members[expand(start, self._entities)[1]]
-        if name in table.column_names:
-            values = table[name].take(members).combine_chunks()
-        else:
-            values = pa.nulls(len(members), pa.large_string())
-        return pa.LargeListArray.from_arrays(offsets(start[self._entities + 1] - start[self._entities]), values)
-
-    def _property(self, name: str) -> list[Any]:
-        return [one_or_all(values) for values in self._lists(name).to_pylist()]
+    def parts(self) -> list[list[Any]]:
+        return self.values()
 
 
-class Entities(_OfEntities):
+class Entities(_OfGroups):
     """A value is the ids of an entity's references."""
 
+    def __init__(self, title: str, graph: EntityGraph, entities: Ids) -> None:
+        super().__init__(title, Groups.of_entities(graph, entities))
+        self._properties = graph.description.properties
+
     def values(self) -> list[Any]:
-        return list(self._lists("id").to_pylist())
+        return list(self._groups.lists(self._properties["id"].cells).to_pylist())
 
     def names(self) -> list[Any]:
-        """What people call each: None, a name, or several."""
-        columns = self._graph.description.references.column_names
-        return self._property(next((name for name in columns if name.lower() == "name"), "name"))
+        """What people call each: no name, one, or several."""
+        name = next((name for name in self._properties if name.lower() == "name"), "name")
+        return Cells("", self._groups, self._properties.get(name)).parts()
 
     def to_arrow(self) -> pa.Array:
-        return self._lists("id").take(self.which)
+        return self._groups.lists(self._properties["id"].cells).take(self.which)
 
 
-class EntityProperty(_OfEntities):
-    """A value is a list where an entity's references differ."""
+class EdgeRows(_OfGroups):
+    """A value is a list of rows of the input, each with its columns."""
 
-    def __init__(self, title: str, graph: EntityGraph, entities: Ids, name: str) -> None:
-        super().__init__(title, graph, entities)
-        self._name = name
+    def __init__(self, title: str, description: Description, groups: Groups, like: Description) -> None:
+        """`like` is the whole graph, which settles the columns where `description` is only a part of it."""
+        super().__init__(title, groups)
+        self._description, self._like = description, like
 
     def values(self) -> list[Any]:
-        return self._property(self._name)
+        rows = [{name: cell for name, cell in row.items() if cell is not None} for row in self._rows().to_pylist()]
+        return [rows[first:stop] for first, stop in pairwise(self._groups.start.tolist())]
 
     def to_arrow(self) -> pa.Array:
-        values, lists = self.values(), self._lists(self._name).type
-        if any(isinstance(value, list) for value in values):
-            return pa.array([v if isinstance(v, list | None) else [v] for v in values], lists).take(self.which)
-        return pa.array(values, lists.value_type).take(self.which)
+        return pa.LargeListArray.from_arrays(self._groups.start, self._rows()).take(self.which)
+
+    def _rows(self) -> pa.Array:
+        description, members = self._description, self._groups.members
+        edges, ids = take(description.edges, members), description.properties["id"].cells
+        columns = {
+            "source": ids.take(edges.source),
+            "target": ids.take(edges.target),
+            "type": pa.array(description.type_names, ids.type).take(edges.type),
+            "p": pa.array(edges.p),
+        }
+        if self._like.has_end_labels or description.has_end_labels:
+            names = pa.array(description.label_names, ids.type)
+            for title, labels in (("source_label", edges.source_label), ("target_label", edges.target_label)):
+                columns[title] = names.take(pa.array(labels, mask=labels == NO_LABEL))
+        for name in sorted({*self._like.edge_properties, *description.edge_properties}):
+            columns[name] = _cells(description.edge_properties.get(name), self._like.edge_properties.get(name), members)
+        return pa.StructArray.from_arrays(list(columns.values()), list(columns))
+
+
+def _cells(column: Property | None, like: Property | None, rows: Array) -> pa.Array:
+    if column is not None:
+        return column.cells.take(rows)
+    return pa.nulls(len(rows), pa.large_string() if like is None else like.cells.type)
+
+
+class Cells(_OfGroups):
+    """A property. A value is a list where a group's members differ."""
+
+    def __init__(
+        self,
+        title: str,
+        groups: Groups,
+        column: Property | None,
+        like: Property | None = None,
+        may_differ: Callable[[], bool] = bool,
+    ) -> None:
+        """`like` gives the type where a part of the graph lacks the column. `may_differ` says whether members might
+        differ in another batch, so that Arrow gets lists in this one too.
+        """
+        super().__init__(title, groups)
+        self._column, self._like, self._may_differ = column, like, may_differ
+
+    @cached_property
+    def different(self) -> pa.Array:
+        """For each group, the list of its different values, or null if it has none."""
+        start, members, _ = self._groups
+        cells = _cells(self._column, self._like, members)
+        group, kept = owners_of(start), np.flatnonzero(np.asarray(cells.is_valid()))
+        if len(members) > len(start) - 1:
+            kept = np.sort(kept[best_rows(np.zeros(len(kept)), group[kept], codes_of(cells.take(kept)))])
+        start = offsets_of(group[kept], len(start) - 1)
+        return pa.LargeListArray.from_arrays(start, cells.take(kept), mask=pa.array(np.diff(start) == 0))
+
+    @property
+    def differs(self) -> bool:
+        return bool((np.diff(self.different.offsets) > 1).any())
+
+    def values(self) -> list[Any]:
+        return [own if own is None or len(own) > 1 else own[0] for own in self.different.to_pylist()]
+
+    def parts(self) -> list[list[Any]]:
+        return [own or [] for own in self.different.to_pylist()]
+
+    def to_arrow(self) -> pa.Array:
+        if self.differs or self._may_differ():
+            return self.different.take(self.which)
+        first = pa.array(np.asarray(self.different.offsets)[:-1], mask=np.asarray(self.different.is_null()))
+        return self.different.values.take(first).take(self.which)

@@ -39,9 +39,7 @@ class Entity:
     @property
     def records(self) -> list[dict[str, Any]]:
         """Each reference's id and properties."""
-        table = self._graph.description.references
-        rows = [table.slice(member, 1).to_pylist()[0] for member in self._graph.members_of(self._number).tolist()]
-        return [{name: value for name, value in row.items() if value is not None} for row in rows]
+        return list(map(self._graph.description.properties.of, self._graph.members_of(self._number).tolist()))
 
     def get(self, name: str) -> Any:
         """A property: its value, a list of them where the references differ, or None."""
@@ -53,5 +51,5 @@ def entity_at(graph: EntityGraph, number: int) -> Entity:
 
 
 def one_or_all(values: list[Any]) -> Any:
-    distinct = list(dict.fromkeys(value for value in values if value is not None))
+    distinct = list({repr(value): value for value in values if value is not None}.values())
     return distinct if len(distinct) > 1 else next(iter(distinct), None)

@@ -1,4 +1,4 @@
-"""Turn a column of any type into names, probabilities or a property."""
+"""Turn a column of any type into text, names or probabilities."""
 
 import datetime
 import math
@@ -40,12 +40,12 @@ def as_text(column: Column) -> pa.ChunkedArray:
             with suppress(pa.ArrowException):
                 return column.cast(pa.large_string())
         column = column.to_pylist()
-    return pa.chunked_array([[_text(value) for value in column]], pa.large_string())
+    return pa.chunked_array([[text_of(value) for value in column]], pa.large_string())
 
 
 def as_names(column: Column) -> Parsed:
     """Ids, labels and types. A number is taken only where its digits are certain."""
-    column = _plain(column)
+    column = decoded(column)
     if not isinstance(column, list):
         if pa.types.is_floating(column.type):
             numbers = np.asarray(column.cast(pa.float64()))
@@ -62,7 +62,7 @@ def as_names(column: Column) -> Parsed:
 
 def as_numbers(column: Column, percent: bool = False) -> Parsed:
     """Doubles, null where blank. Text may have a decimal comma or a percent sign; `percent` implies the sign."""
-    column = _plain(column)
+    column = decoded(column)
     none_wrong = np.zeros(len(column), np.bool_)
     if not isinstance(column, list) and pa.types.is_floating(column.type):
         column = pc.if_else(pc.is_nan(column.cast(pa.float64())), None, column)
@@ -81,25 +81,7 @@ def as_numbers(column: Column, percent: bool = False) -> Parsed:
     return Parsed(pc.if_else(valid, texts, "0").cast(pa.float64()), ~np.asarray(valid))
 
 
-def as_property(column: Column) -> pa.ChunkedArray:
-    """Whole numbers, doubles and booleans keep their type. The rest is text."""
-    column = _plain(column)
-    try:
-        if isinstance(column, list):
-            kinds = {type(value.item() if isinstance(value, np.generic) else value) for value in column} - {type(None)}
-            if kinds != {bool} and not kinds <= {int, float}:
-                return as_text(column)
-            column = pa.chunked_array([pa.array(column, from_pandas=True)])
-        if pa.types.is_integer(column.type):
-            return column.cast(pa.int64())
-    except (pa.ArrowException, OverflowError):
-        return as_text(column)
-    if pa.types.is_floating(column.type):
-        return as_numbers(column).values
-    return column if pa.types.is_boolean(column.type) else as_text(column)
-
-
-def _plain(column: Column) -> Column:
+def decoded(column: Column) -> Column:
     """A categorical column as its values."""
     if isinstance(column, list) or not pa.types.is_dictionary(column.type):
         return column
@@ -122,7 +104,7 @@ def _is_name(value: object) -> bool:
     return not isinstance(value, Unusable | datetime.date | datetime.time | datetime.timedelta | list | set | Mapping)
 
 
-def _text(value: object) -> str | None:
+def text_of(value: object) -> str | None:
     if value is None or (isinstance(value, float | np.floating) and math.isnan(value)):
         return None
     if isinstance(value, bool | np.bool_):

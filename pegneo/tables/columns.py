@@ -7,20 +7,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pegneo.errors import InputError
-from pegneo.model.rows import Faults, Rows
+from pegneo.model.rows import Faults, Labels, Rows
+from pegneo.model.spelling import Conventions, Spelling
 from pegneo.reporting import warn
-from pegneo.tables.cells import Parsed, as_names, as_numbers, as_property, as_text, trim
+from pegneo.tables.cells import Parsed, as_names, as_numbers, as_text, trim
 from pegneo.tables.grid import Column, Grid, quote
 from pegneo.tables.headers import recognise, resembles_p
+from pegneo.tables.labels import spread_labels
 from pegneo.tables.names import check_ids, warn_of_lookalikes
+from pegneo.tables.properties import GivenProperties, read_properties
 from pegneo.tables.splink import dataset_columns, is_splink
 
 #: How many values of an unknown column are looked at.
 _SAMPLE = 1000
 
 
-def interpret(grid: Grid, table: str, faults: Faults) -> Rows:
+def interpret(grid: Grid, table: str, faults: Faults, labels: Labels = None, dates: Spelling | None = None) -> Rows:
     positions = recognise(grid.header, table, grid.header_place)
+    grid, shares = spread_labels(grid, positions)
     others = _others(grid, set(positions.values()))
     splink = table == "links" and is_splink(grid.header)
     if "p" not in positions:
@@ -33,14 +37,19 @@ def interpret(grid: Grid, table: str, faults: Faults) -> Rows:
         for name, at in positions.items()
     }
     columns = {name: values if name == "p" else trim(values) for name, (values, _) in parsed.items()}
-    if table == "references":
-        columns |= _properties(grid, others)
+    if shares is not None and labels == "one":
+        columns["p"] = pc.multiply(columns.get("p", 1.0), shares)
+    properties = GivenProperties({}, {}, None)
+    if table in ("references", "edges"):
+        properties = read_properties(grid, others, grid.columns[positions["p"]] if "p" in positions else None)
+        columns |= properties.columns
     elif table == "links":
         columns |= dataset_columns(others)
     if not splink and (ignored := [name for name, _ in others if name not in columns]):
         warn(f"{grid.origin}: ignored the column(s) {', '.join(map(quote, ignored[:12]))}.")
 
-    rows = Rows(pa.table(columns), grid.origin, grid.lines, grid.unit)
+    known = properties.spellings, Conventions(properties.numbers, dates)
+    rows = Rows(pa.table(columns), grid.origin, grid.lines, grid.unit, *known, several_labels=shares is not None)
     for name, at in positions.items():
         _flag_cells(rows, name, grid.columns[at], parsed[name], faults)
     if table == "references":
@@ -86,15 +95,6 @@ def _check_none_is_p(grid: Grid, table: str, others: list[tuple[str, Column]]) -
             raise InputError(f"{problem} Rename it to 'p', or else remove it or add a column 'p'.")
         if fractions and any(cell.strip().casefold() == "label" for cell in grid.header):
             warn(f"{problem} It was read as a property.")
-
-
-def _properties(grid: Grid, others: list[tuple[str, Column]]) -> dict[str, pa.ChunkedArray]:
-    properties = {}
-    for name, column in others:
-        if name in properties:
-            raise InputError(f"{grid.header_place}: there are two columns named {quote(name)}")
-        properties[name] = as_property(column)
-    return properties
 
 
 def _flag_cells(rows: Rows, name: str, given: Column, parsed: Parsed, faults: Faults) -> None:

@@ -53,7 +53,15 @@ def read_delimited(text: bytes, table: str, origin: str, faults: Faults) -> Grid
     cells, lines = _drop_blank_rows(cells, lines)
     padded = _is_padded(head[header.first_line - 1 : header.last_line + 1], header)
     columns = [trim(column) if padded else column for column in cells.columns]
-    return Grid(header.cells, columns, origin, lines, header_line=header.first_line)
+    return Grid(
+        header.cells,
+        columns,
+        origin,
+        lines,
+        header_line=header.first_line,
+        text_spells=True,
+        delimiter=header.delimiter,
+    )
 
 
 def _candidates(head: list[bytes]) -> Iterator[Header]:

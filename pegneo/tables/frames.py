@@ -1,6 +1,7 @@
 """Take a pandas, polars or Arrow table, without importing the library that made it."""
 
 import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,11 +25,12 @@ def read_frame(frame: Any, origin: str) -> Grid:
 
 
 def _from_pandas(series: Any) -> Column:
-    try:
-        column = pa.array(series, from_pandas=True)
-    except (pa.ArrowException, OverflowError, TypeError, ValueError):
-        return [None if blank else value for value, blank in zip(series, series.isna(), strict=True)]
-    return column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
+    # Arrow would make objects of several kinds fit the first: a time after a date would lose its hours.
+    if series.dtype != object or sys.modules["pandas"].api.types.infer_dtype(series) in ("string", "integer"):
+        with suppress(pa.ArrowException, OverflowError, TypeError, ValueError):
+            column = pa.array(series, from_pandas=True)
+            return column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
+    return [None if blank else value for value, blank in zip(series, series.isna(), strict=True)]
 
 
 def _from_stream(frame: Any, origin: str) -> pa.Table:

@@ -11,6 +11,7 @@ from pegneo.reporting import warn
 from pegneo.tables.cells import as_names, trim
 from pegneo.tables.grid import Grid, quote
 from pegneo.tables.headers import claims
+from pegneo.tables.labels import UNSTATED
 
 _LINK_TYPE = "SAME_AS"
 Record = dict[str, object]
@@ -24,14 +25,19 @@ def is_graph(source: object) -> bool:
 def read_graph(graph: Any) -> dict[str, Grid]:
     """The references, the edges and, if there are any, the links."""
     _check_nodes_differ(list(graph))
-    edges, links = [], []
+    edges, links, ignored = [], [], set()
     for source, target, attributes in graph.edges(data=True):
         record = _record(attributes, "edges")
+        for name in ("source", "target"):
+            if name in attributes and str(attributes[name]) not in (str(source), str(target)):
+                ignored.add(name)
         if str(record.get("type")).strip() == _LINK_TYPE:
             del record["type"]
             links.append(record | {"left": source, "right": target})
         else:
             edges.append(record | {"source": source, "target": target})
+    for name in sorted(ignored):
+        warn(f"The graph's edges: ignored the attribute {name!r}, which names an end of an edge. Rename it to keep it.")
     if not graph.is_directed():
         _check_undirected(edges)
     grids = {
@@ -65,7 +71,7 @@ def _record(attributes: Mapping[object, object], table: str) -> Record:
 def _renamed(attributes: tuple[object, ...], table: str) -> list[str]:
     """Attributes under the names of the columns, or blank where the graph's structure already gives that column."""
     names = [str(name) for name in attributes]
-    structure = ("id",) if table == "references" else ("source", "target", "left", "right")
+    structure = ("id",) if table == "references" else ("source", "target")
     for column, cells in claims(names, table).items():
         if column not in structure and len(cells) == 1:
             names[cells[0]] = column
@@ -74,7 +80,7 @@ def _renamed(attributes: tuple[object, ...], table: str) -> list[str]:
 
 def _grid(records: list[Record], required: list[str], origin: str) -> Grid:
     header = list(dict.fromkeys([*required, *(name for record in records for name in record)]))
-    columns = [[record.get(name, 1.0 if name == "p" else None) for record in records] for name in header]
+    columns = [[record.get(name, UNSTATED if name == "p" else None) for record in records] for name in header]
     return Grid(header, list(columns), origin)
 
 

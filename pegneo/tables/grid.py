@@ -21,6 +21,9 @@ class Grid:
     lines: Longs | None = None
     unit: str = "line"
     header_line: int | None = None
+    #: Whether its text may stand for numbers, booleans and dates, as in a file that a person typed.
+    text_spells: bool = False
+    delimiter: str | None = None
 
     @property
     def header_place(self) -> str:

@@ -2,10 +2,12 @@
 
 import os
 from pathlib import Path
+from typing import Literal
 
 from pegneo.errors import InputError
 from pegneo.model.description import Description
-from pegneo.model.rows import COLUMNS, Faults, Rows
+from pegneo.model.rows import COLUMNS, Faults, Labels, Rows, check_labels, has_several
+from pegneo.model.spelling import Spelling
 from pegneo.model.validate import describe
 from pegneo.tables.columns import interpret
 from pegneo.tables.decoding import check_encoding
@@ -25,6 +27,8 @@ def read(
     sets: object = None,
     links: object = None,
     encoding: str | None = None,
+    dates: Literal["day-first", "month-first"] | None = None,
+    labels: Labels = None,
 ) -> Description:
     """Read and check an uncertain graph.
 
@@ -32,10 +36,18 @@ def read(
     path, or a pandas, polars or Arrow table; beside a folder, it takes the place of that file. Only references are
     required. `encoding` is that of the text files which aren't Unicode, such as "cp1251".
 
+    `dates` says how to read a column of dates such as 03/01/2021, where none of its cells settles that. With
+    `labels="several"` an entity may have any number of labels, and with "one" they are alternatives. The default is
+    "several" if the input gives some reference a list of labels and no probabilities for them.
+
     Raises `InputError` with the first several faults, each with its file and line.
     """
     if encoding is not None:
         check_encoding(encoding)
+    check_labels(labels)
+    if dates not in (None, "day-first", "month-first"):
+        raise InputError(f"dates must be 'day-first' or 'month-first', not {dates!r}.")
+    order = Spelling(dates) if dates else None
     named = {"references": references, "edges": edges, "sets": sets, "links": links}
     given = {table: value for table, value in named.items() if value is not None}
     faults = Faults()
@@ -44,14 +56,14 @@ def read(
     tables: dict[str, Rows] = {}
     for table in filter(given.__contains__, COLUMNS):
         try:
-            tables[table] = interpret(_grid(given[table], table, encoding, faults), table, faults)
+            tables[table] = interpret(_grid(given[table], table, encoding, faults), table, faults, labels, order)
         except InputError as error:
             faults.add(str(error))
     if "references" not in tables:
         faults.check()
     if "links" in tables:
         check_sources(tables["references"], tables["links"], faults)
-    return describe(**tables, faults=faults)
+    return describe(**tables, faults=faults, several_labels=has_several(tables["references"], labels))
 
 
 def _tables_of(source: object, given: set[str], faults: Faults) -> dict[str, object]:

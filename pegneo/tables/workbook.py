@@ -1,5 +1,6 @@
 """Read a table from an xlsx workbook."""
 
+import datetime
 import io
 import re
 import warnings
@@ -55,9 +56,26 @@ def _grid(sheet: Any, table: str, origin: str) -> Grid:
     body = list(chain(head[at + 1 :], rows))
     widest_line, widest = max([head[at], *body], key=lambda row: len(row[1]))
     check_columns(f"{origin}, row {widest_line}", len(widest))
-    columns: list[Column] = [[cells[n] if n < len(cells) else None for _, cells in body] for n in range(len(widest))]
+    columns: list[Column] = [
+        _with_dates([cells[n] if n < len(cells) else None for _, cells in body]) for n in range(len(widest))
+    ]
     lines = np.array([line for line, _ in body], np.int64)
-    return Grid(_texts(header) + [""] * (len(widest) - len(header)), columns, origin, lines, "row", header_line)
+    return Grid(
+        _texts(header) + [""] * (len(widest) - len(header)),
+        columns,
+        origin,
+        lines,
+        "row",
+        header_line,
+        text_spells=True,
+    )
+
+
+def _with_dates(cells: list[object]) -> list[object]:
+    """A workbook keeps a date as its midnight, so a column with no other time holds dates."""
+    if any(isinstance(cell, datetime.datetime) and cell.time() != datetime.time() for cell in cells):
+        return cells
+    return [cell.date() if isinstance(cell, datetime.datetime) else cell for cell in cells]
 
 
 def _head(rows: Iterator[Row]) -> list[Row]:

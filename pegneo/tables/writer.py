@@ -13,13 +13,15 @@ from pegneo.errors import InputError
 from pegneo.model.arrays import Ids
 from pegneo.model.description import DEFAULT_TYPE, NO_LABEL, Description
 from pegneo.model.rows import COLUMNS
+from pegneo.reporting import warn
 from pegneo.tables.folder import files_of
 
 
 def write(description: Description, folder: str | os.PathLike[str]) -> None:
     """Write `references.csv`, `edges.csv` and, where there are any, `sets.csv` or `links.csv`.
 
-    The folder is made if it is missing. One that already holds a table, in any format, is refused.
+    The folder is made if it is missing. One that already holds a table, in any format, is refused. A table with
+    lists, which CSV can't hold, is written as Parquet.
     """
     folder = Path(os.path.expanduser(folder))
     parts: dict[str, Path] = {}
@@ -29,27 +31,32 @@ def write(description: Description, folder: str | os.PathLike[str]) -> None:
             raise InputError(f"{folder}: already holds {', '.join(present)}. Choose another folder, or remove them.")
         try:
             for name, table in _tables(description).items():
-                parts[name] = folder / f".{name}.{os.getpid()}.part"
-                _write_csv(table, parts[name])
+                has_lists = any(map(pa.types.is_large_list, table.schema.types))
+                part = parts[f"{name}.{'parquet' if has_lists else 'csv'}"] = folder / f".{name}.{os.getpid()}.part"
+                (_write_parquet if has_lists else _write_csv)(table, part)
             # A folder is unreadable without its references. They appear last, so no half-written one is taken as whole.
             for name in reversed(parts):
-                parts[name].rename(folder / f"{name}.csv")
+                parts[name].rename(folder / name)
         finally:
             for part in parts.values():
                 part.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: can't be written: {error.strerror or error}") from error
+    if description.several_labels:
+        warn(f"{folder}: read it with `--labels several` (labels='several' in Python), which its files don't say.")
 
 
 def _tables(description: Description) -> dict[str, pa.Table]:
     ids, edges, sets, links = description.references["id"], description.edges, description.sets, description.links
     columns = {"source": ids.take(edges.source), "target": ids.take(edges.target), "p": edges.p}
-    if set(description.type_names) - {DEFAULT_TYPE}:
+    properties = {name: own.cells for name, own in description.edge_properties.items()}
+    # Without a column of types, a property such as `relation` would be read as it.
+    if set(description.type_names) - {DEFAULT_TYPE} or properties:
         columns["type"] = _names(description.type_names, edges.type)
     if (edges.source_label != NO_LABEL).any():
         columns["source_label"] = _names(description.label_names, edges.source_label)
         columns["target_label"] = _names(description.label_names, edges.target_label)
-    tables = {"references": _references(description), "edges": pa.table(columns)}
+    tables = {"references": _references(description), "edges": pa.table(columns | properties)}
     if len(sets.p):
         names = description.set_names.take(sets.set)
         tables["sets"] = pa.table({"set": names, "reference": ids.take(sets.reference), "p": sets.p})
@@ -72,6 +79,12 @@ def _references(description: Description) -> pa.Table:
 
 def _names(names: list[str], numbers: Ids) -> pa.Array:
     return pa.array(names, pa.large_string()).take(pa.array(numbers, mask=numbers == NO_LABEL))
+
+
+def _write_parquet(table: pa.Table, path: Path) -> None:
+    import pyarrow.parquet as pq
+
+    pq.write_table(table, path)
 
 
 def _write_csv(table: pa.Table, path: Path) -> None:

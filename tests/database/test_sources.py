@@ -1,5 +1,7 @@
 """A graph that is already in Neo4j, used in place."""
 
+import datetime
+
 import pytest
 
 import pegneo
@@ -56,7 +58,7 @@ def source(request, tmp_path):
 
 def test_it_answers_and_is_verified_through_its_source(graph, driver, users_graph, source):
     world = users_world()
-    graph.build(source=source)
+    graph.build(source=source, labels="one")
     assert graph.status().current
     for verify in ("auto", "always"):
         assert as_dict(graph.match(PAYMENT.text, 0.01, verify=verify)) == pytest.approx(world.matches(PAYMENT, 0.01))
@@ -98,7 +100,7 @@ def test_nodes_without_ids_or_labels_and_properties_of_any_type(graph, driver):
     cypher(driver, "CREATE ({born: date('2001-02-03'), tags: ['x', 'y'], size: 1})-[:KNOWS]->(:B {size: 2.5})")
     graph.build(source="property-graph")
     (match,) = graph.match("(a)-[:KNOWS]->(b:B) WHERE a.born STARTS WITH '2001' AND a.size < 2", 1, verify="always")
-    assert (match["a"].labels, match["a"].get("born"), match["b"].get("size")) == ({}, "2001-02-03", 2.5)
+    assert (match["a"].labels, match["a"].get("born"), match["b"].get("size")) == ({}, datetime.date(2001, 2, 3), 2.5)
 
 
 def test_a_probability_under_another_usual_name(graph, driver):
@@ -155,6 +157,8 @@ def test_queries_saved_on_windows(driver, users_graph, tmp_path, encoding):
         ({"references": "MATCH (n:Entity) RETURN 1 AS id, labels(n) AS label"}, "several nodes have the id '1'"),
         ({"references": "RETURN 1 AS id", "edges": "RETURN 1 AS source, 2 AS target"}, "target '2' is not the id"),
         ({"references": "RETURN 1 AS id", "edges": "RETURN 1 AS source, 1 AS target, 1 AS typ"}, "mean 'type'"),
+        ({"references": "RETURN 1 AS id", "edges": "RETURN 1 AS source, 1 AS target, 0.5 AS w"}, "'w' may be meant"),
+        ({"references": "RETURN 1 AS id", "links": "RETURN 1 AS left, 1 AS right, 1 AS since"}, "unknown column"),
         ({"references": "RETURN 1 AS id", "edge": "RETURN 1"}, "mean 'edges'"),
         ({"edges": QUERIES["edges"]}, r"no references\.cypher"),
     ],

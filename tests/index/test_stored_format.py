@@ -75,6 +75,43 @@ def test_version_1_status(estimated):
     assert status.estimated_components == 1
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(a)-[r {since: 1}]-(b)",
+        "(a)-[r]-(b) WHERE r.since > 1",
+        "(a)-[r]-(b) WHERE r['since'] > 1",
+        "(a)-[r]-(b) WHERE 'since' IN keys(r)",
+        "(a)-[r]-(b) RETURN r.since",
+        "(a)-[r]-(b) RETURN r",
+    ],
+)
+def test_version_1_says_to_rebuild_for_the_properties_of_edges(estimated, text):
+    with pytest.raises(pegneo.PatternError, match=r"kept no properties of edges\. Rebuild"):
+        estimated.match(text, 0.5)
+
+
+def test_version_1_answers_conditions_that_need_no_more_than_it_has(estimated):
+    every = estimated.count("(a)--(b)", 0.5)
+    assert estimated.count("(a)-[r]-(b) WHERE type(r) <> ''", 0.5) == every > 0
+    assert every / 2 <= estimated.count("(a)--(b) WHERE a.id < b.id", 0.5) < every
+
+
+@pytest.mark.parametrize(
+    ("condition", "ids"),
+    [
+        ("v.born > size(v.name) * 600", ["p01", "p02", "p03", "p05", "p06"]),
+        ("v.born > v.joined.day AND v.joined.month = 3", ["p02"]),
+        ("v.joined = '2020-02-02T00:00'", ["p01"]),
+        ("v.active", ["p01", "p02", "p04", "p05"]),
+        ("v.born > 999 AND v.born < '999'", ["p01", "p02", "p03", "p04", "p05", "p06"]),
+    ],
+)
+def test_version_1_compares_text_by_kind(estimated, condition, ids):
+    matches = estimated.match(f"(v) WHERE v.id < 'p07' AND {condition}", 0.01)
+    assert sorted(match["v"].references[0] for match in matches if len(match["v"].references) == 1) == ids
+
+
 def stored_names(folder):
     """Each name in a build's files, with the type of an array."""
     names = {}

@@ -33,9 +33,9 @@ def test_doubtful_columns_are_refused(folder, refusal, table, text, message):
     assert message in refusal(folder(**{table: text}))
 
 
-def test_other_columns_of_edges_are_ignored_with_a_warning(folder):
-    with pytest.warns(PegneoWarning, match=r"edges.csv: ignored the column\(s\) 'since', 'note'"):
-        assert facts(read(folder(edges="since,target,source,note\n1999,a,b,x")))["edges"] == [("b", "a", "RELATED", 1)]
+def test_other_columns_of_links_are_ignored_with_a_warning(folder):
+    with pytest.warns(PegneoWarning, match=r"links.csv: ignored the column\(s\) 'since', 'note'"):
+        assert facts(read(folder(links="since,left,right,note\n1999,a,b,x")))["links"] == [("a", "b", 1)]
 
 
 def test_a_column_of_its_own_name_leaves_an_alias_a_property(folder):

@@ -22,7 +22,7 @@ def test_bare_nodes_and_typed_properties():
     graph = nx.Graph([(1, (0, 1))])
     graph.add_node(1, age=3, share=0.5, alive=True, tags=["x"])
     found = facts(read(graph))
-    assert found["references"][1] == {"id": "1", "age": 3, "alive": True, "share": 0.5, "tags": "['x']"}
+    assert found["references"][1] == {"id": "1", "age": 3, "alive": True, "share": 0.5, "tags": ["x"]}
     assert found["edges"] == [("1", "(0, 1)", "RELATED", 1)]
 
 
@@ -69,7 +69,7 @@ def test_a_node_is_its_own_id():
         ({}, {"weight": 0.5}, "'weight' may be meant as it"),
         ({}, {"source_label": "x", "target_label": "y"}, "doesn't keep which end is the source"),
         ({"label": {"x": 0.5}, "p": 0.5}, {}, "not both"),
-        ({"label": ["x", "y"]}, {}, "the graph's nodes, at id='a': label is"),
+        ({"label": [["x"], "y"]}, {}, "the graph's nodes, at id='a': label is"),
     ],
 )
 def test_wrong_attributes_are_refused(refusal, node, edge, message):

@@ -4,7 +4,6 @@ import datetime
 import decimal
 import subprocess
 import sys
-import uuid
 
 import numpy as np
 import pandas as pd
@@ -81,10 +80,10 @@ def test_doubtful_ids_are_refused(refusal, values, message):
         (pa.array([0.1], pa.float32()), 0.1),
         (pa.array([True]), True),
         (pa.array([2**63], pa.uint64()), str(2**63)),
-        (pa.array([decimal.Decimal("1.50")]), "1.50"),
-        (pa.array([datetime.date(2024, 2, 1)]), "2024-02-01"),
-        (pa.array([[1, 2]]), "[1, 2]"),
-        (pa.array([uuid.UUID(int=1).bytes], pa.uuid()), str(uuid.UUID(int=1))),
+        (pa.array([decimal.Decimal("1.50")]), 1.5),
+        (pa.array([decimal.Decimal("15")]), 15),
+        (pa.array([datetime.date(2024, 2, 1)]), datetime.date(2024, 2, 1)),
+        (pa.array([[1, 2]]), [1, 2]),
     ],
 )
 def test_types_of_properties(given, kept):
@@ -106,7 +105,7 @@ def test_xlsx_cells(folder):
     ]
     found = facts(read(folder(references=workbook({"A2": "000", "C2": "0%"}, Sheet=rows))))
     assert found["labels"] == [("007", "x", 0.8), ("999999999999999", "2", 0.5)]
-    assert found["references"][0] == {"id": "007", "age": 30, "born": "2000-01-02", "mixed": "1"}
+    assert found["references"][0] == {"id": "007", "age": 30, "born": datetime.date(2000, 1, 2), "mixed": "1"}
 
 
 @pytest.mark.parametrize(

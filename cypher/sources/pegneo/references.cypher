@@ -3,5 +3,5 @@
 MATCH (reference:PegReference) /* USING INDEX SEEK reference:PegReference(id) WHERE reference.id IN $ids */
 RETURN reference.id AS id,
        reference.label AS label,
-       coalesce(reference.p, 1.0) AS p,
+       reference.p AS p,
        properties(reference) AS properties

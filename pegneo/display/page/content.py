@@ -3,6 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
+from pegneo.display.cells import single
 from pegneo.display.page.layout import CARD_LINES, Shape, lay_out
 from pegneo.display.text import probability_text
 from pegneo.reporting import printable
@@ -119,6 +120,6 @@ def _figure(p: float, standard_error: float = 0.0, approximate: bool = False) ->
 
 
 def _text(value: Any) -> str:
-    text = str(value).lower() if isinstance(value, bool) else str(value)
+    text = single(value)
     cut = len(text) - MOST_CHARACTERS
     return printable(f"{text[:MOST_CHARACTERS]}… ({cut:,} more characters)" if cut > 0 else text)

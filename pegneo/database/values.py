@@ -1,0 +1,129 @@
+"""Values of properties, between the driver's classes and the model's columns."""
+
+import datetime
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import neo4j
+import numpy as np
+import pyarrow as pa
+from neo4j.spatial import Point
+from neo4j.time import Date, DateTime, Duration, Time
+
+from pegneo.model.calendar import DAY, MOMENT, SECOND
+from pegneo.model.kinds import FAR_DATES, NANOSECONDS, TEXT, Typed, typed
+
+_SIMPLE = {str, int, float, bool, type(None)}
+
+
+class _FarDate(str):
+    """The ISO text of a date or time that the driver can't decode."""
+
+
+class _Text:
+    """A value of no kind. The driver's durations and points are tuples, which would pass for lists."""
+
+    def __init__(self, value: object) -> None:
+        self._text = str(value)
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+def values_of(record: neo4j.Record) -> Sequence[Any]:
+    """A record's values, even those that it would refuse to give."""
+    try:
+        return tuple(iter(record))
+    except neo4j.exceptions.BrokenRecordError:
+        return [_mended(value) for value in tuple.__iter__(record)]
+
+
+def _mended(value: Any) -> Any:
+    """What the driver can't decode, and maybe each list or map around it, is a stand-in with the raw data."""
+    if not hasattr(value, "raw_data"):
+        return value
+    raw = value.raw_data
+    if isinstance(raw, list):
+        return [_mended(item) for item in raw]
+    if isinstance(raw, dict):
+        return {name: _mended(item) for name, item in raw.items()}
+    # Bolt's structures: a date is days since 1970, and a time is seconds and nanoseconds, local or in UTC.
+    if raw.tag == b"D":
+        return _FarDate(_iso_date(raw.fields[0]))
+    if raw.tag not in (b"d", b"I", b"i"):
+        return _Text((raw.tag, [_mended(field) for field in raw.fields]))
+    days, seconds = divmod(raw.fields[0], DAY // SECOND)
+    clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}.{raw.fields[1]:09}".rstrip("0")
+    return _FarDate(f"{_iso_date(days)}T{clock.rstrip('.')}{'' if raw.tag == b'd' else 'Z'}")
+
+
+def _iso_date(days: int) -> str:
+    year, month, day = str(np.datetime64(days, "D")).rsplit("-", 2)
+    return f"{int(year):04}-{month}-{day}" if 0 <= int(year) <= 9999 else f"{int(year):+05}-{month}-{day}"
+
+
+def text_of(value: object) -> str:
+    value = _mended(value)
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def as_text(values: Sequence[Any]) -> pa.Array:
+    if not set(map(type, values)) <= {str, type(None)}:
+        values = [None if value is None else text_of(value) for value in values]
+    return pa.array(values, TEXT)
+
+
+def as_property(values: Sequence[Any], like: pa.DataType | None) -> Typed:
+    losses: set[str] = set()
+    if not set(map(type, values)) <= _SIMPLE:
+        values = [_native(value, losses) for value in values]
+    column = typed(values, text_of, like)
+    return column._replace(is_mixed=column.is_mixed or FAR_DATES in losses, losses=column.losses | losses)
+
+
+def as_format_1_property(values: Sequence[Any], like: pa.DataType | None) -> Typed:
+    """As an index of format 1 has it: a number or a boolean if all its values are, and otherwise the driver's text."""
+    kinds = set(map(type, values)) - {type(None)}
+    if like == TEXT or kinds not in ({int}, {float}, {int, float}, {bool}):
+        return Typed(as_text(values))
+    return typed(values, text_of, like)
+
+
+def _native(value: Any, losses: set[str]) -> Any:
+    value = _mended(value)
+    if isinstance(value, list):
+        return [_native(item, losses) for item in value]
+    if isinstance(value, Duration | Point):
+        return _Text(value)
+    if isinstance(value, Date | DateTime | Time):
+        if getattr(value, "nanosecond", 0) % 1_000:
+            losses.add(NANOSECONDS)
+        with suppress(ValueError, OverflowError):
+            native = value.to_native()
+            return (
+                native.astimezone(datetime.UTC) if isinstance(native, datetime.datetime) and native.tzinfo else native
+            )
+        value = _FarDate(value)
+    if isinstance(value, _FarDate):
+        losses.add(FAR_DATES)
+    return value
+
+
+def as_maps(table: pa.Table) -> list[dict[str, Any]]:
+    """Each row, for the driver to send."""
+    rows: list[dict[str, Any]] = table.to_pylist()
+    for field in table.schema:
+        if field.type in (MOMENT, pa.large_list(MOMENT)):
+            for row in rows:
+                row[field.name] = _with_offset(row[field.name])
+    return rows
+
+
+def _with_offset(value: Any) -> Any:
+    """In Cypher, a time in the zone named UTC doesn't equal the same time written with `Z`."""
+    if isinstance(value, list):
+        return [_with_offset(item) for item in value]
+    return value and value.replace(tzinfo=datetime.UTC)

@@ -1,0 +1,30 @@
+"""One query's text, and what is said about it."""
+
+import datetime
+from collections.abc import Callable
+from functools import cached_property
+
+from pegneo.errors import PatternError
+from pegneo.language.tokens import error_at
+from pegneo.reporting import warn
+
+
+class Asked:
+    """It holds for all the query's rows and batches."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self._complaints: set[str] = set()
+
+    @cached_property
+    def now(self) -> datetime.datetime:
+        return datetime.datetime.now(datetime.UTC)
+
+    def error(self, at: int, message: str) -> PatternError:
+        return error_at(self.text, at, message)
+
+    def complain(self, subject: str, wording: Callable[[], str]) -> None:
+        """Warn, once for each subject."""
+        if subject not in self._complaints:
+            self._complaints.add(subject)
+            warn(wording())

@@ -1,0 +1,1 @@
+"""Cypher's values as columns, and what its operators and functions make of them."""

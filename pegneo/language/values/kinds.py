@@ -1,0 +1,189 @@
+"""A column of values is an Arrow array.
+
+What Arrow has no type for is a struct whose first field names the kind. Values of several kinds in one column are a
+struct with a field for each, and `for_each_kind` hides that from the functions.
+"""
+
+from collections.abc import Callable, Sequence
+from enum import StrEnum
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pegneo.model import calendar
+from pegneo.model.arrays import Array, Flags, Longs, offsets
+
+Values: TypeAlias = pa.Array
+TEXT = pa.large_string()
+#: Whole numbers beyond 64 bits. They can be compared exactly; in arithmetic they are floats.
+BIG = pa.decimal256(76, 0)
+
+
+class Kind(StrEnum):
+    """In the order of ORDER BY, and as messages name them."""
+
+    MAP = "a map"
+    NODE = "a node"
+    RELATIONSHIP = "a relationship"
+    LIST = "a list"
+    PATH = "a path"
+    MOMENT = "a datetime"
+    LOCAL_MOMENT = "a local datetime"
+    DATE = "a date"
+    CLOCK = "a time of day"
+    DURATION = "a duration"
+    TEXT = "text"
+    BOOLEAN = "a boolean"
+    INTEGER = "an integer"
+    BIG = "a very large integer"
+    FLOAT = "a float"
+    NULL = "null"
+    MIXED = "several kinds"
+
+
+NUMBERS = (Kind.INTEGER, Kind.FLOAT, Kind.BIG)
+ELEMENTS = (Kind.NODE, Kind.RELATIONSHIP)
+#: Those that name a point in the calendar.
+DATED = (Kind.DATE, Kind.LOCAL_MOMENT, Kind.MOMENT)
+TIMES = (*DATED, Kind.CLOCK)
+_SCALARS = {
+    pa.null(): Kind.NULL,
+    pa.bool_(): Kind.BOOLEAN,
+    pa.int64(): Kind.INTEGER,
+    pa.float64(): Kind.FLOAT,
+    BIG: Kind.BIG,
+    TEXT: Kind.TEXT,
+    calendar.DATE: Kind.DATE,
+    calendar.CLOCK: Kind.CLOCK,
+    calendar.LOCAL_MOMENT: Kind.LOCAL_MOMENT,
+    calendar.MOMENT: Kind.MOMENT,
+}
+
+
+class ValueProblem(Exception):
+    """A value can't be used as asked. The evaluator adds the place."""
+
+
+def kind_of(values: Values) -> Kind:
+    if isinstance(values, pa.StructArray):
+        return Kind[values.type.field(0).name]
+    return Kind.LIST if isinstance(values, pa.LargeListArray) else _SCALARS[values.type]
+
+
+def wrong_kind(what: str, *arguments: Values) -> ValueProblem:
+    return ValueProblem(f"{what} can't be used on {' and '.join(map(kind_of, arguments))}")
+
+
+def present(values: Values) -> Flags:
+    return np.asarray(values.is_valid()) if values.null_count else np.ones(len(values), np.bool_)
+
+
+def is_true(values: Values) -> Flags:
+    return np.asarray(values.cast(pa.bool_()).fill_null(False))
+
+
+def integers(numbers: Array) -> Values:
+    return pa.array(numbers.astype(np.int64, copy=False))
+
+
+def at_rows(values: Values, rows: Array) -> Values:
+    """Null where the row is negative."""
+    return values.take(pa.array(rows, mask=rows < 0))
+
+
+def compound(kind: Kind, fields: Sequence[Values], missing: Flags | None = None, names: Sequence[str] = ()) -> Values:
+    names = [kind.name, *(names or map(str, range(1, len(fields))))]
+    return pa.StructArray.from_arrays(list(fields), names, mask=None if missing is None else pa.array(missing))
+
+
+def elements(kind: Kind, numbers: Array) -> Values:
+    """Nodes, as the numbers of references; or relationships, as those of edge rows. A negative one is null."""
+    return compound(kind, [integers(numbers)], numbers < 0)
+
+
+def numbers_of(values: Values) -> Longs:
+    """The inverse of `elements`."""
+    if kind_of(values) == Kind.NULL:
+        return np.full(len(values), -1)
+    return np.asarray(values.flatten()[0].fill_null(-1))
+
+
+def maps(fields: dict[str, Values], count: int, missing: Flags | None = None) -> Values:
+    keys = sorted(fields)
+    return compound(Kind.MAP, [pa.nulls(count), *(fields[key] for key in keys)], missing, [f".{key}" for key in keys])
+
+
+def fields_of(values: Values) -> dict[str, Values]:
+    """The inverse of `maps`."""
+    return {field.name[1:]: own for field, own in list(zip(values.type, values.flatten(), strict=True))[1:]}
+
+
+def lists(lengths: Array, items: Values, missing: Flags | None = None) -> Values:
+    return pa.LargeListArray.from_arrays(offsets(lengths), items, mask=None if missing is None else pa.array(missing))
+
+
+def lengths_of(values: Values) -> Longs:
+    """Of lists. A null one is empty."""
+    return np.asarray(pc.list_value_length(values).fill_null(0))
+
+
+def split(values: Values) -> list[tuple[Longs, Values]]:
+    """The values of each kind, without nulls, and their rows."""
+    parts = []
+    for part in values.flatten()[1:] if kind_of(values) == Kind.MIXED else [values]:
+        if part.null_count < len(part):
+            rows = np.flatnonzero(present(part))
+            parts.append((rows, part.take(rows) if part.null_count else part))
+    return parts
+
+
+def concat(columns: Sequence[Values]) -> Values:
+    if len(columns) == 1:
+        return columns[0]
+    if columns and all(column.type == columns[0].type for column in columns):
+        return pa.concat_arrays(list(columns))
+    starts = offsets(np.array([len(column) for column in columns], np.int64)).tolist()
+    return scatter(starts[-1], [(np.arange(a, a + len(own)), own) for a, own in zip(starts, columns, strict=False)])
+
+
+def scatter(count: int, parts: Sequence[tuple[Longs, Values]]) -> Values:
+    """A column with some values in some rows, and null in the rest."""
+    alike: dict[Any, list[tuple[Longs, Values]]] = {}
+    for rows, values in parts:
+        for own, part in split(values):
+            kind = kind_of(part)
+            alike.setdefault((kind, *fields_of(part)) if kind == Kind.MAP else (kind,), []).append((rows[own], part))
+    columns = []
+    for _, group in sorted(alike.items()):
+        rows, places = np.concatenate([rows for rows, _ in group]), np.full(count, -1)
+        places[rows] = np.arange(len(rows))
+        columns.append(at_rows(_concat_alike([part for _, part in group]), places))
+    if len(columns) < 2:
+        return columns[0] if columns else pa.nulls(count)
+    missing = ~np.logical_or.reduce([present(column) for column in columns])
+    return compound(Kind.MIXED, [pa.nulls(count), *columns], missing)
+
+
+def _concat_alike(parts: list[Values]) -> Values:
+    """Of one kind and with no nulls, though what they hold may differ."""
+    if all(part.type == parts[0].type for part in parts):
+        return concat(parts)
+    if kind_of(parts[0]) == Kind.LIST:
+        return lists(np.concatenate(list(map(lengths_of, parts))), concat([part.flatten() for part in parts]))
+    fields = [concat(own) for own in zip(*(part.flatten() for part in parts), strict=True)]
+    return pa.StructArray.from_arrays(fields, [field.name for field in parts[0].type])
+
+
+def for_each_kind(function: Callable[..., Values], *arguments: Values) -> Values:
+    """Call a function on arguments that are each of one kind and have no nulls. Other rows are null."""
+    count = len(arguments[0])
+    for place, values in enumerate(arguments):
+        if values.null_count or not count or kind_of(values) == Kind.MIXED:
+            parts = []
+            for rows, part in split(values):
+                own = [part if other == place else column.take(rows) for other, column in enumerate(arguments)]
+                parts.append((rows, for_each_kind(function, *own)))
+            return scatter(count, parts)
+    return function(*arguments)

@@ -1,0 +1,119 @@
+"""The edge rows behind matches, and which of them the conditions leave.
+
+A match holds if some choice of a record for each variable, and of a row for each edge, meets the whole WHERE. A row
+counts if it is in such a choice.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pegneo.language import Edge, Pattern
+from pegneo.language.evaluate import holds
+from pegneo.language.scope import Facts, Scope
+from pegneo.language.values.kinds import Kind, elements
+from pegneo.matching.bind import qualifying_kinds
+from pegneo.matching.filters import meets
+from pegneo.memory import MemoryGuard
+from pegneo.model.arrays import Flags, Ids, Longs, expand, offsets_of, ranges, sort_order, stack, take
+from pegneo.model.description import NO_LABEL
+from pegneo.model.graph import EntityGraph
+
+#: Choices that are weighed in one step.
+_AT_ONCE = 1 << 20
+
+
+class Behind(NamedTuple):
+    """The rows that qualify for one edge of the pattern, in the order of the matches."""
+
+    match: Longs
+    row: Longs
+    #: Whether the row runs from the edge's target to its source.
+    backward: Flags
+    #: Whether the conditions leave it.
+    counts: Flags
+
+
+class Choices(NamedTuple):
+    #: For each match.
+    holds: Flags
+    #: By the edge's number, for those that a condition concerns.
+    edges: dict[int, Behind]
+
+    def behind(self, graph: EntityGraph, pattern: Pattern, matches: Ids, edge: int) -> Behind:
+        return self.edges[edge] if edge in self.edges else rows_behind(graph, pattern, matches, pattern.edges[edge])
+
+
+def rows_behind(graph: EntityGraph, pattern: Pattern, matches: Ids, edge: Edge) -> Behind:
+    identity, edges = graph.identity, graph.description.edges
+    match, at = expand(identity.member_start, matches[:, edge.source])
+    origin, other_at = expand(identity.member_start, matches[match, edge.target])
+    match, near, far = match[origin], identity.members[at[origin]], identity.members[other_at]
+    kinds, parts = qualifying_kinds(edge, graph, edge.source), []
+    for backward in (False, True):
+        ends = (edge.target, edge.source) if backward else (edge.source, edge.target)
+        pair, row = ranges(*graph.description.edges_between(*((far, near) if backward else (near, far))))
+        fits = kinds[2 * edges.type[row] + backward]
+        for end, label in zip(ends, (edges.source_label[row], edges.target_label[row]), strict=True):
+            if (names := pattern.variables[end].labels) and (label != NO_LABEL).any():
+                fits &= (label == NO_LABEL) | np.isin(graph.description.label_names, list(names))[label]
+        count = np.count_nonzero(fits)
+        parts.append(Behind(match[pair[fits]], row[fits], np.full(count, backward), np.ones(count, np.bool_)))
+    found = stack(*parts)
+    return take(found, sort_order(found.match))
+
+
+def choose(graph: EntityGraph, pattern: Pattern, matches: Ids, facts: Facts) -> Choices:
+    spanned = {name for condition in pattern.conditions for name in condition.variables()}
+    #: For each variable that a condition spans: the match of each of its options, and the option's number.
+    options: dict[str, tuple[Longs, Longs]] = {}
+    edges, held = {}, np.ones(len(matches), np.bool_)
+    for number, variable in enumerate(pattern.variables):
+        if variable.key in spanned:
+            match, at = expand(graph.identity.member_start, matches[:, number])
+            passes = meets(facts, variable, members := graph.identity.members[at])
+            options[variable.key] = match[passes], members[passes].astype(np.int64)
+    for number, edge in enumerate(pattern.edges):
+        if edge.conditions or edge.key in spanned:
+            behind = rows_behind(graph, pattern, matches, edge)
+            behind = edges[number] = behind._replace(counts=meets(facts, edge, behind.row))
+            # A row that never holds is no choice, though it may overrule another for some labels.
+            possible = behind.counts & (graph.description.edges.p[behind.row] > 0)
+            held &= np.bincount(behind.match[possible], minlength=len(matches)) > 0
+            if edge.key in spanned:
+                options[edge.key] = behind.match[possible], behind.row[possible]
+    if pattern.conditions:
+        chosen = {name: np.zeros(len(match), np.bool_) for name, (match, _) in options.items()}
+        candidates, held = np.flatnonzero(held), np.zeros(len(matches), np.bool_)
+        for match, picks in _meeting_all(pattern, options, candidates, len(matches), facts):
+            held[match] = True
+            for name, pick in picks.items():
+                chosen[name][pick] = True
+        for number, behind in edges.items():
+            if (key := pattern.edges[number].key) in spanned:
+                behind.counts[behind.counts & (graph.description.edges.p[behind.row] > 0)] = chosen[key]
+    return Choices(held, edges)
+
+
+def _meeting_all(
+    pattern: Pattern, options: dict[str, tuple[Longs, Longs]], candidates: Longs, count: int, facts: Facts
+) -> Iterator[tuple[Longs, dict[str, Longs]]]:
+    """The choices that meet the conditions, some at a time: each one's match, and its place among each's options."""
+    nodes = {variable.key for variable in pattern.variables}
+    start = {name: offsets_of(match, count) for name, (match, _) in options.items()}
+    sizes = np.prod([np.ones(len(candidates)), *(np.diff(own)[candidates] for own in start.values())], axis=0)
+    for match in np.split(candidates, np.flatnonzero(np.diff(np.cumsum(sizes) // _AT_ONCE)) + 1):
+        picks: dict[str, Longs] = {}
+        for condition in pattern.conditions:
+            for name in condition.variables().keys() - picks.keys():
+                MemoryGuard().check(float(np.diff(start[name])[match].sum()) * 32 * (len(picks) + 2))
+                origin, pick = expand(start[name], match)
+                match, picks = match[origin], {other: own[origin] for other, own in picks.items()} | {name: pick}
+            columns = {
+                name: elements(Kind.NODE if name in nodes else Kind.RELATIONSHIP, options[name][1][picks[name]])
+                for name in condition.variables()
+            }
+            kept = holds(condition, Scope(facts, columns, np.arange(len(match))))
+            match, picks = match[kept], {name: own[kept] for name, own in picks.items()}
+        yield match, picks

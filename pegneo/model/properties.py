@@ -1,0 +1,77 @@
+"""The properties of references, or of edge rows.
+
+A column is text, int64, float64, bool, one of the types in `calendar.py`, or a large list of one of these.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pegneo.model.arrays import Longs, offsets
+from pegneo.model.spelling import Spelling, read_as
+
+
+class Property:
+    def __init__(self, name: str, column: pa.ChunkedArray, spelling: Spelling) -> None:
+        self.name, self.spelling, self._column = name, spelling, column
+
+    @cached_property
+    def cells(self) -> pa.Array:
+        """As they are stored: a text file's as they were typed."""
+        return self._column.chunk(0) if self._column.num_chunks == 1 else self._column.combine_chunks()
+
+    @property
+    def is_spelled(self) -> bool:
+        """Whether its cells are text that stands for values of another kind."""
+        return self.spelling not in (Spelling.TEXT, Spelling.DAY_OR_MONTH_FIRST)
+
+    @cached_property
+    def values(self) -> pa.Array:
+        """Of their kind."""
+        if not self.is_spelled:
+            return self.cells
+        different = pc.dictionary_encode(self.cells)
+        return read_as(different.dictionary, self.spelling).take(different.indices)
+
+
+class Properties(Mapping[str, Property]):
+    def __init__(self, table: pa.Table, spellings: Mapping[str, str]) -> None:
+        self._columns = {
+            name: Property(name, column, Spelling(spellings.get(name, Spelling.TEXT)))
+            for name, column in zip(table.column_names, table.columns, strict=True)
+        }
+
+    def __getitem__(self, name: str) -> Property:
+        return self._columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def of(self, row: int) -> dict[str, object]:
+        """One row's cells, without the blank ones."""
+        cells = {name: column.cells[row].as_py() for name, column in self._columns.items()}
+        return {name: value for name, value in cells.items() if value is not None}
+
+
+def is_list(values: pa.Array) -> bool:
+    return bool(pa.types.is_large_list(values.type))
+
+
+def codes_of(values: pa.Array) -> Longs:
+    """A number for each cell: the same for equal ones, and in their order. Null is last."""
+    if is_list(values):
+        codes = codes_of_lists(np.asarray(pc.list_value_length(values).fill_null(0)), codes_of(values.flatten()))
+        return np.where(np.asarray(values.is_null()), len(values) + 1, codes)
+    return np.asarray(pc.rank(values, tiebreaker="dense"), np.int64)
+
+
+def codes_of_lists(lengths: Longs, item_codes: Longs) -> Longs:
+    """Lists of big-endian numbers are in the order of their bytes."""
+    buffers = [None, pa.py_buffer(8 * offsets(lengths)), pa.py_buffer(item_codes.astype(">u8"))]
+    return codes_of(pa.Array.from_buffers(pa.large_binary(), len(lengths), buffers))

@@ -1,0 +1,91 @@
+"""Turn a column of any type into a property of one of the model's kinds."""
+
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pegneo.model.arrays import offsets
+from pegneo.model.calendar import CLOCK, DATE, DAY, LOCAL_MOMENT, MOMENT, SECOND
+from pegneo.model.kinds import FAR_DATES, NANOSECONDS, NO_KIND, TEXT, Typed, typed
+from pegneo.model.spelling import Spelling
+from pegneo.tables.cells import as_numbers, as_text, decoded, text_of
+from pegneo.tables.grid import Column
+
+#: The days from 1970 to the first of the year 1, and of the year 10000. Python's dates lie between them.
+_FIRST_DAY, _STOP_DAY = -719_162, 2_932_897
+_PER_SECOND = {"s": 1, "ms": 1_000, "us": SECOND, "ns": 1_000 * SECOND}
+_TEXTS = (pa.types.is_string, pa.types.is_large_string, pa.types.is_string_view, pa.types.is_null)
+_LISTS = (
+    pa.types.is_list,
+    pa.types.is_large_list,
+    pa.types.is_fixed_size_list,
+    pa.types.is_list_view,
+    pa.types.is_large_list_view,
+)
+
+
+def as_property(column: Column) -> Typed:
+    column = decoded(column)
+    if isinstance(column, list):
+        return typed(column, text_of)
+    values = column.combine_chunks()
+    kept = _lists(values) if any(is_list(values.type) for is_list in _LISTS) else _single_values(values)
+    if kept is not None:
+        return kept
+    losses = frozenset({NO_KIND} if values.null_count < len(values) else ())
+    return Typed(as_text(column).combine_chunks(), False, Spelling.TEXT, losses)
+
+
+def holds_lists(column: Column) -> bool:
+    if isinstance(column, list):
+        return any(isinstance(cell, list | tuple | set | frozenset | np.ndarray) for cell in column)
+    return any(is_list(column.type) for is_list in _LISTS)
+
+
+def _lists(lists: pa.Array) -> Typed | None:
+    flat: pa.ChunkedArray = decoded(pa.chunked_array([lists.flatten()]))
+    items = _single_values(flat.combine_chunks())
+    if items is None:
+        return None
+    starts = offsets(np.asarray(pc.list_value_length(lists).fill_null(0), np.int64))
+    return Typed(pa.LargeListArray.from_arrays(starts, items.values, mask=lists.is_null()), losses=items.losses)
+
+
+def _single_values(values: pa.Array) -> Typed | None:
+    """None if they are of no kind."""
+    kind = values.type
+    if any(is_text(kind) for is_text in _TEXTS):
+        return Typed(values.cast(TEXT))
+    if pa.types.is_boolean(kind):
+        return Typed(values)
+    if pa.types.is_integer(kind):
+        with suppress(pa.ArrowInvalid):
+            return Typed(values.cast(pa.int64()))
+        return Typed(values.cast(TEXT), is_mixed=True)
+    if pa.types.is_floating(kind):
+        return Typed(as_numbers(pa.chunked_array([values])).values.combine_chunks())
+    if pa.types.is_decimal(kind):
+        return typed(values.to_pylist(), text_of)
+    if pa.types.is_date(kind) or pa.types.is_time(kind) or pa.types.is_timestamp(kind):
+        return _times(values)
+    return None
+
+
+def _times(values: pa.Array) -> Typed:
+    kind, blank = values.type, np.asarray(values.is_null())
+    ticks = np.asarray(values.view(pa.int32() if kind.bit_width == 32 else pa.int64()).fill_null(0), np.int64)
+    unit = "D" if kind == DATE else "ms" if pa.types.is_date(kind) else kind.unit
+    days = ticks if unit == "D" else ticks // (DAY // SECOND * _PER_SECOND[unit])
+    if ((days < _FIRST_DAY) | (days >= _STOP_DAY)).any():
+        texts = np.datetime_as_string(
+            ticks.view(f"M8[{unit}]"), timezone="UTC" if getattr(kind, "tz", None) else "naive"
+        )
+        return Typed(pa.array(texts.tolist(), TEXT, mask=blank), False, Spelling.TEXT, frozenset({FAR_DATES}))
+    if pa.types.is_date(kind):
+        return Typed(pa.array(days.astype(np.int32), DATE, mask=blank))
+    losses = frozenset({NANOSECONDS} if unit == "ns" and (ticks % 1_000).any() else ())
+    micro = ticks // 1_000 if unit == "ns" else ticks * (SECOND // _PER_SECOND[unit])
+    own = CLOCK if pa.types.is_time(kind) else MOMENT if kind.tz else LOCAL_MOMENT
+    return Typed(pa.array(micro, own, mask=blank), losses=losses)
