@@ -3,6 +3,8 @@
 Most queries are over in well under a millisecond, so the usual tokens are read here with no calls between.
 """
 
+from functools import partial
+
 from pegneo.language.expressions import ExpressionParser
 from pegneo.language.tree import Edge, Expression, Length, Match, Names, Path, Variable, variable
 
@@ -10,6 +12,9 @@ from pegneo.language.tree import Edge, Expression, Length, Match, Names, Path, V
 MAX_VARIABLES = 62
 MAX_EDGES = 2_000
 _EDGE_STARTS = frozenset(("--", "-", "<"))
+_DASHES, _END_OF_PART = ["--", "("], [")", ","]
+#: Makes an `Edge` from all its fields, in a third of the time that its constructor takes.
+_edge_of = partial(tuple.__new__, Edge)
 _SHORTEST = ("shortestpath", "allshortestpaths")
 #: Begins the key of what the text leaves unnamed.
 UNNAMED = "\0"
@@ -19,9 +24,18 @@ class PatternParser(ExpressionParser):
     def pattern(self, optional: bool = False, single: bool = False) -> Match:
         """Paths with commas between them, or a `single` one. WHERE is the caller's to read."""
         match, numbers = Match([], [], [], [], optional), dict[str, int]()
-        tokens = self.tokens
+        tokens, is_unquoted = self.tokens, "`" not in self.text
         while True:
-            if tokens[self.at] == "(":
+            at = self.at
+            if tokens[at + 3 : at + 5] == _DASHES and tokens[at + 6 : at + 8] == _END_OF_PART and not single:
+                # (a)--(b), between known nodes, is most of a dense pattern.
+                left, right = numbers.get(tokens[at + 1]), numbers.get(tokens[at + 5])
+                is_plain = tokens[at] == "(" and tokens[at + 2] == ")" and len(match.edges) < MAX_EDGES
+                if is_plain and left is not None and right is not None and is_unquoted:
+                    match.edges.append(_edge_of((left, right, False, {}, at + 3, "", None, ())))
+                    self.at = at + 8
+                    continue
+            if tokens[at] == "(":
                 last = self._node(match, numbers)
                 while tokens[self.at] in _EDGE_STARTS and (not single or self.at_edge(self.at)):
                     last = self._edge(match, numbers, last)
@@ -138,7 +152,7 @@ class PatternParser(ExpressionParser):
         if tokens[start] == "--" and tokens[start + 1] == "(" and len(match.edges) < MAX_EDGES:
             self.at = start + 1
             right = self._node(match, numbers)
-            match.edges.append(Edge(left, right, False, {}, start))
+            match.edges.append(_edge_of((left, right, False, {}, start, "", None, ())))
             return right
         if backward := tokens[start] == "<":
             self.at += 1

@@ -9,7 +9,7 @@ from pegneo.errors import PatternError
 MAX_LENGTH = 1_000_000
 END = ""
 _TOKEN = re.compile(
-    r"""(?:\s++|//[^\n]*+|/\*.*?\*/)*+
+    r"""\s*+(?:/(?:/[^\n]*+|\*.*?\*/)\s*+)*+
     ( [(),:]
     | [^\W\d]\w*+
     | -- | \.\.

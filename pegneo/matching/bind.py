@@ -101,8 +101,9 @@ def bind(pattern: Pattern, graph: EntityGraph) -> Query:
         lists.append(values)
         return start, start + len(values)
 
+    known = graph.label_numbers
     for number, variable in enumerate(pattern.variables):
-        labels = [graph.label_numbers[name] for name in variable.labels if name in graph.label_numbers]
+        labels = list(map(known.__getitem__, known.keys() & variable.labels.keys()))
         single = len(labels) == 1
         passing = listed(filtered[number]) if number in filtered else _UNRESTRICTED
         choices = listed(np.array(sorted(labels), np.int32)) if variable.labels and not single else _UNRESTRICTED

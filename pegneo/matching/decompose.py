@@ -6,6 +6,7 @@ before its first piece, and the search finds the rest through adjacency lists.
 
 import math
 from enum import IntEnum
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -82,13 +83,13 @@ def decompose(
     return Decomposition(pieces.records[:chosen], pieces.variables[:chosen], statistics, order)
 
 
+@cache
+def _shape_bits(max_length: int, rings: bool) -> int:
+    return sum(1 << shape for shape in PATHS[:max_length]) | (_RING_BITS if rings else 0)
+
+
 def _wanted(directory: Directory, query: Query, threshold: float, strategy: Strategy) -> Wanted:
-    shapes = 0
-    if strategy.paths != "none":
-        for shape in PATHS[: strategy.max_length]:
-            shapes |= 1 << shape
-        if strategy.rings:
-            shapes |= _RING_BITS
+    shapes = 0 if strategy.paths == "none" else _shape_bits(strategy.max_length, strategy.rings)
     by_cost = strategy.paths == "auto"
     good_enough = _GOOD_ENOUGH if by_cost and len(query.edges) > _FEW_EDGES else -math.inf
     return Wanted(threshold, shapes & directory.shapes, on_demand=not by_cost, good_enough=good_enough)

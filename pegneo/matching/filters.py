@@ -29,7 +29,11 @@ def passing_entities(graph: EntityGraph, pattern: Pattern) -> dict[int, Ids]:
     for number, variable in enumerate(pattern.variables):
         if variable.conditions:
             references = _candidates(graph, variable)
-            passing[number] = graph.entities_of(references[meets(facts, variable, references)])
+            only = variable.conditions[0]
+            # Where one id is all that is asked, finding it has settled that.
+            if len(variable.conditions) > 1 or only.kind != "=" or named_ids(only, variable.key) is None:
+                references = references[meets(facts, variable, references)]
+            passing[number] = graph.entities_of(references)
     edges = graph.description.edges
     for edge in pattern.edges:
         # Where an end is narrowed to a few already, looking at all the edges would cost more than it saves.

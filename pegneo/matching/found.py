@@ -32,7 +32,7 @@ class Found(Result):
     ) -> None:
         """`differing` is for a batch of a stream."""
         self.graph, self.pattern, self._differing = graph, pattern, differing
-        self._batches = batches or [Batch.of(np.zeros((0, len(pattern.variables)), np.int32), np.zeros(0))]
+        self._batches = batches
 
     def __len__(self) -> int:
         return sum(batch.found for batch in self._batches)
@@ -47,13 +47,13 @@ class Found(Result):
 
     @cached_property
     def rows(self) -> Ids:
-        rows = np.concatenate([batch.rows for batch in self._batches])
+        rows = np.concatenate([np.zeros((0, len(self.variables)), np.int32), *(own.rows for own in self._batches)])
         self._batches = [Batch.of(rows, self.probabilities)]
         return rows
 
     @cached_property
     def probabilities(self) -> Floats:
-        return np.concatenate([batch.probabilities for batch in self._batches])
+        return np.concatenate([np.zeros(0), *(batch.probabilities for batch in self._batches)])
 
     @cached_property
     def approximate(self) -> Flags:

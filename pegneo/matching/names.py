@@ -18,13 +18,14 @@ def check_names(pattern: Pattern, graph: EntityGraph) -> None:
         if variable.further_labels:
             _simplify_labels(pattern, variable, graph.description.several_labels)
         expressions += variable.conditions
-    on_pair: dict[int, list[Edge]] = {}
+    on_pair: dict[int, tuple[Edge, ...]] = {}
     for edge in pattern.edges:
-        earlier = on_pair.setdefault(1 << edge.source | 1 << edge.target, [])
-        if edge.types or edge.directed or earlier:
+        earlier = on_pair.get(pair := 1 << edge.source | 1 << edge.target, ())
+        if earlier or edge.types or edge.directed:
             _check_edge(pattern, graph, edge, earlier)
-        earlier.append(edge)
-        expressions += edge.conditions
+        on_pair[pair] = (*earlier, edge)
+    if pattern.has_conditions:
+        expressions += [condition for edge in pattern.edges for condition in edge.conditions]
     for expression in expressions + [column.property for column in pattern.columns if column.property]:
         check_calls(expression, pattern.asked)
         check_literals(expression, pattern.asked)
@@ -57,7 +58,7 @@ def _simplify_labels(pattern: Pattern, variable: Variable, several: bool) -> Non
     variable.labels, variable.further_labels = kept[0], tuple(kept[1:])
 
 
-def _check_edge(pattern: Pattern, graph: EntityGraph, edge: Edge, earlier: list[Edge]) -> None:
+def _check_edge(pattern: Pattern, graph: EntityGraph, edge: Edge, earlier: tuple[Edge, ...]) -> None:
     types = graph.type_numbers
     for name, at in edge.types.items():
         if name not in types:

@@ -27,16 +27,20 @@ class Trace:
 
     def __init__(self, pattern: Pattern, started: float) -> None:
         self.pattern, self._clock = pattern, started
-        self.steps: list[Step] = []
+        self._noted: list[tuple[str, list[int], float]] = []
         self.decomposition: Decomposition | None = None
+
+    @property
+    def steps(self) -> list[Step]:
+        return list(map(Step._make, self._noted))
 
     def elapsed(self) -> float:
         """The seconds since the last step ended."""
         return clock() - self._clock
 
     def note(self, name: str, candidates: list[int], seconds: float | None = None) -> None:
-        seconds = self.elapsed() if seconds is None else seconds
-        self.steps.append(Step(name, candidates, seconds))
+        seconds = clock() - self._clock if seconds is None else seconds
+        self._noted.append((name, candidates, seconds))
         self._clock += seconds
 
 
@@ -44,7 +48,11 @@ class Plan:
     """The paths chosen, the order of the variables, and the candidates and time after each step. Print it."""
 
     def __init__(self, trace: Trace) -> None:
-        self.steps, self._trace = trace.steps, trace
+        self._trace = trace
+
+    @property
+    def steps(self) -> list[Step]:
+        return self._trace.steps
 
     @property
     def paths(self) -> list[str]:

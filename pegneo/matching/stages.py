@@ -46,11 +46,11 @@ def _most_probable(batch: Batch, count: int) -> Batch:
 
 def within_memory(batches: Iterable[Batch]) -> Iterator[Batch]:
     """For a caller that keeps them all."""
-    size, guard = 0, MemoryGuard()
+    size, guard = 0, None
     for batch in batches:
-        size += batch.rows.nbytes + batch.probabilities.nbytes
-        guard.check(size)
         if batch.found:
+            size, guard = size + batch.rows.nbytes + batch.probabilities.nbytes, guard or MemoryGuard()
+            guard.check(size)
             yield batch
 
 

@@ -41,7 +41,8 @@ _COMPOUND = {
     "{text} STARTS WITH {text}; {text} ENDS WITH {text}; {text} CONTAINS {text}; {text} =~ '(?i)a.*'; "
     "{quantifier}(i IN {list} WHERE i {order} {number}); isEmpty({list}); toBoolean({text}); "
     "{{k: {made}}} = {{k: {made}}}; {duration} = {duration}",
-    "date": "{date} + {duration}; {date} - {duration}; date({moment}); date.truncate('month', coalesce({date}, date('2001-02-03')))",
+    "date": "{date} + {duration}; {date} - {duration}; date({moment}); "
+    "date.truncate('month', coalesce({date}, date('2001-02-03')))",
     "moment": "{moment} + {duration}; {moment} - {duration}",
     "duration": "{duration} + {duration}; duration.between({date}, {date}); duration.inDays({date}, {date}); "
     "duration.inMonths({date}, {date}); duration.between({moment}, {moment})",
