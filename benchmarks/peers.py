@@ -66,11 +66,11 @@ def labelled_graph(index: pegneo.Index) -> tuple[pa.Table, pa.Table]:
 
 
 def same_answers(matches: pegneo.Matches, columns: list[Any], alpha: float) -> bool:
-    graph: EntityGraph = matches._found.graph
+    graph: EntityGraph = matches._result.graph
     rows = np.stack([np.asarray(column, np.int32) for column in columns[:-1]], axis=1)
     p = np.asarray(columns[-1], np.float64) * weigh_together(graph.identity, rows)[0]
     reached = p >= alpha * (1 - TOLERANCE)
-    theirs, ours = _in_order(rows[reached], p[reached]), _in_order(matches._found.rows, matches.probabilities)
+    theirs, ours = _in_order(rows[reached], p[reached]), _in_order(matches._result.rows, matches.probabilities)
     return np.array_equal(theirs[0], ours[0]) and np.allclose(theirs[1], ours[1], rtol=0, atol=1e-9)
 
 

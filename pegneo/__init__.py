@@ -1,4 +1,4 @@
-"""Subgraph pattern matching over graphs with uncertain labels, edges and identities."""
+"""Cypher queries and subgraph pattern matching over graphs with uncertain labels, edges and identities."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -15,18 +15,22 @@ from pegneo.errors import (
 from pegneo.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from pegneo.api.answers import Answer, Answers
     from pegneo.api.graph import Graph, connect
     from pegneo.api.index import Index, build, open
     from pegneo.api.matches import Match, Matches
     from pegneo.api.status import Status
     from pegneo.matching.strategy import Strategy
     from pegneo.model.description import Description
+    from pegneo.results.elements import Node, Path, Relationship
     from pegneo.results.entity import Entity
     from pegneo.results.numbers import Count, Probability
-    from pegneo.results.reason import Reason
+    from pegneo.results.reason import Leaning, Reason
     from pegneo.tables import read
 
 __all__ = [
+    "Answer",
+    "Answers",
     "Count",
     "DatabaseError",
     "Description",
@@ -34,14 +38,18 @@ __all__ = [
     "Graph",
     "Index",
     "InputError",
+    "Leaning",
     "Match",
     "Matches",
+    "Node",
+    "Path",
     "PatternError",
     "PegneoError",
     "PegneoWarning",
     "Probability",
     "QueryTimeoutError",
     "Reason",
+    "Relationship",
     "Status",
     "Strategy",
     "WorkspaceError",
@@ -54,11 +62,13 @@ __all__ = [
 # These bring in numba, Arrow or the Neo4j driver, which `pegneo --help` should not wait for.
 _HOMES = {
     "results.entity": ("Entity",),
+    "api.answers": ("Answer", "Answers"),
+    "results.elements": ("Node", "Path", "Relationship"),
     "api.graph": ("Graph", "connect"),
     "api.index": ("Index", "build", "open"),
     "api.matches": ("Match", "Matches"),
     "results.numbers": ("Count", "Probability"),
-    "results.reason": ("Reason",),
+    "results.reason": ("Leaning", "Reason"),
     "api.status": ("Status",),
     "model.description": ("Description",),
     "matching.strategy": ("Strategy",),

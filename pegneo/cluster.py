@@ -1,18 +1,19 @@
-"""Run a build's tasks, and a search's turns, on the workers of a Dask cluster.
+"""Run a build's tasks, a search's turns and a query's rounds on the workers of a Dask cluster.
 
-They are the same tasks and turns that threads run. Workers read the graph from the workspace, which must be on storage
-that they see under the same path. Both kinds of task can be run twice without harm, so Dask may retry them.
+They are the same that threads run. Workers read the graph from the workspace, which must be on storage
+that they see under the same path. Each can be run twice without harm, so Dask may retry them.
 """
 
 import json
 import pickle
 import time
-from collections.abc import Iterable, Iterator
-from concurrent.futures import CancelledError, Future
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pegneo.errors import InputError, PegneoError, WorkspaceError
 from pegneo.index.format import VERSION
@@ -26,8 +27,13 @@ from pegneo.matching.run import Batch, Branch, Control, Space, drive
 from pegneo.model.graph import EntityGraph
 from pegneo.version import __version__
 
+if TYPE_CHECKING:
+    from pegneo.answering.doubt.universe import Sampling
+
 #: A turn on a worker lasts this long, which hides the scheduler's latency, unless it has found this many matches.
 _TURN_SECONDS, _TURN_ROWS = 0.25, 1 << 19
+#: Seconds between looks at the clock, while a query waits for a round.
+_PATIENCE = 0.1
 
 
 def _distributed() -> Any:
@@ -172,3 +178,37 @@ def run_on_cluster(
             yield from drive(branch, submit, threads, control)
     finally:
         executor.shutdown(wait=False)
+
+
+def _sample_round(place: _Place, task: bytes, seed: int, number: int) -> bytes:
+    from pegneo.answering.doubt.universe import Sampling
+
+    return pickle.dumps(pickle.loads(task)(_graph(place), Sampling(seed, 1, lambda: None, number)))
+
+
+class Rounds:
+    """Samples a query's rounds of worlds. A round gives the same wherever it is done."""
+
+    def __init__(self, client: Any, snapshot: Snapshot, sampling: "Sampling") -> None:
+        self._client, self._sampling = client, sampling
+        self._threads = _check_workers(client, snapshot.folder / "graph.bin")
+        self._place = _Place(snapshot.folder, json.dumps(snapshot.manifest), __version__)
+
+    def spread(self, task: Callable[..., Any], rounds: range) -> Iterator[Any]:
+        work, executor, running = pickle.dumps(task), self._client.get_executor(pure=False), deque[Future[bytes]]()
+
+        def next_result() -> Any:
+            while not wait([running[0]], _PATIENCE).done:
+                self._sampling.check_time()
+            return pickle.loads(running.popleft().result())
+
+        try:
+            with _explaining():
+                for number in rounds:
+                    running.append(executor.submit(_sample_round, self._place, work, self._sampling.seed, number))
+                    if len(running) > 2 * self._threads:
+                        yield next_result()
+                while running:
+                    yield next_result()
+        finally:
+            executor.shutdown(wait=False)

@@ -44,7 +44,7 @@ def alone(data, tmp_path_factory):
 
 def answer(index, pattern, **options):
     matches = index.match(pattern, 0.5, **options).sorted()
-    return matches._found.rows.tobytes(), matches.probabilities.round(11).tobytes()
+    return matches._result.rows.tobytes(), matches.probabilities.round(11).tobytes()
 
 
 def tasks_run(client):

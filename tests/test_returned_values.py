@@ -156,5 +156,5 @@ def test_a_verified_batch_has_the_types_of_the_whole_graph(build, matches):
     found = matches._found
     pattern = found.pattern._replace(edges=[found.pattern.edges[0]._replace(conditions=())])
     streamed = Found(found.graph, pattern, [], Differing(found.graph, pattern))
-    moved = streamed.moved(part.match("(x)", 1)._found.graph, Batch.of(np.array([[1, 0]], np.int32), np.ones(1)))
+    moved = streamed.moved(part.match("(x)", 1)._result.graph, Batch.of(np.array([[1, 0]], np.int32), np.ones(1)))
     assert pegneo.Matches(moved, matches.plan).to_arrow().schema == matches.to_arrow().schema

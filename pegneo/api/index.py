@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from pegneo.api.building import as_description, build_from_data
 from pegneo.api.matches import Matches
@@ -11,10 +11,17 @@ from pegneo.api.origin import Origin
 from pegneo.api.request import QueryOptions
 from pegneo.api.session import Session
 from pegneo.api.status import Status
+from pegneo.display.frames import world_as_networkx
 from pegneo.model.settings import Settings
 from pegneo.places import resolve_workspace
 from pegneo.results.entity import Entity
 from pegneo.results.numbers import Count, Probability
+
+if TYPE_CHECKING:
+    import networkx
+
+    from pegneo.api.answers import Answers
+    from pegneo.api.asking import AskOptions
 
 
 class Index:
@@ -26,6 +33,19 @@ class Index:
     def __init__(self, workspace: str | Path | None) -> None:
         self.workspace = resolve_workspace(workspace)
         self._session = Session(self.workspace, Origin())
+
+    def query(self, query: str, alpha: float | None = None, **options: "Unpack[AskOptions]") -> "Answers":
+        """Each row that a Cypher query returns in worlds whose probability reaches alpha, which is 0.01 by default.
+
+        Options: parameters, assume, error, seed, timeout, verify, threads and client.
+        """
+        from pegneo.api.answers import Answers
+
+        return Answers(*self._session.query(query, alpha, options))
+
+    def worlds(self, count: int, seed: int | None = None) -> "Iterator[networkx.MultiDiGraph]":
+        """So many sampled worlds. A node is the tuple of its references."""
+        return map(world_as_networkx, self._session.worlds(count, seed))
 
     def match(self, pattern: Any, alpha: float | None = None, **options: Unpack[QueryOptions]) -> Matches:
         """Every match of the pattern, text or a NetworkX graph, whose probability reaches alpha.

@@ -12,11 +12,19 @@ class Origin:
 
     def verifier(self, snapshot: Snapshot, request: Request) -> Verifier | None:
         """What checks the request's matches, if they need that."""
-        if request.verify == "always" and snapshot.manifest["source"] is None:
-            raise InputError("This index was built from files, so there is no Neo4j to verify against.")
-        if request.verify == "always":
-            raise InputError("`pegneo.open` never contacts a server. To verify against Neo4j, use `pegneo.connect`.")
+        self._refuse_always(snapshot, request.verify)
         return None
+
+    def check_current(self, snapshot: Snapshot, verify: str) -> None:
+        """For answers that come from the index alone."""
+        self._refuse_always(snapshot, verify)
+
+    @staticmethod
+    def _refuse_always(snapshot: Snapshot, verify: str) -> None:
+        if verify == "always" and snapshot.manifest["source"] is None:
+            raise InputError("This index was built from files, so there is no Neo4j to verify against.")
+        if verify == "always":
+            raise InputError("`pegneo.open` never contacts a server. To verify against Neo4j, use `pegneo.connect`.")
 
     def warn_if_changed(self, snapshot: Snapshot) -> None:
         """For an answer that isn't verified."""

@@ -5,6 +5,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from pegneo.compiled import clock, cores
+from pegneo.deadline import Deadline
 from pegneo.errors import InputError, suggestion
 from pegneo.language import parse
 from pegneo.language.drawn import pattern_text
@@ -41,28 +42,42 @@ class QueryOptions(TypedDict, total=False):
     client: "distributed.Client | None"
 
 
-class Request:
-    def __init__(self, graph: EntityGraph, pattern: Any, alpha: float | None, options: QueryOptions) -> None:
-        self.started = clock()
+class Limits:
+    """The options that `match` and `query` share."""
+
+    def __init__(self, options: Mapping[str, Any], known: type) -> None:
+        timeout: Any = options.get("timeout")
+        self.deadline = Deadline(timeout, clock())
         for name in options:
-            if name not in QueryOptions.__annotations__:
-                raise InputError(
-                    f"{name!r} is not an option of a query. {suggestion(name, QueryOptions.__annotations__)}"
-                )
-        top, limit, threads = (options.get("top"), options.get("limit"), options.get("threads"))
+            if name not in known.__annotations__:
+                raise InputError(f"{name!r} is not an option of a query. {suggestion(name, known.__annotations__)}")
+        threads = options.get("threads")
+        self.threads = cores() if threads is None else check_count("threads", threads, least=1)
+        self.verify, self.client = options.get("verify", "auto"), options.get("client")
+        self.parameters = options.get("parameters") or {}
+        check_choice("verify", self.verify, ("auto", "always", "never"))
+        if timeout is not None and not (isinstance(timeout, Real) and float(timeout) > 0):
+            raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}")
+        if self.parameters and not isinstance(self.parameters, Mapping):
+            raise InputError(f"parameters must map names to values, not {self.parameters!r}")
+
+
+def reference_number(graph: EntityGraph, given: Any) -> int:
+    if (number := graph.description.find(str(given))) is None:
+        raise InputError(f"No reference has the id {given!r}.")
+    return number
+
+
+class Request(Limits):
+    def __init__(self, graph: EntityGraph, pattern: Any, alpha: float | None, options: QueryOptions) -> None:
+        super().__init__(options, QueryOptions)
+        top, limit, parameters = options.get("top"), options.get("limit"), self.parameters
         self.top = None if top is None else check_count("top", top, least=1)
         self.limit = None if limit is None else check_count("limit", limit, least=0)
-        self.threads = cores() if threads is None else check_count("threads", threads, least=1)
-        self.distinct, self.client = check_flag("distinct", options.get("distinct", False)), options.get("client")
-        self.verify, self.timeout = options.get("verify", "auto"), options.get("timeout")
+        self.distinct = check_flag("distinct", options.get("distinct", False))
         self.strategy = options.get("strategy") or _DEFAULT_STRATEGY
-        check_choice("verify", self.verify, ("auto", "always", "never"))
-        if self.timeout is not None and not (isinstance(self.timeout, Real) and self.timeout > 0):
-            raise InputError(f"timeout must be a number of seconds above 0, not {self.timeout!r}")
         if not isinstance(self.strategy, Strategy):
             raise InputError(f"strategy must be a pegneo.Strategy, not {self.strategy!r}")
-        if not isinstance(parameters := options.get("parameters") or {}, Mapping):
-            raise InputError(f"parameters must map names to values, not {parameters!r}")
 
         if not isinstance(pattern, str):
             pattern, parameters = pattern_text(pattern)
@@ -84,4 +99,4 @@ class Request:
             )
 
     def control(self, wants_rows: bool = True) -> Control:
-        return Control(self.threshold, self.threads, self.timeout, wants_rows, self.started)
+        return Control(self.threshold, self.threads, self.deadline, wants_rows)

@@ -23,7 +23,7 @@ from pegneo.results.numbers import Count
 class Search:
     def __init__(self, snapshot: Snapshot, request: Request, verifier: Verifier | None) -> None:
         self._snapshot, self._request, self._verifier = snapshot, request, verifier
-        self._trace = Trace(request.pattern, request.started)
+        self._trace = Trace(request.pattern, request.deadline.started)
         self._refines = needs_refining(snapshot.graph, request.pattern)
         self.plan = Plan(self._trace)
 

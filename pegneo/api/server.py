@@ -9,7 +9,7 @@ from typing import Any
 
 from pegneo.api.origin import Origin
 from pegneo.api.request import Request
-from pegneo.api.status import Status
+from pegneo.api.status import Status, index_status
 from pegneo.database.connection import Connection
 from pegneo.database.evidence import Evidence
 from pegneo.database.read import holds
@@ -32,6 +32,8 @@ class Server(Origin):
         self.is_local = not names_a_server(target)
         self._open = partial(open_connection, target, auth, database, workspace, keep_running)
         self._connected: tuple[Connection, Callable[[], None]] | None = None
+        #: The build and the bookmark that were last compared, and what came of it.
+        self._compared: tuple[object, Status] | None = None
         self._connecting, self._closed = threading.Lock(), False
 
     def connection(self) -> Connection:
@@ -71,6 +73,28 @@ class Server(Origin):
             # An index that left nothing out answers below its floor, and an entity may have sunk there since.
             settings = replace(settings, floor=min(settings.floor, request.alpha))
         return Verifier(snapshot.graph, request.pattern, settings, evidence.around, control)
+
+    def check_current(self, snapshot: Snapshot, verify: str) -> None:
+        """After a commit, the whole graph is read once to see whether it is what was built."""
+        if verify == "never" or snapshot.manifest["source"] is None:
+            return super().check_current(snapshot, verify)
+        try:
+            if not self._has_changed(snapshot):
+                return None
+            state = snapshot.manifest["build"], self.connection().bookmark()
+            if self._compared is None or self._compared[0] != state or not state[1]:
+                self._compared = state, self.checked(snapshot, index_status(snapshot))
+        except DatabaseError as error:
+            raise DatabaseError(f"{str(error).rstrip('.')}. {_WITHOUT_CHECK}") from error
+        if (status := self._compared[1]).current is None:
+            self._compared = None
+            raise DatabaseError(f"{status.note.rstrip('.')}. {_WITHOUT_CHECK}")
+        behind = f"The index is behind the database: it was built at {status.built}, and the graph has changed since."
+        if not status.current and verify == "always":
+            raise DatabaseError(f"{behind} Run `pegneo build`.")
+        if not status.current:
+            warn(f"{behind} These answers are from the index; `pegneo build` updates it.")
+        return None
 
     def warn_if_changed(self, snapshot: Snapshot) -> None:
         if snapshot.manifest["source"] is not None and self._has_changed(snapshot):

@@ -1,20 +1,29 @@
 """A workspace in use: its newest build, and where that came from. The Python calls and the commands share it."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from pegneo.api.origin import Origin
-from pegneo.api.request import QueryOptions, Request
+from pegneo.api.request import QueryOptions, Request, reference_number
 from pegneo.api.search import Search
 from pegneo.api.status import Status, index_status
-from pegneo.errors import InputError, PegneoError
+from pegneo.errors import PegneoError
 from pegneo.index.snapshot import Latest, Snapshot
+from pegneo.matching.split import note_split_records
 from pegneo.model.pairs import same
+from pegneo.model.settings import check_count
 from pegneo.results.entity import Entity, entity_at
 from pegneo.results.numbers import Probability
+
+if TYPE_CHECKING:
+    from pegneo.answering.result import Concluded
+    from pegneo.answering.trace import QueryPlan
+    from pegneo.api.asking import Asking, AskOptions
+    from pegneo.results.result import World
 
 
 class Session:
@@ -34,7 +43,31 @@ class Session:
     def search(self, pattern: Any, alpha: float | None, options: QueryOptions) -> Search:
         snapshot = self.snapshot()
         request = Request(snapshot.graph, pattern, alpha, options)
+        note_split_records(snapshot.graph, request.alpha)
         return Search(snapshot, request, self._origin.verifier(snapshot, request))
+
+    def check_query(self, text: Any, alpha: float | None, options: "AskOptions") -> None:
+        """Raise what a query would raise before it starts."""
+        self._asking(self.snapshot(), text, alpha, options)
+
+    def query(self, text: Any, alpha: float | None, options: "AskOptions") -> "tuple[Concluded, QueryPlan]":
+        asking = self._asking(snapshot := self.snapshot(), text, alpha, options)
+        self._origin.check_current(snapshot, asking.limits.verify)
+        return asking.answer()
+
+    def worlds(self, count: int, seed: int | None) -> "Iterator[World]":
+        from pegneo.answering.worlds import sample_worlds
+
+        snapshot, count = self.snapshot(), check_count("count", count, least=0)
+        seed = snapshot.graph.meaning["seed"] if seed is None else check_count("seed", seed, least=0)
+        self._origin.check_current(snapshot, "auto")
+        return sample_worlds(snapshot.graph, count, seed)
+
+    @staticmethod
+    def _asking(snapshot: Snapshot, text: Any, alpha: float | None, options: "AskOptions") -> "Asking":
+        from pegneo.api.asking import Asking  # `match` shouldn't wait for this engine to be imported.
+
+        return Asking(snapshot, text, alpha, options)
 
     def entities(self, reference: str) -> list[Entity]:
         snapshot, numbers = self._references(reference)
@@ -71,10 +104,7 @@ class Session:
         self.close()
 
     def _references(self, *ids: str) -> tuple[Snapshot, list[int]]:
-        snapshot, numbers = self.snapshot(), []
-        for given in ids:
-            if (number := snapshot.graph.description.find(str(given))) is None:
-                raise InputError(f"No reference has the id {given!r}.")
-            numbers.append(number)
+        snapshot = self.snapshot()
+        numbers = [reference_number(snapshot.graph, given) for given in ids]
         self._origin.warn_if_changed(snapshot)
         return snapshot, numbers

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import pegneo
-from pegneo.cli import data, demo, identity, match, server
+from pegneo.cli import data, demo, identity, match, query, server
 from pegneo.errors import PegneoError, PegneoWarning
 from pegneo.reporting import say
 
@@ -43,6 +43,7 @@ for _command in (
     demo.demo,
     data.load,
     data.build,
+    query.query,
     match.match,
     data.status,
     identity.entities,
@@ -66,7 +67,7 @@ def _show_version(wanted: bool) -> None:
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
-    """Find the likely matches of a pattern in a graph whose labels, edges and identities are uncertain."""
+    """Ask questions of a graph whose labels, edges and identities are uncertain."""
 
 
 def _signal_again(lost: "sys.UnraisableHookArgs") -> None:

@@ -35,6 +35,10 @@ Labels = Annotated[
     typer.Option(help="How many labels an entity may have. Default: several, if a node has them with no p."),
 ]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="Default: one per core.")]
+Parameters = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=VALUE", help="The value of $NAME: JSON, or else text.")
+]
+Timeout = Annotated[float | None, typer.Option(metavar="SECONDS")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.")]
 
 

@@ -1,4 +1,4 @@
-"""What `pegneo match` prints for one query."""
+"""What a command prints for one question."""
 
 import json
 import sys
@@ -8,14 +8,38 @@ from pathlib import Path
 
 from pegneo.api.search import Search
 from pegneo.display import formats, text
-from pegneo.matching.found import Found
+from pegneo.errors import InputError
 from pegneo.reporting import say
+from pegneo.results.numbers import Count
 from pegneo.results.result import Result
+
+
+class Answered:
+    """Answers, which are all there at once, as a `Search` gives matches."""
+
+    def __init__(self, result: Result, plan: object) -> None:
+        self._result, self.plan = result, plan
+
+    def whole(self) -> Result:
+        return self._result
+
+    def stream(self) -> list[Result]:
+        return [self._result]
+
+    def nothing(self) -> Result:
+        return self._result.take(slice(0))
+
+    def count(self) -> Count:
+        result = self._result
+        return Count(len(result), float(result.probabilities.sum()), int(result.approximate.sum()))
+
+
+Source = Search | Answered
 
 
 @dataclass(frozen=True)
 class Output:
-    """`line` is a pattern's place in a file of many, or 0."""
+    """`line` is a question's place in a file of many, or 0."""
 
     format: str
     count: bool
@@ -24,7 +48,13 @@ class Output:
     plan: bool
     first_line: int
 
-    def render(self, search: Search, line: int) -> Iterator[str]:
+    def __post_init__(self) -> None:
+        if self.count and (self.why or self.html):
+            raise InputError("--count lists no rows, so it doesn't go with --why or --html.")
+        if self.first_line and (self.html or (self.format == "csv" and not self.count)):
+            raise InputError("The lines of --file have different columns: use --format table or jsonl, or --count.")
+
+    def render(self, search: Source, line: int) -> Iterator[str]:
         if self.count:
             yield self._counted(search, line)
         elif self.format != "table":
@@ -37,7 +67,7 @@ class Output:
             sys.stdout.flush()
             say(repr(search.plan))
 
-    def _counted(self, search: Search, line: int) -> str:
+    def _counted(self, search: Source, line: int) -> str:
         count = search.count()
         fields = {"line": line} if line else {}
         values = {**fields, "count": int(count), "expected": count.expected, "approximate": count.approximate}
@@ -49,7 +79,7 @@ class Output:
         place = f"line {line}: " if line else ""
         estimated = f"; {count.approximate:,} of them estimated" if count.approximate else ""
         expected = format(count.expected, ",.6g" if count.expected < 1e5 else ",.0f")
-        return f"{place}{Found.count_text(count)}, {expected} expected{estimated}\n"
+        return f"{place}{search.nothing().count_text(count)}, {expected} expected{estimated}\n"
 
     def _table(self, result: Result, line: int) -> Iterator[str]:
         if line:
@@ -60,7 +90,7 @@ class Output:
         legend = "; ~ marks an estimate, with its standard error" if result.approximate.any() else ""
         say(result.count_text(len(result)) + legend)
 
-    def _streamed(self, search: Search, line: int) -> Iterator[str]:
+    def _streamed(self, search: Source, line: int) -> Iterator[str]:
         batches = [self._draw(search, self.html)] if self.html else search.stream()
         nothing = search.nothing()
         estimates = nothing.may_be_approximate
@@ -73,7 +103,7 @@ class Output:
                 yield from formats.jsonl(batch, self.why, line)
 
     @staticmethod
-    def _draw(search: Search, path: Path) -> Result:
+    def _draw(search: Source, path: Path) -> Result:
         from pegneo.display.page import write_page  # It loads Graphviz.
 
         result = search.whole().sorted()

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pegneo.display.cells import Cells, joined, lines, single, spread, written
+from pegneo.display.cells import Cells, for_json, joined, lines, spread, written
+from pegneo.display.text import reason_text
 from pegneo.reporting import printable
 from pegneo.results.columns import Column, Probabilities
 from pegneo.results.result import Result
@@ -36,7 +37,7 @@ def csv(result: Result, estimates: bool, why: bool, terminal: bool) -> Iterator[
         columns += [written(result.approximate, _json), ",", written(result.standard_errors, repr), ","]
     if why:
         reasons = map(result.reasons, range(len(result)))
-        texts = ["; ".join(f"{r.probability:.6g} {r.kind} {r.text}" for r in own) for own in reasons]
+        texts = ["; ".join(f"{r.probability:.6g} {r.kind} {reason_text(r)}" for r in own) for own in reasons]
         columns += [np.array([_csv_cell(text, terminal) for text in texts], object), ","]
     return lines([*columns[:-1], "\n"], len(result))
 
@@ -71,4 +72,6 @@ def jsonl(result: Result, why: bool, line: int = 0) -> Iterator[str]:
 
 
 def _json(value: Any) -> str:
-    return _CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False, default=single))
+    return _CONTROLS.sub(
+        lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False, default=for_json)
+    )

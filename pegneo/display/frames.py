@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from pegneo.errors import PegneoError
 from pegneo.results.columns import Probabilities
-from pegneo.results.result import Result
+from pegneo.results.result import Result, Subgraph, World
 
 
 def _with_errors(columns: dict[str, Any], result: Result) -> dict[str, Any]:
@@ -36,8 +36,15 @@ def _with_tuples(value: Any) -> Any:
     return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
 
 
-def to_networkx(result: Result) -> Any:
-    graph, (nodes, edges) = _need("networkx").MultiDiGraph(), result.subgraph()
+def world_as_networkx(world: World) -> Any:
+    graph = _need("networkx").MultiDiGraph()
+    graph.add_nodes_from(world.nodes)
+    graph.add_edges_from(world.edges)
+    return graph
+
+
+def to_networkx(subgraph: Subgraph) -> Any:
+    graph, (nodes, edges) = _need("networkx").MultiDiGraph(), subgraph
     for entity in nodes:
         properties = {name: entity.get(name) for record in entity.records for name in record if name != "id"}
         if entity.approximate:

@@ -12,7 +12,7 @@ from pegneo.model.arrays import Array
 from pegneo.model.rows import COLUMNS
 from pegneo.reporting import printable
 from pegneo.results.columns import EdgeRows, Entities, Probabilities
-from pegneo.results.reason import Reason
+from pegneo.results.reason import Leaning, Reason
 from pegneo.results.result import Result
 
 _PREVIEW_ROWS, _ROWS_SHOWN, _NAMES_SHOWN = 10, 6, 4
@@ -61,10 +61,15 @@ def table_cells(result: Result) -> dict[str, tuple[list[str], Array]]:
         elif isinstance(column, EdgeRows):
             cells[column.title] = [shorten(list(map(edge_text, rows))) for rows in column.values()], column.which
         else:
-            cells[column.title] = [joined(parts, " + ") for parts in column.parts()], column.which
+            cells[column.title] = [joined(list(map(_rounded, parts)), " + ") for parts in column.parts()], column.which
     if result.approximate.any() and not any(isinstance(column, Probabilities) for column in columns):
         cells.setdefault("probability", _probability_cells(result))
     return cells
+
+
+def _rounded(value: Any) -> Any:
+    """A computed number without the noise in its last digits."""
+    return float(f"{value:.15g}") if isinstance(value, float) else value
 
 
 def _width(text: str) -> int:
@@ -74,7 +79,11 @@ def _width(text: str) -> int:
 
 
 def table(result: Result, why: bool = False) -> Iterator[str]:
+    result, more = result.folded()
     columns, header, rule = table_cells(result), [], []
+    if more.any():
+        different, which = np.unique(more, return_inverse=True)
+        columns["folded"] = [f"+{count:,}" if count else "" for count in different.tolist()], which
     cells: list[Cells] = []
     for number, (title, (texts, which)) in enumerate(columns.items(), 1):
         texts = list(map(printable, [title, *texts]))
@@ -98,8 +107,16 @@ def row_text(row: dict[str, Any]) -> str:
     )
 
 
+def reason_text(reason: Reason) -> str:
+    if isinstance(reason, Leaning):
+        return f"{reason.text}: {reason.if_true:.4f} if so, {reason.if_false:.4f} if not"
+    return reason.text
+
+
 def _reason_lines(reason: Reason) -> str:
-    shown = [f"    {probability_text(reason.probability, reason.standard_error)}  {reason.kind:<8}  {reason.text}"]
+    shown = [
+        f"    {probability_text(reason.probability, reason.standard_error)}  {reason.kind:<8}  {reason_text(reason)}"
+    ]
     shown += [f"{'':<22}{row_text(row)}" for row in reason.rows[:_ROWS_SHOWN]]
     if len(reason.rows) > _ROWS_SHOWN:
         shown.append(f"{'':<22}... and {len(reason.rows) - _ROWS_SHOWN:,} more rows, which --format jsonl lists")
@@ -121,4 +138,4 @@ def html_preview(result: Result) -> str:
 
 def _summary(result: Result) -> str:
     count = result.count_text(len(result))
-    return f"{count}; these are the {_PREVIEW_ROWS} most probable" if len(result) > _PREVIEW_ROWS else count
+    return f"{count}; these are {result.captions.first.format(_PREVIEW_ROWS)}" if len(result) > _PREVIEW_ROWS else count

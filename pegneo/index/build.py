@@ -56,6 +56,11 @@ def write_index(
         hint = "Give each type on its own." if "," in name else suggestion(name, description.type_names)
         raise InputError(f"undirected names the type {name!r}, which no edge has. {hint}")
     _note_dropped_options(settings, workspace=folder.parent.parent)
+    if len(description.links.p) and len(description.edges.p) and settings.edge_merge == "average":
+        notice(
+            "With links, edge_merge='average' thins each edge as its records merge. If an edge that any record has "
+            "should hold, as is usual in record linkage, build with `--edge-merge disjunct`."
+        )
     builders = builders or Threads(settings.thread_count)
     answers: Answers = {}
     with progress("Weighing identities"):

@@ -12,8 +12,9 @@ from pegneo.reporting import warn
 class Asked:
     """It holds for all the query's rows and batches."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, is_repeat: bool = False) -> None:
+        """A repeat has nothing new to say."""
+        self.text, self._is_repeat = text, is_repeat
         self._complaints: set[str] = set()
 
     @cached_property
@@ -25,6 +26,6 @@ class Asked:
 
     def complain(self, subject: str, wording: Callable[[], str]) -> None:
         """Warn, once for each subject."""
-        if subject not in self._complaints:
+        if subject not in self._complaints and not self._is_repeat:
             self._complaints.add(subject)
             warn(wording())

@@ -306,5 +306,5 @@ _RULES: dict[str, Callable[[Expression, Scope], Operand]] = {
     "reduce": _reduce,
     "label": _label,
     "call": _call,
-    **dict.fromkeys(SUBQUERIES, lambda expression, scope: scope.facts.in_world(expression, scope)),
+    **dict.fromkeys([*SUBQUERIES, "records"], lambda expression, scope: scope.facts.in_world(expression, scope)),
 }

@@ -32,7 +32,7 @@ class PatternParser(ExpressionParser):
                 left, right = numbers.get(tokens[at + 1]), numbers.get(tokens[at + 5])
                 is_plain = tokens[at] == "(" and tokens[at + 2] == ")" and len(match.edges) < MAX_EDGES
                 if is_plain and left is not None and right is not None and is_unquoted:
-                    match.edges.append(_edge_of((left, right, False, {}, at + 3, "", None, ())))
+                    match.edges.append(_edge_of((left, right, False, {}, at + 3, "", None, (), False)))
                     self.at = at + 8
                     continue
             if tokens[at] == "(":
@@ -152,7 +152,7 @@ class PatternParser(ExpressionParser):
         if tokens[start] == "--" and tokens[start + 1] == "(" and len(match.edges) < MAX_EDGES:
             self.at = start + 1
             right = self._node(match, numbers)
-            match.edges.append(_edge_of((left, right, False, {}, start, "", None, ())))
+            match.edges.append(_edge_of((left, right, False, {}, start, "", None, (), False)))
             return right
         if backward := tokens[start] == "<":
             self.at += 1
@@ -174,7 +174,7 @@ class PatternParser(ExpressionParser):
         if len(match.edges) == MAX_EDGES:
             raise self.error(f"A pattern may have {MAX_EDGES:,} edges at most", start)
         if backward and not forward:
-            match.edges.append(Edge(right, left, True, *details))
+            match.edges.append(Edge(right, left, True, *details, is_backward=True))
         else:
             match.edges.append(Edge(left, right, forward != backward, *details))
         return right

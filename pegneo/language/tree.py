@@ -26,6 +26,7 @@ class Expression:
     | index, slice | The list, and its position or bounds | |
     | case | Each condition and its result, then the default | |
     | label | The node or relationship | One label, or None for any |
+    | records | A test of a node, which passes if one of its entity's records does | The node's variable |
     | `BINDERS`, `SUBQUERIES` | | |
     """
 
@@ -55,7 +56,7 @@ class Expression:
         if self.kind == "variable":
             return {self.value: self.at}
         if self.kind in SUBQUERIES:
-            return dict.fromkeys(self.value.names(), self.at)
+            return dict.fromkeys(self.value.names() if self.value.imports is None else self.value.imports, self.at)
         found: dict[str, int] = {}
         for place, operand in enumerate(self.operands):
             declared = self.declared_in(place)
@@ -143,6 +144,8 @@ class Edge(NamedTuple):
     length: Length | None = None
     #: Those that each of its rows must meet. In a chain, `key` stands for one edge in them.
     conditions: tuple[Expression, ...] = ()
+    #: Whether the text has its source on the right.
+    is_backward: bool = False
 
 
 class Path(NamedTuple):
@@ -214,6 +217,8 @@ class Query:
     parts: list[list[Clause]]
     #: Whether those are UNION ALL.
     keeps_repeats: bool = False
+    #: The variables that a subquery takes from outside, once a planner has worked that out.
+    imports: set[str] | None = None
 
     def names(self) -> set[str]:
         """All the variables that it mentions."""

@@ -19,13 +19,20 @@ from pegneo.model.merge import EntityEdges
 from pegneo.results.columns import Cells, Column, EdgeRows, Entities, Groups, Probabilities
 from pegneo.results.entity import Entity, entity_at
 from pegneo.results.reason import Reason
-from pegneo.results.result import Drawing, DrawnEdge, Result, Subgraph
+from pegneo.results.result import Captions, Drawing, DrawnEdge, Result, Subgraph
 
 
 class Found(Result):
     """Its batches are joined only when something needs that."""
 
     nouns = "match", "matches"
+    captions = Captions(
+        drawing="Each box is an entity, with its records and the probability that exactly they are one thing.",
+        reasons="Weakest first. They multiply to the probability.",
+        first="the {} most probable",
+        order="Most probable first.",
+        lists_values=False,
+    )
 
     def __init__(
         self, graph: EntityGraph, pattern: Pattern, batches: list[Batch], differing: Differing | None = None

@@ -105,7 +105,7 @@ def _on_demand(snapshot: Snapshot, pattern: Pattern, variables: list[int], contr
     part = pattern._replace(variables=[pattern.variables[variable] for variable in variables], edges=edges)
     query = bind(part, snapshot.graph)
     own = replace(control, threshold=control.threshold * SLACK, wants_rows=True)
-    program = prepare(snapshot, part, query, _ADJACENCY_ONLY, own, Trace(part, own.started))
+    program = prepare(snapshot, part, query, _ADJACENCY_ONLY, own, Trace(part, own.deadline.started))
     assert program is not None
     # The probabilities include the edges across the path, which pruning would count again. So they are left out.
     rows = np.concatenate([batch.rows for batch in run(snapshot.graph, query, program, own)])

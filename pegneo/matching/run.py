@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.compiled import clock
-from pegneo.errors import PatternError, QueryTimeoutError
+from pegneo.deadline import Deadline
+from pegneo.errors import PatternError
 from pegneo.matching.assemble import FINISHED, NOT_STARTED, TOO_MANY_LABELLINGS, State, new_state, search
 from pegneo.matching.bind import Query
 from pegneo.matching.factors import MAX_LABELLINGS
@@ -56,15 +57,11 @@ class Control:
 
     threshold: float
     threads: int
-    timeout: float | None = None
+    deadline: Deadline = field(default_factory=Deadline)
     wants_rows: bool = True
-    started: float = field(default_factory=clock)
 
     def check_time(self) -> None:
-        if self.timeout is not None and clock() - self.started > self.timeout:
-            raise QueryTimeoutError(
-                f"The query passed its time limit of {self.timeout:g} s. Raise alpha, or add labels or filters."
-            )
+        self.deadline.check()
 
 
 class Space:

@@ -6,9 +6,9 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Reason:
-    """One factor of a match's probability."""
+    """One factor of a match's probability, or one way in which an answer holds."""
 
-    #: "identity", "label" or "edge".
+    #: "identity", "label", "edge" or "way".
     kind: str
     probability: float
     text: str
@@ -18,3 +18,12 @@ class Reason:
     standard_error: float = 0.0
     #: For an edge, its number in the pattern.
     edge: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Leaning(Reason):
+    """A doubt that an answer leans on. `probability` is the doubt's own."""
+
+    #: The answer's probability if it holds, and if it doesn't.
+    if_true: float
+    if_false: float

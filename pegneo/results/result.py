@@ -1,11 +1,15 @@
 """The face that an engine's rows show to every display."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
-from pegneo.model.arrays import Array, Flags, Floats
+import numpy as np
+
+from pegneo.model.arrays import Array, Flags, Floats, Longs
 from pegneo.reporting import counted
 from pegneo.results.columns import Column
+from pegneo.results.elements import Record
 from pegneo.results.entity import Entity
 from pegneo.results.reason import Reason
 
@@ -25,7 +29,7 @@ class Drawing(NamedTuple):
     """One row as a small graph, with its reasons."""
 
     #: By caption.
-    nodes: dict[str, Entity]
+    nodes: Mapping[str, Entity | Record]
     edges: list[DrawnEdge]
     reasons: list[Reason]
 
@@ -37,11 +41,31 @@ class Subgraph(NamedTuple):
     edges: list[tuple[Entity, Entity, dict[str, Any]]]
 
 
+class World(NamedTuple):
+    """One possible world. A node is the tuple of its references' ids."""
+
+    nodes: list[tuple[tuple[str, ...], dict[str, Any]]]
+    edges: list[tuple[tuple[str, ...], tuple[str, ...], dict[str, Any]]]
+
+
+class Captions(NamedTuple):
+    """What a display says of a kind of result."""
+
+    drawing: str
+    reasons: str
+    #: Of the rows that it shows, where there are more, with {} for their number; and of their order.
+    first: str
+    order: str
+    #: Whether a row is known by its values, and not by the nodes of its drawing.
+    lists_values: bool
+
+
 class Result(ABC):
     """Rows, each with a probability."""
 
     #: What one row is called, and several.
     nouns: ClassVar[tuple[str, str]]
+    captions: ClassVar[Captions]
 
     @classmethod
     def count_text(cls, count: int) -> str:
@@ -91,11 +115,12 @@ class Result(ABC):
     def head(self, count: int) -> Self:
         """The start of `sorted`, without sorting the rest."""
 
+    def folded(self) -> tuple[Self, Longs]:
+        """For people: without rows that say the same as an earlier one, and how many more each then stands for."""
+        return self, np.zeros(len(self), np.int64)
+
     @abstractmethod
     def reasons(self, row: int) -> list[Reason]: ...
 
     @abstractmethod
     def drawing(self, row: int) -> Drawing: ...
-
-    @abstractmethod
-    def subgraph(self) -> Subgraph: ...

@@ -30,8 +30,8 @@ def index(data, tmp_path_factory):
 
 
 def answer(matches):
-    order = np.lexsort(matches._found.rows.T)
-    return matches._found.rows[order].tobytes(), matches.probabilities[order]
+    order = np.lexsort(matches._result.rows.T)
+    return matches._result.rows[order].tobytes(), matches.probabilities[order]
 
 
 def test_duckdb_agrees(data, index, tmp_path):

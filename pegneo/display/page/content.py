@@ -5,8 +5,11 @@ from typing import Any
 
 from pegneo.display.cells import single
 from pegneo.display.page.layout import CARD_LINES, Shape, lay_out
-from pegneo.display.text import probability_text
-from pegneo.reporting import printable
+from pegneo.display.text import probability_text, reason_text
+from pegneo.model.arrays import Longs
+from pegneo.reporting import counted, printable
+from pegneo.results.columns import Probabilities
+from pegneo.results.elements import Record
 from pegneo.results.entity import Entity
 from pegneo.results.result import Drawing, DrawnEdge, Result
 
@@ -24,20 +27,37 @@ _MOST_LABELS = 3
 
 
 def content_of(result: Result) -> dict[str, Any]:
-    best = result.head(MOST_MATCHES)
+    shown, more = result.folded()
+    best = shown.head(MOST_MATCHES)
     drawings = list(map(best.drawing, range(len(best))))
     different = dict.fromkeys(entity for drawing in drawings for entity in drawing.nodes.values())
     numbers, entities = {entity: number for number, entity in enumerate(different)}, list(map(_entity, different))
     figures = map(_figure, best.probabilities.tolist(), best.standard_errors.tolist(), best.approximate.tolist())
     rows = [figure | _row(drawing, numbers) for figure, drawing in zip(figures, drawings, strict=True)]
+    if result.captions.lists_values:
+        for row, titles in zip(rows, _titles(best, more), strict=True):
+            row["titles"] = titles
+    capped = f"Showing {result.captions.first.format(len(best))}."
     return {
+        "nouns": result.nouns,
+        "captions": result.captions._asdict() | ({"order": capped} if len(best) < len(shown) else {}),
         "pattern": "\n".join(printable(line.expandtabs(4)) for line in result.question.strip().splitlines()),
         "count": result.count_text(len(result)),
-        "capped": len(best) < len(result),
         "layouts": _lay_out_rows(rows, drawings, entities),
         "matches": rows,
         "entities": entities,
     }
+
+
+def _titles(result: Result, folded: Longs) -> list[list[str]]:
+    columns = [column for column in result.columns() if not isinstance(column, Probabilities)]
+    titles = [
+        [f"{_text(own.title)}: {_text(own.values()[own.which[row]])}" for own in columns] for row in range(len(result))
+    ]
+    for own, count in zip(titles, folded.tolist(), strict=False):
+        if count:
+            own.append(f"and {counted(count, 'row')} of the same entities")
+    return titles
 
 
 def _lay_out_rows(
@@ -62,14 +82,14 @@ def _lay_out_rows(
     return layouts
 
 
-def _row(drawing: Drawing, numbers: dict[Entity, int]) -> dict[str, Any]:
+def _row(drawing: Drawing, numbers: dict[Entity | Record, int]) -> dict[str, Any]:
     return {
         "variables": list(map(_text, drawing.nodes)),
         "entities": [numbers[entity] for entity in drawing.nodes.values()],
         "edges": list(map(_edge, drawing.edges)),
         "reasons": [
             _figure(reason.probability, reason.standard_error)
-            | {"kind": reason.kind, "text": _text(reason.text), "rows": _table(reason.rows, MOST_ROWS)}
+            | {"kind": reason.kind, "text": _text(reason_text(reason)), "rows": _table(reason.rows, MOST_ROWS)}
             for reason in drawing.reasons
         ],
     }
@@ -80,14 +100,17 @@ def _edge(edge: DrawnEdge) -> dict[str, Any]:
     return _figure(edge.probability) | {"type": _text(" | ".join(edge.types))} | arrows
 
 
-def _entity(entity: Entity) -> dict[str, Any]:
+def _entity(entity: Entity | Record) -> dict[str, Any]:
     records, labels = entity.records, sorted(entity.labels.items(), key=lambda label: -label[1])
     card = [{"id": _text(record["id"]), "name": _name(record)} for record in records[:CARD_LINES]]
     texts = [f"{_text(name)} {p:.3g}" if p < 1 else _text(name) for name, p in labels[:_MOST_LABELS]]
     if len(labels) > _MOST_LABELS:
         texts.append(f"{len(labels) - _MOST_LABELS} more")
     names = list(dict.fromkeys(filter(None, map(_name, records))))
-    return _figure(entity.probability, entity.standard_error, entity.approximate) | {
+    figure = _figure(1) | {"figure": ""}
+    if isinstance(entity, Entity):
+        figure = _figure(entity.probability, entity.standard_error, entity.approximate)
+    return figure | {
         "title": names[0] if names else card[0]["id"],
         "labels": " · ".join(texts),
         "size": len(records),

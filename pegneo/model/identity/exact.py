@@ -38,7 +38,7 @@ def solve_small(blocks: Longs, atoms: Ids, log_weight: Floats, least: float) -> 
     Parts rarer than `least` are left out. A block that no world fits gets no parts.
     """
     log_total = np.empty_like(log_weight)
-    _sum_partitions(log_weight, log_total)
+    sum_partitions(log_weight, log_total)
     with np.errstate(invalid="ignore"):
         # A mask counted from the end is its complement, and the last holds all the atoms.
         log_rest = log_total[:, ::-1] - log_total[:, -1:]
@@ -67,7 +67,7 @@ def solve_small(blocks: Longs, atoms: Ids, log_weight: Floats, least: float) -> 
 
 
 @kernel
-def _sum_partitions(log_weight: Floats, log_total: Floats) -> None:
+def sum_partitions(log_weight: Floats, log_total: Floats) -> None:
     """`log_total[block, mask]`: the summed weight of all partitions of those atoms, by the part with the lowest one."""
     for block in range(len(log_weight)):
         weight, total = log_weight[block], log_total[block]

@@ -40,7 +40,8 @@ class LinkBlocks:
     def atoms_of(self, block: int) -> Ids:
         return self.atoms[int(self.atom_start[block]) : int(self.atom_start[block + 1])]
 
-    def solve_small(self, blocks: Longs, size: int, least: float) -> Solved:
+    def log_weights(self, blocks: Longs, size: int) -> Floats:
+        """For small blocks of one size, the weight of each part, by the mask of its atoms."""
         row, at = expand(self.link_start, blocks)
         links = take(self.links, at)
         matrix, neighbours = np.zeros((len(blocks), size, size)), np.zeros((len(blocks), size), np.int32)
@@ -49,7 +50,15 @@ class LinkBlocks:
             np.bitwise_or.at(neighbours, (row, source), 1 << target)
         log_weight = np.empty((len(blocks), 1 << size))
         _weigh_parts(matrix, neighbours, log_weight)
-        return solve_small(blocks, self.atoms[self.atom_start[blocks, None] + np.arange(size)], log_weight, least)
+        return log_weight
+
+    def solve_small(self, blocks: Longs, size: int, least: float) -> Solved:
+        atoms = self.atoms[self.atom_start[blocks, None] + np.arange(size)]
+        return solve_small(blocks, atoms, self.log_weights(blocks, size), least)
+
+    def listed(self, block: int, most: int) -> tuple[Ids, Floats] | None:
+        """A large block has too many worlds to list: even a ring of 17 links has 131,055."""
+        return None
 
     def chains(self, block: int, seed: int) -> Chain:
         links = take(self.links, slice(self.link_start[block], self.link_start[block + 1]))

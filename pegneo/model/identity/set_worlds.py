@@ -52,19 +52,30 @@ class _Move(NamedTuple):
     kept: Flags
 
 
-def solve_large(number: int, block: SetBlock, seed: int) -> Solved:
-    """A block that no world fits gets no parts."""
+def _sets_of(block: SetBlock) -> _Sets:
     size, owner = len(block.atoms), owners_of(block.start)
     gain = block.log_weight - np.bincount(owner, np.maximum(block.log_alone, _FORBIDDEN)[block.members])
-    sets = _Sets(block.start, block.members, gain, offsets_of(block.members, size), owner[sort_order(block.members)])
-    room = min(_MOST_WORLDS, worlds.MOST_CELLS // size)
+    return _Sets(block.start, block.members, gain, offsets_of(block.members, size), owner[sort_order(block.members)])
+
+
+def all_worlds(block: SetBlock, most: int) -> tuple[Ids, Floats] | None:
+    """With their probabilities, unless they are too many."""
+    size, sets = len(block.atoms), _sets_of(block)
+    room = min(most, worlds.MOST_CELLS // size)
     rows, gains = np.empty((room, size), np.int32), np.empty(room)
-    count = _enumerate(sets, np.full(size, _Holder.NONE, np.int32), np.zeros(len(gain), np.int32), rows, gains)
-    if count <= room:
-        weights = np.exp(gains[:count] - gains[:count].max())
-        solved = worlds.from_worlds(number, block.atoms, rows[:count], weights / weights.sum())
+    count = _enumerate(sets, np.full(size, _Holder.NONE, np.int32), np.zeros(len(sets.gain), np.int32), rows, gains)
+    if count > room:
+        return None
+    weights = np.exp(gains[:count] - gains[:count].max())
+    return rows[:count][weights > 0], (weights / weights.sum())[weights > 0]
+
+
+def solve_large(number: int, block: SetBlock, seed: int) -> Solved:
+    """A block that no world fits gets no parts."""
+    if (listed := all_worlds(block, _MOST_WORLDS)) is not None:
+        solved = worlds.from_worlds(number, block.atoms, *listed)
     else:
-        solved = worlds.sample(number, block.atoms, _set_chains(size, sets, seed), least=0)
+        solved = worlds.sample(number, block.atoms, set_chains(block, seed), least=0)
     lone = solved.atoms[np.repeat(solved.atom_count == 1, solved.atom_count)]
     if np.isin(lone, block.atoms[np.isinf(block.log_alone)]).any():
         none = np.zeros(1, np.int64)
@@ -79,7 +90,8 @@ def solve_large(number: int, block: SetBlock, seed: int) -> Solved:
     return solved
 
 
-def _set_chains(size: int, sets: _Sets, seed: int) -> worlds.Chain:
+def set_chains(block: SetBlock, seed: int) -> worlds.Chain:
+    size, sets = len(block.atoms), _sets_of(block)
     held_by, states = np.full((worlds.CHAINS, size), _Holder.NONE, np.int32), worlds.random_states(seed)
     move = _Move(
         sets=np.zeros(_SETS_PER_MOVE, np.int32),

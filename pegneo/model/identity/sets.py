@@ -10,7 +10,8 @@ from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, expand, offset
 from pegneo.model.description import Description
 from pegneo.model.identity.blocks import Inference, Solved, combine, to_identity
 from pegneo.model.identity.exact import MAX_ATOMS, Batch, batches, solve_small
-from pegneo.model.identity.set_worlds import SetBlock, solve_large
+from pegneo.model.identity.set_worlds import SetBlock, all_worlds, set_chains, solve_large
+from pegneo.model.identity.worlds import Chain
 from pegneo.model.primitives import connected
 from pegneo.model.settings import Settings
 
@@ -25,7 +26,7 @@ class _Candidates(NamedTuple):
     log_alone: Floats
 
 
-class _SetBlocks:
+class SetBlocks:
     """The candidates, cut into blocks. A block has its component's number, and a component of one atom is empty."""
 
     def __init__(self, sets: _Candidates) -> None:
@@ -40,18 +41,33 @@ class _SetBlocks:
         self.place[atoms] = np.arange(len(atoms)) - self.atom_start[component[atoms]]
         #: Each block's sets.
         self.by_block, self.set_start = sort_order(component[first_atom]), offsets_of(component[first_atom], len(sizes))
+        self.atom_of = sets.atom_of
+        #: Each block's first atom.
+        self.top = np.zeros(len(sizes), np.int32)
+        self.top[sizes > 1] = atoms[self.atom_start[:-1][sizes > 1]]
 
-    def solve_small(self, batch: Batch) -> Solved:
-        sets, places = self.sets, np.arange(batch.size)
-        atoms = self.atoms[self.atom_start[batch.blocks, None] + places]
-        log_weight = np.full((len(batch.blocks), 1 << batch.size), -np.inf)
+    def log_weights(self, blocks: Longs, size: int) -> Floats:
+        """For small blocks of one size, the weight of each part, by the mask of its atoms."""
+        sets, places = self.sets, np.arange(size)
+        atoms = self.atoms[self.atom_start[blocks, None] + places]
+        log_weight = np.full((len(blocks), 1 << size), -np.inf)
         log_weight[:, 1 << places] = sets.log_alone[atoms]
-        row, at = expand(self.set_start, batch.blocks)
+        row, at = expand(self.set_start, blocks)
         origin, member = expand(sets.start, self.by_block[at])
         masks = np.bincount(origin, 1 << self.place[sets.atoms[member]]).astype(np.int64)
         # Two sets with the same members are two ways to one entity.
         np.logaddexp.at(log_weight, (row, masks), sets.log_weight[self.by_block[at]])
-        return solve_small(batch.blocks, atoms, log_weight, least=0)
+        return log_weight
+
+    def solve_small(self, batch: Batch) -> Solved:
+        atoms = self.atoms[self.atom_start[batch.blocks, None] + np.arange(batch.size)]
+        return solve_small(batch.blocks, atoms, self.log_weights(*batch), least=0)
+
+    def listed(self, block: int, most: int) -> tuple[Ids, Floats] | None:
+        return all_worlds(self.block(block), most)
+
+    def chains(self, block: int, seed: int) -> Chain:
+        return set_chains(self.block(block), seed)
 
     def block(self, number: int) -> SetBlock:
         sets, atoms = self.sets, self.atoms[self.atom_start[number] : self.atom_start[number + 1]]
@@ -65,10 +81,14 @@ class _SetBlocks:
         )
 
 
-def infer_from_sets(description: Description, settings: Settings) -> Inference:
+def set_blocks(description: Description, identity: str) -> SetBlocks:
     with np.errstate(divide="ignore"):
-        sets = _as_factors(description) if settings.identity == "factor" else _as_coins(description)
-    blocks, threads = _SetBlocks(sets), settings.thread_count
+        return SetBlocks(_as_factors(description) if identity == "factor" else _as_coins(description))
+
+
+def infer_from_sets(description: Description, settings: Settings) -> Inference:
+    blocks, threads = set_blocks(description, settings.identity), settings.thread_count
+    sets = blocks.sets
     component, large = blocks.component, np.flatnonzero(blocks.sizes > MAX_ATOMS).tolist()
     solved = combine(
         in_threads(blocks.solve_small, batches(blocks.atom_start), threads)

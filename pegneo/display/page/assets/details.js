@@ -21,7 +21,7 @@ function showReasons(match) {
     const rows = reason.rows.rowCount ? table(reason.rows, "row") : [element("p", "note", "No input rows.")];
     return folded("reason", at < OPEN_REASONS, summary, rows);
   });
-  if (!items.length) items.push(element("p", "note", "Nothing about this match is in doubt."));
+  if (!items.length) items.push(element("p", "note", `Nothing about this ${NOUN} is in doubt.`));
   byId("reasons").replaceChildren(...items);
 }
 

@@ -1,9 +1,11 @@
 const content = JSON.parse(byId("content").textContent);
 const LISTED_ENTITIES = 4;
+const [NOUN, NOUNS] = content.nouns;
 let chosen = 0;
 
 function option(match, at) {
-  const titles = match.entities.map((key) => {
+  const values = match.titles?.map((title) => element("div", "title", line("", title)));
+  const titles = values ?? match.entities.map((key) => {
     const { title, size } = content.entities[key];
     return element("div", "title", line("", title), element("span", "kind", size > 1 ? counted(size, "record") : ""));
   });
@@ -28,7 +30,7 @@ function choose(at) {
   item.setAttribute("aria-selected", true);
   list.setAttribute("aria-activedescendant", item.id);
   item.scrollIntoView({ block: "nearest" });
-  byId("chosen").replaceChildren(`Match ${chosen + 1}, with probability `, figure(match));
+  byId("chosen").replaceChildren(`${NOUN[0].toUpperCase()}${NOUN.slice(1)} ${chosen + 1}, with probability `, figure(match));
   byId("estimate").hidden = !match.estimated;
   showReasons(match);
   showRecords(content, match);
@@ -46,9 +48,10 @@ function step(event) {
 
 function showMatches() {
   const refit = () => fit(content.layouts[content.matches[chosen].layout]);
-  const shown = content.capped ? `Showing the ${content.matches.length} most probable.` : "Most probable first.";
+  byId("about-drawing").textContent = `${content.captions.drawing} A thicker edge is more probable.`;
+  byId("about-reasons").textContent = content.captions.reasons;
   byId("count").textContent = content.count;
-  byId("order").textContent = `${shown} Click, or use ↑ ↓.`;
+  byId("order").textContent = `${content.captions.order} Click, or use ↑ ↓.`;
   byId("matches").append(...content.matches.map(option));
   byId("zoom").addEventListener("click", ({ target }) => {
     target.setAttribute("aria-pressed", target.getAttribute("aria-pressed") !== "true");
@@ -60,6 +63,7 @@ function showMatches() {
 }
 
 document.title = `${content.count} · pegneo`;
+byId("none").textContent = `No ${NOUNS}`;
 byId("pattern").textContent = content.pattern;
 byId(content.matches.length ? "result" : "empty").hidden = false;
 if (content.matches.length) showMatches();

@@ -1,0 +1,1 @@
+"""`query`: Cypher over all possible worlds. A plan runs once, on rows that each carry the event of its holding."""

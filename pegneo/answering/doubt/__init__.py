@@ -1,0 +1,1 @@
+"""Events: how they are made of the graph's doubts, and what holds in which world."""

@@ -1,0 +1,152 @@
+"""The events of the graph: that references are one entity, that an entity has a label, and that an edge row holds."""
+
+import numpy as np
+
+from pegneo.answering.doubt.circuit import FALSE, TRUE, Circuit, Events, constant
+from pegneo.answering.doubt.leaves import Doubt, named
+from pegneo.answering.network import Network
+from pegneo.errors import PegneoError
+from pegneo.language.asked import Asked
+from pegneo.model.arrays import Array, Flags, Ids, expand, ranges
+from pegneo.model.description import NO_LABEL
+from pegneo.model.settings import OWN_FUNCTION
+
+_THINNED = (
+    "Under edge_merge='average', a certain edge of a record that may be merged is not certain: an entity shows the "
+    "edges of one pair of its records. Build with `--edge-merge disjunct` to keep an edge that any record has."
+)
+
+
+class GraphEvents(Circuit):
+    def __init__(self, network: Network, asked: Asked, keeps_certain_edges: bool = False) -> None:
+        """To explain an answer, a certain edge row has to be a leaf too."""
+        super().__init__()
+        self.network, self._asked, self._keeps_certain_edges = network, asked, keeps_certain_edges
+        # Events plus 1, or 0 where there is none yet. Untouched pages of zeros cost nothing.
+        self._of_edges = np.zeros(len(network.description.edges.p), np.int32)
+        self._of_labels: dict[str, Ids] = {}
+
+    def same(self, one: Array, other: Array) -> Events:
+        """Of references."""
+        events: Events = (one == other).astype(np.int32)
+        network = self.network
+        if len(others := np.flatnonzero(events == FALSE)):
+            one, other = network.atom_of[one[others]], network.atom_of[other[others]]
+            events[others[one == other]] = TRUE
+            component = network.groupings.component
+            if len(near := np.flatnonzero((one != other) & (component[one] == component[other]))):
+                one, other = one[near], other[near]
+                names, which = np.unique(
+                    named(Doubt.SAME, np.minimum(one, other), np.maximum(one, other)), return_inverse=True
+                )
+                events[others[near]] = self.leaves(names)[which]
+        return events
+
+    def same_relationship(self, one: Array, other: Array) -> Events:
+        """Of edge rows that both hold."""
+        events: Events = (one == other).astype(np.int32)
+        network = self.network
+        edges, classes = network.description.edges, network.edge_class
+        if len(alike := np.flatnonzero((classes[one] == classes[other]) & (one != other))):
+            one, other = one[alike], other[alike]
+            events[alike] = self._same_ends(
+                edges.source[one], edges.source[other], edges.target[one], edges.target[other]
+            )
+            if len(either := np.flatnonzero(network.undirected[edges.type[one]])):
+                one, other = one[either], other[either]
+                turned = self._same_ends(edges.source[one], edges.target[other], edges.target[one], edges.source[other])
+                events[alike[either]] = self.either(events[alike[either]], turned)
+        return events
+
+    def _same_ends(self, source: Ids, other_source: Ids, target: Ids, other_target: Ids) -> Events:
+        component, events = self.network.component, constant(len(source), FALSE)
+        near = (component[source] == component[other_source]) & (component[target] == component[other_target])
+        if near.any():
+            events[near] = self.both(
+                self.same(source[near], other_source[near]), self.same(target[near], other_target[near])
+            )
+        return events
+
+    def label(self, records: Array, name: str) -> Events:
+        network, bearers = self.network, self.network.bearers(name)
+        events = bearers.everyone[network.component[records]].astype(np.int32)
+        if network.meaning["label_merge"] == OWN_FUNCTION:
+            _refuse_function("label_merge", network.alone[records])
+        if len(others := np.flatnonzero(events == FALSE)):
+            known = self._of_labels.setdefault(name, np.zeros(len(network.component), np.int32))
+            if len(new := np.unique(records[others][known[records[others]] == 0])):
+                origin, at = network.bearers_near(name, new)
+                rows, which = np.unique(bearers.label_row[at], return_inverse=True)
+                drawn = self.leaves(named(Doubt.LABEL, rows))
+                if network.description.several_labels:
+                    drawn[network.description.labels.p[rows] == 1] = TRUE
+                known[new] = 1 + self.any_of(
+                    self.both(self.same(new[origin], bearers.record[at]), drawn[which]), origin, len(new)
+                )
+            events[others] = known[records[others]] - 1
+        return events
+
+    def possible_labels(self, records: Array) -> tuple[Array, Ids]:
+        """Each label that each one's entity may have, in order: which of the references, and the label's number."""
+        origin, fellows = self.network.fellows(records)
+        inner, at = expand(self.network.label_start, fellows)
+        pairs = np.unique(origin[inner] << 16 | self.network.description.labels.label[at])
+        return pairs >> 16, (pairs & 0xFFFF).astype(np.int32)
+
+    def labels(self, records: Array, labels: Ids) -> Events:
+        """As `label`, with a label's number for each reference."""
+        events = constant(len(records), FALSE)
+        for label in np.unique(labels).tolist():
+            events[labels == label] = self.label(records[labels == label], self.network.description.label_names[label])
+        return events
+
+    def edge(self, rows: Ids) -> Events:
+        """Of rows with a p above 0."""
+        if len(new := rows[self._of_edges[rows] == 0]):
+            self._of_edges[new] = -1 - np.arange(len(new))
+            new = new[self._of_edges[new] == -1 - np.arange(len(new))]  # Each once, without a sort.
+            self._of_edges[new] = 1 + self._new_edges(new)
+        return self._of_edges[rows] - 1
+
+    def _new_edges(self, rows: Ids) -> Events:
+        network, edges, merge = self.network, self.network.description.edges, self.network.meaning["edge_merge"]
+        certain = edges.p[rows] == 1
+        if merge in ("average", OWN_FUNCTION):
+            alone = network.alone[edges.source[rows]] & network.alone[edges.target[rows]]
+            if merge == OWN_FUNCTION:
+                _refuse_function("edge_merge", alone)
+            if (certain & ~alone).any():
+                self._asked.complain("average", lambda: _THINNED)
+            certain &= alone
+        events = constant(len(rows), TRUE)
+        if len(drawn := np.flatnonzero(~certain | self._keeps_certain_edges)):
+            events[drawn] = self.leaves(named(Doubt.EDGE, rows[drawn]))
+        return self.both(events, self._labels_fit(rows)) if network.has_conditional_edges else events
+
+    def _labels_fit(self, rows: Ids) -> Events:
+        """A row with labels holds for those, and one without for any that no other row of its edge names."""
+        description, edges = self.network.description, self.network.description.edges
+        events, plain = constant(len(rows), TRUE), edges.source_label[rows] == NO_LABEL
+        events[~plain] = self._has_labels(rows[~plain])
+        source, target, kind = edges.source[rows[plain]], edges.target[rows[plain]], edges.type[rows[plain]]
+        for turned, ends in enumerate([(source, target), (target, source)]):
+            origin, other = ranges(*description.edges_between(*ends))
+            kept = (edges.type[other] == kind[origin]) & (edges.source_label[other] != NO_LABEL)
+            if turned:
+                kept &= self.network.undirected[kind[origin]]
+            overruled = self.any_of(self._has_labels(other[kept]), origin[kept], len(kind))
+            events[plain] = self.both(events[plain], overruled ^ 1)
+        return events
+
+    def _has_labels(self, rows: Array) -> Events:
+        edges = self.network.description.edges
+        source = self.labels(edges.source[rows], edges.source_label[rows])
+        return self.both(source, self.labels(edges.target[rows], edges.target_label[rows]))
+
+
+def _refuse_function(option: str, alone: Flags) -> None:
+    if not alone.all():
+        raise PegneoError(
+            f"This query touches records that may be merged, and only your own {option} function could weigh them in "
+            f"every world. It is not stored. Build with a named {option}, or use `match`."
+        )

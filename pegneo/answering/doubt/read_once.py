@@ -1,0 +1,112 @@
+"""Exact probabilities for events in which no doubt comes twice: their parts are independent, so they multiply."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pegneo.answering.doubt.circuit import Cone, Events
+from pegneo.answering.doubt.leaves import Doubt, Draws, atoms_in, is_of
+from pegneo.answering.network import Network
+from pegneo.compiled import kernel
+from pegneo.model.arrays import Floats, Ids, Longs
+from pegneo.model.identity.groupings import Tree
+
+#: Steps for all the events together, though each gets a few.
+_STEPS, _LEAST_STEPS = 1 << 24, 64
+_UNKNOWN = np.nan
+
+
+class _Gates(NamedTuple):
+    term_start: Longs
+    terms: Events
+    #: As if all parts were independent. NaN where that can't be said.
+    p: Floats
+    #: A leaf's number, counted after the blocks; or else -1.
+    source: Longs
+    #: A leaf's two atoms; or else two that are the same.
+    one: Ids
+    other: Ids
+
+
+def read_once(network: Network, cone: Cone, threads: int, check_time: Callable[[], None]) -> Floats:
+    """For each root, NaN unless it is of that kind."""
+    count, tree, is_same = len(cone.gates), network.groupings.tree, is_of(Doubt.SAME, cone.names)
+    one, other = np.zeros((2, count), np.int32)
+    gates = _Gates(cone.term_start, cone.terms, np.zeros(count), np.full(count, -1), one, other)
+    gates.p[cone.known] = _UNKNOWN
+    if len(pairs := cone.leaves[is_same]):
+        one[pairs], other[pairs] = atoms_in(cone.names[is_same])
+        touched = np.flatnonzero(np.bincount(network.groupings.component[one[pairs]]))
+        network.groupings.fill_matrices(network.blocks_in(touched), threads, check_time)
+    draws, drawn = Draws(network, cone.names[~is_same]), cone.leaves[~is_same]
+    key, low, high = draws.settled_intervals()
+    gates.p[drawn], gates.p[drawn[draws.settled]] = _UNKNOWN, high - low
+    gates.source[drawn[draws.settled]] = len(tree.top) + np.unique(key, return_inverse=True)[1]
+    _multiply(gates, tree)
+    found, steps = np.empty(len(cone.roots)), max(_LEAST_STEPS, _STEPS // max(1, len(cone.roots)))
+    seen = np.zeros(count, np.int32), np.zeros(len(tree.top) + len(key), np.int32)
+    _check(gates, tree, cone.roots, steps, *seen, np.empty(count, np.int32), found)
+    return found
+
+
+@kernel
+def _multiply(gates: _Gates, tree: Tree) -> None:
+    for gate in range(1, len(gates.p)):
+        one, other = gates.one[gate], gates.other[gate]
+        if one != other:
+            p = 1.0
+            while one != other and p == p:
+                if tree.depth[one] < tree.depth[other]:
+                    one, other = other, one
+                block, size = tree.hangs_in[one], tree.size[tree.hangs_in[one]]
+                ends = tree.hangs_in[other] == block
+                at = (
+                    tree.matrix_start[block]
+                    + tree.place[one] * size
+                    + (tree.place[other] if ends else tree.top_place[block])
+                )
+                p *= tree.together[at] if tree.matrix_start[block + 1] > tree.matrix_start[block] else _UNKNOWN
+                one = other if ends else tree.top[block]
+            gates.p[gate] = p
+        for term in range(gates.term_start[gate], gates.term_start[gate + 1]):
+            p = 1.0
+            for side in range(2):
+                event = gates.terms[term, side]
+                own = gates.p[event >> 1] if event >> 1 < gate else _UNKNOWN
+                p *= 1 - own if event & 1 else own
+            gates.p[gate] += p * (1 - gates.p[gate])
+
+
+@kernel
+def _check(
+    gates: _Gates, tree: Tree, roots: Events, steps: int, gate_seen: Ids, source_seen: Ids, stack: Ids, found: Floats
+) -> None:
+    for at in range(len(roots)):
+        p = gates.p[roots[at] >> 1]
+        stack[0], size, mark, left = roots[at] >> 1, 1, at + 1, steps if p == p else -1
+        while size and left >= 0:
+            size -= 1
+            gate = stack[size]
+            source = gates.source[gate]
+            if source >= 0:
+                left, source_seen[source] = -1 if source_seen[source] == mark else left, mark
+            one, other = gates.one[gate], gates.other[gate]
+            while one != other and left >= 0:
+                if tree.depth[one] < tree.depth[other]:
+                    one, other = other, one
+                block = tree.hangs_in[one]
+                left, source_seen[block] = -1 if source_seen[block] == mark else left - 1, mark
+                one = other if tree.hangs_in[other] == block else tree.top[block]
+            left -= gates.term_start[gate + 1] - gates.term_start[gate]
+            if left < 0:
+                break
+            for term in range(gates.term_start[gate], gates.term_start[gate + 1]):
+                for side in range(2):
+                    child = gates.terms[term, side] >> 1
+                    if child and gate_seen[child] == mark:
+                        left = -1
+                    elif child:
+                        gate_seen[child], stack[size] = mark, child
+                        size += 1
+        found[at] = _UNKNOWN if left < 0 else min(1.0, max(0.0, 1 - p if roots[at] & 1 else p))

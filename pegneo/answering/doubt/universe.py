@@ -1,0 +1,132 @@
+"""One run's events, and the worlds that they are looked at in, once an operator needs those."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from pegneo.answering.doubt.bits import Bits, Worlds, evaluate, words_for
+from pegneo.answering.doubt.circuit import TRUE, Events, Growing, constant, is_doubtful
+from pegneo.answering.doubt.facts import GraphEvents
+from pegneo.answering.doubt.listed import MoreDoubt, list_worlds
+from pegneo.answering.doubt.sampled import Sampled
+from pegneo.answering.network import Network
+from pegneo.language.asked import Asked
+from pegneo.model.arrays import Array, Flags, Ids, Longs, sort_order
+
+Result = TypeVar("Result")
+
+
+class StartAgain(Exception):
+    """The run has used listed worlds, and met doubt that they lack. Its `Sampling` now knows of that."""
+
+
+@dataclass
+class Sampling:
+    """How a run gets its worlds. It outlives the run."""
+
+    seed: int
+    threads: int
+    check_time: Callable[[], None]
+    round: int = 0
+    #: What listed worlds must settle: leaves, and the entities of whole components. None once that is too much.
+    names: Longs | None = field(default_factory=lambda: np.zeros(0, np.int64))
+    components: Ids = field(default_factory=lambda: np.zeros(0, np.int32))
+
+    def sampled(self, network: Network, number: int) -> Sampled:
+        return Sampled(network, self.seed, number, self.threads, self.check_time)
+
+
+class Universe(GraphEvents):
+    """Most plans need no worlds until the end. One that counts or cuts does, and is run for each round."""
+
+    def __init__(self, network: Network, asked: Asked, sampling: Sampling, keeps_certain_edges: bool = False) -> None:
+        super().__init__(network, asked, keeps_certain_edges)
+        self.sampling = sampling
+        self.worlds: Worlds | None = None
+        self._known = Growing(np.zeros((0, 0), np.int64))
+        #: Whether rows that no sampled world has were dropped, and whether something then relied on their absence.
+        self._dropped = self.may_seem_certain = False
+
+    @property
+    def known(self) -> Bits:
+        return self._known.array
+
+    def bits(self, events: Events) -> Bits:
+        self.will_ask(events, np.zeros(0, np.int32))
+        gates, which = np.unique(events & ~1, return_inverse=True)
+        cone, sampling = self.cone(gates), self.sampling
+        found = self._in_worlds(lambda own: evaluate(cone, own, self.known, sampling.threads, sampling.check_time))
+        new = np.flatnonzero(~np.isin(cone.roots >> 1, cone.known) & is_doubtful(gates))
+        self._keep(gates[new], found[new])
+        return found[which] ^ -(events & 1).astype(np.int64)[:, None] & self._everywhere()
+
+    def bits_apart(self, events: Events) -> tuple[Bits, Worlds]:
+        """In the run's worlds if it has used any, and otherwise in worlds that are chosen for these events."""
+        cone, sampling = self.cone(events), self.sampling
+        worlds = self.worlds or list_worlds(self.network, np.unique(cone.names), np.zeros(0, np.int32))
+        worlds = worlds or sampling.sampled(self.network, sampling.round)
+        return evaluate(
+            cone, worlds, self.known if self.worlds else None, sampling.threads, sampling.check_time
+        ), worlds
+
+    def entities(self, atoms: Ids) -> Ids:
+        """For each atom and world, an atom that stands for its entity."""
+        return self._in_worlds(lambda worlds: worlds.entities(atoms))
+
+    def will_ask(self, events: Events, atoms: Ids) -> Worlds:
+        """The worlds, once they settle these events and the entities of these atoms."""
+        if self.worlds is None and self.sampling.names is not None:
+            self._widen(np.unique(self.cone(events).names), np.unique(self.network.groupings.component[atoms]))
+        return self._in_worlds(lambda worlds: worlds)
+
+    def from_bits(self, bits: Bits, causes: Events, owner: Array) -> Events:
+        """Events that are known only by their bits. Each of the `causes` is among what its `owner` came from."""
+        order = sort_order(owner)
+        events = self.gates(np.bincount(owner, minlength=len(bits)), causes[order], constant(len(causes), TRUE))
+        self._keep(events, bits)
+        self._dropped = True
+        return events
+
+    def possible(self, events: Events) -> Flags:
+        """Whether each holds in any of the worlds."""
+        found = events == TRUE
+        if (doubtful := is_doubtful(events)).any():
+            found[doubtful] = self.bits(events[doubtful]).any(axis=1)
+            self._dropped |= not found[doubtful].all()
+        return np.asarray(found)
+
+    def rely_on_absence(self) -> None:
+        """Note that a negation or a count takes the rows that it has seen for all that are possible."""
+        self.may_seem_certain |= self._dropped
+
+    def _everywhere(self) -> Bits:
+        assert self.worlds is not None
+        words = np.full(words_for(self.worlds.count), -1)
+        if self.worlds.count % 64:
+            words[-1] = (1 << self.worlds.count % 64) - 1
+        return words
+
+    def _keep(self, events: Events, bits: Bits) -> None:
+        self.note_rows(events, self._known.size + np.arange(len(bits)))
+        self._known.append(bits)
+
+    def _widen(self, names: Longs, components: Ids) -> None:
+        if self.sampling.names is not None:
+            self.sampling.names = np.union1d(self.sampling.names, names)
+            self.sampling.components = np.union1d(self.sampling.components, components).astype(np.int32)
+
+    def _in_worlds(self, ask: Callable[[Worlds], Result]) -> Result:
+        sampling = self.sampling
+        if self.worlds is None:
+            if sampling.names is not None:
+                self.worlds = list_worlds(self.network, sampling.names, sampling.components)
+            if self.worlds is None:
+                self.worlds, sampling.names = sampling.sampled(self.network, sampling.round), None
+            self._known = Growing(np.zeros((1, words_for(self.worlds.count)), np.int64))
+        try:
+            return ask(self.worlds)
+        except MoreDoubt as more:
+            self._widen(self.leaf_names, more.components)
+            raise StartAgain from None

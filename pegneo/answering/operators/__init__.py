@@ -1,0 +1,1 @@
+"""The operators of a plan. Each takes a stream of rows and gives one."""

@@ -1,0 +1,60 @@
+"""Drop each column once nothing needs it, and merge the rows that are then equal.
+
+That is what keeps a join of many hops from costing as much as its paths.
+"""
+
+from pegneo.answering.operators.base import Operator
+from pegneo.answering.operators.cut import Cut, Sort
+from pegneo.answering.operators.expand import Walk
+from pegneo.answering.operators.nested import Either
+from pegneo.answering.operators.scan import Scan
+from pegneo.answering.operators.simple import Keep, Project, Records, Unwind
+
+#: These make several rows of one.
+_MULTIPLYING = (Walk, Scan, Records, Unwind, Either)
+
+
+def pruned(operators: list[Operator], wanted: set[str], given: set[str] | None = None) -> list[Operator]:
+    """`wanted` are the columns at the end, and `given` those at the start."""
+    needs = [wanted]
+    for operator in reversed(operators):
+        needs.append(_needed_by(operator, needs[-1]))
+    needs.reverse()
+    result: list[Operator] = []
+    columns, may_repeat = set(given or ()), False
+    for number, operator in enumerate(operators):
+        if (dead := columns - needs[number]) or (may_repeat and isinstance(operator, _MULTIPLYING)):
+            may_repeat |= bool(dead)
+            merges = may_repeat and isinstance(operator, (*_MULTIPLYING, Sort, Cut))
+            columns, may_repeat = columns - dead, may_repeat and not merges
+            result.append(Keep(sorted(columns), merges))
+        if isinstance(operator, Either):
+            operator.plans = [pruned(plan, needs[number + 1], columns) for plan in operator.plans]
+            columns = set(needs[number + 1])
+        columns = (
+            operator.makes()
+            if operator.replaces_columns
+            else columns | operator.makes() & _made(operator, needs[number + 1])
+        )
+        may_repeat |= isinstance(operator, Records | Either)
+        result.append(operator)
+    return [*result, Keep(sorted(wanted), merges=False)] if columns != wanted else result
+
+
+def _made(operator: Operator, wanted: set[str]) -> set[str]:
+    return wanted if isinstance(operator, Either) else operator.makes()
+
+
+def _needed_by(operator: Operator, wanted: set[str]) -> set[str]:
+    if isinstance(operator, Either):
+        needed = set[str]()
+        for plan in operator.plans:
+            own = wanted
+            for inner in reversed(plan):
+                own = _needed_by(inner, own)
+            needed |= own
+        return needed
+    if isinstance(operator, Project):
+        # A copy that nothing needs goes. Anything else stays, since it may raise an error.
+        operator.items = {name: own for name, own in operator.items.items() if name in wanted or own.kind != "variable"}
+    return operator.uses() if operator.replaces_columns else wanted - operator.makes() | operator.uses()

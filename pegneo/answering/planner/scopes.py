@@ -1,0 +1,153 @@
+"""Hold a query's names against its own scopes and against the graph, and spell out each `*`."""
+
+from enum import Enum
+
+from pegneo.answering.network import Network
+from pegneo.answering.planner.usage import aggregates, aggregates_in
+from pegneo.errors import suggestion
+from pegneo.language.asked import Asked
+from pegneo.language.checks import check_calls, check_edge_properties_kept, is_aggregate
+from pegneo.language.patterns import UNNAMED
+from pegneo.language.tree import SUBQUERIES, Clause, Expression, Item, Match, Projection, Query, Unwind, variable
+
+
+class Role(Enum):
+    NODE = "a node"
+    RELATIONSHIP = "a relationship"
+    PATH = "a path"
+    CHAIN = "a list of relationships"
+    #: Anything, as far as the text says.
+    VALUE = "a value"
+
+
+Roles = dict[str, Role]
+PROBABILITY = "probability"
+
+
+class Scopes:
+    def __init__(self, network: Network, asked: Asked) -> None:
+        self._description, self._asked = network.description, asked
+
+    def check(self, query: Query, outside: Roles | None = None) -> None:
+        """`outside` is for a subquery."""
+        for part in query.parts:
+            roles = dict(outside or {})
+            for number, clause in enumerate(part):
+                if isinstance(clause, Projection):
+                    clause = part[number] = self._spelled_out(clause, roles)
+                roles = (outside or {}) | self._clause(clause, roles, is_last=outside is None and clause is part[-1])
+        endings = [part[-1] for part in query.parts]
+        titles = [sorted(item.title for item in own.items) if isinstance(own, Projection) else [] for own in endings]
+        for ending, own in zip(endings, titles, strict=True):
+            if own != titles[0]:
+                raise self._asked.error(getattr(ending, "at", 0), "Each side of a UNION must return the same columns")
+
+    def _spelled_out(self, projection: Projection, roles: Roles) -> Projection:
+        if not projection.everything:
+            return projection
+        names = sorted(roles.keys() - {item.title for item in projection.items})
+        items = [Item(name, variable(name, projection.at), projection.at) for name in names]
+        return projection._replace(items=items + projection.items, everything=False)
+
+    def _clause(self, clause: Clause, roles: Roles, is_last: bool) -> Roles:
+        if isinstance(clause, Match):
+            return self._match(clause, dict(roles))
+        if isinstance(clause, Unwind):
+            self._expression(clause.items, roles)
+            if clause.name in roles:
+                raise self._asked.error(
+                    clause.at, f"{clause.name!r} is a variable already; give the items another name"
+                )
+            return roles | {clause.name: Role.VALUE}
+        if is_last and not clause.items:
+            raise self._asked.error(clause.at, "RETURN * needs a variable to return")
+        after = {}
+        for item in clause.items:
+            self._expression(item.expression, roles, may_aggregate=True)
+            is_variable = item.expression.kind == "variable"
+            after[item.title] = roles[item.expression.value] if is_variable else Role.VALUE
+        visible = roles | ({PROBABILITY: Role.VALUE} if is_last else {}) | after
+        for expression in (*(own.expression for own in clause.order), *filter(None, [clause.where])):
+            self._expression(expression, visible, may_aggregate=aggregates(clause))
+        for bound in filter(None, [clause.skip, clause.limit]):
+            self._expression(bound, {})
+        return after
+
+    def _match(self, match: Match, roles: Roles) -> Roles:
+        def declare(name: str, role: Role, at: int, may_be_bound: bool) -> None:
+            if name in roles and not (may_be_bound and roles[name] in (role, Role.VALUE)):
+                raise self._asked.error(
+                    at, f"{name!r} is {roles[name].value} already, and can't name {role.value} here"
+                )
+            if name and not name.startswith(UNNAMED):
+                roles[name] = role
+
+        for own in match.variables:
+            declare(own.key, Role.NODE, own.at, may_be_bound=True)
+            for names in (own.labels, *own.further_labels):
+                self._known("label", list(names), self._description.label_names)
+        for number, edge in enumerate(match.edges):
+            is_repeated = any(edge.key == other.key for other in match.edges[:number])
+            declare(
+                edge.key, Role.CHAIN if edge.length else Role.RELATIONSHIP, edge.at, not (edge.length or is_repeated)
+            )
+            self._known("edge type", list(edge.types), self._description.type_names)
+        for path in match.paths:
+            declare(path.key, Role.PATH, path.at, may_be_bound=False)
+        inside = roles | {own.key: Role.NODE for own in match.variables}
+        for edge in match.edges:
+            for condition in edge.conditions:
+                self._expression(condition, inside | {edge.key: Role.RELATIONSHIP})
+        for condition in match.conditions:
+            self._expression(condition, inside)
+        return roles
+
+    def _expression(self, expression: Expression, roles: Roles, may_aggregate: bool = False) -> None:
+        check_calls(expression, self._asked, may_aggregate)
+        for call in aggregates_in(expression):
+            for argument in call.operands:
+                check_calls(argument, self._asked)
+        self._names(expression, roles)
+
+    def _names(self, expression: Expression, roles: Roles) -> None:
+        kind, name = expression.kind, expression.value
+        if kind == "variable" and name not in roles:
+            if name.lower() == PROBABILITY:
+                problem = "The probability can only be named in the last ORDER BY; give its least value as alpha"
+                raise self._asked.error(expression.at, problem)
+            known = [own for own in roles if not own.startswith(UNNAMED)]
+            raise self._asked.error(expression.at, f"{name!r} is not a variable here. {suggestion(name, known)}")
+        if kind in SUBQUERIES:
+            self.check(expression.value, roles)
+        for place, operand in enumerate(expression.operands):
+            if (declared := expression.declared_in(place)) and any(map(is_aggregate, operand.walk())):
+                raise self._asked.error(operand.at, "An aggregate can't stand inside a loop over a list")
+            self._names(operand, roles | dict.fromkeys(declared, self._role_of_items(expression, roles)))
+        if kind in ("property", "label") and (owner := expression.operands[0]).kind == "variable":
+            self._about(expression, roles[owner.value])
+
+    @staticmethod
+    def _role_of_items(loop: Expression, roles: Roles) -> Role:
+        items = loop.operands[1 if loop.kind == "reduce" else 0] if loop.declared_in(2) else loop
+        if items.kind == "call":
+            return {"nodes": Role.NODE, "relationships": Role.RELATIONSHIP}.get(items.value.name, Role.VALUE)
+        return Role.RELATIONSHIP if items.kind == "variable" and roles.get(items.value) == Role.CHAIN else Role.VALUE
+
+    def _about(self, expression: Expression, role: Role) -> None:
+        description, names = self._description, [expression.value] if expression.value else []
+        if role == Role.NODE and expression.kind == "label":
+            self._known("label", names, description.label_names)
+        elif role == Role.NODE:
+            self._known("property", names, list(description.properties))
+        elif role == Role.RELATIONSHIP and expression.kind == "label":
+            self._known("edge type", names, description.type_names)
+        elif role == Role.RELATIONSHIP:
+            check_edge_properties_kept(description, self._asked, expression.at)
+            self._known("property of edges", names, list(description.edge_properties))
+
+    def _known(self, what: str, names: list[str], known: list[str]) -> None:
+        for name in names:
+            if name not in known:
+                effect = "is null" if what.startswith("property") else "matches nothing"
+                text = f"The graph has no {what} {name!r}, so it {effect}. {suggestion(name, known)}"
+                self._asked.complain(text, text.strip)

@@ -1,0 +1,105 @@
+"""What flows between operators."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from pegneo.answering.doubt.circuit import FALSE, TRUE, Circuit, Events, constant
+from pegneo.language.values.kinds import ELEMENTS, Values, concat, kind_of, numbers_of
+from pegneo.language.values.ordering import joint_ranks, ranks
+from pegneo.memory import MemoryGuard
+from pegneo.model.arrays import Array, Longs
+
+#: An operator that multiplies rows gives about so many at a time.
+BATCH_ROWS = 1 << 18
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A batch. Each row holds in the worlds of its event."""
+
+    columns: Mapping[str, Values]
+    events: Events
+    #: In a subquery, the row outside that each belongs to.
+    outer: Longs
+
+    @classmethod
+    def starting(cls, count: int) -> "Rows":
+        return cls({}, constant(count, TRUE), np.arange(count))
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def numbers(self, name: str) -> Longs:
+        """Of a column of nodes or relationships."""
+        return numbers_of(self.columns[name])
+
+    def take(self, rows: Array) -> "Rows":
+        indices = pa.array(rows)
+        return Rows(
+            {name: own.take(indices) for name, own in self.columns.items()}, self.events[rows], self.outer[rows]
+        )
+
+    def having(self, columns: Mapping[str, Values]) -> "Rows":
+        return Rows({**self.columns, **columns}, self.events, self.outer)
+
+    def only(self, names: Iterable[str]) -> "Rows":
+        return Rows({name: self.columns[name] for name in names}, self.events, self.outer)
+
+    def holding(self, events: Events) -> "Rows":
+        """With these events instead, and without the rows that then never hold."""
+        rows = Rows(self.columns, events, self.outer)
+        return rows if events.all() else rows.take(np.flatnonzero(events != FALSE))
+
+    def given(self, circuit: Circuit, events: Events) -> "Rows":
+        return self.holding(circuit.both(self.events, events))
+
+
+Stream = Iterator[Rows]
+
+
+def gathered(stream: Iterable[Rows], names: Iterable[str] = ()) -> Rows:
+    """All the batches as one. `names` are its columns if there are none."""
+    batches, size, guard = [], 0, MemoryGuard()
+    for rows in filter(len, stream):
+        batches.append(rows)
+        size += len(rows) * 12 + sum(own.get_total_buffer_size() for own in rows.columns.values())
+        guard.check(size)
+    if len(batches) < 2:
+        return batches[0] if batches else Rows.starting(0).having({name: pa.nulls(0) for name in names})
+    columns = {name: concat([rows.columns[name] for rows in batches]) for name in batches[0].columns}
+    return Rows(
+        columns, np.concatenate([own.events for own in batches]), np.concatenate([own.outer for own in batches])
+    )
+
+
+def portions(sizes: Array, most: int = BATCH_ROWS) -> list[Longs]:
+    """Runs of rows whose sizes sum to about `most`, without the empty ones."""
+    rows = np.flatnonzero(sizes)
+    if sizes.sum() <= most:
+        return [rows] if len(rows) else []
+    return np.split(rows, np.flatnonzero(np.diff(np.cumsum(sizes[rows]) // most)) + 1)
+
+
+def codes(values: Values) -> Longs:
+    return numbers_of(values) if kind_of(values) in ELEMENTS else ranks(values)
+
+
+def grouped(*keys: Array) -> tuple[Longs, Longs]:
+    """Number the different keys in the order of their first rows. Returns each row's number, and those rows."""
+    rank = joint_ranks(*keys)
+    first = np.empty(rank.max() + 1 if len(rank) else 0, np.int64)
+    first[rank[::-1]] = np.arange(len(rank))[::-1]
+    is_first = np.zeros(len(rank), np.bool_)
+    is_first[first] = True
+    return (np.cumsum(is_first) - 1)[first][rank], np.flatnonzero(is_first)
+
+
+def merged(circuit: Circuit, rows: Rows) -> Rows:
+    """Equal rows as one, which holds where any of them does."""
+    if len(rows) < 2:
+        return rows
+    group, first = grouped(rows.outer, *map(codes, rows.columns.values()))
+    return rows if len(first) == len(rows) else rows.take(first).holding(circuit.any_of(rows.events, group, len(first)))

@@ -1,0 +1,52 @@
+"""What `query` returns. It is held as columns; an `Answer` is made only on request."""
+
+from typing import Any
+
+import numpy as np
+
+from pegneo.answering.result import Concluded
+from pegneo.answering.trace import QueryPlan
+from pegneo.api.listing import Listing, NotThereError, Row
+from pegneo.errors import InputError, suggestion
+from pegneo.model.arrays import Array
+
+
+class Answer(Row[Concluded]):
+    """One row of RETURN, with the probability of the worlds that return it. `answer["x.name"]` is a column."""
+
+    @property
+    def values(self) -> tuple[Any, ...]:
+        """In the order of the columns."""
+        return tuple(map(self.__getitem__, self._result.returned))
+
+    def __getitem__(self, title: str) -> Any:
+        if (column := self._result.returned.get(title)) is None:
+            raise NotThereError(f"The answer has no column {title!r}. {suggestion(str(title), self._result.returned)}")
+        return column.values()[column.which[self._row]]
+
+    def interval(self, title: str) -> tuple[float, float] | None:
+        """The central 90% of a column with an aggregate, over the worlds. None if it is null in all, or no number."""
+        self[title]
+        if (found := self._result.interval(self._row, title)) is None:
+            raise InputError(f"The column {title!r} has no aggregate, so it has one value and no interval.")
+        return None if np.isnan(found).any() else (float(found[0]), float(found[1]))
+
+    def __repr__(self) -> str:
+        return self._shown(f"{title}={self[title]!r}" for title in self._result.returned)
+
+
+class Answers(Listing[Concluded, Answer]):
+    """The answers to a query: the most probable first, unless it has an ORDER BY."""
+
+    def __init__(self, result: Concluded, plan: QueryPlan) -> None:
+        self._result, self.plan = result, plan
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self._result.returned)
+
+    def _one(self, row: int) -> Answer:
+        return Answer(self._result, row)
+
+    def _some(self, rows: slice | Array) -> "Answers":
+        return Answers(self._result.take(rows), self.plan)

@@ -1,0 +1,92 @@
+"""Answer one query from one snapshot."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from pegneo.answering.doubt.universe import Sampling
+from pegneo.answering.estimate import Precision
+from pegneo.answering.finish import finish
+from pegneo.answering.question import Assumption, Planned, Question
+from pegneo.answering.result import Concluded
+from pegneo.answering.trace import QueryPlan
+from pegneo.answering.weighing import Spread, weigh
+from pegneo.answering.why import Explainer
+from pegneo.api.request import Limits, reference_number
+from pegneo.compiled import clock
+from pegneo.errors import InputError, PatternError
+from pegneo.index.snapshot import Snapshot
+from pegneo.model.graph import EntityGraph
+from pegneo.model.settings import check_count, check_flag, check_fraction
+
+if TYPE_CHECKING:
+    import distributed
+
+DEFAULT_ALPHA = DEFAULT_ERROR = 0.01
+
+
+class AskOptions(TypedDict, total=False):
+    #: The values of `$name`.
+    parameters: Mapping[str, Any] | None
+    #: Pairs of ids, each with whether the two are taken to be one entity.
+    assume: Iterable[tuple[str, str, bool]] | None
+    #: The standard error that an estimate should reach.
+    error: float | None
+    #: For sampling. Default: the build's.
+    seed: int | None
+    #: Seconds until `QueryTimeoutError`.
+    timeout: float | None
+    #: "auto", "always" or "never": whether an index that is behind Neo4j gives a warning, an error or neither.
+    verify: str
+    threads: int | None
+    #: Sample on the workers of a Dask cluster.
+    client: "distributed.Client | None"
+
+
+class Asking:
+    """Once it is made, the query is checked and planned."""
+
+    def __init__(self, snapshot: Snapshot, text: Any, alpha: float | None, options: AskOptions) -> None:
+        self._snapshot, self.limits = snapshot, Limits(options, AskOptions)
+        if not isinstance(text, str):
+            raise PatternError(f"A query is text, not {type(text).__name__}")
+        error, seed = options.get("error"), options.get("seed")
+        precision = Precision(
+            DEFAULT_ALPHA if alpha is None else check_fraction("alpha", alpha),
+            DEFAULT_ERROR if error is None else check_fraction("error", error),
+        )
+        seed = snapshot.graph.meaning["seed"] if seed is None else check_count("seed", seed, least=0)
+        assumptions = _assumptions(snapshot.graph, options.get("assume"))
+        self._planned = Planned(snapshot.graph, Question(text, self.limits.parameters, precision, seed, assumptions))
+
+    def answer(self) -> tuple[Concluded, QueryPlan]:
+        planned, limits = self._planned, self.limits
+        sampling = Sampling(planned.question.seed, limits.threads, limits.deadline.check)
+        weighed = weigh(planned, sampling, self._spread(sampling))
+        finished = finish(planned, weighed)
+        plan = QueryPlan(planned.plan, weighed.worlds, clock() - limits.deadline.started)
+        return Concluded(finished, Explainer(planned, finished)), plan
+
+    def _spread(self, sampling: Sampling) -> Spread:
+        def here(task: Callable[[EntityGraph, Sampling], Any], rounds: range) -> Iterable[Any]:
+            return (task(self._snapshot.graph, replace(sampling, round=number)) for number in rounds)
+
+        if self.limits.client is None:
+            return here
+        from pegneo.cluster import Rounds
+
+        return Rounds(self.limits.client, self._snapshot, sampling).spread
+
+
+def _assumptions(graph: EntityGraph, given: Any) -> tuple[Assumption, ...]:
+    problem = f"assume must list triples, such as ('ada', 'm1', True), not {given!r:.80}"
+    if given is not None and not isinstance(given, Iterable):
+        raise InputError(problem)
+    assumptions = []
+    for own in () if given is None else given:
+        if not isinstance(own, tuple | list) or len(own) != 3:
+            raise InputError(problem)
+        one, other = map(partial(reference_number, graph), own[:2])
+        assumptions.append(Assumption(one, other, check_flag("The last item of an assumption", own[2])))
+    return tuple(assumptions)

@@ -1,0 +1,81 @@
+"""What the commands that ask questions share: one question or a file of them, and parameters."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pegneo.errors import InputError, PegneoError
+from pegneo.places import read_text
+
+
+def questions_of(given: str | None, file: Path | None, noun: str, nouns: str) -> dict[int, str]:
+    """By line, or under 0 for one that is given itself."""
+    if given is not None and file is None:
+        return {0: given}
+    if given is not None or file is None:
+        raise InputError(f"Give either a {noun} or --file.")
+    lines = read_text(file).split("\n")
+    questions = {at: line for at, line in enumerate(lines, 1) if line.strip() and not line.lstrip().startswith("//")}
+    if not questions:
+        raise InputError(f"{file} has no {nouns}.")
+    return questions
+
+
+def print_answers(
+    questions: dict[int, str],
+    file: Path | None,
+    check: Callable[[str], None],
+    render: Callable[[str, int], Iterable[str]],
+    at_once: int = 1,
+) -> None:
+    # A mistake on the last line shouldn't show only after all the others have run.
+    for line in questions if file else ():
+        with _naming_the_line(file, line):
+            check(questions[line])
+
+    def answer(line: int) -> Iterator[str]:
+        with _naming_the_line(file, line):
+            yield from render(questions[line], line)
+
+    answers: Iterable[Iterable[str]] = map(answer, questions)
+    for texts in _overlapped(answers, at_once) if file and at_once > 1 else answers:
+        sys.stdout.writelines(texts)
+
+
+def parameters_of(given: list[str] | None) -> dict[str, Any]:
+    return dict(map(_parameter, given or []))
+
+
+@contextmanager
+def _naming_the_line(file: Path | None, line: int) -> Iterator[None]:
+    try:
+        yield
+    except PegneoError as error:
+        if file is None or isinstance(error, InputError):  # That is about an option, which all lines share.
+            raise
+        raise type(error)(f"{file}, line {line}: {error}") from None
+
+
+def _overlapped(answers: Iterable[Iterable[str]], width: int) -> Iterator[Iterable[str]]:
+    """The answers in order, with several under way at once, so that a cluster has enough to do."""
+    with ThreadPoolExecutor(max(1, width)) as pool:
+        waiting = []
+        for texts in answers:
+            waiting.append(pool.submit("".join, texts))
+            if len(waiting) >= width:
+                yield [waiting.pop(0).result()]
+        yield from ([future.result()] for future in waiting)
+
+
+def _parameter(given: str) -> tuple[str, Any]:
+    name, equals, value = given.partition("=")
+    if not equals:
+        raise InputError(f"--param needs NAME=VALUE, not {given!r}")
+    try:
+        return name.removeprefix("$"), json.loads(value, parse_constant=str)
+    except (ValueError, RecursionError):
+        return name.removeprefix("$"), value

@@ -1,0 +1,74 @@
+"""The command that answers Cypher queries."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from pegneo.cli.lines import parameters_of, print_answers, questions_of
+from pegneo.cli.options import Parameters, Scheduler, Threads, Timeout, Uri, Workspace, cluster, opened
+from pegneo.errors import InputError
+
+
+def query(
+    text: Annotated[
+        str | None, Argument(metavar="QUERY", help="Such as 'MATCH (p:Person)-[:OWNS*]->(f) RETURN p.name, f.name'.")
+    ] = None,
+    alpha: Annotated[float, Option(metavar="A", help="The least probability of an answer.")] = 0.01,
+    error: Annotated[float, Option(metavar="E", help="The standard error that an estimate should reach.")] = 0.01,
+    assume: Annotated[
+        list[str] | None, Option(metavar="ID=ID", help="Take two records to be one entity; or with <>, to be two.")
+    ] = None,
+    seed: Annotated[int | None, Option(help="For sampling. Default: the build's.")] = None,
+    count: Annotated[
+        bool, Option("--count", help="Only the number of answers, and the sum of their probabilities.")
+    ] = False,
+    param: Parameters = None,
+    format: Annotated[Literal["table", "csv", "jsonl"], Option(help="A table folds likely duplicates.")] = "table",
+    why: Annotated[bool, Option("--why", help="Show how each answer holds, and the doubts that it leans on.")] = False,
+    html: Annotated[Path | None, Option(metavar="FILE", help="Write a page that draws the answers.")] = None,
+    plan: Annotated[bool, Option("--plan", help="Show the operators, and how many worlds were sampled.")] = False,
+    verify: Annotated[
+        Literal["auto", "always", "never"], Option(help="An index that is behind Neo4j: warn, refuse, or don't ask.")
+    ] = "auto",
+    timeout: Timeout = None,
+    file: Annotated[Path | None, Option("--file", metavar="FILE", help="Answer many queries, one per line.")] = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    workspace: Workspace = None,
+    uri: Uri = None,
+) -> None:
+    """Give each row that a Cypher query may return, with its probability over all possible worlds."""
+    from pegneo.cli.output import Answered, Output
+
+    queries = questions_of(text, file, "query", "queries")
+    output = Output(format, count, why, html, plan, min(queries))
+    with opened(uri, workspace, verify) as session, cluster(scheduler) as client:
+        description = session.snapshot().graph.description
+        options: Any = {
+            "error": error,
+            "assume": [_assumption(own, description.find) for own in assume or []],
+            "seed": seed,
+            "timeout": timeout,
+            "verify": verify,
+            "threads": threads,
+            "parameters": parameters_of(param),
+            "client": client,
+        }
+        print_answers(
+            queries,
+            file,
+            lambda own: session.check_query(own, alpha, options),
+            lambda own, line: output.render(Answered(*session.query(own, alpha, options)), line),
+        )
+
+
+def _assumption(given: str, find: Callable[[str], int | None]) -> tuple[str, str, bool]:
+    """An id may have a sign in it, so the reading that names two records wins."""
+    readings = [(given[: own.start()], given[own.end() :], own[0] == "=") for own in re.finditer("<>|!=|=", given)]
+    if not readings:
+        raise InputError(f"--assume needs ID=ID or 'ID<>ID', not {given!r}")
+    readings += [(one.strip(), other.strip(), same) for one, other, same in readings]
+    return max(readings, key=lambda own: (find(own[0]) is not None) + (find(own[1]) is not None))

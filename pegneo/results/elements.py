@@ -1,0 +1,87 @@
+"""The nodes, relationships and paths in answers."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pegneo.model.description import Description
+from pegneo.model.properties import Properties
+
+
+def _filled(properties: Properties, row: int) -> dict[str, Any]:
+    values = {name: column.values[row].as_py() for name, column in properties.items()}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Node:
+    """One record, which stands for its entity. `node["name"]` is a property, or None."""
+
+    id: str
+    _description: Description = field(repr=False, compare=False)
+    _number: int = field(repr=False, compare=False)
+
+    @property
+    def properties(self) -> dict[str, Any]:
+        return {
+            name: value for name, value in _filled(self._description.properties, self._number).items() if name != "id"
+        }
+
+    def __getitem__(self, name: str) -> Any:
+        return self.id if name == "id" else self.properties.get(name)
+
+
+@dataclass(frozen=True)
+class Relationship:
+    """One row of the edges, between the ids of two records. `relationship["since"]` is a property, or None."""
+
+    source: str
+    type: str
+    target: str
+    _description: Description = field(repr=False, compare=False)
+    _number: int = field(repr=False)
+
+    @property
+    def properties(self) -> dict[str, Any]:
+        return _filled(self._description.edge_properties, self._number)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.properties.get(name)
+
+
+@dataclass(frozen=True)
+class Path:
+    nodes: tuple[Node, ...]
+    relationships: tuple[Relationship, ...]
+
+    def __len__(self) -> int:
+        return len(self.relationships)
+
+
+@dataclass(frozen=True)
+class Record:
+    """One reference by itself, as a drawing shows it."""
+
+    _description: Description = field(repr=False, compare=False)
+    number: int
+
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        return [self._description.properties.of(self.number)]
+
+    @property
+    def labels(self) -> dict[str, float]:
+        rows = self._description.labels
+        own = range(*np.searchsorted(rows.reference, [self.number, self.number + 1]))
+        return {self._description.label_names[rows.label[row]]: float(rows.p[row]) for row in own}
+
+
+def node_at(description: Description, number: int) -> Node:
+    return Node(description.id_of(number), description, number)
+
+
+def relationship_at(description: Description, row: int) -> Relationship:
+    edges = description.edges
+    source, target = description.id_of(edges.source[row]), description.id_of(edges.target[row])
+    return Relationship(source, description.type_names[edges.type[row]], target, description, row)

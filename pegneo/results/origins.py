@@ -1,0 +1,58 @@
+"""Rows of the input as reasons list them: each has its table's columns, and `origin`."""
+
+from typing import Any
+
+import numpy as np
+
+from pegneo.model.arrays import Array, ranges
+from pegneo.model.description import Description
+
+
+def within(sorted_column: Array, values: Array) -> Array:
+    """The rows of a sorted column that hold one of the values."""
+    return ranges(np.searchsorted(sorted_column, values), np.searchsorted(sorted_column, values, "right"))[1]
+
+
+def identity_rows(description: Description, members: Array) -> list[dict[str, Any]]:
+    """The links and sets that concern some references."""
+    sets, links = description.sets, description.links
+    rows = [
+        {
+            "origin": description.place("links", links.line[row]),
+            "left": description.id_of(links.left[row]),
+            "right": description.id_of(links.right[row]),
+            "p": float(links.p[row]),
+        }
+        for row in np.flatnonzero(np.isin(links.left, members) | np.isin(links.right, members))
+    ] + [
+        {
+            "origin": description.place("sets", sets.line[row]),
+            "set": description.set_names[sets.set[row]].as_py(),
+            "reference": description.id_of(sets.reference[row]),
+            "p": float(sets.p[row]),
+        }
+        for row in within(sets.set, np.unique(sets.set[np.isin(sets.reference, members)]))
+    ]
+    return sorted(rows, key=lambda row: row["p"])
+
+
+def label_rows(description: Description, rows: Array) -> list[dict[str, Any]]:
+    labels = description.labels
+    return [
+        {
+            "origin": description.place("references", labels.line[row]),
+            "id": description.id_of(labels.reference[row]),
+            "label": description.label_names[labels.label[row]],
+            "p": float(labels.p[row]),
+        }
+        for row in rows
+    ]
+
+
+def edge_rows(description: Description, rows: Array) -> list[dict[str, Any]]:
+    found = [
+        {"origin": description.place("edges", description.edges.line[row])}
+        | {"origin (property)" if name == "origin" else name: cell for name, cell in description.edge_row(row).items()}
+        for row in rows.tolist()
+    ]
+    return sorted(found, key=lambda row: row["p"])
