@@ -4,12 +4,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import headline, paper, real, resources
+from benchmarks import headline, paper, real, resources, worlds
 from benchmarks.report import Report
 from benchmarks.setting import FULL, QUICK, Bench
 
 SECTIONS = {
     "headline": headline.against_peers,
+    "query": worlds.against_world_by_world,
     "plans": headline.against_other_plans,
     "neo4j": headline.through_neo4j,
     "threads": resources.threads,

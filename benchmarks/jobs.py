@@ -47,6 +47,11 @@ def drain(workspace: str, pattern: str, alpha: float, stream: bool) -> tuple[flo
     return once(lambda: found.append(index.count(pattern, alpha))), found[0]
 
 
+def ask(workspace: str, query: str, error: float) -> tuple[float, int]:
+    index, worlds = pegneo.open(workspace), list[int]()
+    return once(lambda: worlds.append(index.query(query, error=error).plan.worlds)), worlds[0]
+
+
 if __name__ == "__main__":
     seconds, result = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
     print(json.dumps([seconds, peak_bytes(), result]))

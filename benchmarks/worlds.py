@@ -1,0 +1,105 @@
+"""`query` against running a query world by world, and how it grows."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+import pegneo
+from benchmarks.measure import geometric_mean, in_a_process, in_turns, once, timed
+from benchmarks.one_world import OneWorld
+from benchmarks.ownership import ownership_graph
+from benchmarks.questions import OWNED_BY_ONE, Question, about_edges, about_owners, about_records
+from benchmarks.setting import Bench
+
+#: The worlds that a standard error of 0.01 takes.
+WORLDS = 2_500
+#: `query` has no use for the path index.
+_BUILD: dict[str, Any] = {"edge_merge": "disjunct", "max_length": 1, "rings": False}
+_FIXED = {
+    "one hop from an id": "(p {id: $id})-[:OWNS]->(f:Firm)",
+    "two hops": "(p:Person)-[:OWNS]->(f:Firm)-[:OWNS]->(g:Firm)",
+    "a triangle": "(p:Person)-[:OWNS]->(f:Firm)-[:OWNS]->(g:Firm)<-[:OWNS]-(p)",
+}
+
+
+def _workloads(bench: Bench) -> Iterator[tuple[str, pegneo.Description, list[Question]]]:
+    for folder in bench.folders:
+        description = pegneo.read(folder)
+        if len(description.links.p):
+            yield folder.name, description, about_records(description)
+        elif (description.edges.p < 1).any() and not len(description.sets.p):
+            yield folder.name, description, about_edges(description)
+    description = ownership_graph(bench.sizes.headline)
+    yield "ownership", description, about_owners(description)
+
+
+def _rows(table: pa.Table) -> set[tuple[Any, ...]]:
+    return set(zip(*(column.to_pylist() for column in table.columns), strict=True))
+
+
+def against_world_by_world(bench: Bench) -> None:
+    rows: list[list[Any]] = []
+    for name, description, questions in _workloads(bench):
+        with bench.index(description, **_BUILD) as index:
+            peer = OneWorld(index)
+            with bench.index(peer.as_certain_graph(), **_BUILD) as certain:
+                for question in questions:
+                    theirs = peer.time(question.sql, question.parameters)
+                    ours = certain.query(question.cypher, parameters=question.parameters).to_arrow()
+                    if _rows(ours.drop_columns("probability")) != _rows(theirs.result):
+                        raise AssertionError(f"In one world, DuckDB and pegneo differ on {question.cypher}")
+                    ask = partial(index.query, question.cypher, parameters=question.parameters)
+                    first, own = once(partial(ask, seed=1)), timed(ask)
+                    figures = [
+                        1e3 * first,
+                        1e3 * own.seconds,
+                        1e3 * theirs.seconds,
+                        WORLDS * theirs.seconds / own.seconds,
+                    ]
+                    rows.append([name, question.name, len(own.result), int(own.result.approximate.sum()), *figures])
+    header = ["Graph", "Query", "Answers", "Estimated", "With a new seed", "pegneo", "DuckDB, one world", "Ratio"]
+    bench.report.table("`query` at error 0.01 (ms)", header, rows)
+    bench.report.say("In that one world, every answer of DuckDB's equals pegneo's.")
+    bench.report.ratio("`query` against world by world", geometric_mean(row[-1] for row in rows))
+    bench.report.ratio("`query` against world by world, the worst query", min(row[-1] for row in rows))
+    _against_match(bench)
+    _growth(bench)
+
+
+def _against_match(bench: Bench) -> None:
+    description, rows = ownership_graph(bench.sizes.headline, certain=True), list[list[Any]]()
+    parameters = about_owners(description)[0].parameters
+    with bench.index(description) as index:
+        for name, pattern in _FIXED.items():
+            matched = timed(partial(index.match, pattern, 1, parameters=parameters))
+            apart = " WHERE f <> g AND p <> g" if "(g" in pattern else " WHERE p <> f"
+            answered = timed(partial(index.query, f"MATCH {pattern}{apart} RETURN *", parameters=parameters))
+            if len(matched.result) != len(answered.result):
+                raise AssertionError(f"`match` and `query` differ on {pattern}")
+            times = [1e3 * matched.seconds, 1e3 * answered.seconds, answered.seconds / matched.seconds]
+            rows.append([name, len(matched.result), *times])
+    bench.report.table(
+        "A fixed pattern on a graph with no doubt (ms)", ["Pattern", "Rows", "match", "query", "Ratio"], rows
+    )
+    bench.report.ratio("Time of `query` over `match` with no doubt, the worst pattern", max(row[-1] for row in rows))
+
+
+def _growth(bench: Bench) -> None:
+    small, large = bench.sizes.headline, bench.sizes.large
+
+    def on_ids(index: pegneo.Index) -> float:
+        ids = [f"p{number}" for number in range(50)]
+        return float(
+            np.median([once(partial(index.query, OWNED_BY_ONE.cypher, parameters={"id": own})) for own in ids])
+        )
+
+    with bench.index(ownership_graph(small), **_BUILD) as one, bench.index(ownership_graph(large), **_BUILD) as other:
+        few, many = in_turns([partial(on_ids, one), partial(on_ids, other)], 5)
+        bench.report.ratio(f"`query` on one id, {large:,} over {small:,} references", many / few)
+        text = "MATCH (p:Person)-[:OWNS*]->(f:Firm) RETURN p.id, f.id"
+        peaks = [in_a_process("ask", workspace=one.workspace, query=text, error=own) for own in (0.01, 0.00316)]
+    worlds = f"{peaks[1].result:,} over {peaks[0].result:,} worlds"
+    bench.report.ratio(f"Peak memory of `query`, {worlds}", peaks[1].peak_bytes / peaks[0].peak_bytes)
