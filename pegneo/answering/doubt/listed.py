@@ -50,7 +50,8 @@ class Listed:
 def list_worlds(network: Network, names: Longs, whole: Ids, most: int = MOST_OUTCOMES) -> Listed | None:
     """For some leaves and the entities of some components, both in order. None if the outcomes are too many."""
     groupings, is_same = network.groupings, is_of(Doubt.SAME, names)
-    if len(whole) > _MOST_DOUBTS or len(names) > _MOST_CELLS >> 12:
+    doubtful = np.count_nonzero(network.atom_start[whole + 1] - network.atom_start[whole] > 1)
+    if doubtful > _MOST_DOUBTS or len(names) > _MOST_CELLS >> 12:
         return None
     one, other = atoms_in(names[is_same])
     if (blocks := groupings.blocks_between(one, other, _MOST_DOUBTS)) is None:

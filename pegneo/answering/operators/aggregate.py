@@ -62,6 +62,9 @@ class Aggregate(Operator):
     identity: list[str]
     replaces_columns = True
 
+    def __post_init__(self) -> None:
+        self.keys = list(self.keys)  # The planner goes on adding to the list that it gave.
+
     def run(self, stream: Stream, context: Context) -> Stream:
         rows, universe = gathered(stream, self.uses()), context.universe
         universe.rely_on_absence()
