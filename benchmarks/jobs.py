@@ -13,10 +13,15 @@ from benchmarks.measure import once, peak_bytes
 from pegneo.synthetic import generate_graph
 
 _TRIANGLE = "(a:L0)--(b:L1)--(c:L2)--(a), (a)--(d:L3)"
+_QUERIES = (
+    "MATCH (a {id: '0'})-[*]-(b) RETURN b.id",
+    "MATCH (a {id: '0'}), (b {id: '1'}) WHERE a = b RETURN b.id",
+    "MATCH (a)--(b) WITH a, count(b) AS n ORDER BY n LIMIT 1 RETURN sum(n)",
+)
 
 
 def first_use(everything: bool = True) -> tuple[float, None]:
-    """A build and a query. With `everything`, also what links, sampling and the paper's full plan need."""
+    """A build and a query. With `everything`, also what links, sampling, the paper's full plan and `query` need."""
 
     def work() -> None:
         with tempfile.TemporaryDirectory() as folder:
@@ -29,8 +34,22 @@ def first_use(everything: bool = True) -> tuple[float, None]:
             for table, columns in (("links", ring), ("sets", chain)) if everything else ():
                 data = pegneo.read(references=pa.table({"id": ids}), **{table: pa.table(columns)})
                 pegneo.build(data, folder).match("(a)", top=1)[0].why()
+            if everything:
+                _first_queries(folder, ids, ring)
 
     return once(work), None
+
+
+def _first_queries(folder: str, ids: list[str], ring: dict[str, list[Any]]) -> None:
+    """On a triangle of links, whose worlds are listed, and on a ring, whose worlds are sampled."""
+    edges = pa.table({"source": ids[:3], "target": ["3", "4", "5"], "p": [0.5, 0.5, 1.0]})
+    triangle = {"left": ["0", "1", "2"], "right": ["1", "2", "0"], "p": [0.5] * 3}
+    for links in (triangle, ring):
+        data = pegneo.read(references=pa.table({"id": ids}), edges=edges, links=pa.table(links))
+        index = pegneo.build(data, folder, edge_merge="max")
+        for query in _QUERIES:
+            index.query(query)
+        index.query(_QUERIES[0], error=0.05)[0].why()
 
 
 def build(data: str, workspace: str, **options: Any) -> tuple[float, int]:

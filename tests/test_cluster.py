@@ -11,6 +11,7 @@ from distributed import Client, LocalCluster
 
 import pegneo
 from pegneo.synthetic import generate_graph
+from tests.answering.shapes import ring
 from tests.described import described
 
 STAR = "(a:L0)--(b:L1), (a)--(c:L2), (a)--(d:L0)"
@@ -155,3 +156,11 @@ def test_a_worker_that_cannot_see_the_workspace_is_named_first(client, data, tmp
             pegneo.build(data, f"/dev/fd/{descriptor}", client=client)
     finally:
         os.close(descriptor)
+
+
+@pytest.mark.parametrize("query", ["MATCH (a)-[:T]->(b) RETURN a.id, b.id", "MATCH (a) WITH count(a) AS n RETURN n"])
+def test_sampled_answers_equal_one_machines(client, build, query):
+    index, before = ring(build), tasks_run(client)
+    spread, local = (index.query(query, error=0.004, **options) for options in ({"client": client}, {}))
+    assert tasks_run(client) != before
+    assert spread.to_arrow().equals(local.to_arrow())
