@@ -40,7 +40,7 @@ def first_use(everything: bool = True) -> tuple[float, None]:
     return once(work), None
 
 
-def _first_queries(folder: str, ids: list[str], ring: dict[str, list[Any]]) -> None:
+def _first_queries(folder: str, ids: list[str], ring: dict[str, Any]) -> None:
     """On a triangle of links, whose worlds are listed, and on a ring, whose worlds are sampled."""
     edges = pa.table({"source": ids[:3], "target": ["3", "4", "5"], "p": [0.5, 0.5, 1.0]})
     triangle = {"left": ["0", "1", "2"], "right": ["1", "2", "0"], "p": [0.5] * 3}
