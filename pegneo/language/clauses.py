@@ -3,12 +3,23 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pegneo.language.patterns import PatternParser
+from pegneo.language.patterns import UNNAMED, PatternParser
 from pegneo.language.tokens import END
-from pegneo.language.tree import SUBQUERIES, Clause, Expression, Item, Match, Projection, Query, Sort, Unwind
+from pegneo.language.tree import (
+    SUBQUERIES,
+    Clause,
+    Expression,
+    Item,
+    Match,
+    Projection,
+    Query,
+    Sort,
+    Unwind,
+    expressions_of,
+)
 
 _CLAUSES = ("MATCH", "OPTIONAL", "UNWIND", "WITH", "RETURN")
-#: A plan is run by recursion, a level for each clause.
+#: Planning takes time that grows with their square.
 MAX_CLAUSES = 100
 
 
@@ -69,20 +80,28 @@ class Parser(PatternParser):
             if word == "collect" and not whole:
                 raise self.error("COLLECT { } needs a RETURN", at)
             self.expect("}")
-            return Expression(word, (), query, at)
+            return self._subquery(word, query, at)
         if self.at_pattern(at):
-            match = self.pattern(single=True)
-            return Expression("exists", (), Query([[match]]), at)
+            with self.nested(), self.nested(), self.nested():
+                match = self.pattern(single=True)
+            return self._subquery("exists", Query([[match]], declares=False), at)
         if word == "[" and (self.at_pattern(at + 1) or (self.peek(2) == "=" and self.at_pattern(at + 3))):
             self.at += 1
-            match = self.pattern(single=True)
-            if self.accept("WHERE"):
-                match.conditions.append(self.until_bar())
-            self.expect("|")
-            projection = Projection([Item("item", self.expression(), at)], at)
+            with self.nested(), self.nested(), self.nested():
+                match = self.pattern(single=True)
+                if self.accept("WHERE"):
+                    match.conditions.append(self.until_bar())
+                self.expect("|")
+                projection = Projection([Item(f"{UNNAMED}each", self.expression(), at)], at)
             self.expect("]")
-            return Expression("collect", (), Query([[match, projection]]), at)
+            return self._subquery("collect", Query([[match, projection]]), at)
         return None
+
+    def _subquery(self, kind: str, query: Query, at: int) -> Expression:
+        query.tokens, made = tuple(self.tokens[at : self.at]), Expression(kind, (), query, at)
+        inside = (own for part in query.parts for clause in part for own in expressions_of(clause))
+        made.height = 4 + max((own.height for own in inside), default=0)  # It too is evaluated by recursion.
+        return made
 
     def _part(self, needs_return: bool) -> list[Clause]:
         clauses: list[Clause] = []
@@ -103,7 +122,7 @@ class Parser(PatternParser):
                 projection = self._projection(at, needs_names=True)
                 clauses.append(projection._replace(where=self.expression() if self.accept("WHERE") else None))
             elif self.accept("RETURN"):
-                return [*clauses, self._projection(at, needs_names=False)]
+                return [*clauses, self._projection(at, needs_names=False)._replace(is_return=True)]
             elif needs_return or not clauses:
                 raise self.unexpected("RETURN, or another clause" if clauses else "MATCH, or another clause")
             else:

@@ -138,7 +138,7 @@ def _addend(text: Operand) -> Operand:
 
 
 def _negation(expression: Expression, scope: Scope) -> Values:
-    return _applied("-", arithmetic.negated, (NUMBERS,), expression, scope)
+    return _applied(expression.value or "-", arithmetic.negated, (NUMBERS,), expression, scope)
 
 
 def _case(expression: Expression, scope: Scope) -> Values:
@@ -245,8 +245,7 @@ def _call(expression: Expression, scope: Scope) -> Values:
         kept = np.flatnonzero(~is_true(predicates.test("=", value, other, scope)))
         return scatter(len(scope), [(kept, plain(value).take(kept))])
     if name == "exists":
-        values = evaluate(arguments[0], scope)
-        return values if arguments[0].kind == "exists" else pa.array(present(values))
+        return pa.array(present(evaluate(arguments[0], scope)))
     if name == "labels":
         return scope.facts.in_world(expression, scope)
     if name in ON_ELEMENTS:

@@ -7,10 +7,11 @@ from enum import IntEnum
 from typing import Any
 
 from pegneo.language.literals import CONSTANTS, MAX_NESTING, LiteralParser
-from pegneo.language.tree import QUANTIFIERS, Call, Expression, literal, variable
+from pegneo.language.tree import QUANTIFIERS, Call, Expression, literal, size_of, variable
 
 #: A chain such as 1 + 2 + 3 is as high as it is long, and is evaluated by recursion.
 MAX_HEIGHT = 120
+MAX_REPEATED = 100_000
 
 
 class Level(IntEnum):
@@ -38,13 +39,15 @@ _LEVELS = {
     **dict.fromkeys(["*", "/", "%"], Level.PRODUCT),
     "^": Level.POWER,
 }
+SHORTEST = ("shortestpath", "allshortestpaths")
 _NAMESPACES = ("date", "datetime", "localdatetime", "localtime", "time", "duration", "point", "vector", "apoc", "gds")
 
 
 class ExpressionParser(LiteralParser, ABC):
     _depth = 0
-    #: Whether a `|` may end what is being read, as in [x IN xs WHERE x:A | x.name].
-    _before_bar = False
+    #: Where something began that a `|` may end, as in [x IN xs WHERE x:A | x.name].
+    _before_bar: int | None = None
+    _repeated = 0
 
     @abstractmethod
     def subquery(self) -> Expression | None:
@@ -119,8 +122,10 @@ class ExpressionParser(LiteralParser, ABC):
         return operands[0] if len(operands) == 1 else self.node("OR" if operator == "|" else "AND", operands, at=at)
 
     def _accept_between_labels(self, operator: str) -> bool:
-        if operator == "|" and self._before_bar and self.peek(2) not in ("|", "AND", "OR", ")"):
-            return False
+        if operator == self.peek() == "|" and self._before_bar is not None:
+            is_outermost = self.brackets_open[self.at] == self.brackets_open[self._before_bar]
+            if is_outermost and self.peek(2).upper() not in ("|", "AND", "OR"):
+                return False
         found = self.accept(operator)
         if found and operator == "|":
             self.accept(":")
@@ -135,7 +140,16 @@ class ExpressionParser(LiteralParser, ABC):
                 inner = self._labels(subject, "|")
                 self.expect(")")
                 return inner
-            return self.node("label", [subject], None if self.accept("%") else self.name("a label or type"), at=at)
+            name = None if self.accept("%") else self.name("a label or type")
+            return self.node("label", [self._again(subject)], name, at=at)
+
+    def _again(self, shared: Expression) -> Expression:
+        """An operand that the text has once and the tree several times. Nested, those would double at each level."""
+        if shared.kind != "variable":
+            self._repeated += size_of(shared)
+            if self._repeated > MAX_REPEATED:
+                raise self.error("This expression is compared too often; name it in a WITH first", shared.at)
+        return shared
 
     def _comparisons(self, left: Expression) -> Expression:
         """a < b < c is a < b AND b < c."""
@@ -143,7 +157,7 @@ class ExpressionParser(LiteralParser, ABC):
         while _LEVELS.get(operator := self.peek()) == Level.COMPARISON:
             at, self.at = self.at, self.at + 1
             right = self.expression(Level.TEST)
-            links.append(self.node(operator.replace("!=", "<>"), [left, right], at=at))
+            links.append(self.node(operator.replace("!=", "<>"), [self._again(left) if links else left, right], at=at))
             left = right
         return links[0] if len(links) == 1 else self.node("AND", links, at=links[0].at)
 
@@ -240,7 +254,7 @@ class ExpressionParser(LiteralParser, ABC):
         return self.node("comprehension", [items_from, condition, result], (name,), at=at)
 
     def until_bar(self) -> Expression:
-        before, self._before_bar = self._before_bar, True
+        before, self._before_bar = self._before_bar, self.at
         found = self.expression()
         self._before_bar = before
         return found
@@ -259,7 +273,7 @@ class ExpressionParser(LiteralParser, ABC):
             while subject and self.accept(","):
                 tests.append(self.expression())
             if subject:
-                tests = [self.node("=", [subject, test], at=test.at) for test in tests]
+                tests = [self.node("=", [self._again(subject), test], at=test.at) for test in tests]
             self.expect("THEN")
             operands += [tests[0] if len(tests) == 1 else self.node("OR", tests, at=at), self.expression()]
         operands.append(self.expression() if self.accept("ELSE") else literal(None))
@@ -271,6 +285,8 @@ class ExpressionParser(LiteralParser, ABC):
         while self.accept("."):
             name += "." + self.name("a function").lower()
         self.expect("(")
+        if name in SHORTEST:
+            raise self.error("A shortest path is not supported in an expression; write MATCH p = shortestPath(...)", at)
         if name in QUANTIFIERS:
             item, items = self._iteration()
             self.expect("WHERE")
@@ -290,6 +306,8 @@ class ExpressionParser(LiteralParser, ABC):
             arguments = self.listed(")", self.expression)
             if name == "count" and not arguments:
                 raise self.error("count() takes an argument, or *", at)
+            if call == Call("exists") and [own.kind for own in arguments] == ["exists"]:
+                return arguments[0]
             return self.node("call", arguments, call, at=at)
         self.expect(")")
         return made

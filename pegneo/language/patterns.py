@@ -5,7 +5,7 @@ Most queries are over in well under a millisecond, so the usual tokens are read 
 
 from functools import partial
 
-from pegneo.language.expressions import ExpressionParser
+from pegneo.language.expressions import SHORTEST, ExpressionParser
 from pegneo.language.tree import Edge, Expression, Length, Match, Names, Path, Variable, variable
 
 #: Sets of variables are bit masks in a signed 64-bit word.
@@ -15,7 +15,7 @@ _EDGE_STARTS = frozenset(("--", "-", "<"))
 _DASHES, _END_OF_PART = ["--", "("], [")", ","]
 #: Makes an `Edge` from all its fields, in a third of the time that its constructor takes.
 _edge_of = partial(tuple.__new__, Edge)
-_SHORTEST = ("shortestpath", "allshortestpaths")
+_QUANTIFIED = "Quantified patterns are not supported; write a chain as -[:TYPE*1..3]->"
 #: Begins the key of what the text leaves unnamed.
 UNNAMED = "\0"
 
@@ -42,6 +42,8 @@ class PatternParser(ExpressionParser):
             else:
                 self._named_path(match, numbers)
             if single or tokens[self.at] != ",":
+                if tokens[self.at] == tokens[self.at + 1] == "(":
+                    raise self.error(_QUANTIFIED)
                 return match
             self.at += 1
 
@@ -67,7 +69,9 @@ class PatternParser(ExpressionParser):
         if self.at_name() and self.peek(1) == "=":
             key = self.name("a variable")
             self.at += 1
-        if shortest := self.peek().lower() in _SHORTEST:
+        if self.peek().upper() in ("ANY", "ALL") and self.peek(1).upper() == "SHORTEST":
+            raise self.error("SHORTEST is not supported")
+        if shortest := self.peek().lower() in SHORTEST:
             self.at += 1
             self.expect("(")
         variables, first = [self._node(match, numbers)], len(match.edges)
@@ -107,7 +111,7 @@ class PatternParser(ExpressionParser):
             match.conditions.extend(others)
         if tokens[self.at] != ")":
             if tokens[self.at] == "(":
-                raise self.error("Quantified patterns are not supported; write a chain as -[:TYPE*1..3]->", at)
+                raise self.error(_QUANTIFIED, at)
             match.conditions.extend(self._inline_conditions(key))
             if tokens[self.at] != ")":
                 raise self.unexpected("')'")
@@ -169,7 +173,7 @@ class PatternParser(ExpressionParser):
         if forward := tokens[self.at] == ">":
             self.at += 1
         if tokens[self.at] in ("{", "+", "*"):
-            raise self.error("Quantified patterns are not supported; write a chain as -[:TYPE*1..3]->")
+            raise self.error(_QUANTIFIED)
         right = self._node(match, numbers)
         if len(match.edges) == MAX_EDGES:
             raise self.error(f"A pattern may have {MAX_EDGES:,} edges at most", start)

@@ -2,7 +2,7 @@
 
 import re
 from functools import cached_property
-from itertools import islice
+from itertools import accumulate, islice
 
 from pegneo.errors import PatternError
 
@@ -21,6 +21,7 @@ _TOKEN = re.compile(
     | . | \Z )""",
     re.VERBOSE | re.DOTALL,
 )
+_BRACKETS = dict.fromkeys("([{", 1) | dict.fromkeys(")]}", -1)
 _ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|.)", re.DOTALL)
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "b": "\b", "f": "\f", "\\": "\\", "'": "'", '"': '"'}
 _CLOSED = re.compile(r"""`(?:[^`]++|``)*+`|'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+["]""", re.DOTALL)
@@ -65,6 +66,11 @@ class Tokens:
     @cached_property
     def _spans(self) -> list[tuple[int, int]]:
         return [found.span(1) for found in _TOKEN.finditer(self.text)]
+
+    @cached_property
+    def brackets_open(self) -> list[int]:
+        """How many there are before each token."""
+        return list(accumulate((_BRACKETS.get(token, 0) for token in self.tokens), initial=0))
 
     def text_since(self, start: int) -> str:
         """What was typed from that token up to the cursor."""

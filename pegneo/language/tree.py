@@ -22,6 +22,7 @@ class Expression:
     | variable, property | The property's owner | The name |
     | An operator, in capitals or signs | Its operands | |
     | call | The arguments | A `Call` |
+    | NEGATE | The number | What an error calls it, if not a minus |
     | list, map | The items | A map's keys |
     | index, slice | The list, and its position or bounds | |
     | case | Each condition and its result, then the default | |
@@ -84,7 +85,7 @@ class Expression:
 
 
 def _value_key(value: Any) -> Hashable:
-    return id(value) if isinstance(value, Query) else repr(value)
+    return value.tokens or id(value) if isinstance(value, Query) else repr(value)
 
 
 def literal(value: Any, at: int = 0) -> Expression:
@@ -197,6 +198,7 @@ class Projection(NamedTuple):
     skip: Expression | None = None
     limit: Expression | None = None
     where: Expression | None = None
+    is_return: bool = False
 
 
 Clause = Match | Unwind | Projection
@@ -211,12 +213,24 @@ def expressions_of(clause: Clause) -> list[Expression]:
     return [*given, *filter(None, [clause.skip, clause.limit, clause.where])]
 
 
+def size_of(expression: Expression) -> int:
+    """A measure of the work that planning it takes, with its subqueries."""
+    inside = list(expression.operands)
+    if expression.kind in SUBQUERIES:
+        inside = [own for part in expression.value.parts for clause in part for own in expressions_of(clause)]
+    return (50 if expression.kind in SUBQUERIES else 1) + sum(map(size_of, inside))
+
+
 @dataclass(eq=False)
 class Query:
     #: The sides of its UNIONs. Each ends in its RETURN, though in a subquery it needn't have one.
     parts: list[list[Clause]]
     #: Whether those are UNION ALL.
     keeps_repeats: bool = False
+    #: A subquery's text, by which two are known to be the same.
+    tokens: tuple[str, ...] = ()
+    #: Whether it may have variables of its own. A pattern that stands as a condition may not.
+    declares: bool = True
     #: The variables that a subquery takes from outside, once a planner has worked that out.
     imports: set[str] | None = None
 

@@ -15,7 +15,7 @@ from pegneo.answering.operators.steps import ITEM, Rule
 from pegneo.answering.planner.state import Draft, of_any_record
 from pegneo.answering.planner.usage import mentions
 from pegneo.language.checks import named_ids
-from pegneo.language.tree import SUBQUERIES, Edge, Expression, Length, Match, Path, all_of, variable
+from pegneo.language.tree import SUBQUERIES, Call, Edge, Expression, Length, Match, Path, all_of, variable
 from pegneo.language.values.kinds import Kind
 
 
@@ -48,6 +48,8 @@ class _PatternPlanner:
         self.links, self.paths = list(self.waiting), list[Path]()
         for path in match.paths:
             self._push_tests_into(path)
+        for link in self.links:
+            self._push_tests_along(link)
         for link in self.links:
             link.is_listed |= counts or any(True for _ in mentions([*self.conditions, *later], link.column))
         for path in match.paths:
@@ -93,7 +95,7 @@ class _PatternPlanner:
         """all() and none() over a path are tested step by step, so that the path need not be listed."""
         links = [self.links[number] for number in path.edges]
         for condition in list(self.conditions):
-            if condition.kind not in ("all", "none") or not _is_only_about(condition.operands[1], condition.value[0]):
+            if condition.kind not in ("all", "none") or not _needs_only(condition.operands[1], condition.value[0]):
                 continue
             items, test = condition.operands[0], _on_item(condition.operands[1], condition.value[0])
             of_path = (
@@ -113,6 +115,15 @@ class _PatternPlanner:
                         Expression("all", (Expression("list", (variable(name),)), test), (ITEM,), test.at)
                     )
 
+    def _push_tests_along(self, link: _Link) -> None:
+        """Likewise all() and none() over a chain's own variable."""
+        for condition in [own for own in self.conditions if link.edge.length and own.kind in ("all", "none")]:
+            (items, test), name = condition.operands, condition.value[0]
+            if items.key() == variable(link.column).key() and _needs_only(test, name):
+                self.conditions.remove(condition)
+                test = _on_item(test, name)
+                link.edge_tests.append(test if condition.kind == "all" else Expression("NOT", (test,), at=test.at))
+
     def _note_uses(self, path: Path, later: list[Expression]) -> None:
         links, uses = (
             [self.links[number] for number in path.edges],
@@ -128,7 +139,8 @@ class _PatternPlanner:
         if len(links) != 1 or (length and length.least > 1):
             raise error(path.at, "shortestPath() takes one edge between two nodes, with a least length of 0 or 1")
         for condition in self.conditions:
-            if {path.key, links[0].column} & condition.variables().keys() and not _limits_length(condition, path.key):
+            names = path.key, links[0].column
+            if condition.variables().keys() & names and not _limits_length(condition, *names):
                 raise error(
                     condition.at,
                     "Among the conditions on a shortest path, only all() and none() over its nodes or relationships, "
@@ -249,7 +261,9 @@ class _PatternPlanner:
 
     @staticmethod
     def _overlap(one: _Link, other: _Link) -> bool:
-        """Whether one relationship could qualify for both."""
+        """Whether one relationship could qualify for both. As in Neo4j, a shortest path may use any again."""
+        if one.is_shortest or other.is_shortest:
+            return False
         return not (one.edge.types and other.edge.types) or not one.edge.types.keys().isdisjoint(other.edge.types)
 
     def _bound(self, name: str) -> None:
@@ -279,7 +293,11 @@ class _PatternPlanner:
 
 
 def _is_only_about(condition: Expression, name: str) -> bool:
-    return condition.variables().keys() == {name} and not any(own.kind in SUBQUERIES for own in condition.walk())
+    return name in condition.variables() and _needs_only(condition, name)
+
+
+def _needs_only(condition: Expression, name: str) -> bool:
+    return condition.variables().keys() <= {name} and not any(own.kind in SUBQUERIES for own in condition.walk())
 
 
 def _on_item(test: Expression, name: str) -> Expression:
@@ -292,9 +310,10 @@ def _on_item(test: Expression, name: str) -> Expression:
     )
 
 
-def _limits_length(condition: Expression, path: str) -> bool:
+def _limits_length(condition: Expression, path: str, chain: str) -> bool:
     """Such a condition passes a longer path only if it passes the shortest."""
     if condition.kind not in ("<", "<=", ">", ">="):
         return False
     less, more = condition.operands if condition.kind[0] == "<" else condition.operands[::-1]
-    return less.kind == "call" and less.value.name == "length" and path not in more.variables()
+    is_length = less.key() == Expression("call", (variable(path),), Call("length")).key()
+    return is_length and {path, chain}.isdisjoint(more.variables())

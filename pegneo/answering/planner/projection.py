@@ -8,13 +8,14 @@ from pegneo.answering.operators.aggregate import Aggregate, Measure
 from pegneo.answering.operators.cut import Cut, Sort
 from pegneo.answering.operators.nested import Import
 from pegneo.answering.operators.simple import Merge
+from pegneo.answering.planner.items import in_terms_of, replaced
 from pegneo.answering.planner.scopes import PROBABILITY
 from pegneo.answering.planner.state import Draft
 from pegneo.answering.planner.usage import aggregates, aggregates_in
 from pegneo.language.checks import is_aggregate
 from pegneo.language.evaluate import evaluate
 from pegneo.language.scope import Facts, Scope
-from pegneo.language.tree import SUBQUERIES, Expression, Projection, variable
+from pegneo.language.tree import SUBQUERIES, Expression, Projection, literal, variable
 from pegneo.language.values.kinds import Kind, kind_of
 
 #: The column that numbers the sides of a UNION.
@@ -56,14 +57,18 @@ class Ending(NamedTuple):
 
 
 def plan_with(draft: Draft, clause: Projection, counts_later: bool) -> None:
-    _project(draft, clause, expands=clause.distinct or bool(clause.skip or clause.limit))
+    if aggregates(clause):
+        # As in Neo4j, a subquery's WITH groups by the variables from outside too, so no rows give no count of 0.
+        _aggregate(draft, clause, needs_rows=bool(draft.imports) and not clause.is_return)
+    else:
+        _project(draft, clause, expands=clause.distinct or bool(clause.skip or clause.limit))
     titles = [item.title for item in clause.items]
     if clause.distinct:
         draft.add(Merge(list(dict.fromkeys([*titles, *draft.imports]))))
         _restart_identity(draft, titles, counts_later or bool(clause.skip or clause.limit))
     elif aggregates(clause):
         draft.identity = draft.identity if counts_later or clause.skip or clause.limit else []
-    keys = [(_column_for(draft, _after(draft, clause, own.expression)), own.descending) for own in clause.order]
+    keys = [(_column_for(draft, in_terms_of(clause, own.expression)), own.descending) for own in clause.order]
     skip, limit = _bounds(draft, clause)
     if keys:
         ties = [(name, False) for name in draft.identity] if clause.skip or clause.limit else []
@@ -71,7 +76,7 @@ def plan_with(draft: Draft, clause: Projection, counts_later: bool) -> None:
     if clause.skip or clause.limit:
         draft.add(Cut(skip, limit, list(draft.identity)))
     if clause.where:
-        draft.filter(_after(draft, clause, clause.where))
+        draft.filter(in_terms_of(clause, clause.where))
     draft.visible = {*titles, *draft.imports}
     draft.nodes &= draft.visible
     draft.loose &= draft.visible
@@ -87,12 +92,15 @@ def plan_return(draft: Draft, clause: Projection) -> Ending:
         )
         if owner.kind == "variable" and owner.value in draft.nodes:
             of_nodes[title] = OfNode(owner.value, name)
-    _project(draft, clause, expands=True)
+    if aggregates(clause):
+        _aggregate(draft, clause)
+    else:
+        _project(draft, clause, expands=True)
     titles, order = [item.title for item in clause.items], []
     summarised = [item for item in clause.items if aggregates_in(item.expression)]
     late = {item.title for item in summarised} | ({PROBABILITY} - draft.visible)
     for own in clause.order:
-        key = _after(draft, clause, own.expression, also=PROBABILITY)
+        key = in_terms_of(clause, own.expression)
         if late.isdisjoint(key.variables()):
             order.append(Order(_column_for(draft, key), own.descending))
         elif key.variables().keys() <= {*titles, PROBABILITY} and not any(
@@ -112,15 +120,12 @@ def plan_return(draft: Draft, clause: Projection) -> Ending:
 
 def _project(draft: Draft, clause: Projection, expands: bool) -> None:
     """Give the items their columns. With `expands`, a node stands for each of its records."""
-    if aggregates(clause):
-        _aggregate(draft, clause)
-        return
     items = {}
     for title, expression, _ in clause.items:
         items[title] = expression if expression.kind == "variable" and not expands else draft.prepared(expression)
     draft.project(items)
     _renamed(draft, items)
-    draft.visible |= items.keys()
+    draft.visible = {*items, *(draft.imports if clause.distinct else draft.visible)}
 
 
 def _renamed(draft: Draft, items: dict[str, Expression]) -> None:
@@ -130,21 +135,23 @@ def _renamed(draft: Draft, items: dict[str, Expression]) -> None:
         names.update(copies)
 
 
-def _aggregate(draft: Draft, clause: Projection) -> None:
+def _aggregate(draft: Draft, clause: Projection, needs_rows: bool = False) -> None:
     shared, inputs, measures = draft.shared, dict[str, Expression](), dict[str, Measure]()
     columns, keys = dict[object, str](), []
     for item in clause.items:
         if not aggregates_in(item.expression):
             keys.append(columns.setdefault(item.expression.key(), shared.hidden("key")))
             inputs[keys[-1]] = item.expression
+    if needs_rows and not keys:
+        keys.append(shared.hidden("key"))
+        inputs[keys[-1]] = literal(0)
     for call in (call for item in clause.items for call in aggregates_in(item.expression)):
         if call.key() not in columns:
             arguments = {shared.hidden("value"): own for own in call.operands}
             for name in list(arguments)[:1] if call.value.name in _ON_NUMBERS else ():
                 # A sign makes numbers of a stored property's cells.
-                arguments[name] = Expression(
-                    "NEGATE", (Expression("NEGATE", (arguments[name],), at=call.at),), at=call.at
-                )
+                negated = Expression("NEGATE", (arguments[name],), f"{call.value.name}()", call.at)
+                arguments[name] = Expression("NEGATE", (negated,), at=call.at)
             inputs |= arguments
             columns[call.key()] = name = shared.hidden(call.value.name)
             measures[name] = Measure(call.value.name, call.value.distinct, list(arguments), call.at)
@@ -168,7 +175,7 @@ def _aggregate(draft: Draft, clause: Projection) -> None:
     draft.visible |= kept.keys()
     items = {}
     for title, expression, _ in clause.items:
-        own = _replaced(expression, columns)
+        own = replaced(expression, columns)
         for name, at in own.variables().items():
             if name in before - draft.visible:
                 raise shared.asked.error(
@@ -177,44 +184,7 @@ def _aggregate(draft: Draft, clause: Projection) -> None:
         items[title] = draft.prepared(own)
     draft.project(items)
     _renamed(draft, items)
-    draft.visible, draft.identity = {*items, *draft.imports}, keys
-
-
-def _replaced(expression: Expression, columns: dict[object, str], declared: frozenset[str] = frozenset()) -> Expression:
-    """With the parts that have columns as those."""
-    if (
-        (name := columns.get(expression.key()))
-        and expression.kind != "literal"
-        and declared.isdisjoint(expression.variables())
-    ):
-        return variable(name, expression.at)
-    operands = (
-        _replaced(own, columns, declared.union(expression.declared_in(at)))
-        for at, own in enumerate(expression.operands)
-    )
-    return Expression(expression.kind, tuple(operands), expression.value, expression.at)
-
-
-def _after(draft: Draft, clause: Projection, expression: Expression, also: str = "") -> Expression:
-    """An expression of ORDER BY or WHERE, in terms of the items where it can be."""
-    titles = {item.title for item in clause.items}
-    columns: dict[object, str] = {
-        item.expression.key(): item.title
-        for item in clause.items
-        if not (item.expression.kind == "variable" and item.expression.value in titles)
-    }
-    expression = _replaced(expression, columns)
-    if aggregates(clause) or clause.distinct:
-        for part in expression.walk():
-            if is_aggregate(part):
-                raise draft.shared.asked.error(part.at, "This aggregate must be one of the items too")
-        for name, at in expression.variables().items():
-            if name not in {*titles, *draft.imports, also} and not any(
-                own.kind in SUBQUERIES for own in expression.walk()
-            ):
-                raise draft.shared.asked.error(at, f"After DISTINCT or an aggregate, {name!r} is no longer a variable")
-        draft.visible = {*titles, *draft.imports}
-    return expression
+    draft.visible, draft.identity = {*items, *draft.imports}, list(keys)
 
 
 def _column_for(draft: Draft, expression: Expression) -> str:

@@ -12,6 +12,7 @@ from pegneo.answering.planner.liveness import pruned
 from pegneo.answering.planner.pattern import plan_match
 from pegneo.answering.planner.projection import SIDE, Ending, plan_return, plan_with
 from pegneo.answering.planner.scopes import Scopes
+from pegneo.answering.planner.stages import MOST_STREAMED, size_of, stage
 from pegneo.answering.planner.state import Draft, Shared
 from pegneo.answering.planner.usage import aggregates_in, counts_matches, reading_records_in
 from pegneo.language.asked import Asked
@@ -78,7 +79,11 @@ def plan_query(query: Query, network: Network, asked: Asked) -> Plan:
         ending = ending._replace(splitting=[*ending.splitting, SIDE])
         for number, draft in enumerate(drafts):
             draft.project({SIDE: literal(number)})
-    return Plan([pruned(draft.operators, ending.columns) for draft in drafts], ending, planner.nested)
+    parts = [pruned(draft.operators, ending.columns) for draft in drafts]
+    if max(map(size_of, parts)) + size_of(list(planner.nested.values())) > MOST_STREAMED:
+        for plan in (*parts, *(own for operator in planner.nested.values() for own in operator.subplans())):
+            stage(plan)
+    return Plan(parts, ending, planner.nested)
 
 
 class _Planner(Shared):

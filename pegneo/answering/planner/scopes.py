@@ -1,26 +1,26 @@
 """Hold a query's names against its own scopes and against the graph, and spell out each `*`."""
 
-from enum import Enum
-
 from pegneo.answering.network import Network
+from pegneo.answering.planner.items import in_terms_of
+from pegneo.answering.planner.roles import Role, Roles, role_of, role_of_items
 from pegneo.answering.planner.usage import aggregates, aggregates_in
 from pegneo.errors import suggestion
 from pegneo.language.asked import Asked
 from pegneo.language.checks import check_calls, check_edge_properties_kept, is_aggregate
 from pegneo.language.patterns import UNNAMED
-from pegneo.language.tree import SUBQUERIES, Clause, Expression, Item, Match, Projection, Query, Unwind, variable
+from pegneo.language.tree import (
+    SUBQUERIES,
+    Clause,
+    Expression,
+    Item,
+    Match,
+    Projection,
+    Query,
+    Unwind,
+    literal,
+    variable,
+)
 
-
-class Role(Enum):
-    NODE = "a node"
-    RELATIONSHIP = "a relationship"
-    PATH = "a path"
-    CHAIN = "a list of relationships"
-    #: Anything, as far as the text says.
-    VALUE = "a value"
-
-
-Roles = dict[str, Role]
 PROBABILITY = "probability"
 
 
@@ -33,14 +33,28 @@ class Scopes:
         for part in query.parts:
             roles = dict(outside or {})
             for number, clause in enumerate(part):
+                if isinstance(clause, Match) and not query.declares:
+                    self._refuse_new_names(clause, roles)
                 if isinstance(clause, Projection):
                     clause = part[number] = self._spelled_out(clause, roles)
-                roles = (outside or {}) | self._clause(clause, roles, is_last=outside is None and clause is part[-1])
+                    self._refuse_shadows(clause, outside or {})
+                roles = (outside or {}) | self._clause(clause, roles, outside)
         endings = [part[-1] for part in query.parts]
         titles = [sorted(item.title for item in own.items) if isinstance(own, Projection) else [] for own in endings]
         for ending, own in zip(endings, titles, strict=True):
             if own != titles[0]:
                 raise self._asked.error(getattr(ending, "at", 0), "Each side of a UNION must return the same columns")
+
+    def _refuse_shadows(self, projection: Projection, outside: Roles) -> None:
+        for title, expression, at in projection.items:
+            if title in outside and expression.key() != variable(title).key():
+                raise self._asked.error(at, f"{title!r} is a variable outside the subquery; give this another name")
+
+    def _refuse_new_names(self, pattern: Match, roles: Roles) -> None:
+        for name, at in [(own.key, own.at) for own in pattern.variables] + [(own.key, own.at) for own in pattern.edges]:
+            if name and name not in roles and not name.startswith(UNNAMED):
+                problem = f"{name!r} is not a variable here, and a pattern in a condition can't declare one"
+                raise self._asked.error(at, f"{problem}; leave the name out, or put the pattern in EXISTS {{ }}")
 
     def _spelled_out(self, projection: Projection, roles: Roles) -> Projection:
         if not projection.everything:
@@ -49,7 +63,7 @@ class Scopes:
         items = [Item(name, variable(name, projection.at), projection.at) for name in names]
         return projection._replace(items=items + projection.items, everything=False)
 
-    def _clause(self, clause: Clause, roles: Roles, is_last: bool) -> Roles:
+    def _clause(self, clause: Clause, roles: Roles, outside: Roles | None) -> Roles:
         if isinstance(clause, Match):
             return self._match(clause, dict(roles))
         if isinstance(clause, Unwind):
@@ -58,17 +72,27 @@ class Scopes:
                 raise self._asked.error(
                     clause.at, f"{clause.name!r} is a variable already; give the items another name"
                 )
-            return roles | {clause.name: Role.VALUE}
+            return roles | {clause.name: role_of_items(clause.items, roles)}
+        is_last = outside is None and clause.is_return
         if is_last and not clause.items:
             raise self._asked.error(clause.at, "RETURN * needs a variable to return")
         after = {}
         for item in clause.items:
             self._expression(item.expression, roles, may_aggregate=True)
-            is_variable = item.expression.kind == "variable"
-            after[item.title] = roles[item.expression.value] if is_variable else Role.VALUE
-        visible = roles | ({PROBABILITY: Role.VALUE} if is_last else {}) | after
+            after[item.title] = role_of(item.expression, roles)
+        before = (outside or {}) if clause.distinct or aggregates(clause) else roles
+        visible = ({PROBABILITY: Role.VALUE} if is_last else {}) | before | after
         for expression in (*(own.expression for own in clause.order), *filter(None, [clause.where])):
-            self._expression(expression, visible, may_aggregate=aggregates(clause))
+            own = in_terms_of(clause, expression)
+            for call in aggregates_in(own) if aggregates(clause) else ():
+                raise self._asked.error(call.at, "This aggregate must be one of the items too")
+            # In a subquery, a name that is gone is a new one.
+            for name, at in (
+                own.rewritten(lambda part: literal(None) if part.kind in SUBQUERIES else None).variables().items()
+            ):
+                if name in roles and name not in visible:
+                    raise self._asked.error(at, f"After DISTINCT or an aggregate, {name!r} is no longer a variable")
+            self._expression(own, visible)
         for bound in filter(None, [clause.skip, clause.limit]):
             self._expression(bound, {})
         return after
@@ -88,9 +112,13 @@ class Scopes:
                 self._known("label", list(names), self._description.label_names)
         for number, edge in enumerate(match.edges):
             is_repeated = any(edge.key == other.key for other in match.edges[:number])
-            declare(
-                edge.key, Role.CHAIN if edge.length else Role.RELATIONSHIP, edge.at, not (edge.length or is_repeated)
-            )
+            if edge.length and edge.key in roles:
+                raise self._asked.error(
+                    edge.at, f"A chain along a variable from before, {edge.key!r}, is not supported"
+                )
+            if is_repeated and edge.key:
+                raise self._asked.error(edge.at, f"One MATCH uses no relationship twice, so {edge.key!r} can't recur")
+            declare(edge.key, Role.CHAIN if edge.length else Role.RELATIONSHIP, edge.at, may_be_bound=True)
             self._known("edge type", list(edge.types), self._description.type_names)
         for path in match.paths:
             declare(path.key, Role.PATH, path.at, may_be_bound=False)
@@ -122,16 +150,10 @@ class Scopes:
         for place, operand in enumerate(expression.operands):
             if (declared := expression.declared_in(place)) and any(map(is_aggregate, operand.walk())):
                 raise self._asked.error(operand.at, "An aggregate can't stand inside a loop over a list")
-            self._names(operand, roles | dict.fromkeys(declared, self._role_of_items(expression, roles)))
-        if kind in ("property", "label") and (owner := expression.operands[0]).kind == "variable":
-            self._about(expression, roles[owner.value])
-
-    @staticmethod
-    def _role_of_items(loop: Expression, roles: Roles) -> Role:
-        items = loop.operands[1 if loop.kind == "reduce" else 0] if loop.declared_in(2) else loop
-        if items.kind == "call":
-            return {"nodes": Role.NODE, "relationships": Role.RELATIONSHIP}.get(items.value.name, Role.VALUE)
-        return Role.RELATIONSHIP if items.kind == "variable" and roles.get(items.value) == Role.CHAIN else Role.VALUE
+            items = {own: role_of_items(expression.operands[len(declared) - 1], roles) for own in declared[-1:]}
+            self._names(operand, roles | dict.fromkeys(declared, Role.VALUE) | items)
+        if kind in ("property", "label"):
+            self._about(expression, role_of(expression.operands[0], roles))
 
     def _about(self, expression: Expression, role: Role) -> None:
         description, names = self._description, [expression.value] if expression.value else []
@@ -144,6 +166,8 @@ class Scopes:
         elif role == Role.RELATIONSHIP:
             check_edge_properties_kept(description, self._asked, expression.at)
             self._known("property of edges", names, list(description.edge_properties))
+        elif expression.kind == "label" and set(names).isdisjoint(description.type_names):
+            self._known("label", names, description.label_names)
 
     def _known(self, what: str, names: list[str], known: list[str]) -> None:
         for name in names:

@@ -67,8 +67,6 @@ class Draft:
         for part in condition.conjuncts():
             wanted = part.kind != "NOT"
             test = part if wanted else part.operands[0]
-            if test.kind == "call" and test.value.name == "exists" and test.operands[0].kind == "exists":
-                test = test.operands[0]
             sides = [own.value for own in test.operands if own.kind == "variable" and own.value in self.nodes]
             if test.kind == "exists":
                 self.with_records(reading_records(test))
@@ -78,9 +76,11 @@ class Draft:
             else:
                 self.add(Filter(self.prepared(part)))
 
-    def _lowered(self, expression: Expression, declared: frozenset[str]) -> Expression:
+    def _lowered(self, expression: Expression, declared: frozenset[str], is_guarded: bool = False) -> Expression:
         if expression.kind in SUBQUERIES:
-            if declared.isdisjoint(expression.variables()):
+            # A column is made for every row, also for those that a CASE keeps from a division by zero.
+            may_fail = is_guarded and "/" in expression.value.tokens
+            if declared.isdisjoint(expression.variables()) and not may_fail:
                 self.add(self.shared.subquery(expression, self.visible, name := self.shared.hidden(expression.kind)))
                 return variable(name, expression.at)
             self.shared.nested[expression.value] = self.shared.subquery(
@@ -88,7 +88,7 @@ class Draft:
             )
             return expression
         operands = [
-            self._lowered(own, declared.union(expression.declared_in(place)))
+            self._lowered(own, declared.union(expression.declared_in(place)), is_guarded or expression.kind == "case")
             for place, own in enumerate(expression.operands)
         ]
         if is_test_of_path_nodes(expression):

@@ -19,7 +19,7 @@ def of_runs(function: str, counts: Longs, values: Values, share: Values | None =
     if share is None:
         mean = np.bincount(run, numbers, len(counts)) / np.maximum(counts, 1)
         squares = np.bincount(run, (numbers - mean[run]) ** 2, len(counts))
-        return pa.array(np.sqrt(squares / np.maximum(counts - 1 if function == "stdev" else counts, 1)))
+        return pa.array(np.sqrt(squares / np.maximum(counts - 1 if function == "stdev" else counts, 1)), mask=~filled)
     if not len(values):
         return pa.nulls(len(counts))
     if kind_of(share) not in NUMBERS or share.null_count or not ((floats(share) >= 0) & (floats(share) <= 1)).all():
