@@ -59,6 +59,9 @@ class Parser(PatternParser):
             return Item(self.name("a name"), expression, at)
         if expression.kind == "variable":
             return Item(expression.value, expression, at)
+        if expression.kind == "case" and expression.at == at + 1 and self.tokens[at + 1] == "{":
+            # A map projection is named after its variable.
+            return Item(expression.operands[0].operands[0].value, expression, at)
         if needs_name:
             raise self.error("An expression in WITH needs a name; add AS and one", at)
         return Item(self.text_since(at), expression, at)

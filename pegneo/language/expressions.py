@@ -153,7 +153,7 @@ class ExpressionParser(LiteralParser, ABC):
 
     def _comparisons(self, left: Expression) -> Expression:
         """a < b < c is a < b AND b < c."""
-        links = []
+        links = list[Expression]()
         while _LEVELS.get(operator := self.peek()) == Level.COMPARISON:
             at, self.at = self.at, self.at + 1
             right = self.expression(Level.TEST)
@@ -303,7 +303,7 @@ class ExpressionParser(LiteralParser, ABC):
             made = self.node("call", [], Call(name), at=at)
         else:
             call = Call(name, self.accept("DISTINCT"))
-            arguments = self.listed(")", self.expression)
+            arguments: list[Expression] = self.listed(")", self.expression)
             if name == "count" and not arguments:
                 raise self.error("count() takes an argument, or *", at)
             if call == Call("exists") and [own.kind for own in arguments] == ["exists"]:
