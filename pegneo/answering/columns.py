@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from pegneo.answering.network import Network
 from pegneo.answering.rows import codes, grouped
 from pegneo.language.values.kinds import (
     NUMBERS,
@@ -25,15 +26,14 @@ from pegneo.language.values.kinds import (
 from pegneo.language.values.native import to_python
 from pegneo.language.values.times import duration_texts
 from pegneo.model.arrays import Longs
-from pegneo.model.description import Description
 from pegneo.results.columns import Column
 from pegneo.results.elements import Path, node_at, relationship_at
 
 
 class Answered(Column):
-    def __init__(self, title: str, description: Description, values: Values) -> None:
+    def __init__(self, title: str, network: Network, values: Values) -> None:
         super().__init__(title)
-        self._description, self._values = description, values
+        self._description, self._undirected, self._values = network.description, network.undirected, values
 
     @cached_property
     def _different(self) -> tuple[Longs, list[Any]]:
@@ -60,7 +60,9 @@ class Answered(Column):
     def _make(self, kind: Kind, given: Any) -> Any:
         if kind == Kind.PATH:
             return Path(*map(tuple, given))
-        return (node_at if kind == Kind.NODE else relationship_at)(self._description, given)
+        if kind == Kind.NODE:
+            return node_at(self._description, given)
+        return relationship_at(self._description, given, self._undirected)
 
     def _as_arrow(self, values: Values) -> pa.Array:
         """A node is its id. Values of several kinds are floats if they are numbers, and otherwise a union."""

@@ -4,50 +4,83 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pegneo.answering.doubt.bits import evaluate, shares
+from pegneo.answering.doubt.circuit import TRUE, Events, constant
 from pegneo.answering.doubt.universe import Sampling, Universe
 from pegneo.answering.estimate import exactly
 from pegneo.answering.question import Planned
 from pegneo.answering.rows import codes, grouped
 from pegneo.compiled import cores
-from pegneo.language.values.kinds import Kind, Values, kind_of, numbers_of
-from pegneo.model.arrays import Longs
+from pegneo.language.values.kinds import Kind, Values, kind_of, numbers_of, present
+from pegneo.model.arrays import Floats, Longs
+from pegneo.model.description import Description
+from pegneo.results.result import LEAST_SAME
 
-LEAST_SAME = 0.9
+#: Among answers about the same components, so many may have others folded into them. Each costs a pass over the rest.
+_MOST_LEADERS = 50
 
 
 def folded(planned: Planned, columns: dict[str, Values], count: int) -> Longs:
-    """For each answer, the first that it folds into. A record is a node, or a node's id with its other properties."""
-    network, ending, records, keys = planned.network, planned.plan.ending, [], [np.zeros(count, np.int64)]
-    named = {own.owner: title for title, own in ending.of_nodes.items() if own.name == "id"}
-    named |= {own.owner: title for title, own in ending.of_nodes.items() if own.name is None}
+    """For each answer, the first that it folds into."""
+    network, ending, leader = planned.network, planned.plan.ending, np.arange(count)
+    if count < 2 or not (records := _records(planned, columns)):
+        return leader
+    # A row that names no one record for a node is compared by what it says of that node.
+    keys = [np.where(own < 0, -1, network.component[own]) for own in records.values()]
     for title, values in columns.items():
-        if title in named.values():
-            ids = network.description.properties["id"].cells
-            is_node = kind_of(values) == Kind.NODE
-            records.append(
-                numbers_of(values) if is_node else np.asarray(pc.index_in(values.cast(ids.type), ids).fill_null(-1))
-            )
-            keys.append(np.where(records[-1] < 0, -1, network.component[records[-1]]))
-        elif title not in ending.summarised and not (
-            title in ending.of_nodes and ending.of_nodes[title].owner in named
-        ):
+        if title in ending.of_nodes and (owner := ending.of_nodes[title].owner) in records:
+            keys.append(np.where(records[owner] < 0, codes(values), 0))
+        elif title not in ending.summarised:
             keys.append(codes(values))
-    group, leader, waiting = grouped(*keys)[0], np.arange(count), np.arange(count)
+    group, waiting = grouped(*keys)[0], np.arange(count)
     sampling = Sampling(planned.question.seed, cores(), lambda: None)
-    while len(waiting):
+    for _ in range(_MOST_LEADERS):
         which, first = grouped(group[waiting])
-        others, firsts = (
-            waiting[waiting != waiting[first][which]],
-            waiting[first][which][waiting != waiting[first][which]],
-        )
+        firsts = waiting[first][which]
+        others, firsts = waiting[waiting != firsts], firsts[waiting != firsts]
+        if not len(others):
+            break
         universe, likely = Universe(network, planned.asked, sampling), np.ones(len(others), np.bool_)
-        for own in records:
-            p = exactly(universe, events := universe.same(own[firsts], own[others]))
-            if (unknown := np.isnan(p)).any():
-                worlds = sampling.sampled(network, 0)
-                p[unknown] = shares(
-                    evaluate(universe.cone(events[unknown]), worlds, None, 1, sampling.check_time), worlds
-                )
-            likely &= p >= LEAST_SAME - 1e-9
+        for own in records.values():
+            likely &= _given_assumptions(planned, universe, universe.same(own[firsts], own[others])) > LEAST_SAME - 1e-9
         leader[others[likely]], waiting = firsts[likely], others[~likely]
+        if len(waiting) < 2:
+            break
     return leader
+
+
+def _records(planned: Planned, columns: dict[str, Values]) -> dict[str, Longs]:
+    """For each node variable, the record that each row names, or -1: by the node, its id, or a name of its own."""
+    records = dict[str, Longs]()
+    for title, (owner, name) in planned.plan.ending.of_nodes.items():
+        if name is None and kind_of(columns[title]) == Kind.NODE:
+            found = numbers_of(columns[title])
+        elif name is not None and (name == "id" or name.lower() == "name"):
+            found = _only_holders(planned.network.description, name, columns[title])
+        else:
+            continue
+        records[owner] = np.maximum(found, records.get(owner, -1)).astype(np.int64)
+    return records
+
+
+def _only_holders(description: Description, name: str, values: Values) -> Longs:
+    """For each value of a property, the one record that has it, or -1."""
+    column = description.properties.get(name)
+    if column is None or column.values.type != values.type or kind_of(values) in (Kind.LIST, Kind.NULL):
+        return np.full(len(values), -1)
+    first, from_end = (
+        np.asarray(pc.index_in(values, own).fill_null(-1)) for own in (column.values, column.values[::-1])
+    )
+    return np.where(present(values) & (first + from_end == len(column.values) - 1), first, -1)
+
+
+def _given_assumptions(planned: Planned, universe: Universe, events: Events) -> Floats:
+    assumed, (events, which) = constant(1, TRUE), np.unique(events, return_inverse=True)
+    for one, other, same in planned.question.assumptions:
+        assumed = universe.both(assumed, universe.same(np.array([one]), np.array([other])) ^ int(not same))
+    events = np.append(universe.both(events, constant(len(events), assumed[0])), assumed)
+    p = exactly(universe, events)
+    if (unknown := np.isnan(p := p[:-1] / p[-1])).any():
+        worlds, cone = universe.sampling.sampled(planned.network, 0), universe.cone(events[np.append(unknown, True)])
+        found = shares(evaluate(cone, worlds, None, 1, universe.sampling.check_time), worlds)
+        p[unknown] = found[:-1] / max(found[-1], 1e-300)
+    return p[which]

@@ -20,10 +20,10 @@ class Concluded(Result):
 
     nouns = "answer", "answers"
     captions = Captions(
-        drawing="The likeliest way in which it holds. Each box is a record.",
+        drawing="The records and ties of the likeliest way in which it holds.",
         reasons="The likeliest ways, and then the doubts that it leans on most.",
         first="the first {}",
-        order="In the query's order.",
+        order="Most probable first, or by ORDER BY.",
         lists_values=True,
     )
 
@@ -56,10 +56,8 @@ class Concluded(Result):
 
     @cached_property
     def returned(self) -> dict[str, Column]:
-        description = self._explainer.planned.network.description
-        return {
-            title: Answered(title, description, own.take(self._rows)) for title, own in self._finished.columns.items()
-        }
+        network = self._explainer.planned.network
+        return {title: Answered(title, network, own.take(self._rows)) for title, own in self._finished.columns.items()}
 
     def interval(self, row: int, title: str) -> Floats | None:
         """None unless the column has an aggregate."""

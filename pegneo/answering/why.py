@@ -13,22 +13,26 @@ import numpy as np
 from pegneo.answering.doubt.bits import Bits, Worlds, shares, unpacked
 from pegneo.answering.doubt.circuit import Cone, Events
 from pegneo.answering.doubt.leaves import Doubt, atoms_in, is_of, row_in
-from pegneo.answering.doubt.universe import Sampling
+from pegneo.answering.doubt.sampled import Sampled
+from pegneo.answering.doubt.universe import Sampling, Universe
+from pegneo.answering.estimate import Tally
 from pegneo.answering.finish import Finished
 from pegneo.answering.planner.projection import SIDE
 from pegneo.answering.question import Planned, Run
 from pegneo.answering.rows import Rows, gathered
 from pegneo.answering.weighing import answers_of, by_answer
 from pegneo.compiled import cores
-from pegneo.model.arrays import Flags, Floats, owners_of
+from pegneo.model.arrays import Flags, Floats, Longs, owners_of
 from pegneo.results.elements import Record
-from pegneo.results.origins import edge_rows, identity_rows, label_rows
+from pegneo.results.origins import edge_rows, identity_rows, label_rows, within
 from pegneo.results.reason import Leaning, Reason
 from pegneo.results.result import Drawing, DrawnEdge
 
 _WAYS, _DOUBTS, _WORLDS_TRIED = 3, 5, 24
 #: A way is given up to so many leaves, and a drawing so many of those.
 _MOST_LEAVES, _MOST_DRAWN = 2000, 16
+#: A doubtful label is shown with the rows of all its component, if that has up to so many records.
+_FEW_FELLOWS = 16
 _WORDS = {Doubt.SAME: "identity", Doubt.EDGE: "edge", Doubt.LABEL: "label"}
 
 
@@ -57,12 +61,15 @@ class Explainer:
             names = self.planned.plan.ending.splitting
             which, first = by_answer(self.planned, gathered([answers.only(names), asked.only(names)], names))
             if run.universe.worlds is not None and run.universe.worlds.weights is not None:
+                self._entity_labels(run.universe, run.universe.leaf_names)
                 run.universe.bits(np.concatenate([run.universe.all_leaves, run.assumed]))
             return run, np.append(answers.events, np.zeros(count, np.int32))[first[which[len(answers) :]]]
 
         return self.planned.run(Sampling(self.planned.question.seed, cores(), lambda: None), events_in, explains=True)
 
     def explain(self, row: int) -> Drawing:
+        if not set(self.planned.plan.ending.splitting) - {SIDE}:
+            return Drawing({}, [], [])  # A row of aggregates alone is there in every world.
         lineage = self._lineage(int(self._run[1][row]))
         ways = self._ways(lineage)
         reasons = [*(self._way(lineage, leaves, p) for p, leaves in ways), *self._doubts(lineage)]
@@ -71,16 +78,26 @@ class Explainer:
     def _lineage(self, event: int) -> _Lineage:
         (universe, _, assumed), roots = self._run[0], np.array([event], np.int32)
         cone = universe.cone(roots, through_known=True)
-        bits, worlds = universe.bits_apart(np.concatenate([2 * cone.gates, roots, assumed]).astype(np.int32))
-        return _Lineage(cone, bits[:-2], bits[-2] & bits[-1], bits[-1], worlds)
+        labels = self._entity_labels(universe, cone.names)
+        bits, worlds = universe.bits_apart(np.concatenate([2 * cone.gates, labels, roots, assumed]).astype(np.int32))
+        bits[cone.leaves[is_of(Doubt.LABEL, cone.names)]] = bits[len(cone.gates) : -2]
+        return _Lineage(cone, bits[: len(cone.gates)], bits[-2] & bits[-1], bits[-1], worlds)
 
-    def _share(self, lineage: _Lineage, bits: Bits, given: Bits | None = None) -> tuple[Floats, Floats]:
-        """Of each row, among the worlds of the assumptions and of its own `given`; and the standard errors."""
-        base = np.broadcast_to(lineage.assumed if given is None else given & lineage.assumed, bits.shape)
-        whole = shares(base, lineage.worlds)
-        p = shares(bits & base, lineage.worlds) / np.maximum(whole, 1e-300)
-        worlds = np.maximum(whole * lineage.worlds.count, 1)
-        return p, np.sqrt((p * (1 - p) + 1 / worlds) / worlds) if lineage.worlds.weights is None else np.zeros(len(p))
+    def _entity_labels(self, universe: Universe, names: Longs) -> Events:
+        """For each leaf of a label: that its record's entity has the label.
+
+        The leaf itself says which record's row the entity drew, which means nothing to a reader and would split one
+        way into several. It is only ever used together with an identity, so this can stand in for it.
+        """
+        rows, labels = row_in(names[is_of(Doubt.LABEL, names)]), self._description.labels
+        return universe.labels(labels.reference[rows], labels.label[rows])
+
+    @staticmethod
+    def _share(lineage: _Lineage, bits: Bits) -> tuple[Floats, Floats]:
+        """Of each row, among the worlds of the assumptions; and the standard errors."""
+        if isinstance(lineage.worlds, Sampled):
+            return Tally.of(bits, lineage.assumed, lineage.worlds.used_chains).estimates()
+        return _given(lineage, bits, lineage.assumed), np.zeros(len(bits))
 
     def _ways(self, lineage: _Lineage) -> list[tuple[tuple[float, float], tuple[int, ...]]]:
         """Each is the events of some leaves. A world is picked that no way so far accounts for, the likeliest first."""
@@ -103,7 +120,7 @@ class Explainer:
     def _way(self, lineage: _Lineage, leaves: tuple[int, ...], figures: tuple[float, float]) -> Reason:
         told = list(dict.fromkeys((self._name(lineage, event), event & 1) for event in leaves))
         text = ", ".join(("not " if negated else "") + self._text(name) for name, negated in told)
-        rows = [row for name, _ in told for row in self._rows(name)]
+        rows = list({repr(row): row for name, _ in told for row in self._rows(name)}.values())
         return Reason("way", figures[0], text, (), rows, figures[1])
 
     def _doubts(self, lineage: _Lineage) -> list[Leaning]:
@@ -111,7 +128,7 @@ class Explainer:
         names, first = np.unique(lineage.cone.names, return_index=True)
         bits = lineage.bits[lineage.cone.leaves[first]]
         (p, error), holds = self._share(lineage, bits), np.broadcast_to(lineage.holds, bits.shape)
-        if_so, if_not = self._share(lineage, holds, bits)[0], self._share(lineage, holds, ~bits)[0]
+        if_so, if_not = _given(lineage, holds, bits), _given(lineage, holds, ~bits)
         gain = p * (1 - p) * (if_so - if_not) ** 2
         # Among sampled worlds, a doubt that has no bearing still seems to have about this much.
         noise = 1e-12 if lineage.worlds.weights is not None else 2.25 / lineage.worlds.count
@@ -121,7 +138,7 @@ class Explainer:
                 float(p[at]),
                 self._text(name),
                 (),
-                self._rows(name),
+                self._evidence(name),
                 float(error[at]),
                 if_true=float(if_so[at]),
                 if_false=float(if_not[at]),
@@ -162,20 +179,36 @@ class Explainer:
             return identity_rows(self._description, np.flatnonzero(np.isin(self.planned.network.atom_of, atoms)))
         return (edge_rows if _kind(name) == Doubt.EDGE else label_rows)(self._description, row)
 
+    def _evidence(self, name: int) -> list[dict[str, Any]]:
+        """As `_rows`, but an entity's label also depends on the records that it may take in."""
+        if _kind(name) != Doubt.LABEL:
+            return self._rows(name)
+        own = np.array(self._ends(name)[:1])
+        fellows = self.planned.network.fellows(own)[1]
+        records = np.append(own, fellows[fellows != own]) if len(fellows) <= _FEW_FELLOWS else own
+        return label_rows(self._description, within(self._description.labels.reference, records))
+
     def _drawn(self, lineage: _Lineage, leaves: tuple[int, ...], reasons: list[Reason]) -> Drawing:
         """The likeliest way, as records and what joins them."""
         description, places, edges = self._description, dict[int, int](), []
         held = {self._name(lineage, event): event >> 1 for event in leaves if not event & 1}
         for name, gate in list(held.items())[:_MOST_DRAWN]:
             source, target = (places.setdefault(own, len(places)) for own in self._ends(name))
-            p = float(self._share(lineage, lineage.bits[None, gate])[0][0])
+            p, error = (float(own[0]) for own in self._share(lineage, lineage.bits[None, gate]))
             if _kind(name) == Doubt.SAME:
-                edges.append(DrawnEdge(source, target, ["same as"], False, False, p))
-            elif _kind(name) == Doubt.EDGE and source != target:
-                kind = description.edges.type[row_in(np.array([name]))[0]]
+                edges.append(DrawnEdge(source, target, ["same as"], False, False, p, error))
+            elif _kind(name) == Doubt.EDGE:
+                row = row_in(np.array([name]))[0]
+                kind, error = description.edges.type[row], 0.0 if p == description.edges.p[row] == 1 else error
                 is_directed = not self.planned.network.undirected[kind]
-                edges.append(DrawnEdge(source, target, [description.type_names[kind]], is_directed, False, p))
+                edges.append(DrawnEdge(source, target, [description.type_names[kind]], is_directed, False, p, error))
         return Drawing({description.id_of(own): Record(description, own) for own in places}, edges, reasons)
+
+
+def _given(lineage: _Lineage, bits: Bits, given: Bits) -> Floats:
+    """Each row's probability among the worlds of the assumptions and of its own `given`."""
+    base = np.broadcast_to(given & lineage.assumed, bits.shape)
+    return np.asarray(shares(bits & base, lineage.worlds) / np.maximum(shares(base, lineage.worlds), 1e-300))
 
 
 def _kind(name: int) -> Doubt:

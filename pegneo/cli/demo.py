@@ -11,7 +11,9 @@ import pegneo
 from pegneo.reporting import say
 
 _DATA = Path(__file__).parent.parent / "example"
-_QUESTION = "(official:Official)-[:AWARDED]->(firm:Company)<-[:OWNS]-(owner:Person), (owner)-[:FAMILY]-(official)"
+_QUERY = """MATCH (official:Official)-[:AWARDED]->(firm), (official)-[:FAMILY|OWNS*]-(firm)
+    RETURN official.name, firm.name"""
+_PATTERN = "(official:Official)-[:AWARDED]->(firm:Company)<-[:OWNS]-(owner:Person), (owner)-[:FAMILY]-(official)"
 
 
 def demo(
@@ -45,21 +47,43 @@ def _tell() -> None:
             ) as graph:
                 graph.load(_DATA)
                 graph.build(edge_merge="disjunct", undirected=["FAMILY"])
-                matches = graph.match(_QUESTION, alpha=0.1, verify="always").sorted()
-                same = graph.same("registry/4", "news/2")
+                text = story(graph, verify="always")
         finally:
             server.stop()
-    print(
-        "\nA reporter in the made-up town of Eastmere has merged the council's contracts, the company registry and the "
-        "local news.\nDid an official award a contract to a firm that a relative owns?\n"
-        f"\n    {_QUESTION}\n"
+    print(text)
+
+
+def story(index: "pegneo.Index", verify: str) -> str:
+    answers = index.query(_QUERY, alpha=0.1, verify=verify)
+    way, *others = answers[0].why()
+    doubts = "\n".join(
+        f"    {own.probability:5.2f}  {own.if_true:5.2f}  {own.if_false:6.2f}  {own.text}"
+        for own in others
+        if isinstance(own, pegneo.Leaning)
     )
-    print(matches, end="\n\n")
-    print(
-        "No one source shows the first match. The news says that Tom Okafor is the councillor's brother, the registry "
-        f"that\nThomas Okafor owns the firm, and they are the same man with probability {same:.2f}. pegneo keeps that "
-        "doubt, and shows its reasons:\n"
-    )
-    for reason in matches[0].why():
-        print(f"    {reason.probability:.2f}  {reason.kind:<8}  {reason.text}")
-    print("\nWith your own files: pegneo load FOLDER, pegneo build, pegneo match PATTERN --alpha 0.1")
+    steps = way.text.replace(", ", "\n    ")
+    return f"""
+A reporter in the made-up town of Eastmere has merged the council's contracts, the company registry and the local news.
+Did an official award a contract to a firm that they are tied to, by any chain of family and ownership?
+
+    {_QUERY}
+
+{answers}
+
+Each name that a source uses gets a row, and no one source shows any of them. The news says that Tom Okafor (news/2)
+is the councillor's brother, and the registry that Thomas Okafor (registry/4) owns the firm. The first answer's chain:
+
+    {steps}
+
+pegneo keeps each doubt, and says what the answer would be once it is settled:
+
+    doubt  if so  if not
+{doubts}
+
+For a pattern of a fixed shape, `match` shows which records make up each entity:
+
+    {_PATTERN}
+
+{index.match(_PATTERN, alpha=0.1, verify=verify).sorted()}
+
+With your own files: pegneo load FOLDER, pegneo build, pegneo query QUERY"""

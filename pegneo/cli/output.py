@@ -84,11 +84,13 @@ class Output:
     def _table(self, result: Result, line: int) -> Iterator[str]:
         if line:
             yield f"line {line}:\n"
-        if len(result):
-            yield from text.table(result, self.why)
+        shown, more = result.folded()
+        if len(shown):
+            yield from text.table(shown, self.why, more)
         sys.stdout.flush()
-        legend = "; ~ marks an estimate, with its standard error" if result.approximate.any() else ""
-        say(result.count_text(len(result)) + legend)
+        legend = "; ~ marks an estimate, with its standard error" if shown.approximate.any() else ""
+        folding = f"; {text.folding_text(more)}" if more.any() else ""
+        say(result.count_text(len(result)) + folding + legend)
 
     def _streamed(self, search: Source, line: int) -> Iterator[str]:
         batches = [self._draw(search, self.html)] if self.html else search.stream()

@@ -1,7 +1,8 @@
 """Columns of text. Each different value is written once, however many rows have it."""
 
 import datetime
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Container, Iterator
 from typing import Any
 
 import numpy as np
@@ -45,30 +46,64 @@ def single(value: Any) -> str:
         name = next((own for key, own in value.properties.items() if key.lower() == "name"), None)
         return value.id if name is None else f"{single(name)} [{value.id}]"
     if isinstance(value, Relationship):
-        return f"({value.source})-{_brackets(value)}->({value.target})"
+        return f"({value.source}){_arrow(value, value.target)}({value.target})"
     if isinstance(value, Path):
         steps = zip(value.relationships, value.nodes[1:], strict=True)
-        arrows = (
-            f"-{_brackets(own)}->({to.id})" if own.target == to.id else f"<-{_brackets(own)}-({to.id})"
-            for own, to in steps
-        )
-        return f"({value.nodes[0].id}){''.join(arrows)}"
+        return f"({value.nodes[0].id})" + "".join(f"{_arrow(own, to.id)}({to.id})" for own, to in steps)
+    if isinstance(value, datetime.timedelta):
+        return _duration(value)
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _brackets(relationship: Relationship) -> str:
+def _arrow(relationship: Relationship, towards: str) -> str:
     properties = relationship.properties
-    return f"[:{relationship.type} {single(properties)}]" if properties else f"[:{relationship.type}]"
+    line = f"-[:{relationship.type} {single(properties)}]-" if properties else f"-[:{relationship.type}]-"
+    if not relationship.directed:
+        return line
+    return f"{line}>" if relationship.target == towards else f"<{line}"
+
+
+def _duration(value: datetime.timedelta) -> str:
+    """In ISO 8601, as Cypher writes it."""
+    sign, size = "-" if value.days < 0 else "", abs(value)
+    seconds = f"{size.seconds % 60}.{size.microseconds:06}".rstrip("0").rstrip(".")
+    amounts = (size.days, size.seconds // 3600, size.seconds // 60 % 60, seconds)
+    days, *rest = (f"{sign}{own}{unit}" if str(own) != "0" else "" for own, unit in zip(amounts, "DHMS", strict=True))
+    return f"P{days}T{''.join(rest)}" if any(rest) else f"P{days or 'T0S'}"
+
+
+def with_ids(value: Any) -> Any:
+    """With each node as its id."""
+    if isinstance(value, list):
+        return list(map(with_ids, value))
+    if isinstance(value, dict):
+        return {key: with_ids(own) for key, own in value.items()}
+    return value.id if isinstance(value, Node) else value
 
 
 def for_json(value: Any) -> Any:
-    """What JSON has no type for."""
+    """In the types that JSON has. It has no NaN or infinity, so those are text."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, list | tuple):
+        return list(map(for_json, value))
+    if isinstance(value, dict):
+        return {key: for_json(own) for key, own in value.items()}
     if isinstance(value, Node):
-        return {"id": value.id} | value.properties
+        return for_json({"id": value.id} | value.properties)
     if isinstance(value, Relationship):
-        return {"source": value.source, "type": value.type, "target": value.target} | value.properties
+        return for_json({"source": value.source, "type": value.type, "target": value.target} | value.properties)
     if isinstance(value, Path):
-        return {"nodes": value.nodes, "relationships": value.relationships}
+        return for_json({"nodes": value.nodes, "relationships": value.relationships})
     return single(value)
+
+
+def free_title(title: str, taken: Container[str]) -> str:
+    """For a column of pegneo's own, which must not hide one of the user's."""
+    while title in taken:
+        title += "()"
+    return title

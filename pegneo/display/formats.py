@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pegneo.display.cells import Cells, for_json, joined, lines, spread, written
+from pegneo.display.cells import Cells, for_json, free_title, joined, lines, spread, with_ids, written
 from pegneo.display.text import reason_text
 from pegneo.reporting import printable
 from pegneo.results.columns import Column, Probabilities
+from pegneo.results.reason import Leaning, Reason
 from pegneo.results.result import Result
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -21,10 +22,8 @@ _CONTROLS = re.compile("[\x7f-\x9f\u2028\u2029]")
 
 def csv_header(result: Result, estimates: bool, why: bool) -> str:
     titles = [column.title for column in result.columns()]
-    if estimates:
-        titles += ["approximate", "standard_error"]
-    if why:
-        titles.append("why")
+    added = ["approximate", "standard_error"] * estimates + ["why"] * why
+    titles += [free_title(title, titles) for title in added]
     return ",".join(_csv_cell(title, terminal=True) for title in titles) + "\n"
 
 
@@ -32,14 +31,21 @@ def csv(result: Result, estimates: bool, why: bool, terminal: bool) -> Iterator[
     """An entity's references, and a property's differing values, are joined by `|`."""
     columns: list[Cells] = []
     for column in result.columns():
-        columns += [spread([_csv_cell(joined(parts, "|"), terminal) for parts in column.parts()], column.which), ","]
+        cells = [_csv_cell(joined(with_ids(parts), "|"), terminal) for parts in column.parts()]
+        columns += [spread(cells, column.which), ","]
     if estimates:
         columns += [written(result.approximate, _json), ",", written(result.standard_errors, repr), ","]
     if why:
         reasons = map(result.reasons, range(len(result)))
-        texts = ["; ".join(f"{r.probability:.6g} {r.kind} {reason_text(r)}" for r in own) for own in reasons]
+        texts = ["; ".join(map(_csv_reason, own)) for own in reasons]
         columns += [np.array([_csv_cell(text, terminal) for text in texts], object), ","]
     return lines([*columns[:-1], "\n"], len(result))
+
+
+def _csv_reason(reason: Reason) -> str:
+    """A match's factor has no mark of its own: the match has it. An exact answer may have estimated reasons."""
+    is_marked = reason.standard_error and (reason.kind == "way" or isinstance(reason, Leaning))
+    return f"{'~' if is_marked else ''}{reason.probability:.6g} {reason.kind} {reason_text(reason)}"
 
 
 def _csv_cell(text: str, terminal: bool) -> str:
@@ -72,6 +78,8 @@ def jsonl(result: Result, why: bool, line: int = 0) -> Iterator[str]:
 
 
 def _json(value: Any) -> str:
-    return _CONTROLS.sub(
-        lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False, default=for_json)
-    )
+    try:
+        text = json.dumps(value, ensure_ascii=False, allow_nan=False, default=for_json)
+    except ValueError:
+        text = json.dumps(for_json(value), ensure_ascii=False)
+    return _CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", text)

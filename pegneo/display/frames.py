@@ -5,6 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from pegneo.display.cells import free_title
 from pegneo.errors import PegneoError
 from pegneo.results.columns import Probabilities
 from pegneo.results.result import Result, Subgraph, World
@@ -12,8 +13,8 @@ from pegneo.results.result import Result, Subgraph, World
 
 def _with_errors(columns: dict[str, Any], result: Result) -> dict[str, Any]:
     if result.may_be_approximate:
-        columns.setdefault("approximate", result.approximate)
-        columns.setdefault("standard_error", result.standard_errors)
+        columns[free_title("approximate", columns)] = result.approximate
+        columns[free_title("standard_error", columns)] = result.standard_errors
     return columns
 
 
@@ -27,7 +28,10 @@ def to_pandas(result: Result) -> Any:
         if isinstance(column, Probabilities):
             columns[column.title] = column.probabilities
         else:
-            cells = pandas.Series(list(map(_with_tuples, column.values())))
+            values = list(map(_with_tuples, column.values()))
+            cells = pandas.Series(values)
+            if cells.dtype.kind == "f" and any(isinstance(own, int) and abs(own) > 2**53 for own in values):
+                cells = pandas.Series(values, dtype=object)  # Beside a null, pandas would round them to floats.
             columns[column.title] = cells.take(column.which).reset_index(drop=True)
     return pandas.DataFrame(_with_errors(columns, result))
 

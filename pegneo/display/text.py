@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from pegneo.display.cells import Cells, joined, lines, single, spread
-from pegneo.model.arrays import Array
+from pegneo.display.cells import Cells, free_title, joined, lines, single, spread
+from pegneo.model.arrays import Array, Longs
 from pegneo.model.rows import COLUMNS
-from pegneo.reporting import printable
+from pegneo.reporting import counted, printable
 from pegneo.results.columns import EdgeRows, Entities, Probabilities
 from pegneo.results.reason import Leaning, Reason
-from pegneo.results.result import Result
+from pegneo.results.result import LEAST_SAME, Result
 
-_PREVIEW_ROWS, _ROWS_SHOWN, _NAMES_SHOWN = 10, 6, 4
+_PREVIEW_ROWS, _ROWS_SHOWN, _WAY_ROWS_SHOWN, _NAMES_SHOWN = 10, 6, 16, 4
 _EDGE_COLUMNS = frozenset().union(*COLUMNS["edges"])
 
 
@@ -61,13 +61,13 @@ def table_cells(result: Result) -> dict[str, tuple[list[str], Array]]:
         elif isinstance(column, EdgeRows):
             cells[column.title] = [shorten(list(map(edge_text, rows))) for rows in column.values()], column.which
         else:
-            cells[column.title] = [joined(list(map(_rounded, parts)), " + ") for parts in column.parts()], column.which
+            cells[column.title] = [joined(list(map(rounded, parts)), " + ") for parts in column.parts()], column.which
     if result.approximate.any() and not any(isinstance(column, Probabilities) for column in columns):
         cells.setdefault("probability", _probability_cells(result))
     return cells
 
 
-def _rounded(value: Any) -> Any:
+def rounded(value: Any) -> Any:
     """A computed number without the noise in its last digits."""
     return float(f"{value:.15g}") if isinstance(value, float) else value
 
@@ -78,12 +78,18 @@ def _width(text: str) -> int:
     return sum(0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
 
 
-def table(result: Result, why: bool = False) -> Iterator[str]:
-    result, more = result.folded()
+def folding_text(more: Longs) -> str:
+    """What a display must say where it has folded rows."""
+    rows = counted(int(more.sum()), "row")
+    return f"{rows} folded into others whose records are the same entities, with probability {LEAST_SAME} or more"
+
+
+def table(result: Result, why: bool = False, more: Longs | None = None) -> Iterator[str]:
+    """`more` is how many rows were folded into each."""
     columns, header, rule = table_cells(result), [], []
-    if more.any():
+    if more is not None and more.any():
         different, which = np.unique(more, return_inverse=True)
-        columns["folded"] = [f"+{count:,}" if count else "" for count in different.tolist()], which
+        columns[free_title("folded", columns)] = [f"+{count:,}" for count in different.tolist()], which
     cells: list[Cells] = []
     for number, (title, (texts, which)) in enumerate(columns.items(), 1):
         texts = list(map(printable, [title, *texts]))
@@ -109,7 +115,9 @@ def row_text(row: dict[str, Any]) -> str:
 
 def reason_text(reason: Reason) -> str:
     if isinstance(reason, Leaning):
-        return f"{reason.text}: {reason.if_true:.4f} if so, {reason.if_false:.4f} if not"
+        mark = "~" if reason.standard_error else ""
+        so, otherwise = map(probability_text, (reason.if_true, reason.if_false))
+        return f"{reason.text}: {mark}{so} if so, {mark}{otherwise} if not"
     return reason.text
 
 
@@ -117,9 +125,10 @@ def _reason_lines(reason: Reason) -> str:
     shown = [
         f"    {probability_text(reason.probability, reason.standard_error)}  {reason.kind:<8}  {reason_text(reason)}"
     ]
-    shown += [f"{'':<22}{row_text(row)}" for row in reason.rows[:_ROWS_SHOWN]]
-    if len(reason.rows) > _ROWS_SHOWN:
-        shown.append(f"{'':<22}... and {len(reason.rows) - _ROWS_SHOWN:,} more rows, which --format jsonl lists")
+    most = _WAY_ROWS_SHOWN if reason.kind == "way" else _ROWS_SHOWN
+    shown += [f"{'':<22}{row_text(row)}" for row in reason.rows[:most]]
+    if len(reason.rows) > most:
+        shown.append(f"{'':<22}... and {counted(len(reason.rows) - most, 'more row')}, which --format jsonl lists")
     return "".join(printable(line) + "\n" for line in shown)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pegneo.model.arrays import Flags
 from pegneo.model.description import Description
 from pegneo.model.properties import Properties
 
@@ -41,6 +42,8 @@ class Relationship:
     target: str
     _description: Description = field(repr=False, compare=False)
     _number: int = field(repr=False)
+    #: False where its type has no direction. `source` and `target` are then as the row has them.
+    directed: bool = field(repr=False, compare=False)
 
     @property
     def properties(self) -> dict[str, Any]:
@@ -81,7 +84,8 @@ def node_at(description: Description, number: int) -> Node:
     return Node(description.id_of(number), description, number)
 
 
-def relationship_at(description: Description, row: int) -> Relationship:
-    edges = description.edges
+def relationship_at(description: Description, row: int, undirected: Flags) -> Relationship:
+    """`undirected` has a flag for each type."""
+    edges, kind = description.edges, description.edges.type[row]
     source, target = description.id_of(edges.source[row]), description.id_of(edges.target[row])
-    return Relationship(source, description.type_names[edges.type[row]], target, description, row)
+    return Relationship(source, description.type_names[kind], target, description, row, not undirected[kind])

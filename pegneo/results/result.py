@@ -13,6 +13,9 @@ from pegneo.results.elements import Record
 from pegneo.results.entity import Entity
 from pegneo.results.reason import Reason
 
+#: Rows are folded where their records are one entity with this probability.
+LEAST_SAME = 0.9
+
 
 class DrawnEdge(NamedTuple):
     """Its ends are places among the drawing's nodes. It has the data's types and arrows."""
@@ -23,6 +26,7 @@ class DrawnEdge(NamedTuple):
     forward: bool
     backward: bool
     probability: float
+    standard_error: float = 0.0
 
 
 class Drawing(NamedTuple):

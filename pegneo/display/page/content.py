@@ -5,9 +5,8 @@ from typing import Any
 
 from pegneo.display.cells import single
 from pegneo.display.page.layout import CARD_LINES, Shape, lay_out
-from pegneo.display.text import probability_text, reason_text
-from pegneo.model.arrays import Longs
-from pegneo.reporting import counted, printable
+from pegneo.display.text import folding_text, probability_text, reason_text, rounded
+from pegneo.reporting import printable
 from pegneo.results.columns import Probabilities
 from pegneo.results.elements import Record
 from pegneo.results.entity import Entity
@@ -35,29 +34,27 @@ def content_of(result: Result) -> dict[str, Any]:
     figures = map(_figure, best.probabilities.tolist(), best.standard_errors.tolist(), best.approximate.tolist())
     rows = [figure | _row(drawing, numbers) for figure, drawing in zip(figures, drawings, strict=True)]
     if result.captions.lists_values:
-        for row, titles in zip(rows, _titles(best, more), strict=True):
-            row["titles"] = titles
+        for row, titles, count in zip(rows, _titles(best), more.tolist(), strict=False):
+            row |= {"titles": titles, "folded": count}
     capped = f"Showing {result.captions.first.format(len(best))}."
     return {
         "nouns": result.nouns,
         "captions": result.captions._asdict() | ({"order": capped} if len(best) < len(shown) else {}),
         "pattern": "\n".join(printable(line.expandtabs(4)) for line in result.question.strip().splitlines()),
         "count": result.count_text(len(result)),
+        "folding": f"{folding_text(more)}." if more.any() else "",
         "layouts": _lay_out_rows(rows, drawings, entities),
         "matches": rows,
         "entities": entities,
     }
 
 
-def _titles(result: Result, folded: Longs) -> list[list[str]]:
+def _titles(result: Result) -> list[list[str]]:
     columns = [column for column in result.columns() if not isinstance(column, Probabilities)]
-    titles = [
-        [f"{_text(own.title)}: {_text(own.values()[own.which[row]])}" for own in columns] for row in range(len(result))
+    return [
+        [f"{_text(own.title)}: {_text(rounded(own.values()[own.which[row]]))}" for own in columns]
+        for row in range(len(result))
     ]
-    for own, count in zip(titles, folded.tolist(), strict=False):
-        if count:
-            own.append(f"and {counted(count, 'row')} of the same entities")
-    return titles
 
 
 def _lay_out_rows(
@@ -97,7 +94,7 @@ def _row(drawing: Drawing, numbers: dict[Entity | Record, int]) -> dict[str, Any
 
 def _edge(edge: DrawnEdge) -> dict[str, Any]:
     arrows = {"forward": edge.forward, "backward": edge.backward}
-    return _figure(edge.probability) | {"type": _text(" | ".join(edge.types))} | arrows
+    return _figure(edge.probability, edge.standard_error) | {"type": _text(" | ".join(edge.types))} | arrows
 
 
 def _entity(entity: Entity | Record) -> dict[str, Any]:

@@ -14,6 +14,11 @@ function folded(className, open, summary, body) {
   return Object.assign(element("details", className, element("summary", "", ...summary), ...body), { open });
 }
 
+function withoutReasons(match) {
+  if (!match.titles) return `Nothing about this ${NOUN} is in doubt.`;
+  return match.p === 1 ? "No doubt decides whether this row is returned." : "It is too rare for the sampled worlds to show a way.";
+}
+
 function showReasons(match) {
   const items = match.reasons.map((reason, at) => {
     const weight = element("span", "weight", figure(reason), bar(reason.p));
@@ -21,7 +26,7 @@ function showReasons(match) {
     const rows = reason.rows.rowCount ? table(reason.rows, "row") : [element("p", "note", "No input rows.")];
     return folded("reason", at < OPEN_REASONS, summary, rows);
   });
-  if (!items.length) items.push(element("p", "note", `Nothing about this ${NOUN} is in doubt.`));
+  if (!items.length) items.push(element("p", "note", withoutReasons(match)));
   byId("reasons").replaceChildren(...items);
 }
 

@@ -13,6 +13,7 @@ function option(match, at) {
     const rest = titles.splice(LISTED_ENTITIES - 1);
     titles.push(element("div", "note", `and ${rest.length} more`));
   }
+  if (match.folded) titles.push(element("div", "note", `+${counted(match.folded, "folded row")}`));
   const weight = element("div", "weight", figure(match), bar(match.p));
   const item = element("li", "", weight, ...titles);
   item.id = `match-${at}`;
@@ -32,6 +33,8 @@ function choose(at) {
   item.scrollIntoView({ block: "nearest" });
   byId("chosen").replaceChildren(`${NOUN[0].toUpperCase()}${NOUN.slice(1)} ${chosen + 1}, with probability `, figure(match));
   byId("estimate").hidden = !match.estimated;
+  byId("values").replaceChildren(...(match.titles ?? []).map((title) => element("li", "", title)));
+  for (const id of ["view", "about-drawing", "sources"]) byId(id).hidden = !match.entities.length;
   showReasons(match);
   showRecords(content, match);
   draw(content, match);
@@ -52,6 +55,8 @@ function showMatches() {
   byId("about-reasons").textContent = content.captions.reasons;
   byId("count").textContent = content.count;
   byId("order").textContent = `${content.captions.order} Click, or use ↑ ↓.`;
+  byId("folding").textContent = content.folding;
+  byId("folding").hidden = !content.folding;
   byId("matches").append(...content.matches.map(option));
   byId("zoom").addEventListener("click", ({ target }) => {
     target.setAttribute("aria-pressed", target.getAttribute("aria-pressed") !== "true");
