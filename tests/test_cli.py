@@ -185,6 +185,7 @@ def test_cleaning_says_whether_there_was_anything(command, paper):
 def test_the_demo_tells_its_story_and_leaves_nothing(command, tmp_path):
     result = command("demo", env={"TMPDIR": str(tmp_path)})
     assert result.returncode == 0, result.stderr
+    assert "0.6979       Grace Okafor    Harbour Paving" in result.stdout
     assert "0.6979       Grace Okafor + Cllr G. Okafor" in result.stdout
     assert not list(tmp_path.glob("*pegneo*"))
 

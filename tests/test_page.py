@@ -15,6 +15,7 @@ from playwright.sync_api import sync_playwright
 import pegneo
 from pegneo.display.page.content import MOST_CHARACTERS, MOST_COLUMNS, MOST_MATCHES, MOST_RECORDS, MOST_ROWS
 from pegneo.display.text import probability_text
+from tests.answering.samples import CHAIN, REACH, dense
 from tests.described import described
 
 DEMO = Path(pegneo.__file__).parent / "example"
@@ -327,3 +328,18 @@ def test_replacing_a_file_keeps_its_permissions_and_a_link_to_it(matches, tmp_pa
     assert link.is_symlink()
     assert path.read_bytes().startswith(b"<!doctype html>")
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
+
+
+def test_answers_are_folded_drawn_and_explained(show, demo):
+    page = show(demo.query(CHAIN))
+    assert (texts(page, "#count"), page.locator("#matches li").count()) == (["8 answers"], 5)
+    assert texts(page, "#folding")[0].startswith("3 rows folded")
+    assert (page.locator(".card").count(), texts(page, ".caption .type").count("same as")) == (6, 3)
+    assert "news/2 = registry/4: 0.8211 if so, 0.0000 if not" in texts(page, ".reason .claim")
+    assert texts(show(demo.query("RETURN 1 AS n")), "#values li") == ["n: 1"]
+    assert texts(show(demo.query(CHAIN, alpha=1)), "#none") == ["No answers"]
+
+
+def test_an_estimated_answer_is_marked(show, tmp_path):
+    page = show(dense(tmp_path / "dense").query(REACH))
+    assert all("~" in texts(page, part)[0] for part in ("#chosen", ".caption", ".reason"))

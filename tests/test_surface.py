@@ -7,16 +7,23 @@ import pytest
 import typer.main
 
 import pegneo
+from pegneo.api.asking import AskOptions
 from pegneo.api.request import QueryOptions
 from pegneo.cli.app import app
 from pegneo.model.settings import Settings
 
 MEMBERS = {
+    "Answer": "values probability approximate standard_error why interval",
+    "Answers": "columns probabilities approximate standard_errors to_arrow to_pandas to_html",
+    "Leaning": "if_true if_false",
+    "Node": "id properties",
+    "Path": "nodes relationships",
+    "Relationship": "source target type directed properties",
     "Count": "expected approximate",
     "Description": "",
     "Entity": "references probability approximate standard_error labels records get",
-    "Graph": "load build clean match count stream entities same status close",
-    "Index": "match count stream entities same status close",
+    "Graph": "load build clean query worlds match count stream entities same status close",
+    "Index": "query worlds match count stream entities same status close",
     "Match": "probability approximate standard_error entities why",
     "Matches": "variables probabilities approximate standard_errors sorted to_arrow to_pandas to_networkx to_html",
     "Probability": "approximate standard_error",
@@ -36,17 +43,23 @@ ARGUMENTS = [
     (pegneo.Graph.load, "self data replace", ""),
     (pegneo.Graph.build, "self", "source labels entities client"),
     *((call, "self pattern alpha", "") for call in (pegneo.Index.match, pegneo.Index.count, pegneo.Index.stream)),
+    (pegneo.Index.query, "self query alpha", ""),
+    (pegneo.Index.worlds, "self count seed", ""),
+    (pegneo.Answer.interval, "self title", ""),
     (pegneo.Index.entities, "self reference", ""),
     (pegneo.Index.same, "self one other", ""),
 ]
 BUILD_OPTIONS = "edge_merge label_merge identity undirected floor seed max_length beta gamma rings store threads"
 QUERY_OPTIONS = "top limit distinct timeout parameters verify threads strategy client"
+ASK_OPTIONS = "parameters assume error seed timeout verify threads client"
 FLAGS = {
     "demo": "export",
     "load": "replace encoding dates labels workspace uri",
     "build": "from source entities no-entities edge-merge identity undirected floor seed max-length beta gamma rings "
     "no-rings store threads scheduler encoding dates labels workspace uri",
     "match": "alpha top limit count distinct param format why html plan paths verify timeout file threads scheduler "
+    "workspace uri",
+    "query": "alpha error assume seed count param format why html plan verify timeout file threads scheduler "
     "workspace uri",
     "generate": "references labels uncertainty seed",
     **dict.fromkeys(["status", "entities", "same", "clean"], "workspace uri"),
@@ -70,6 +83,7 @@ def test_arguments(function, by_position, by_name):
 
 
 def test_options():
+    assert set(ASK_OPTIONS.split()) <= set(AskOptions.__annotations__)
     assert set(BUILD_OPTIONS.split()) <= {field.name for field in fields(Settings)}
     assert set(QUERY_OPTIONS.split()) <= set(QueryOptions.__annotations__)
 

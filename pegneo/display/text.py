@@ -107,10 +107,12 @@ def table(result: Result, why: bool = False, more: Longs | None = None) -> Itera
     yield from lines(cells, len(result))
 
 
+def cells_text(row: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={single(value)}" for name, value in row.items() if name != "origin")
+
+
 def row_text(row: dict[str, Any]) -> str:
-    return f"{row['origin']}: " + ", ".join(
-        f"{name}={single(value)}" for name, value in row.items() if name != "origin"
-    )
+    return f"{row['origin']}: {cells_text(row)}"
 
 
 def reason_text(reason: Reason) -> str:

@@ -5,11 +5,12 @@ from typing import Any
 
 from pegneo.display.cells import single
 from pegneo.display.page.layout import CARD_LINES, Shape, lay_out
-from pegneo.display.text import folding_text, probability_text, reason_text, rounded
+from pegneo.display.text import cells_text, folding_text, probability_text, reason_text, rounded
 from pegneo.reporting import printable
 from pegneo.results.columns import Probabilities
 from pegneo.results.elements import Record
 from pegneo.results.entity import Entity
+from pegneo.results.reason import Reason
 from pegneo.results.result import Drawing, DrawnEdge, Result
 
 MOST_MATCHES = 200
@@ -86,10 +87,18 @@ def _row(drawing: Drawing, numbers: dict[Entity | Record, int]) -> dict[str, Any
         "edges": list(map(_edge, drawing.edges)),
         "reasons": [
             _figure(reason.probability, reason.standard_error)
-            | {"kind": reason.kind, "text": _text(reason_text(reason)), "rows": _table(reason.rows, MOST_ROWS)}
+            | {"kind": reason.kind, "text": _text(reason_text(reason)), "rows": _reason_table(reason)}
             for reason in drawing.reasons
         ],
     }
+
+
+def _reason_table(reason: Reason) -> dict[str, Any]:
+    """A way's rows are from several tables, whose columns differ."""
+    rows = reason.rows
+    if reason.kind == "way":
+        rows = [{"origin": row["origin"], "row": cells_text(row)} for row in rows]
+    return _table(rows, MOST_ROWS)
 
 
 def _edge(edge: DrawnEdge) -> dict[str, Any]:
