@@ -153,7 +153,7 @@ def test_a_verified_batch_has_the_types_of_the_whole_graph(build, matches):
     part = build(
         described({"id": ["b", "c"], "label": ["F", "P"]}, {"source": ["c"], "target": ["b"], "type": ["OWNS"]})
     )
-    found = matches._found
+    found = matches._result
     pattern = found.pattern._replace(edges=[found.pattern.edges[0]._replace(conditions=())])
     streamed = Found(found.graph, pattern, [], Differing(found.graph, pattern))
     moved = streamed.moved(part.match("(x)", 1)._result.graph, Batch.of(np.array([[1, 0]], np.int32), np.ones(1)))

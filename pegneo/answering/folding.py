@@ -83,4 +83,4 @@ def _given_assumptions(planned: Planned, universe: Universe, events: Events) -> 
         worlds, cone = universe.sampling.sampled(planned.network, 0), universe.cone(events[np.append(unknown, True)])
         found = shares(evaluate(cone, worlds, None, 1, universe.sampling.check_time), worlds)
         p[unknown] = found[:-1] / max(found[-1], 1e-300)
-    return p[which]
+    return np.asarray(p[which])
