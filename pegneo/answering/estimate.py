@@ -12,12 +12,16 @@ from pegneo.answering.doubt.listed import list_worlds
 from pegneo.answering.doubt.read_once import read_once
 from pegneo.answering.doubt.sampled import ROUND
 from pegneo.answering.doubt.universe import Universe
-from pegneo.model.arrays import Flags, Floats, Longs
+from pegneo.compiled import kernel
+from pegneo.model.arrays import Flags, Floats, Longs, distinct
+from pegneo.model.identity.groupings import BATCH
+from pegneo.model.primitives import count_bits
 
 #: Events are tried one by one if there are no more than this, each with up to so many outcomes.
 _FEW_EVENTS, _FEW_OUTCOMES = 24, 1 << 12
 #: The bound on the work: so many times the rounds that independent worlds would need, and so many rounds in all.
 _MOST_EXTRA, _MOST_ROUNDS = 8, 4096
+_WORDS = BATCH // 64
 
 
 class Tally(NamedTuple):
@@ -39,13 +43,9 @@ class Tally(NamedTuple):
 
     @classmethod
     def of(cls, bits: Bits, assumed: Bits, in_chains: bool) -> "Tally":
-        def by_batch(own: Bits) -> Floats:
-            ones = ones_in(own)
-            return np.add(ones[..., 0::2], ones[..., 1::2], dtype=np.float64)
-
-        hits, worlds = by_batch(bits & assumed), by_batch(assumed)
-        sums = hits.sum(axis=1), np.einsum("ij,ij->i", hits, hits), np.einsum("ij,j->i", hits, worlds)
-        return cls(*sums, int(worlds.sum()), int((worlds * worlds).sum()), len(worlds), in_chains)
+        sums, worlds = np.zeros((3, len(bits))), ones_in(assumed).reshape(-1, _WORDS).sum(axis=1, dtype=np.int64)
+        _tally(bits, assumed, worlds, sums)
+        return cls(sums[0], sums[1], sums[2], int(worlds.sum()), int((worlds * worlds).sum()), len(worlds), in_chains)
 
     def plus(self, other: "Tally") -> "Tally":
         sums: list[Any] = list(map(operator.add, self[:-1], other[:-1]))
@@ -106,7 +106,19 @@ def exactly(universe: Universe, events: Events) -> Floats:
 
 def _by_listing(universe: Universe, cone: Cone, *most: int) -> Floats | float:
     if len(cone.known) or not (
-        worlds := list_worlds(universe.network, np.unique(cone.names), np.zeros(0, np.int32), *most)
+        worlds := list_worlds(universe.network, distinct(cone.names), np.zeros(0, np.int32), *most)
     ):
         return np.nan
     return shares(evaluate(cone, worlds, None, universe.sampling.threads, universe.sampling.check_time), worlds)
+
+
+@kernel
+def _tally(bits: Bits, assumed: Bits, worlds: Longs, sums: Floats) -> None:
+    for row in range(len(bits)):
+        total = squares = products = 0
+        for batch in range(len(worlds)):
+            hits = 0
+            for word in range(batch * _WORDS, (batch + 1) * _WORDS):
+                hits += count_bits(bits[row, word] & assumed[word])
+            total, squares, products = total + hits, squares + hits * hits, products + hits * worlds[batch]
+        sums[0, row], sums[1, row], sums[2, row] = total, squares, products

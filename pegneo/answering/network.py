@@ -7,9 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, expand, offsets_of, ranges, run_heads, sort_order
+from pegneo.compiled import kernel
+from pegneo.model.arrays import (
+    Array,
+    Flags,
+    Floats,
+    Ids,
+    Longs,
+    distinct,
+    expand,
+    offsets_of,
+    ranges,
+    run_heads,
+    sort_order,
+)
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.groupings import Groupings
+from pegneo.model.primitives import lower_bound
 from pegneo.model.properties import codes_of
 
 _NETWORKS: "weakref.WeakKeyDictionary[EntityGraph, Network]" = weakref.WeakKeyDictionary()
@@ -29,15 +43,27 @@ class Arcs(NamedTuple):
     """Edge rows as steps, in the order of the identity components at their near and far ends."""
 
     components: Longs
+    #: By component, where those from it start.
+    start: Longs
     row: Ids
     near: Ids
     far: Ids
 
     def spans(self, near: Ids, far: Ids | None = None) -> tuple[Longs, Longs]:
         """Where those from each component start and stop; or those from each to another."""
-        first = near.astype(np.int64) << 32 | (0 if far is None else far)
-        stop = first + (1 << 32 if far is None else 1)
-        return np.searchsorted(self.components, first), np.searchsorted(self.components, stop)
+        if far is None:
+            return self.start[near], self.start[1:][near]
+        first, stop = np.empty((2, len(near)), np.int64)
+        _find_spans(self.components, self.start, near.astype(np.int64) << 32 | far, first, stop)
+        return first, stop
+
+
+@kernel
+def _find_spans(components: Longs, start: Longs, wanted: Longs, first: Longs, stop: Longs) -> None:
+    for at in range(len(wanted)):
+        end = start[(wanted[at] >> 32) + 1]
+        first[at] = lower_bound(components, start[wanted[at] >> 32], end, wanted[at])
+        stop[at] = lower_bound(components, first[at], end, wanted[at] + 1)
 
 
 class Bearers(NamedTuple):
@@ -87,7 +113,7 @@ class Network:
 
     def blocks_in(self, components: Array) -> Longs:
         blocks = self.groupings.tree.hangs_in[self.atoms[expand(self.atom_start, components)[1]]]
-        return np.unique(blocks[blocks >= 0]).astype(np.int64)
+        return distinct(blocks[blocks >= 0]).astype(np.int64)
 
     def type_flags(self, way: Way) -> Flags:
         names = self.description.type_names
@@ -105,7 +131,11 @@ class Network:
             far = np.concatenate([edges.target[forward], edges.source[backward]])
             order = sort_order(self.component[near], self.component[far])
             near, far, row = near[order], far[order], np.concatenate([forward, backward])[order].astype(np.int32)
-            self._arcs[way] = Arcs(self.component[near].astype(np.int64) << 32 | self.component[far], row, near, far)
+            start, keys = (
+                offsets_of(self.component[near], len(self.member_start) - 1),
+                self.component[near].astype(np.int64),
+            )
+            self._arcs[way] = Arcs(keys << 32 | self.component[far], start, row, near, far)
         return self._arcs[way]
 
     def bearers(self, label: str) -> Bearers:

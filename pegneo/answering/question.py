@@ -12,7 +12,7 @@ from pegneo.answering.estimate import Precision
 from pegneo.answering.network import Network
 from pegneo.answering.operators.base import Context
 from pegneo.answering.planner.query import Plan, plan_query
-from pegneo.answering.rows import Rows, gathered, merged
+from pegneo.answering.rows import Rows, condensed, gathered
 from pegneo.language.asked import Asked
 from pegneo.language.clauses import parse_query
 from pegneo.model.graph import EntityGraph
@@ -63,7 +63,7 @@ class Planned:
             try:
                 parts = []
                 for operators in self.plan.parts:
-                    batches = (merged(universe, rows) for rows in context.run(operators, [context.outer]))
+                    batches = condensed(universe, context.run(operators, [context.outer]))
                     parts.append(gathered(batches, self.plan.ending.columns))
                 return then(Run(universe, parts, self._assumed(universe)))
             except StartAgain:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from pegneo.answering.doubt.circuit import FALSE, TRUE, Circuit, Events, constant
-from pegneo.language.values.kinds import ELEMENTS, Values, concat, kind_of, numbers_of
+from pegneo.language.values.kinds import ELEMENTS, Kind, Values, concat, kind_of, numbers_of
 from pegneo.language.values.ordering import joint_ranks, ranks
 from pegneo.memory import MemoryGuard
 from pegneo.model.arrays import Array, Longs
@@ -84,6 +84,9 @@ def portions(sizes: Array, most: int = BATCH_ROWS) -> list[Longs]:
 
 
 def codes(values: Values) -> Longs:
+    """The same number for equivalent values, in no particular order."""
+    if kind_of(values) == Kind.TEXT:
+        return np.asarray(values.dictionary_encode(null_encoding="encode").indices, np.int64)
     return numbers_of(values) if kind_of(values) in ELEMENTS else ranks(values)
 
 
@@ -103,3 +106,11 @@ def merged(circuit: Circuit, rows: Rows) -> Rows:
         return rows
     group, first = grouped(rows.outer, *map(codes, rows.columns.values()))
     return rows if len(first) == len(rows) else rows.take(first).holding(circuit.any_of(rows.events, group, len(first)))
+
+
+def condensed(circuit: Circuit, stream: Iterable[Rows]) -> Stream:
+    """For a caller that will merge all the rows. Once they are many, each batch is merged on the way."""
+    count = 0
+    for rows in stream:
+        count += len(rows)
+        yield merged(circuit, rows) if count > 4 * BATCH_ROWS else rows

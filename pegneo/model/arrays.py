@@ -93,6 +93,12 @@ def run_heads(*columns: Array) -> Flags:
     return heads
 
 
+def distinct(values: Array) -> Array:
+    """`np.unique` for integers, by a sort, which is several times faster than its hash table."""
+    ordered = np.sort(values, axis=None)
+    return ordered[run_heads(ordered)]
+
+
 def best_rows(p: Floats, *key: Array) -> Longs:
     """For each distinct key, in key order, the first row with the highest `p`."""
     order = sort_order(*key)

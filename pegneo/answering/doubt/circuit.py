@@ -99,6 +99,9 @@ class Circuit:
     def leaves(self, names: Longs) -> Events:
         return self.gates(np.zeros(len(names), np.int64), constant(0, TRUE), constant(0, TRUE), names)
 
+    def rows_of(self, events: Events) -> Ids:
+        return self._rows.array.take(events >> 1)
+
     def note_rows(self, events: Events, rows: Array) -> None:
         """Note where their gates' bits are kept. Their terms then only say what they came from."""
         self._rows.array[events >> 1] = rows

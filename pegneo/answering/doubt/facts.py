@@ -7,7 +7,7 @@ from pegneo.answering.doubt.leaves import Doubt, named
 from pegneo.answering.network import Network
 from pegneo.errors import PegneoError
 from pegneo.language.asked import Asked
-from pegneo.model.arrays import Array, Flags, Ids, expand, ranges
+from pegneo.model.arrays import Array, Flags, Ids, distinct, expand, ranges
 from pegneo.model.description import NO_LABEL
 from pegneo.model.settings import OWN_FUNCTION
 
@@ -74,7 +74,7 @@ class GraphEvents(Circuit):
             _refuse_function("label_merge", network.alone[records])
         if len(others := np.flatnonzero(events == FALSE)):
             known = self._of_labels.setdefault(name, np.zeros(len(network.component), np.int32))
-            if len(new := np.unique(records[others][known[records[others]] == 0])):
+            if len(new := distinct(records[others][known[records[others]] == 0])):
                 origin, at = network.bearers_near(name, new)
                 rows, which = np.unique(bearers.label_row[at], return_inverse=True)
                 drawn = self.leaves(named(Doubt.LABEL, rows))
@@ -90,13 +90,13 @@ class GraphEvents(Circuit):
         """Each label that each one's entity may have, in order: which of the references, and the label's number."""
         origin, fellows = self.network.fellows(records)
         inner, at = expand(self.network.label_start, fellows)
-        pairs = np.unique(origin[inner] << 16 | self.network.description.labels.label[at])
+        pairs = distinct(origin[inner] << 16 | self.network.description.labels.label[at])
         return pairs >> 16, (pairs & 0xFFFF).astype(np.int32)
 
     def labels(self, records: Array, labels: Ids) -> Events:
         """As `label`, with a label's number for each reference."""
         events = constant(len(records), FALSE)
-        for label in np.unique(labels).tolist():
+        for label in distinct(labels).tolist():
             events[labels == label] = self.label(records[labels == label], self.network.description.label_names[label])
         return events
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from pegneo.answering.network import Network
 from pegneo.compiled import inlined, kernel
-from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, Record, take
+from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, Record, distinct, take
 from pegneo.model.primitives import scramble
 
 _KIND_SHIFT = 61
@@ -107,13 +107,13 @@ class Draws:
 
     def components(self, which: Flags) -> Ids:
         own = self._draws[which]
-        return np.unique(self._network.component[np.concatenate([own["one"], own["other"]])])
+        return distinct(self._network.component[np.concatenate([own["one"], own["other"]])])
 
     def least_numbers(self, which: Flags) -> int:
         """A lower bound on how many numbers those depend on in any one world."""
         own, component = self._draws[which], self._network.component
         ends = np.sort([component[own["one"]], component[own["other"]]], axis=0).astype(np.int64)
-        return len(np.unique((ends[0] * len(component) + ends[1]) * 31 + own["salt"]))
+        return len(distinct((ends[0] * len(component) + ends[1]) * 31 + own["salt"]))
 
     def placed(self, which: Flags, atoms: Ids) -> Array:
         """Some of them, for the kernels, given the atoms that a `Standing` has rows for."""

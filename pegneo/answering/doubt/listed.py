@@ -7,11 +7,12 @@ import numpy as np
 from pegneo.answering.doubt.bits import Bits, Filler, packed
 from pegneo.answering.doubt.leaves import Doubt, Draws, Intervals, atoms_in, intervals, is_of, standing_of
 from pegneo.answering.network import Network
-from pegneo.model.arrays import Flags, Floats, Ids, Longs, offsets, positions, run_heads
+from pegneo.model.arrays import Flags, Floats, Ids, Longs, distinct, offsets, positions, run_heads
 from pegneo.model.identity.groupings import MOST_OUTCOMES
 
 #: Each doubt at least doubles the outcomes.
 _MOST_DOUBTS = MOST_OUTCOMES.bit_length() - 1
+_SOME = 128
 #: Leaves times outcomes.
 _MOST_CELLS = 1 << 26
 
@@ -53,12 +54,14 @@ def list_worlds(network: Network, names: Longs, whole: Ids, most: int = MOST_OUT
     doubtful = np.count_nonzero(network.atom_start[whole + 1] - network.atom_start[whole] > 1)
     if doubtful > _MOST_DOUBTS or len(names) > _MOST_CELLS >> 12:
         return None
+    if len(names) > 2 * _SOME and _surely_too_many(network, names[:: len(names) // _SOME]):
+        return None
     one, other = atoms_in(names[is_same])
     if (blocks := groupings.blocks_between(one, other, _MOST_DOUBTS)) is None:
         return None
     draws = Draws(network, names[~is_same])
     settled = draws.settled_intervals()
-    numbers = len(np.unique(settled.key[settled.high - settled.low < 1]))
+    numbers = len(distinct(settled.key[settled.high - settled.low < 1]))
     if len(blocks) + numbers > _MOST_DOUBTS or draws.least_numbers(~draws.settled) > 4 * _MOST_DOUBTS:
         return None
     whole = np.union1d(whole, draws.components(~draws.settled)).astype(np.int32)
@@ -69,7 +72,7 @@ def list_worlds(network: Network, names: Longs, whole: Ids, most: int = MOST_OUT
         if (outcomes := groupings.outcomes(block)) is None or (count := count * len(outcomes.p)) << numbers > most:
             return None
         listed[block] = outcomes
-    atoms = np.unique(np.concatenate([network.atoms_in(whole), *map(groupings.atoms_of, listed)]))
+    atoms = distinct(np.concatenate([network.atoms_in(whole), *map(groupings.atoms_of, listed)]))
     if count * (len(names) + len(atoms)) > _MOST_CELLS:
         return None
 
@@ -89,6 +92,12 @@ def list_worlds(network: Network, names: Longs, whole: Ids, most: int = MOST_OUT
     return Listed(
         network, names, packed(flags), weights[grouping] * shares, whole, atoms, entities.take(grouping, axis=1)
     )
+
+
+def _surely_too_many(network: Network, names: Longs) -> bool:
+    """Where the doubt is large, a few of its leaves show that."""
+    key, low, high = Draws(network, names[~is_of(Doubt.SAME, names)]).settled_intervals()
+    return len(distinct(key[high - low < 1])) > _MOST_DOUBTS
 
 
 def _fall(given: Intervals, most: int) -> tuple[Longs, Floats, Flags] | None:

@@ -11,7 +11,7 @@ from pegneo.answering.doubt.circuit import Growing
 from pegneo.answering.doubt.leaves import Doubt, Draws, Intervals, Standing, atoms_in, interval, is_of, standing_of
 from pegneo.answering.network import Network
 from pegneo.compiled import in_threads, inlined, kernel
-from pegneo.model.arrays import Array, Floats, Ids, Longs, expand, take
+from pegneo.model.arrays import Array, Floats, Ids, Longs, distinct, expand, take
 from pegneo.model.identity.exact import MAX_ATOMS
 from pegneo.model.identity.groupings import BATCH
 from pegneo.model.primitives import scramble
@@ -104,7 +104,7 @@ class Sampled:
         network, kept = self._network, self._groupings
         self.used_chains |= bool((1 << self._digits(atoms) > MAX_ATOMS).any())
         with kept.lock:
-            missing = np.unique(network.groupings.component[atoms[kept.first[atoms] == 0]])
+            missing = distinct(network.groupings.component[atoms[kept.first[atoms] == 0]])
             sizes = network.atom_start[missing + 1] - network.atom_start[missing]
             missing, sizes = missing[sizes > 1], sizes[sizes > 1]
             for some in np.split(missing, np.flatnonzero(np.diff(np.cumsum(sizes) // _ATOMS_AT_ONCE)) + 1):
@@ -159,15 +159,16 @@ def _decode(planes: Bits, first: Longs, digits: Longs, start: Longs, atoms: Ids,
 @inlined
 def _below(stream: int, p: float) -> int:
     """Which of 64 uniform numbers are below p. Their binary digits are drawn together, until all differ from its."""
-    if p >= 1:
-        return -1
+    if p <= 0 or p >= 1:
+        return -1 if p >= 1 else 0
     below, tied, rest = 0, -1, int(p * 2.0**62)
     while tied and rest:
-        stream += _GOLDEN
-        digits, own = scramble(stream), -(rest >> 61)
-        below |= tied & own & ~digits
-        tied &= ~(digits ^ own)
-        rest = rest << 1 & (1 << 62) - 1
+        for _ in range(8):  # Most often that is enough, and a branch costs as much as several digits.
+            stream += _GOLDEN
+            digits, own = scramble(stream), -(rest >> 61)
+            below |= tied & own & ~digits
+            tied &= ~(digits ^ own)
+            rest = rest << 1 & (1 << 62) - 1
     return below
 
 

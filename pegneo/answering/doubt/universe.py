@@ -13,7 +13,7 @@ from pegneo.answering.doubt.listed import MoreDoubt, list_worlds
 from pegneo.answering.doubt.sampled import Sampled
 from pegneo.answering.network import Network
 from pegneo.language.asked import Asked
-from pegneo.model.arrays import Array, Flags, Ids, Longs, sort_order
+from pegneo.model.arrays import Array, Flags, Ids, Longs, distinct, sort_order
 
 Result = TypeVar("Result")
 
@@ -55,17 +55,20 @@ class Universe(GraphEvents):
 
     def bits(self, events: Events) -> Bits:
         self.will_ask(events, np.zeros(0, np.int32))
-        gates, which = np.unique(events & ~1, return_inverse=True)
-        cone, sampling = self.cone(gates), self.sampling
-        found = self._in_worlds(lambda own: evaluate(cone, own, self.known, sampling.threads, sampling.check_time))
-        new = np.flatnonzero(~np.isin(cone.roots >> 1, cone.known) & is_doubtful(gates))
-        self._keep(gates[new], found[new])
-        return found[which] ^ -(events & 1).astype(np.int64)[:, None] & self._everywhere()
+        sampling = self.sampling
+        if len(new := distinct(events[is_doubtful(events) & (self.rows_of(events) == 0)] & ~1)):
+            cone = self.cone(new)
+            self._keep(
+                new, self._in_worlds(lambda own: evaluate(cone, own, self.known, sampling.threads, sampling.check_time))
+            )
+        found, negated = self.known.take(self.rows_of(events), axis=0), np.flatnonzero(events & 1)
+        found[negated] ^= self._everywhere()
+        return found
 
     def bits_apart(self, events: Events) -> tuple[Bits, Worlds]:
         """In the run's worlds if it has used any, and otherwise in worlds that are chosen for these events."""
         cone, sampling = self.cone(events), self.sampling
-        worlds = self.worlds or list_worlds(self.network, np.unique(cone.names), np.zeros(0, np.int32))
+        worlds = self.worlds or list_worlds(self.network, distinct(cone.names), np.zeros(0, np.int32))
         worlds = worlds or sampling.sampled(self.network, sampling.round)
         return evaluate(
             cone, worlds, self.known if self.worlds else None, sampling.threads, sampling.check_time
@@ -78,7 +81,7 @@ class Universe(GraphEvents):
     def will_ask(self, events: Events, atoms: Ids) -> Worlds:
         """The worlds, once they settle these events and the entities of these atoms."""
         if self.worlds is None and self.sampling.names is not None:
-            self._widen(np.unique(self.cone(events).names), np.unique(self.network.groupings.component[atoms]))
+            self._widen(distinct(self.cone(events).names), distinct(self.network.groupings.component[atoms]))
         return self._in_worlds(lambda worlds: worlds)
 
     def from_bits(self, bits: Bits, causes: Events, owner: Array) -> Events:

@@ -23,7 +23,7 @@ from pegneo.language.values.kinds import ELEMENTS, Kind, Values, kind_of, length
 from pegneo.language.values.ordering import ranks
 from pegneo.language.values.sequences import places_in
 from pegneo.memory import MemoryGuard
-from pegneo.model.arrays import Array, Flags, Ids, Longs, expand, offsets, offsets_of, sort_order, stack, take
+from pegneo.model.arrays import Array, Flags, Ids, Longs, distinct, expand, offsets, offsets_of, sort_order, stack, take
 from pegneo.model.primitives import scramble
 
 #: Rows times worlds that are compared in one step.
@@ -95,7 +95,7 @@ class Matches(NamedTuple):
 
     def atoms(self, rows: Longs) -> Ids:
         at = expand(self.part_start, rows)[1]
-        return np.unique(np.concatenate([self.parts.one[at], self.parts.other[at]]))
+        return distinct(np.concatenate([self.parts.one[at], self.parts.other[at]]))
 
 
 def _take_apart(

@@ -14,7 +14,7 @@ from pegneo.language.scope import Facts, Scope
 from pegneo.language.tree import Expression, Names, all_of
 from pegneo.language.values.kinds import Kind, concat, elements, kind_of, present
 from pegneo.language.values.ordering import ranks
-from pegneo.model.arrays import Longs, expand, ranges, sort_order
+from pegneo.model.arrays import Longs, distinct, expand, ranges, sort_order
 
 #: Ids up to this many are found by bisection, whatever the size of the graph.
 _FEW_IDS = 2000
@@ -47,7 +47,7 @@ class Scan(Operator):
         if ids is not None and len(ids) <= _FEW_IDS:
             records = np.sort(np.array([own for own in map(description.find, ids) if own is not None], np.int64))
         elif self.labels:
-            components = np.unique(np.concatenate([network.bearers(name).component for name in self.labels]))
+            components = distinct(np.concatenate([network.bearers(name).component for name in self.labels]))
             records = np.sort(network.members[expand(network.member_start, components)[1]])
         else:
             records = np.arange(len(description.references))

@@ -6,7 +6,7 @@ import numpy as np
 
 from pegneo.answering.operators.base import Context, Operator, shown
 from pegneo.answering.operators.deciding import decide, event_of
-from pegneo.answering.rows import Rows, Stream, gathered, merged, portions
+from pegneo.answering.rows import Rows, Stream, condensed, gathered, merged, portions
 from pegneo.language.evaluate import evaluate
 from pegneo.language.printing import text_of
 from pegneo.language.tree import Expression, Names
@@ -200,7 +200,9 @@ class Merge(Operator):
     replaces_columns = True
 
     def run(self, stream: Stream, context: Context) -> Stream:
-        yield merged(context.universe, gathered(merged(context.universe, rows.only(self.names)) for rows in stream))
+        yield merged(
+            context.universe, gathered(condensed(context.universe, (rows.only(self.names) for rows in stream)))
+        )
 
     def describe(self) -> str:
         return f"Distinct {shown(', '.join(self.names))}"
