@@ -82,3 +82,10 @@ def driver(running_server):
 def graph(driver, tmp_path):
     with pegneo.connect(driver, workspace=tmp_path / "workspace") as graph:
         yield graph
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """The longest files start first, so that no worker is left with one at the end."""
+    longest = ["test_bounds.py", "faults", "database"]
+    items.sort(key=lambda item: next((at for at, name in enumerate(longest) if name in item.path.parts), len(longest)))

@@ -18,7 +18,7 @@ from tests.answering.random_queries import random_query
 pytestmark = pytest.mark.filterwarnings("ignore::pegneo.PegneoWarning")
 
 #: PEGNEO_TEST_SEEDS=100:400 tries other graphs.
-SEEDS = range(*map(int, os.environ.get("PEGNEO_TEST_SEEDS", "0:36").split(":")))
+SEEDS = range(*map(int, os.environ.get("PEGNEO_TEST_SEEDS", "0:60").split(":")))
 QUERIES = 12
 
 

@@ -8,6 +8,7 @@ from itertools import permutations, product
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import pegneo
@@ -144,3 +145,20 @@ def test_worlds_have_the_right_frequencies(build, seed):
     assert found.keys() <= expected.keys()
     for key, p in expected.items():
         assert abs(found[key] - count * p) < 5 * (count * p) ** 0.5 + 2
+
+
+def test_a_row_keeps_its_place_in_the_worlds_that_have_it(build):
+    """x comes first only by its doubtful edge, and otherwise y does."""
+    edges = {"source": ["a"] * 3, "target": ["x", "y", "x"], "type": ["R", "R", "S"], "p": [0.25, 1, 1], "k": [1, 2, 3]}
+    index = build(pegneo.read(references=pa.table({"id": ["a", "x", "y"]}), edges=pa.table(edges)))
+    for rest in ("WITH DISTINCT b WITH b LIMIT 1", "WITH DISTINCT b LIMIT 1", "WITH head(collect(DISTINCT b)) AS b"):
+        answers = index.query(f"MATCH ()-[r]->(b) WITH b, r ORDER BY r.k {rest} RETURN b.id")
+        assert {answer["b.id"]: answer.probability for answer in answers} == {"x": 0.25, "y": 0.75}
+
+
+def test_collect_sees_every_record_of_an_entity(build):
+    tables = {"references": {"id": ["a", "x", "y"]}, "edges": {"source": ["a"], "target": ["x"], "type": ["R"]}}
+    tables["links"] = {"left": ["x"], "right": ["y"], "p": [0.25]}
+    index = build(pegneo.read(**{name: pa.table(own) for name, own in tables.items()}), edge_merge="disjunct")
+    answers = index.query("MATCH ()-->(b) WITH collect(b) AS found UNWIND found AS b RETURN b.id")
+    assert {answer["b.id"]: answer.probability for answer in answers} == pytest.approx({"x": 1, "y": 0.25})

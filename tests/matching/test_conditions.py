@@ -210,7 +210,7 @@ def test_verification_applies_the_conditions_to_the_current_rows(seed, tmp_path)
     for number in range(6):
         question = random_question(100 * seed + 70 + number, world, 2)
         matches = index.match(question.text, ALPHA)
-        found, control = matches._found, Control(ALPHA * (1 - 1e-9), 1)
+        found, control = matches._result, Control(ALPHA * (1 - 1e-9), 1)
         verifier = Verifier(found.graph, parse(question.text), Settings.of(world.options), lambda _: current, control)
         held = found.moved(found.graph, verifier.check(Batch.of(found.rows, found.probabilities)))
         expected = {binding: p for binding, p in now.answers(question, ALPHA).items() if binding in as_dict(matches)}

@@ -1,5 +1,6 @@
 """Events as bits: one for each world, 64 to a word."""
 
+import threading
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Protocol
@@ -72,9 +73,14 @@ def evaluate(cone: Cone, worlds: Worlds, known: Bits | None, threads: int, check
     result, fill = np.empty((len(cone.roots), words), np.int64), worlds.filler(cone.names, cone.leaves)
     bounds = np.unique(np.concatenate([[0, gates], cone.cycles.ravel()])).tolist()
     cyclic = set(cone.cycles[cone.cycles[:, 1] > cone.cycles[:, 0], 0].tolist())
+    spaces: dict[int, Bits] = {}
 
     def evaluate_slice(first: int) -> None:
-        values = np.zeros((gates, min(width, words - first)), np.int64)
+        # Fresh pages cost more than clearing used ones.
+        if (memory := spaces.get(thread := threading.get_ident())) is None:
+            memory = spaces[thread] = np.empty(gates * width, np.int64)
+        values = memory[: gates * min(width, words - first)].reshape(gates, -1)
+        values.fill(0)
         fill(values, first)
         if known is not None:
             values[cone.known] = known[cone.rows, first : first + width]

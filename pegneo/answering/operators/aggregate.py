@@ -62,9 +62,6 @@ class Aggregate(Operator):
     identity: list[str]
     replaces_columns = True
 
-    def __post_init__(self) -> None:
-        self.keys = list(self.keys)  # The planner goes on adding to the list that it gave.
-
     def run(self, stream: Stream, context: Context) -> Stream:
         rows, universe = gathered(stream, self.uses()), context.universe
         universe.rely_on_absence()
@@ -96,20 +93,27 @@ class Aggregate(Operator):
             for _, part in split(values):
                 if kind_of(part) not in NUMBERS:
                     raise context.asked.error(measure.at, str(wrong_kind(f"{measure.function}()", part)))
-        columns = [values] if measure.distinct else [rows.columns[name] for name in self.identity]
-        each = Matches.of(context.network, group, columns)
-        whole = (
-            each
-            if measure.distinct or measure.function == "count"
-            else Matches.of(context.network, group, [*columns, values])
-        )
+        columns = [] if measure.distinct else [rows.columns[name] for name in self.identity]
+        if measure.function == "count":
+            each = whole = Matches.of(context.network, group, [values] if measure.distinct else columns)
+        else:
+            # Two records of one entity are two values here, as their properties are.
+            each = Matches.of(context.network, group, columns)
+            whole = each.with_values(codes(values))
         which, first = numbered(whole.exact)
+        if measure.function == "collect":
+            # A list has an order, so a row is merged into an earlier one only if that always holds.
+            first = np.flatnonzero((rows.events[first] != TRUE)[which] | (first[which] == np.arange(len(which))))
+            events = first_of_each(context, whole.take(first), rows.events[first])
+            return _of_list(context, Terms(group[first], np.zeros(len(first)), events), [values.take(first)], "collect")
         events = first_of_each(context, whole.take(first), context.universe.any_of(rows.events, which, len(first)))
         group, values = group[first], values.take(first)
         if measure.function == "count":
             return _Prepared([Total(Terms(group, np.ones(len(group)), events))], lambda _, sums: integers(sums[:, 0]))
         if measure.function in ("sum", "avg"):
-            several = len(numbered(each.alike[first])[1]) < len(numbered(whole.alike[first])[1])
+            several = not measure.distinct and len(numbered(each.alike[first])[1]) < len(
+                numbered(whole.alike[first])[1]
+            )
             at, share, events = (
                 _shared(context, each.take(first), events)
                 if several

@@ -3,12 +3,13 @@
 That is what keeps a join of many hops from costing as much as its paths.
 """
 
+from pegneo.answering.operators.aggregate import Aggregate
 from pegneo.answering.operators.base import Operator
 from pegneo.answering.operators.cut import Cut, Sort
 from pegneo.answering.operators.expand import Walk
 from pegneo.answering.operators.nested import Either
 from pegneo.answering.operators.scan import Scan
-from pegneo.answering.operators.simple import Keep, Project, Records, Unwind
+from pegneo.answering.operators.simple import Keep, Merge, Project, Records, Unwind
 
 #: These make several rows of one.
 _MULTIPLYING = (Walk, Scan, Records, Unwind, Either)
@@ -21,11 +22,13 @@ def pruned(operators: list[Operator], wanted: set[str], given: set[str] | None =
         needs.append(_needed_by(operator, needs[-1]))
     needs.reverse()
     result: list[Operator] = []
-    columns, may_repeat = set(given or ()), False
+    columns, may_repeat, ordered = set(given or ()), False, _in_an_order_that_matters(operators)
     for number, operator in enumerate(operators):
+        if number in ordered and isinstance(operator, Merge):
+            continue  # What counts or cuts the rows still takes equal ones for one match.
         if (dead := columns - needs[number]) or (may_repeat and isinstance(operator, _MULTIPLYING)):
             may_repeat |= bool(dead)
-            merges = may_repeat and isinstance(operator, (*_MULTIPLYING, Sort, Cut))
+            merges = may_repeat and isinstance(operator, (*_MULTIPLYING, Sort)) and number not in ordered
             columns, may_repeat = columns - dead, may_repeat and not merges
             result.append(Keep(sorted(columns), merges))
         if isinstance(operator, Either):
@@ -39,6 +42,21 @@ def pruned(operators: list[Operator], wanted: set[str], given: set[str] | None =
         may_repeat |= isinstance(operator, Records | Either)
         result.append(operator)
     return [*result, Keep(sorted(wanted), merges=False)] if columns != wanted else result
+
+
+def _in_an_order_that_matters(operators: list[Operator]) -> range:
+    """The operators from a sort to the last that goes by its order.
+
+    No rows are merged there: the merged row would have the earlier place even in worlds that have only the later row.
+    """
+    sorts = [number for number, own in enumerate(operators) if isinstance(own, Sort)]
+    readers = [
+        number
+        for number, own in enumerate(operators)
+        if isinstance(own, Cut)
+        or (isinstance(own, Aggregate) and any(measure.function == "collect" for measure in own.measures.values()))
+    ]
+    return range(sorts[0] + 1, readers[-1] + 1) if sorts and readers else range(0)
 
 
 def _made(operator: Operator, wanted: set[str]) -> set[str]:
