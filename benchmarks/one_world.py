@@ -33,7 +33,7 @@ class OneWorld:
         self._nodes = list(numbers)
 
     def time(self, sql: str, parameters: dict[str, Any]) -> Timing:
-        return timed(lambda: self._database.execute(sql, parameters).to_arrow_table())
+        return timed(lambda: self._database.sql(sql, params=parameters).to_arrow_table())
 
     def as_certain_graph(self) -> pegneo.Description:
         """The same world for pegneo, whose rows there must be DuckDB's."""

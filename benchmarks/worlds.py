@@ -1,6 +1,6 @@
 """`query` against running a query world by world, and how it grows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,7 @@ from benchmarks.setting import Bench
 
 #: The worlds that a standard error of 0.01 takes.
 WORLDS = 2_500
-#: `query` has no use for the path index.
+#: Where there is doubt, `query` has no use for the path index.
 _BUILD: dict[str, Any] = {"edge_merge": "disjunct", "max_length": 1, "rings": False}
 _FIXED = {
     "one hop from an id": "(p {id: $id})-[:OWNS]->(f:Firm)",
@@ -69,18 +69,22 @@ def against_world_by_world(bench: Bench) -> None:
     _growth(bench)
 
 
+def _seconds(work: Callable[[], object]) -> float:
+    return timed(work).seconds
+
+
 def _against_match(bench: Bench) -> None:
     description, rows = ownership_graph(bench.sizes.headline, certain=True), list[list[Any]]()
     parameters = about_owners(description)[0].parameters
     with bench.index(description) as index:
         for name, pattern in _FIXED.items():
-            matched = timed(partial(index.match, pattern, 1, parameters=parameters))
-            apart = " WHERE f <> g AND p <> g" if "(g" in pattern else " WHERE p <> f"
-            answered = timed(partial(index.query, f"MATCH {pattern}{apart} RETURN *", parameters=parameters))
-            if len(matched.result) != len(answered.result):
+            apart = "f <> g AND p <> g" if "(g" in pattern else "p <> f"
+            by_match = partial(index.match, pattern, 1, parameters=parameters)
+            by_query = partial(index.query, f"MATCH {pattern} WHERE {apart} RETURN *", parameters=parameters)
+            if (count := len(by_match())) != len(by_query()):
                 raise AssertionError(f"`match` and `query` differ on {pattern}")
-            times = [1e3 * matched.seconds, 1e3 * answered.seconds, answered.seconds / matched.seconds]
-            rows.append([name, len(matched.result), *times])
+            matched, answered = in_turns([partial(_seconds, by_match), partial(_seconds, by_query)], 5)
+            rows.append([name, count, 1e3 * matched, 1e3 * answered, answered / matched])
     bench.report.table(
         "A fixed pattern on a graph with no doubt (ms)", ["Pattern", "Rows", "match", "query", "Ratio"], rows
     )

@@ -19,6 +19,7 @@ from pegneo.model.primitives import count_bits
 
 #: Events are tried one by one if there are no more than this, each with up to so many outcomes.
 _FEW_EVENTS, _FEW_OUTCOMES = 24, 1 << 12
+_SOME_EVENTS = 256
 #: The bound on the work: so many times the rounds that independent worlds would need, and so many rounds in all.
 _MOST_EXTRA, _MOST_ROUNDS = 8, 4096
 _WORDS = BATCH // 64
@@ -97,7 +98,10 @@ def exactly(universe: Universe, events: Events) -> Floats:
             universe.network, universe.cone(events[open_events]), sampling.threads, sampling.check_time
         )
     if len(open_events := np.flatnonzero(np.isnan(p))):
-        p[open_events] = _by_listing(universe, universe.cone(events[open_events]))
+        # If some of them have too much doubt, so have all, and their cone need not be found.
+        some = events[open_events[:: 1 + len(open_events) // _SOME_EVENTS]]
+        if len(some) == len(open_events) or not np.isnan(_by_listing(universe, universe.cone(some))).any():
+            p[open_events] = _by_listing(universe, universe.cone(events[open_events]))
     if 1 < len(open_events := np.flatnonzero(np.isnan(p))) <= _FEW_EVENTS:
         for at in open_events.tolist():
             p[at : at + 1] = _by_listing(universe, universe.cone(events[at : at + 1]), _FEW_OUTCOMES)

@@ -9,7 +9,7 @@ from pegneo.answering.operators.cut import in_order
 from pegneo.answering.planner.projection import SIDE
 from pegneo.answering.planner.scopes import PROBABILITY
 from pegneo.answering.question import Planned
-from pegneo.answering.rows import codes, grouped
+from pegneo.answering.rows import Rows, codes, grouped
 from pegneo.answering.weighing import Weighed
 from pegneo.language.evaluate import evaluate
 from pegneo.language.scope import Facts, Scope
@@ -46,19 +46,11 @@ def finish(planned: Planned, weighed: Weighed) -> Finished:
         rows = rows.having({title: values})
     chosen = np.flatnonzero(weighed.p >= planned.question.precision.alpha * (1 - TOLERANCE))
     rows, p = rows.take(chosen), weighed.p[chosen]
-    scope = Scope(
-        Facts(planned.network.description, planned.asked), {PROBABILITY: pa.array(p), **rows.columns}, np.arange(len(p))
-    )
-    keys = {
-        f"\0{number}": scope[key] if isinstance(key, str) else evaluate(key, scope)
-        for number, (key, _) in enumerate(ending.order)
-    }
-    order = [*zip(keys, (own.descending for own in ending.order), strict=True), ("\0p", True)]
-    places = in_order(rows.having(keys | {"\0p": pa.array(p.round(12))}), order)
+    places = _in_order(planned, rows, p)
     if SIDE in ending.splitting:
         places = places[grouped(*(codes(rows.columns[title])[places] for title in ending.titles))[1]]
     places = places[ending.skip :][: ending.limit]
-    columns, chosen = {title: rows.columns[title].take(places) for title in ending.titles}, chosen[places]
+    columns, chosen = dict(rows.only(ending.titles).take(places).columns), chosen[places]
     sides = rows.columns[SIDE].take(places) if SIDE in ending.splitting else None
     return Finished(
         columns,
@@ -66,6 +58,21 @@ def finish(planned: Planned, weighed: Weighed) -> Finished:
         weighed.error[chosen],
         {title: own[chosen] for title, own in intervals.items()},
         sides,
+    )
+
+
+def _in_order(planned: Planned, rows: Rows, p: Floats) -> Longs:
+    """By ORDER BY, and then the most probable first."""
+    order = planned.plan.ending.order
+    if not order:
+        return np.argsort(-p.round(12), kind="stable")
+    scope = Scope(
+        Facts(planned.network.description, planned.asked), {PROBABILITY: pa.array(p), **rows.columns}, np.arange(len(p))
+    )
+    keys = [scope[key] if isinstance(key, str) else evaluate(key, scope) for key, _ in order]
+    columns = {str(number): own for number, own in enumerate([*keys, pa.array(p.round(12))])}
+    return in_order(
+        rows.only(()).having(columns), list(zip(columns, [*(own.descending for own in order), True], strict=True))
     )
 
 

@@ -192,5 +192,16 @@ class Network:
         return np.bincount(self.atom_of).astype(np.int32)
 
     @cached_property
+    def is_certain(self) -> bool:
+        """Whether there is one world, in which each reference is an entity."""
+        chances = np.concatenate([self.description.edges.p, self.description.labels.p])
+        return bool(self.alone.all() and ((chances == 0) | (chances == 1)).all()) and not self.has_conditional_edges
+
+    @cached_property
+    def looped_types(self) -> frozenset[str]:
+        edges = self.description.edges
+        return frozenset(self.description.type_names[own] for own in distinct(edges.type[edges.source == edges.target]))
+
+    @cached_property
     def has_conditional_edges(self) -> bool:
         return bool((self.description.edges.source_label >= 0).any())

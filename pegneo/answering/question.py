@@ -10,7 +10,8 @@ from pegneo.answering.doubt.circuit import TRUE, Events, constant
 from pegneo.answering.doubt.universe import Sampling, StartAgain, Universe
 from pegneo.answering.estimate import Precision
 from pegneo.answering.network import Network
-from pegneo.answering.operators.base import Context
+from pegneo.answering.operators.base import Context, Matcher
+from pegneo.answering.planner.projection import Ending
 from pegneo.answering.planner.query import Plan, plan_query
 from pegneo.answering.rows import Rows, condensed, gathered
 from pegneo.language.asked import Asked
@@ -46,26 +47,35 @@ class Run(NamedTuple):
     parts: list[Rows]
     #: One event: that all the assumptions hold.
     assumed: Events
+    ending: Ending
 
 
 class Planned:
-    def __init__(self, graph: EntityGraph, question: Question, asked: Asked | None = None) -> None:
+    def __init__(
+        self, graph: EntityGraph, question: Question, asked: Asked | None = None, has_matcher: bool = False
+    ) -> None:
         self.question, self.network, self.asked = question, Network.of(graph), asked or Asked(question.text)
-        self.plan: Plan = plan_query(parse_query(question.text, question.parameters), self.network, self.asked)
+        self.plan = self._planned(has_matcher)
 
-    def run(self, sampling: Sampling, then: Callable[[Run], Result], explains: bool = False) -> Result:
+    def _planned(self, has_matcher: bool) -> Plan:
+        query = parse_query(self.question.text, self.question.parameters)
+        return plan_query(query, self.network, self.asked, has_matcher)
+
+    def run(
+        self, sampling: Sampling, then: Callable[[Run], Result], explains: bool = False, matcher: Matcher | None = None
+    ) -> Result:
         """Run the plan, and then a function that may ask more of its worlds. Both may have to start again."""
+        # The matcher's rows don't say which edges they rest on.
+        plan = self._planned(has_matcher=False) if explains else self.plan
         while True:
             universe = Universe(self.network, self.asked, sampling, keeps_certain_edges=explains)
-            context = Context(
-                self.network, universe, self.asked, sampling.check_time, self.plan.nested, Rows.starting(1)
-            )
+            start = Rows.starting(1)
+            context = Context(self.network, universe, self.asked, sampling.check_time, plan.nested, start, matcher)
             try:
                 parts = []
-                for operators in self.plan.parts:
-                    batches = condensed(universe, context.run(operators, [context.outer]))
-                    parts.append(gathered(batches, self.plan.ending.columns))
-                return then(Run(universe, parts, self._assumed(universe)))
+                for operators in plan.parts:
+                    parts.append(gathered(condensed(universe, context.run(operators, [start])), plan.ending.columns))
+                return then(Run(universe, parts, self._assumed(universe), plan.ending))
             except StartAgain:
                 continue
 

@@ -37,6 +37,8 @@ class Rows:
         return numbers_of(self.columns[name])
 
     def take(self, rows: Array) -> "Rows":
+        if len(rows) == len(self) and (rows == np.arange(len(rows))).all():
+            return self
         indices = pa.array(rows)
         return Rows(
             {name: own.take(indices) for name, own in self.columns.items()}, self.events[rows], self.outer[rows]

@@ -16,6 +16,7 @@ from pegneo.answering.doubt.sampled import ROUND, Sampled
 from pegneo.answering.doubt.universe import Sampling
 from pegneo.answering.estimate import Tally, exactly
 from pegneo.answering.network import Network
+from pegneo.answering.operators.base import Matcher
 from pegneo.answering.operators.cut import in_order
 from pegneo.answering.question import Planned, Question, Run
 from pegneo.answering.rows import Rows, codes, gathered, grouped
@@ -57,7 +58,7 @@ class _Sample(NamedTuple):
 
 def answers_of(planned: Planned, run: Run) -> tuple[Rows, Rows]:
     """The answers, each with its event; and the plan's rows, each with its answer as `outer`."""
-    ending = planned.plan.ending
+    ending = run.ending
     rows = gathered(run.parts, ending.columns)
     if keys := [(own.key, own.descending) for own in ending.order if isinstance(own.key, str)]:
         rows = rows.take(in_order(rows, keys))
@@ -68,13 +69,15 @@ def answers_of(planned: Planned, run: Run) -> tuple[Rows, Rows]:
 
 
 def by_answer(planned: Planned, rows: Rows) -> tuple[Longs, Longs]:
+    if len(rows) < 2:
+        return np.arange(len(rows)), np.arange(len(rows))
     return grouped(
         np.zeros(len(rows), np.int64), *(codes(rows.columns[title]) for title in planned.plan.ending.splitting)
     )
 
 
-def weigh(planned: Planned, sampling: Sampling, spread: Spread) -> Weighed:
-    return planned.run(sampling, partial(_weigh, planned, spread))
+def weigh(planned: Planned, sampling: Sampling, spread: Spread, matcher: Matcher) -> Weighed:
+    return planned.run(sampling, partial(_weigh, planned, spread), matcher=matcher)
 
 
 def _weigh(planned: Planned, spread: Spread, run: Run) -> Weighed:

@@ -76,7 +76,7 @@ class Explainer:
         return self._drawn(lineage, ways[0][1] if ways else (), reasons)
 
     def _lineage(self, event: int) -> _Lineage:
-        (universe, _, assumed), roots = self._run[0], np.array([event], np.int32)
+        (universe, _, assumed, _), roots = self._run[0], np.array([event], np.int32)
         cone = universe.cone(roots, through_known=True)
         labels = self._entity_labels(universe, cone.names)
         bits, worlds = universe.bits_apart(np.concatenate([2 * cone.gates, labels, roots, assumed]).astype(np.int32))

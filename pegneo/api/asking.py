@@ -1,6 +1,6 @@
 """Answer one query from one snapshot."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -17,13 +17,21 @@ from pegneo.api.request import Limits, reference_number
 from pegneo.compiled import clock
 from pegneo.errors import InputError, PatternError
 from pegneo.index.snapshot import Snapshot
+from pegneo.language import Pattern
+from pegneo.matching.bind import bind
+from pegneo.matching.pipeline import prepare
+from pegneo.matching.plan import Trace
+from pegneo.matching.run import Control, run
+from pegneo.matching.strategy import Strategy
+from pegneo.model.arrays import Ids
 from pegneo.model.graph import EntityGraph
-from pegneo.model.settings import check_count, check_flag, check_fraction
+from pegneo.model.settings import TOLERANCE, check_count, check_flag, check_fraction
 
 if TYPE_CHECKING:
     import distributed
 
 DEFAULT_ALPHA = DEFAULT_ERROR = 0.01
+_STRATEGY = Strategy()
 
 
 class AskOptions(TypedDict, total=False):
@@ -58,15 +66,24 @@ class Asking:
         )
         seed = snapshot.graph.meaning["seed"] if seed is None else check_count("seed", seed, least=0)
         assumptions = _assumptions(snapshot.graph, options.get("assume"))
-        self._planned = Planned(snapshot.graph, Question(text, self.limits.parameters, precision, seed, assumptions))
+        question = Question(text, self.limits.parameters, precision, seed, assumptions)
+        self._planned = Planned(snapshot.graph, question, has_matcher=True)
 
     def answer(self) -> tuple[Concluded, QueryPlan]:
         planned, limits = self._planned, self.limits
         sampling = Sampling(planned.question.seed, limits.threads, limits.deadline.check)
-        weighed = weigh(planned, sampling, self._spread(sampling))
+        weighed = weigh(planned, sampling, self._spread(sampling), self._matches)
         finished = finish(planned, weighed)
         plan = QueryPlan(planned.plan, weighed.worlds, clock() - limits.deadline.started)
         return Concluded(finished, Explainer(planned, finished)), plan
+
+    def _matches(self, pattern: Pattern) -> Iterator[Ids]:
+        """On one thread, so that they come in one order, which settles ties among the answers."""
+        graph, control = self._snapshot.graph, Control(1 - TOLERANCE, 1, self.limits.deadline)
+        query = bind(pattern, graph)
+        if (program := prepare(self._snapshot, pattern, query, _STRATEGY, control, Trace(pattern, 0))) is not None:
+            for batch in run(graph, query, program, control):
+                yield graph.identity.members[batch.rows]  # Each entity has one reference.
 
     def _spread(self, sampling: Sampling) -> Spread:
         def here(task: Callable[[EntityGraph, Sampling], Any], rounds: range) -> Iterable[Any]:

@@ -22,6 +22,7 @@ ROUND = 20 * BATCH
 _KEPT_BYTES = 256 << 20
 #: Atoms whose groupings are drawn, and leaves that are drawn, in one step.
 _ATOMS_AT_ONCE, _LEAVES_AT_ONCE = 4096, 1 << 15
+_ONE = np.uint64(1)
 _GOLDEN = -0x61C8864680B583EB
 
 
@@ -132,13 +133,14 @@ class Sampled:
 @kernel
 def _compare(planes: Bits, gates: Longs, one: Longs, other: Longs, digits: Longs, values: Bits, first: int) -> None:
     for at in range(len(gates)):
-        own = values[gates[at]]
-        for word in range(len(own)):
-            own[word] = -1
-        for digit in range(digits[at]):
-            left, right = planes[one[at] + digit, first:], planes[other[at] + digit, first:]
-            for word in range(len(own)):
-                own[word] &= ~(left[word] ^ right[word])
+        # Unsigned places need no test for counting from the end.
+        gate, left, right = np.uint64(gates[at]), np.uint64(one[at]), np.uint64(other[at])
+        for column in range(0, values.shape[1], 2):  # Slices have an even number of words.
+            word, low, high = np.uint64(first + column), 0, 0
+            for digit in range(np.uint64(digits[at])):
+                low |= planes[left + digit, word] ^ planes[right + digit, word]
+                high |= planes[left + digit, word + _ONE] ^ planes[right + digit, word + _ONE]
+            values[gate, column], values[gate, column + 1] = ~low, ~high
 
 
 @kernel

@@ -7,8 +7,13 @@ from dataclasses import dataclass, replace
 from pegneo.answering.doubt.universe import Universe
 from pegneo.answering.network import Network
 from pegneo.answering.rows import Rows, Stream
+from pegneo.language import Pattern
 from pegneo.language.asked import Asked
 from pegneo.language.tree import Query
+from pegneo.model.arrays import Ids
+
+#: Gives a pattern's matches on a graph with no doubt, in batches: a row of references for each.
+Matcher = Callable[[Pattern], Iterable[Ids]]
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class Context:
     nested: Mapping[Query, "Operator"]
     #: The rows that a subquery is run for. A whole query is run for one, which has no columns.
     outer: Rows
+    matcher: Matcher | None = None
 
     def run(self, operators: Sequence["Operator"], stream: Iterable[Rows]) -> Stream:
         for operator in operators:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pegneo.answering.network import Way
 from pegneo.answering.operators.base import Operator
 from pegneo.answering.operators.expand import Expand, ScanEdges, Trails
+from pegneo.answering.operators.indexed import IndexedMatch
 from pegneo.answering.operators.nested import Either
 from pegneo.answering.operators.paths import MakePath
 from pegneo.answering.operators.reach import Reach
@@ -12,6 +13,7 @@ from pegneo.answering.operators.scan import Scan
 from pegneo.answering.operators.shortest import Shortest
 from pegneo.answering.operators.simple import HasLabel, Require, Same
 from pegneo.answering.operators.steps import ITEM, Rule
+from pegneo.answering.planner.indexed import for_matcher
 from pegneo.answering.planner.state import Draft, of_any_record
 from pegneo.answering.planner.usage import mentions
 from pegneo.language.checks import named_ids
@@ -62,6 +64,8 @@ class _PatternPlanner:
                 if name not in draft.nodes:
                     draft.add(Require(name, Kind.NODE, own.at))
                 self._bound(name)
+        if draft.shared.has_matcher and not (draft.is_subquery or draft.operators or before):
+            self._try_matcher()
         self._apply_conditions()
         while self.waiting or not self.variables.keys() <= draft.visible:
             if (link := self._next_link()) is not None:
@@ -74,6 +78,17 @@ class _PatternPlanner:
             copies = {draft.shared.hidden("match"): variable(name) for name in parts}
             draft.project(copies)
             draft.identity += copies
+
+    def _try_matcher(self) -> None:
+        draft = self.draft
+        if any(link.is_listed for link in self.links):
+            return
+        if (found := for_matcher(self.network, draft.shared.asked, self.match, self.conditions)) is not None:
+            (pattern, self.conditions), self.waiting = found, []
+            draft.add(IndexedMatch(pattern))
+            draft.add(*(HasLabel(own.key, names) for own in self.match.variables for names in own.further_labels))
+            draft.visible.update(self.variables, (link.column for link in self.links))
+            draft.nodes.update(self.variables)
 
     def _link(self, edge: Edge) -> _Link:
         draft, source, target = self.draft, self.match.variables[edge.source].key, self.match.variables[edge.target].key

@@ -55,15 +55,15 @@ def _lines(operators: list[Operator], margin: str) -> Iterator[str]:
             yield from _lines(plan, margin + "  ")
 
 
-def plan_query(query: Query, network: Network, asked: Asked) -> Plan:
+def plan_query(query: Query, network: Network, asked: Asked, has_matcher: bool) -> Plan:
     Scopes(network, asked).check(query)
-    planner, drafts, endings = _Planner(network, asked), [], []
+    planner, drafts, endings = _Planner(network, asked, has_matcher), [], []
     returns = [clauses[-1] for clauses in query.parts if isinstance(clauses[-1], Projection)]
     means = {frozenset(item.title for item in own.items if aggregates_in(item.expression)) for own in returns}
     # The sides of a UNION share one set of answers. What would act on the answers of one side acts in each world.
     in_worlds = len(returns) > 1 and (len(means) > 1 or any(own.order or own.skip or own.limit for own in returns))
     for clauses, last in zip(query.parts, returns, strict=True):
-        drafts.append(draft := Draft(planner))
+        drafts.append(draft := Draft(planner, is_subquery=False))
         if in_worlds:
             planner.clauses(draft, clauses)
             last = Projection([Item(item.title, variable(item.title), item.at) for item in last.items], last.at)

@@ -16,8 +16,8 @@ from pegneo.language.tree import QUANTIFIERS, SUBQUERIES, Expression, Query, var
 class Shared(ABC):
     """What the plans of a query and of its subqueries have in common."""
 
-    def __init__(self, network: Network, asked: Asked) -> None:
-        self.network, self.asked = network, asked
+    def __init__(self, network: Network, asked: Asked, has_matcher: bool) -> None:
+        self.network, self.asked, self.has_matcher = network, asked, has_matcher
         self.nested: dict[Query, Operator] = {}
         self._names = 0
 
@@ -44,6 +44,7 @@ class Draft:
     loose: set[str] = field(default_factory=set)
     #: The columns that tell matches apart, where something will count them.
     identity: list[str] = field(default_factory=list)
+    is_subquery: bool = True
 
     def add(self, *operators: Operator) -> None:
         self.operators += operators

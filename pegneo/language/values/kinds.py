@@ -81,7 +81,7 @@ def present(values: Values) -> Flags:
 
 
 def is_true(values: Values) -> Flags:
-    return np.asarray(values.cast(pa.bool_()).fill_null(False))
+    return np.asarray(values.cast(pa.bool_()).fill_null(False) if values.null_count or not len(values) else values)
 
 
 def integers(numbers: Array) -> Values:
@@ -100,14 +100,15 @@ def compound(kind: Kind, fields: Sequence[Values], missing: Flags | None = None,
 
 def elements(kind: Kind, numbers: Array) -> Values:
     """Nodes, as the numbers of references; or relationships, as those of edge rows. A negative one is null."""
-    return compound(kind, [integers(numbers)], numbers < 0)
+    missing = numbers < 0
+    return compound(kind, [integers(numbers)], missing if missing.any() else None)
 
 
 def numbers_of(values: Values) -> Longs:
     """The inverse of `elements`."""
     if kind_of(values) == Kind.NULL:
         return np.full(len(values), -1)
-    return np.asarray(values.flatten()[0].fill_null(-1))
+    return np.asarray(values.flatten()[0].fill_null(-1) if values.null_count else values.field(0))
 
 
 def maps(fields: dict[str, Values], count: int, missing: Flags | None = None) -> Values:
