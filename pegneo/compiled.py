@@ -65,7 +65,7 @@ class _Watcher(event.Listener):  # type: ignore[misc]
         if not self.announced:
             self.announced = True
             kept = "Each is compiled once" if is_writable() else "Set NUMBA_CACHE_DIR to keep them"
-            notice(f"Compiling kernels that this needs. {kept}; all of them take about half a minute.")
+            notice(f"Compiling kernels that this needs. {kept}; all of them take about a minute.")
 
     def on_end(self, compiling: Any) -> None:
         if self.outermost and compiling.data["dispatcher"] is self.outermost[0]:

@@ -188,6 +188,11 @@ class Network:
         return np.unique(self.atom_of, return_index=True)[1]
 
     @cached_property
+    def digits(self) -> Longs:
+        """By atom: the binary digits that a place among its component's atoms takes."""
+        return np.frexp(np.diff(self.atom_start) - 1)[1].astype(np.int64).take(self.groupings.component)
+
+    @cached_property
     def atom_size(self) -> Ids:
         return np.bincount(self.atom_of).astype(np.int32)
 

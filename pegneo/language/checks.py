@@ -6,7 +6,6 @@ from pegneo.language.elements import ON_ELEMENTS
 from pegneo.language.tree import Expression
 from pegneo.language.values.functions import CONSTANTS, FUNCTIONS
 from pegneo.language.values.text import SEARCHES
-from pegneo.model.description import Description
 from pegneo.reporting import counted
 
 AGGREGATES = {name: range(1, 2) for name in ("sum", "avg", "min", "max", "collect", "stdev", "stdevp")}
@@ -49,13 +48,6 @@ def check_literals(expression: Expression, asked: Asked) -> None:
                 raise asked.error(given.at, f"IN needs a list, not {given.value!r:.60}")
             if part.kind != "IN" and not isinstance(given.value, str | None):
                 raise asked.error(given.at, f"{part.kind} needs text")
-
-
-def check_edge_properties_kept(description: Description, asked: Asked, at: int) -> None:
-    if description.edge_table is None:
-        raise asked.error(
-            at, "This index is from a release that kept no properties of edges. Rebuild it with `pegneo build`"
-        )
 
 
 def named_ids(condition: Expression, name: str) -> set[str] | None:

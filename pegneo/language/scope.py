@@ -51,3 +51,10 @@ class Scope:
 
     def declaring(self, name: str, values: Values) -> "Scope":
         return Scope(self.facts, self.columns, self.rows, {**self.declared, name: values})
+
+
+def check_edge_properties_kept(description: Description, asked: Asked, at: int) -> None:
+    if description.edge_table is None:
+        raise asked.error(
+            at, "This index is from a release that kept no properties of edges. Rebuild it with `pegneo build`"
+        )

@@ -9,7 +9,6 @@ import numpy as np
 from pegneo.compiled import inlined
 from pegneo.language import Edge, Expression, Pattern, Variable
 from pegneo.language.patterns import UNNAMED
-from pegneo.matching.filters import passing_entities
 from pegneo.matching.symmetry import ordering_pairs
 from pegneo.model.arrays import Array, Flags, Ids, Record
 from pegneo.model.graph import EntityGraph
@@ -94,7 +93,7 @@ def bind(pattern: Pattern, graph: EntityGraph) -> Query:
 
     lists: list[Any] = []
     variables, summed = [], 0
-    filtered = passing_entities(graph, pattern) if pattern.has_conditions else {}
+    filtered = _passing(graph, pattern) if pattern.has_conditions else {}
 
     def listed(values: Any) -> tuple[int, int]:
         start = sum(map(len, lists))
@@ -121,6 +120,12 @@ def bind(pattern: Pattern, graph: EntityGraph) -> Query:
         _separate(summed, neighbours) if summed else 0,
         graph.description.several_labels,
     )
+
+
+def _passing(graph: EntityGraph, pattern: Pattern) -> dict[int, Ids]:
+    from pegneo.matching.filters import passing_entities  # A pattern without conditions needs no evaluator.
+
+    return passing_entities(graph, pattern)
 
 
 def _separate(summed: int, neighbours: list[int]) -> int:

@@ -10,11 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.language import Edge, Pattern
-from pegneo.language.evaluate import holds
 from pegneo.language.scope import Facts, Scope
 from pegneo.language.values.kinds import Kind, elements
 from pegneo.matching.bind import qualifying_kinds
-from pegneo.matching.filters import meets
 from pegneo.memory import MemoryGuard
 from pegneo.model.arrays import Flags, Ids, Longs, expand, offsets_of, ranges, sort_order, stack, take
 from pegneo.model.description import NO_LABEL
@@ -65,6 +63,8 @@ def rows_behind(graph: EntityGraph, pattern: Pattern, matches: Ids, edge: Edge) 
 
 
 def choose(graph: EntityGraph, pattern: Pattern, matches: Ids, facts: Facts) -> Choices:
+    from pegneo.matching.filters import meets  # Most searches never load the evaluator.
+
     spanned = {name for condition in pattern.conditions for name in condition.variables()}
     #: For each variable that a condition spans: the match of each of its options, and the option's number.
     options: dict[str, tuple[Longs, Longs]] = {}
@@ -100,6 +100,8 @@ def _meeting_all(
     pattern: Pattern, options: dict[str, tuple[Longs, Longs]], candidates: Longs, count: int, facts: Facts
 ) -> Iterator[tuple[Longs, dict[str, Longs]]]:
     """The choices that meet the conditions, some at a time: each one's match, and its place among each's options."""
+    from pegneo.language.evaluate import holds
+
     nodes = {variable.key for variable in pattern.variables}
     start = {name: offsets_of(match, count) for name, (match, _) in options.items()}
     sizes = np.prod([np.ones(len(candidates)), *(np.diff(own)[candidates] for own in start.values())], axis=0)

@@ -2,7 +2,7 @@
 
 from pegneo.errors import suggestion
 from pegneo.language import Edge, Expression, Pattern, Variable
-from pegneo.language.checks import check_calls, check_edge_properties_kept, check_literals
+from pegneo.language.scope import check_edge_properties_kept
 from pegneo.matching.bind import qualifying_kinds
 from pegneo.model.graph import EntityGraph
 
@@ -27,6 +27,8 @@ def check_names(pattern: Pattern, graph: EntityGraph) -> None:
     if pattern.has_conditions:
         expressions += [condition for edge in pattern.edges for condition in edge.conditions]
     for expression in expressions + [column.property for column in pattern.columns if column.property]:
+        from pegneo.language.checks import check_calls, check_literals  # These bring in every function.
+
         check_calls(expression, pattern.asked)
         check_literals(expression, pattern.asked)
         _check_properties(pattern, graph, expression, set())

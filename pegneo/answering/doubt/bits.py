@@ -74,13 +74,14 @@ def evaluate(cone: Cone, worlds: Worlds, known: Bits | None, threads: int, check
     bounds = np.unique(np.concatenate([[0, gates], cone.cycles.ravel()])).tolist()
     cyclic = set(cone.cycles[cone.cycles[:, 1] > cone.cycles[:, 0], 0].tolist())
     spaces: dict[int, Bits] = {}
+    inner = np.delete(np.arange(gates), cone.leaves)
 
     def evaluate_slice(first: int) -> None:
         # Fresh pages cost more than clearing used ones.
         if (memory := spaces.get(thread := threading.get_ident())) is None:
             memory = spaces[thread] = np.empty(gates * width, np.int64)
         values = memory[: gates * min(width, words - first)].reshape(gates, -1)
-        values.fill(0)
+        values[inner] = 0
         fill(values, first)
         if known is not None:
             values[cone.known] = known[cone.rows, first : first + width]

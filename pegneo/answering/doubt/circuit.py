@@ -148,12 +148,13 @@ class Circuit:
         gates = np.flatnonzero(place)
         place[gates] = np.arange(len(gates))
         is_open, names = rows[gates] == 0, self._names.array[gates]
-        terms = self._terms.array[expand(start, gates[is_open])[1]]
+        counts = np.where(is_open, start[1:][gates] - start[gates], 0)
+        terms = self._terms.array.take(expand(start, gates[counts > 0])[1], axis=0)
         leaves, known = np.flatnonzero(is_open & (names != 0)), np.flatnonzero(self._rows.array[gates])
         return Cone(
             roots=place[events >> 1] << 1 | events & 1,
             gates=gates,
-            term_start=offsets((start[gates + 1] - start[gates]) * is_open),
+            term_start=offsets(counts),
             terms=place[terms >> 1] << 1 | terms & 1,
             leaves=leaves,
             names=names[leaves],

@@ -62,12 +62,12 @@ class Sampled:
         moving = draws.placed(~draws.settled, atoms)
         planes = self._drawn(np.concatenate([one, atoms]))
         first, digits = self._groupings.first, self._digits(one)
-        same_gates = gates[is_same]
+        same_gates, one_plane, other_plane = gates[is_same], first[one], first[other]
         settled_gates, moving_gates = gates[~is_same][draws.settled], gates[~is_same][~draws.settled]
 
         def fill(values: Bits, word: int) -> None:
             for part in self._parts(len(one), 16 * _LEAVES_AT_ONCE):
-                _compare(planes, same_gates[part], first[one[part]], first[other[part]], digits[part], values, word)
+                _compare(planes, same_gates[part], one_plane[part], other_plane[part], digits[part], values, word)
             for part in self._parts(len(settled_gates), _LEAVES_AT_ONCE):
                 _toss(take(settled, part), settled_gates[part], self._seed, values, word)
             if not len(moving):
@@ -91,8 +91,7 @@ class Sampled:
             yield slice(start, start + step)
 
     def _digits(self, atoms: Ids) -> Longs:
-        start, component = self._network.atom_start, self._network.groupings.component[atoms]
-        return np.frexp(start[component + 1] - start[component] - 1)[1].astype(np.int64)
+        return self._network.digits.take(atoms)
 
     def _decoded(self, planes: Bits, atoms: Ids, word: int, words: int) -> Ids:
         network, entities = self._network, np.empty((len(atoms), 64 * words), np.int32)

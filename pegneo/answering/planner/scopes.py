@@ -6,8 +6,9 @@ from pegneo.answering.planner.roles import Role, Roles, role_of, role_of_items
 from pegneo.answering.planner.usage import aggregates, aggregates_in
 from pegneo.errors import suggestion
 from pegneo.language.asked import Asked
-from pegneo.language.checks import check_calls, check_edge_properties_kept, is_aggregate
+from pegneo.language.checks import check_calls, is_aggregate
 from pegneo.language.patterns import UNNAMED
+from pegneo.language.scope import check_edge_properties_kept
 from pegneo.language.tree import (
     SUBQUERIES,
     Clause,
