@@ -52,7 +52,7 @@ def against_world_by_world(bench: Bench) -> None:
                     if _rows(ours.drop_columns("probability")) != _rows(theirs.result):
                         raise AssertionError(f"In one world, DuckDB and pegneo differ on {question.cypher}")
                     ask = partial(index.query, question.cypher, parameters=question.parameters)
-                    first, own = once(partial(ask, seed=1)), timed(ask)
+                    own, first = timed(ask), once(partial(ask, seed=1))
                     figures = [
                         1e3 * first,
                         1e3 * own.seconds,

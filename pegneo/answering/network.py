@@ -190,7 +190,8 @@ class Network:
     @cached_property
     def digits(self) -> Longs:
         """By atom: the binary digits that a place among its component's atoms takes."""
-        return np.frexp(np.diff(self.atom_start) - 1)[1].astype(np.int64).take(self.groupings.component)
+        digits: Longs = np.frexp(np.diff(self.atom_start) - 1)[1].astype(np.int64)
+        return digits.take(self.groupings.component)
 
     @cached_property
     def atom_size(self) -> Ids:
