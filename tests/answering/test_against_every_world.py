@@ -65,7 +65,8 @@ def check_summary(answer, title, spread, text):
         assert answer.interval(title) == pytest.approx(ends), text
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+# On graphs 80 and 127, an aggregate gets only rows that no world has.
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 80, 127}))
 def test_small_doubt_is_exact(build, seed):
     for index, query, expected in cases(seed, build):
         text = f"{query.text} assuming {query.assume}"

@@ -74,6 +74,8 @@ class Aggregate(Operator):
             return
         prepared = {name: self._prepare(context, rows, group, measure) for name, measure in self.measures.items()}
         outcomes = outcomes_of(context, exists, [total for own in prepared.values() for total in own.totals])
+        if not len(outcomes.group):
+            return  # No world has any of the rows.
         columns, start = {}, 0
         for name, (totals, finish) in prepared.items():
             try:
