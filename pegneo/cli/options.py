@@ -1,7 +1,7 @@
 """The options that several commands share, and what they open."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -49,7 +49,7 @@ def connected(uri: str | None, workspace: Path | None) -> "Graph":
     return Graph(uri, None, None, workspace, keep_server=True)
 
 
-def opened(uri: str | None, workspace: Path | None, verify: str = "auto") -> "Session":
+def opened(uri: str | None, workspace: Path | None, verify: str = "auto") -> "closing[Session]":
     """The workspace's index, with its database if it has one to be checked against."""
     from pegneo.api.origin import Origin
     from pegneo.api.session import Session
@@ -57,10 +57,10 @@ def opened(uri: str | None, workspace: Path | None, verify: str = "auto") -> "Se
 
     workspace = resolve_workspace(workspace)
     if verify == "never" or read_manifest(workspace)["source"] is None:
-        return Session(workspace, Origin())
+        return closing(Session(workspace, Origin()))
     from pegneo.api.server import Server
 
-    return Session(workspace, Server(uri, None, None, workspace, keep_running=True))
+    return closing(Session(workspace, Server(uri, None, None, workspace, keep_running=True)))
 
 
 @contextmanager

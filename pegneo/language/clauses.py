@@ -40,7 +40,7 @@ class Parser(PatternParser):
             if len(unions) > 1:
                 raise self.error("UNION and UNION ALL can't be mixed", self.at - 1)
             parts.append(self._part(needs_return))
-        return Query(parts, True in unions)
+        return Query(parts)
 
     def finish(self, what: str) -> None:
         self.accept(";")

@@ -225,8 +225,6 @@ def size_of(expression: Expression) -> int:
 class Query:
     #: The sides of its UNIONs. Each ends in its RETURN, though in a subquery it needn't have one.
     parts: list[list[Clause]]
-    #: Whether those are UNION ALL.
-    keeps_repeats: bool = False
     #: A subquery's text, by which two are known to be the same.
     tokens: tuple[str, ...] = ()
     #: Whether it may have variables of its own. A pattern that stands as a condition may not.

@@ -34,11 +34,8 @@ def pruned(operators: list[Operator], wanted: set[str], given: set[str] | None =
         if isinstance(operator, Either):
             operator.plans = [pruned(plan, needs[number + 1], columns) for plan in operator.plans]
             columns = set(needs[number + 1])
-        columns = (
-            operator.makes()
-            if operator.replaces_columns
-            else columns | operator.makes() & _made(operator, needs[number + 1])
-        )
+        else:
+            columns = operator.makes() if operator.replaces_columns else columns | operator.makes()
         may_repeat |= isinstance(operator, Records | Either)
         result.append(operator)
     return [*result, Keep(sorted(wanted), merges=False)] if columns != wanted else result
@@ -57,10 +54,6 @@ def _in_an_order_that_matters(operators: list[Operator]) -> range:
         or (isinstance(own, Aggregate) and any(measure.function == "collect" for measure in own.measures.values()))
     ]
     return range(sorts[0] + 1, readers[-1] + 1) if sorts and readers else range(0)
-
-
-def _made(operator: Operator, wanted: set[str]) -> set[str]:
-    return wanted if isinstance(operator, Either) else operator.makes()
 
 
 def _needed_by(operator: Operator, wanted: set[str]) -> set[str]:

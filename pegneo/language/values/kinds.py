@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 
 from pegneo.model import calendar
 from pegneo.model.arrays import Array, Flags, Longs, offsets
+from pegneo.model.kinds import TEXT as TEXT
 
 Values: TypeAlias = pa.Array
-TEXT = pa.large_string()
 #: Whole numbers beyond 64 bits. They can be compared exactly; in arithmetic they are floats.
 BIG = pa.decimal256(76, 0)
 
