@@ -1,4 +1,4 @@
-"""Workspaces as format version 1 wrote them. They are never written again: every later release must open them."""
+"""Workspaces as each released format wrote them. They are never written again: every later release must open them."""
 
 import json
 import math
@@ -9,6 +9,7 @@ import pytest
 
 import pegneo
 from tests.conftest import CASES
+from tests.recorded import assert_recorded_reply, assert_recorded_status, read_recording, title_of
 
 
 @pytest.mark.parametrize("store", ["kyoto", "sqlite"])
@@ -118,6 +119,52 @@ def test_version_1_compares_text_by_kind(estimated, condition, ids):
     assert sorted(match["v"].references[0] for match in matches if len(match["v"].references) == 1) == ids
 
 
+FORMAT_2 = Path(__file__).parent / "format-2"
+#: "typed" is in Kyoto Cabinet, from Parquet, with lists, several labels, calibrated scores and `one_per`. "spelled" is
+#: in SQLite, from text files, with an estimated block. Both have decisions and properties of edges.
+RECORDINGS_2 = {name: read_recording(FORMAT_2 / name / "answers.json") for name in ("typed", "spelled")}
+
+
+@pytest.fixture
+def version_2(name, tmp_path):
+    """The workspace of that name. Answering must leave its files as they are."""
+    shutil.copytree(FORMAT_2 / name / "index", tmp_path / "index")
+    with pegneo.open(tmp_path) as index:
+        yield index
+    assert contents(tmp_path / "index") == contents(FORMAT_2 / name / "index")
+
+
+@pytest.mark.parametrize(
+    ("name", "question"),
+    [
+        pytest.param(name, question, id=f"{name}: {title_of(question)}")
+        for name, recording in RECORDINGS_2.items()
+        for question in recording["questions"]
+    ],
+)
+def test_version_2_answers(version_2, question):
+    assert_recorded_reply(version_2, question)
+    if question["call"] == "match":
+        # On so small a graph, the search reads the shards only if it is told to.
+        assert_recorded_reply(version_2, question, strategy=pegneo.Strategy(paths="cover"))
+
+
+@pytest.mark.parametrize("name", RECORDINGS_2)
+def test_version_2_status(version_2, name):
+    assert_recorded_status(version_2, RECORDINGS_2[name]["status"])
+
+
+@pytest.mark.parametrize("name", RECORDINGS_2)
+def test_a_build_over_version_2_gives_the_same_answers(name, tmp_path):
+    """A build reads the index that it replaces, to reuse its estimated blocks."""
+    recording = RECORDINGS_2[name]
+    shutil.copytree(FORMAT_2 / name / "index", tmp_path / "index")
+    data = pegneo.read(FORMAT_2 / name / "input", **recording["read"])
+    with pegneo.build(data, tmp_path, **recording["build"]) as index:
+        for question in recording["questions"]:
+            assert_recorded_reply(index, question)
+
+
 def stored_names(folder):
     """Each name in a build's files, with the type of an array."""
     names = {}
@@ -129,7 +176,9 @@ def stored_names(folder):
     return names | {"manifest": {*manifest, *manifest["settings"]}, "format": manifest["format"]}
 
 
-def test_a_changed_format_has_a_new_number(tmp_path):
+@pytest.mark.parametrize(("version", "workspace"), [(1, ESTIMATED), (2, FORMAT_2 / "typed"), (2, FORMAT_2 / "spelled")])
+def test_a_changed_format_has_a_new_number(version, workspace, tmp_path):
     pegneo.build(CASES / "links-0", tmp_path).close()
-    written, released = stored_names(tmp_path), stored_names(ESTIMATED)
-    assert (written["format"] == 1) == (written | {"format": 1} == released)
+    written, released = stored_names(tmp_path), stored_names(workspace)
+    assert written["format"] >= released["format"] == version
+    assert (written["format"] == version) == (written | {"format": version} == released)
