@@ -23,6 +23,8 @@ _SOME_EVENTS = 256
 #: The bound on the work: so many times the rounds that independent worlds would need, and so many rounds in all.
 _MOST_EXTRA, _MOST_ROUNDS = 8, 4096
 _WORDS = BATCH // 64
+#: Below this, a product of probabilities may have lost digits to underflow.
+_LEAST_EXACT = 1e-280
 
 
 class Tally(NamedTuple):
@@ -106,6 +108,11 @@ def exactly(universe: Universe, events: Events) -> Floats:
         for at in open_events.tolist():
             p[at : at + 1] = _by_listing(universe, universe.cone(events[at : at + 1]), _FEW_OUTCOMES)
     return p
+
+
+def conditional(joint: Floats, condition: float) -> Floats:
+    """The probabilities given a condition. They are NaN if the condition is too unlikely to divide by."""
+    return np.minimum(joint / condition, 1) if condition >= _LEAST_EXACT else np.full(len(joint), np.nan)
 
 
 def _by_listing(universe: Universe, cone: Cone, *most: int) -> Floats | float:

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 from pegneo.answering.doubt.bits import evaluate, shares
 from pegneo.answering.doubt.circuit import TRUE, Events, constant
 from pegneo.answering.doubt.universe import Sampling, Universe
-from pegneo.answering.estimate import exactly
+from pegneo.answering.estimate import conditional, exactly
 from pegneo.answering.question import Planned
 from pegneo.answering.rows import codes, grouped
 from pegneo.compiled import cores
@@ -79,7 +79,7 @@ def _given_assumptions(planned: Planned, universe: Universe, events: Events) -> 
         assumed = universe.both(assumed, universe.same(np.array([one]), np.array([other])) ^ int(not same))
     events = np.append(universe.both(events, constant(len(events), assumed[0])), assumed)
     p = exactly(universe, events)
-    if (unknown := np.isnan(p := p[:-1] / p[-1])).any():
+    if (unknown := np.isnan(p := conditional(p[:-1], p[-1]))).any():
         worlds, cone = universe.sampling.sampled(planned.network, 0), universe.cone(events[np.append(unknown, True)])
         found = shares(evaluate(cone, worlds, None, 1, universe.sampling.check_time), worlds)
         p[unknown] = found[:-1] / max(found[-1], 1e-300)

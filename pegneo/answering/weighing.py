@@ -14,7 +14,7 @@ from pegneo.answering.doubt.bits import evaluate, shares
 from pegneo.answering.doubt.circuit import TRUE, Cone, Events, constant, is_doubtful
 from pegneo.answering.doubt.sampled import ROUND, Sampled
 from pegneo.answering.doubt.universe import Sampling
-from pegneo.answering.estimate import Tally, exactly
+from pegneo.answering.estimate import Tally, conditional, exactly
 from pegneo.answering.network import Network
 from pegneo.answering.operators.base import Matcher
 from pegneo.answering.operators.cut import in_order
@@ -106,7 +106,7 @@ def _of_circuit(planned: Planned, spread: Spread, run: Run, events: Events) -> t
     else:
         p = exactly(universe, np.append(universe.both(events, constant(len(events), run.assumed[0])), run.assumed))
         _check_possible(p[-1])
-        p = np.where(is_doubtful(events), np.minimum(p[:-1] / p[-1], 1), events)
+        p = np.where(is_doubtful(events), conditional(p[:-1], p[-1]), events)
     error, which, done = np.zeros(len(events)), np.flatnonzero(np.isnan(p)), 0
     tally = Tally.of_nothing(len(which))
     while len(which) and (more := precision.next_rounds(done)):

@@ -162,3 +162,28 @@ def test_collect_sees_every_record_of_an_entity(build):
     index = build(pegneo.read(**{name: pa.table(own) for name, own in tables.items()}), edge_merge="disjunct")
     answers = index.query("MATCH ()-->(b) WITH collect(b) AS found UNWIND found AS b RETURN b.id")
     assert {answer["b.id"]: answer.probability for answer in answers} == pytest.approx({"x": 1, "y": 0.25})
+
+
+def unlikely_links(build, count):
+    links = [(f"a{n}", f"b{n}", 0.03) for n in range(count)]
+    index = graph(build, [("s", "m", 0.5), ("m", "c", 0.9)], links)
+    return index, [(left, right, True) for left, right, _ in links]
+
+
+@pytest.mark.parametrize("count", [3, 10, 12, 40, 150])
+def test_unlikely_assumptions_cost_an_independent_answer_no_digits(build, count):
+    index, assume = unlikely_links(build, count)
+    answers = index.query("MATCH ({id: 's'})-->()-->(x) RETURN x.id", assume=assume)
+    assert exact(answers) == pytest.approx({"c": 0.45}, rel=1e-12)
+
+
+def test_assumptions_that_underflow_are_not_called_impossible(build):
+    index, assume = unlikely_links(build, 250)
+    with pytest.raises(pegneo.InputError, match="too unlikely"):
+        index.query("MATCH ({id: 's'})-->()-->(x) RETURN x.id", assume=assume)
+
+
+def test_a_rare_negation_keeps_its_digits(build):
+    index = graph(build, [("s", f"x{n}", 0.9) for n in range(30)])
+    answers = index.query("MATCH (s {id: 's'}) WHERE NOT (s)-->() RETURN s.id", 1e-40)
+    assert exact(answers) == pytest.approx({"s": 1e-30}, rel=1e-9, abs=0)

@@ -8,19 +8,21 @@ import numpy as np
 from pegneo.answering.doubt.circuit import Cone, Events
 from pegneo.answering.doubt.leaves import Doubt, Draws, atoms_in, is_of
 from pegneo.answering.network import Network
-from pegneo.compiled import kernel
+from pegneo.compiled import inlined, kernel
 from pegneo.model.arrays import Floats, Ids, Longs
 from pegneo.model.identity.groupings import Tree, chance_together
 
 #: Steps for all the events together, though each gets a few.
 _STEPS, _LEAST_STEPS = 1 << 24, 64
 _UNKNOWN = np.nan
+_SMALLEST = 5e-324
 
 
 class _Gates(NamedTuple):
     term_start: Longs
     terms: Events
-    #: As if all parts were independent. NaN where that can't be said.
+    #: By event, as if all parts were independent; NaN where that can't be said. A gate and its negation each have
+    #: their own, because `1 - p` would cancel the digits of the smaller.
     p: Floats
     #: A leaf's number, counted after the blocks; or else -1.
     source: Longs
@@ -33,15 +35,16 @@ def read_once(network: Network, cone: Cone, threads: int, check_time: Callable[[
     """For each root, NaN unless it is of that kind."""
     count, tree, is_same = len(cone.gates), network.groupings.tree, is_of(Doubt.SAME, cone.names)
     one, other = np.zeros((2, count), np.int32)
-    gates = _Gates(cone.term_start, cone.terms, np.zeros(count), np.full(count, -1), one, other)
-    gates.p[cone.known] = _UNKNOWN
+    gates = _Gates(cone.term_start, cone.terms, np.tile([0.0, 1.0], count), np.full(count, -1), one, other)
+    by_gate = gates.p.reshape(count, 2)
+    by_gate[cone.known] = _UNKNOWN
     if len(pairs := cone.leaves[is_same]):
         one[pairs], other[pairs] = atoms_in(cone.names[is_same])
         touched = np.flatnonzero(np.bincount(network.groupings.component[one[pairs]]))
         network.groupings.fill_matrices(network.blocks_in(touched), threads, check_time)
     draws, drawn = Draws(network, cone.names[~is_same]), cone.leaves[~is_same]
     key, low, high = draws.settled_intervals()
-    gates.p[drawn], gates.p[drawn[draws.settled]] = _UNKNOWN, high - low
+    by_gate[drawn], by_gate[drawn[draws.settled]] = _UNKNOWN, np.column_stack([high - low, 1 - high + low])
     gates.source[drawn[draws.settled]] = len(tree.top) + np.unique(key, return_inverse=True)[1]
     _multiply(gates, tree)
     found, steps = np.empty(len(cone.roots)), max(_LEAST_STEPS, _STEPS // max(1, len(cone.roots)))
@@ -52,7 +55,7 @@ def read_once(network: Network, cone: Cone, threads: int, check_time: Callable[[
 
 @kernel
 def _multiply(gates: _Gates, tree: Tree) -> None:
-    for gate in range(1, len(gates.p)):
+    for gate in range(1, len(gates.source)):
         one, other = gates.one[gate], gates.other[gate]
         if one != other:
             p = 1.0
@@ -61,16 +64,24 @@ def _multiply(gates: _Gates, tree: Tree) -> None:
                     one, other = other, one
                 block = tree.hangs_in[one]
                 ends = tree.hangs_in[other] == block
-                p *= chance_together(tree, block, tree.place[one], tree.place[other] if ends else tree.top_place[block])
+                leaving = tree.place[other] if ends else tree.top_place[block]
+                p = _product(p, chance_together(tree, block, tree.place[one], leaving))
                 one = other if ends else tree.top[block]
-            gates.p[gate] = p
+            gates.p[2 * gate], gates.p[2 * gate + 1] = p, 0.0 if p > 1 else 1 - p
         for term in range(gates.term_start[gate], gates.term_start[gate + 1]):
-            p = 1.0
-            for side in range(2):
-                event = gates.terms[term, side]
-                own = gates.p[event >> 1] if event >> 1 < gate else _UNKNOWN
-                p *= 1 - own if event & 1 else own
-            gates.p[gate] += p * (1 - gates.p[gate])
+            left, right = gates.terms[term, 0], gates.terms[term, 1]
+            holds = _product(gates.p[left], gates.p[right])
+            fails = gates.p[left ^ 1] + _product(gates.p[left], gates.p[right ^ 1])
+            if max(left, right) >> 1 >= gate:
+                holds = fails = _UNKNOWN
+            gates.p[2 * gate] += _product(holds, gates.p[2 * gate + 1])
+            gates.p[2 * gate + 1] = _product(fails, gates.p[2 * gate + 1])
+
+
+@inlined
+def _product(left: float, right: float) -> float:
+    """What is possible stays above 0, however far the product underflows."""
+    return max(left * right, _SMALLEST) if left > 0 and right > 0 else left * right
 
 
 @kernel
@@ -78,7 +89,7 @@ def _check(
     gates: _Gates, tree: Tree, roots: Events, steps: int, gate_seen: Ids, source_seen: Ids, stack: Ids, found: Floats
 ) -> None:
     for at in range(len(roots)):
-        p = gates.p[roots[at] >> 1]
+        p = gates.p[roots[at]]
         stack[0], size, mark, left = roots[at] >> 1, 1, at + 1, steps if p == p else -1
         while size and left >= 0:
             size -= 1
@@ -104,4 +115,4 @@ def _check(
                     elif child:
                         gate_seen[child], stack[size] = mark, child
                         size += 1
-        found[at] = _UNKNOWN if left < 0 else min(1.0, max(0.0, 1 - p if roots[at] & 1 else p))
+        found[at] = _UNKNOWN if left < 0 else min(1.0, p)
