@@ -25,6 +25,7 @@ from pegneo.language.values.kinds import (
     lengths_of,
     lists,
     maps,
+    narrowed,
     numbers_of,
     present,
     scatter,
@@ -32,7 +33,7 @@ from pegneo.language.values.kinds import (
     wrong_kind,
 )
 from pegneo.language.values.native import repeated
-from pegneo.language.values.stored import Operand, Stored, as_kind, plain
+from pegneo.language.values.stored import Operand, Stored, as_kind, by_kinds, plain
 from pegneo.model.arrays import Flags, Longs
 from pegneo.model.spelling import Spelling
 
@@ -86,7 +87,7 @@ def _property(expression: Expression, scope: Scope) -> Operand:
     owner, description = operand(expression.operands[0], scope), scope.facts.description
     if isinstance(owner, Stored) and owner.kind == Kind.TEXT:
         owner = owner.read_as(Kind.DATE)
-    owner = plain(owner)
+    owner = narrowed(plain(owner))
     if (kind := kind_of(owner)) in ELEMENTS and (column := properties_for(description, kind).get(expression.value)):
         return Stored(column, numbers_of(owner), scope.facts.asked.complain)
     return for_each_kind(partial(field_of, description, expression.value), owner)
@@ -120,7 +121,13 @@ def _membership(expression: Expression, scope: Scope) -> Values:
 
 
 def _arithmetic(expression: Expression, scope: Scope) -> Values:
-    sides = [operand(own, scope) for own in expression.operands]
+    return _calculated(expression, *(operand(own, scope) for own in expression.operands))
+
+
+def _calculated(expression: Expression, left: Operand, right: Operand) -> Values:
+    if (results := by_kinds(lambda _, *sides: _calculated(expression, *sides), left, right)) is not None:
+        return results
+    sides = [left, right]
     kinds = [side.kind if isinstance(side, Stored) else kind_of(side) for side in sides]
     for place, other in enumerate(reversed(kinds)):
         if other == Kind.DURATION and kinds[place] == Kind.TEXT:

@@ -25,7 +25,7 @@ from pegneo.language.values.kinds import (
 )
 from pegneo.language.values.native import from_python
 from pegneo.language.values.sequences import places_in
-from pegneo.language.values.stored import Operand, Stored, as_kind, comparable, plain
+from pegneo.language.values.stored import Operand, Stored, as_kind, by_kinds, comparable, plain
 from pegneo.model.spelling import Spelling
 
 COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
@@ -36,6 +36,8 @@ _CELLS_AT_ONCE = 1 << 20
 
 def test(operator: str, left: Operand, right: Operand, scope: Scope) -> Values:
     """A stored list beside a single value passes if one of its items does."""
+    if (tests := by_kinds(lambda rows, *sides: test(operator, *sides, scope.take(rows)), left, right)) is not None:
+        return tests.cast(pa.bool_())
     if _is_stored_list(left) and not _is_list(right):
         return _any_item(left, lambda row, items: test(operator, items, right.take(row), scope.take(row)))
     if _is_stored_list(right) and not _is_list(left):

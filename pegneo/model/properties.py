@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pegneo.model.arrays import Longs, offsets
-from pegneo.model.spelling import Spelling, read_as
+from pegneo.model.spelling import Spelling, cells_of, read_as, read_times
 
 
 class Property:
@@ -35,6 +35,12 @@ class Property:
             return self.cells
         different = pc.dictionary_encode(self.cells)
         return read_as(different.dictionary, self.spelling).take(different.indices)
+
+    @cached_property
+    def as_times(self) -> pa.Array:
+        """The times that a column of text spells. The whole column settles their kind, whichever cells are read."""
+        different = pc.dictionary_encode(self.cells)
+        return read_times(cells_of(different.dictionary)).take(different.indices)
 
 
 class Properties(Mapping[str, Property]):

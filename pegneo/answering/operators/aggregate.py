@@ -14,14 +14,13 @@ from pegneo.answering.operators.once import ABSENT, Matches, contested, first_of
 from pegneo.answering.operators.outcomes import EVERY_WORLD, Outcomes, Terms, Total, outcomes_of
 from pegneo.answering.rows import Rows, Stream, codes, gathered, grouped
 from pegneo.language.values import statistics
-from pegneo.language.values.arithmetic import floats
+from pegneo.language.values.arithmetic import floats_or_nan
 from pegneo.language.values.kinds import (
     NUMBERS,
     Kind,
     ValueProblem,
     Values,
     at_rows,
-    for_each_kind,
     integers,
     kind_of,
     lists,
@@ -173,18 +172,18 @@ def _extreme(terms: Terms, values: Values, function: str) -> _Prepared:
 
 
 def _sum(shares: Terms, values: Values, averages: bool) -> _Prepared:
-    numbers = np.asarray(for_each_kind(lambda own: pa.array(floats(own)), values).cast(pa.float64()))
-    is_whole = np.zeros(len(values), np.bool_)
+    numbers, is_whole, exact = floats_or_nan(values), np.zeros(len(values), np.bool_), np.zeros(len(values), np.int64)
     for rows, part in split(values):
-        is_whole[rows] = kind_of(part) == Kind.INTEGER
+        if kind_of(part) == Kind.INTEGER:
+            is_whole[rows], exact[rows] = True, np.asarray(part)
     if averages:
         totals = [Total(shares._replace(value=shares.value * numbers)), Total(shares)]
         return _Prepared(
             totals, lambda _, sums: pa.array(sums[:, 0] / np.maximum(sums[:, 1], 0.5), mask=sums[:, 1] < 0.5)
         )
     high = np.zeros(len(values))
-    if kind_of(values) == Kind.INTEGER and np.abs(numbers).sum() >= 2.0**53:
-        high, numbers = np.where(shares.value == 1, np.divmod(np.asarray(values), 1 << _LOW_BITS), [high, numbers])
+    if np.abs(numbers[is_whole]).sum() >= 2.0**53:
+        high, numbers = np.where(is_whole & (shares.value == 1), np.divmod(exact, 1 << _LOW_BITS), [high, numbers])
 
     def finish(_: Outcomes, sums: Floats) -> Values:
         low, high, floating = sums.T

@@ -8,7 +8,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pegneo.language.values import sequences, times
-from pegneo.language.values.kinds import NUMBERS, TIMES, Kind, ValueProblem, Values, integers, kind_of, wrong_kind
+from pegneo.language.values.kinds import (
+    NUMBERS,
+    TIMES,
+    Kind,
+    ValueProblem,
+    Values,
+    integers,
+    kind_of,
+    split,
+    wrong_kind,
+)
 from pegneo.language.values.text import joined, to_text
 from pegneo.model.arrays import Floats
 
@@ -19,6 +29,15 @@ _JOIN_TEXT = (*NUMBERS, *TIMES, Kind.TEXT, Kind.BOOLEAN, Kind.DURATION)
 
 def floats(values: Values) -> Floats:
     return np.asarray(values.cast(pa.float64(), safe=False))
+
+
+def floats_or_nan(values: Values) -> Floats:
+    """Takes values of any kinds, and gives NaN for those that are no numbers."""
+    numbers = np.full(len(values), np.nan)
+    for rows, part in split(values):
+        if kind_of(part) in NUMBERS:
+            numbers[rows] = floats(part)
+    return numbers
 
 
 def calculate(operator: str, left: Values, right: Values) -> Values:

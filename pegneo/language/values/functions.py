@@ -54,18 +54,19 @@ def _to_float(values: Values) -> Values:
     return pa.array(arithmetic.floats(values))
 
 
-def _to_integer(values: Values) -> Values:
+def _to_integer(values: Values, or_null: bool = False) -> Values:
     kind = kind_of(values)
     if kind == Kind.TEXT:
         unpadded = pc.if_else(pc.equal(values, pc.utf8_trim_whitespace(values)), values, None)
-        return for_each_kind(_to_integer, text.numbers_in(unpadded))
+        return for_each_kind(partial(_to_integer, or_null=or_null), text.numbers_in(unpadded))
     if kind in (Kind.INTEGER, Kind.BOOLEAN):
         return values.cast(pa.int64())
     if kind not in NUMBERS:
         raise wrong_kind("toInteger()", values)
-    if not (np.abs(numbers := arithmetic.floats(values)) < 2.0**63).all():
+    fits = np.abs(numbers := arithmetic.floats(values)) < 2.0**63
+    if not (or_null or fits.all()):
         raise ValueProblem("The result is too large for an integer of 64 bits")
-    return integers(numbers)
+    return pa.array(np.where(fits, numbers, 0).astype(np.int64), mask=~fits)
 
 
 def _to_boolean(values: Values) -> Values:
@@ -78,6 +79,7 @@ def _to_boolean(values: Values) -> Values:
 
 
 def _or_null(convert: Callable[[Values], Values], values: Values) -> Values:
+    """The values are of one kind, and the conversion may refuse only that kind as a whole."""
     try:
         return convert(values)
     except ValueProblem:
@@ -116,6 +118,7 @@ FUNCTIONS: dict[str, Function] = {
     "split": Function(text.split_text, (_TEXT, _TEXT)),
     **{name: Function(own, (_ANY,)) for name, own in _CONVERSIONS.items()},
     **{f"{name}ornull": Function(partial(_or_null, own), (_ANY,)) for name, own in _CONVERSIONS.items()},
+    "tointegerornull": Function(partial(_or_null, partial(_to_integer, or_null=True)), (_ANY,)),
     "size": Function(_size, (_TEXT_OR_LIST,)),
     "isempty": Function(lambda values: pc.equal(_size(values), 0), (_TEXT_OR_LIST,)),
     "reverse": Function(_reverse, (_TEXT_OR_LIST,)),

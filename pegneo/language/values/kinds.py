@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pegneo.model import calendar
-from pegneo.model.arrays import Array, Flags, Longs, offsets
+from pegneo.model.arrays import Array, Flags, Longs, offsets, run_heads, sort_order
 from pegneo.model.kinds import TEXT as TEXT
 
 Values: TypeAlias = pa.Array
@@ -140,6 +140,11 @@ def split(values: Values) -> list[tuple[Longs, Values]]:
     return parts
 
 
+def narrowed(values: Values) -> Values:
+    """A column of several kinds keeps its type when rows are dropped. This gives it the type of those that are left."""
+    return scatter(len(values), split(values)) if kind_of(values) == Kind.MIXED else values
+
+
 def concat(columns: Sequence[Values]) -> Values:
     if len(columns) == 1:
         return columns[0]
@@ -188,3 +193,16 @@ def for_each_kind(function: Callable[..., Values], *arguments: Values) -> Values
                 parts.append((rows, for_each_kind(function, *own)))
             return scatter(count, parts)
     return function(*arguments)
+
+
+def for_each_setting(function: Callable[..., Values], values: Values, *settings: Values) -> Values:
+    """Arrow's functions take their settings as constants. This makes one call for each different set of them."""
+    if all(is_true(pc.equal(setting, setting[0])).all() for setting in settings):
+        return function(values, *(setting[0].as_py() for setting in settings))
+    codes = [np.asarray(setting.dictionary_encode().indices) for setting in settings]
+    order = sort_order(*codes)
+    groups = np.split(order, np.flatnonzero(run_heads(*(code[order] for code in codes)))[1:])
+    parts = [
+        (rows, function(values.take(rows), *(setting[rows[0]].as_py() for setting in settings))) for rows in groups
+    ]
+    return scatter(len(values), parts)

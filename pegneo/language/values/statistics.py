@@ -3,8 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from pegneo.language.values.arithmetic import floats
-from pegneo.language.values.kinds import NUMBERS, ValueProblem, Values, at_rows, for_each_kind, kind_of
+from pegneo.language.values.arithmetic import floats_or_nan
+from pegneo.language.values.kinds import ValueProblem, Values, at_rows
 from pegneo.language.values.ordering import ranks
 from pegneo.model.arrays import Longs, offsets, owners_of, sort_order
 
@@ -12,20 +12,17 @@ from pegneo.model.arrays import Longs, offsets, owners_of, sort_order
 def of_runs(function: str, counts: Longs, values: Values, share: Values | None = None) -> Values:
     """For each run of values. A percentile's share is that of its run's first row."""
     start, filled = offsets(counts), counts > 0
-    run, numbers = (
-        owners_of(start),
-        np.asarray(for_each_kind(lambda own: pa.array(floats(own)), values).cast(pa.float64())),
-    )
+    run, numbers = owners_of(start), floats_or_nan(values)
     if share is None:
         mean = np.bincount(run, numbers, len(counts)) / np.maximum(counts, 1)
         squares = np.bincount(run, (numbers - mean[run]) ** 2, len(counts))
         return pa.array(np.sqrt(squares / np.maximum(counts - 1 if function == "stdev" else counts, 1)), mask=~filled)
     if not len(values):
         return pa.nulls(len(counts))
-    if kind_of(share) not in NUMBERS or share.null_count or not ((floats(share) >= 0) & (floats(share) <= 1)).all():
+    if not (((shares := floats_or_nan(share)) >= 0) & (shares <= 1)).all():
         raise ValueProblem("A percentile needs a number from 0 to 1")
     order, first = sort_order(run, ranks(values)), np.where(filled, start[:-1], 0)
-    wanted = floats(share)[first]
+    wanted = shares[first]
     if function == "percentiledisc":
         place = np.maximum(np.ceil(wanted * counts).astype(np.int64) - 1, 0)
         return at_rows(values, np.where(filled, order[first + place], -1))

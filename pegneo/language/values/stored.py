@@ -28,7 +28,7 @@ from pegneo.language.values.text import numbers_in
 from pegneo.model import calendar
 from pegneo.model.arrays import Longs, expand
 from pegneo.model.properties import Property
-from pegneo.model.spelling import Spelling, cells_of, read_booleans, read_times
+from pegneo.model.spelling import Spelling, cells_of, read_booleans
 from pegneo.reporting import counted
 
 _SAMPLE = 1000
@@ -95,9 +95,11 @@ class Stored:
             return calendar.iso_texts(self.values) if own in TIMES else self.values.cast(TEXT)
         if kind == Kind.BOOLEAN and own in (*NUMBERS, Kind.TEXT) and self.is_all_0_or_1():
             return pc.equal(self.values, "1" if own == Kind.TEXT else 1)
-        if own == Kind.TEXT and kind in (*NUMBERS, *TIMES, Kind.BOOLEAN):
+        if own == Kind.TEXT and kind in DATED:
+            return at_rows(self.column.as_times, self.rows)
+        if own == Kind.TEXT and kind in (*NUMBERS, Kind.CLOCK, Kind.BOOLEAN):
             different = self.values.dictionary_encode()
-            reader = numbers_in if kind in NUMBERS else read_times if kind in TIMES else read_booleans
+            reader = numbers_in if kind in NUMBERS else calendar.read_clocks if kind == Kind.CLOCK else read_booleans
             return reader(cells_of(different.dictionary)).take(different.indices)
         return pa.nulls(len(self))
 
@@ -125,6 +127,18 @@ def plain(operand: Operand) -> Values:
 
 def as_kind(operand: Operand, kind: Kind) -> Values:
     return operand.read_as(kind) if isinstance(operand, Stored) else operand
+
+
+def by_kinds(function: Callable[[Longs, Operand, Operand], Values], left: Operand, right: Operand) -> Values | None:
+    """Call a function on the rows of each kind of a mixed column that stands beside a stored property.
+
+    The property bends to the kind in its own row, whatever the other rows have. None if there is no such pair.
+    """
+    for place, (mixed, stored) in enumerate([(left, right), (right, left)]):
+        if isinstance(stored, Stored) and not isinstance(mixed, Stored) and kind_of(mixed) == Kind.MIXED:
+            pairs = [(rows, (part, stored.take(rows))[:: -1 if place else 1]) for rows, part in split(mixed)]
+            return scatter(len(mixed), [(rows, function(rows, *pair)) for rows, pair in pairs])
+    return None
 
 
 def comparable(left: Operand, right: Operand, ordered: bool) -> tuple[Values, Values]:

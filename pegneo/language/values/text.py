@@ -16,15 +16,15 @@ from pegneo.language.values.kinds import (
     Kind,
     ValueProblem,
     Values,
+    for_each_setting,
     is_true,
     kind_of,
     lists,
     scatter,
     wrong_kind,
 )
-from pegneo.language.values.ordering import joint_ranks, ranks
 from pegneo.language.values.times import duration_texts
-from pegneo.model.arrays import Array, offsets_of, sort_order
+from pegneo.model.arrays import Array
 from pegneo.model.calendar import iso_texts
 
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?$"
@@ -38,22 +38,12 @@ _SEARCHES: dict[str, tuple[Callable[..., Values], Callable[[Array, Array], Array
 SEARCHES = (*_SEARCHES, "=~")
 
 
-def _by_options(function: Callable[..., Values], texts: Values, *options: Values) -> Values:
-    """Arrow's functions take their options as constants. This makes one call for each different set of them."""
-    if all(is_true(pc.equal(own, own[0])).all() for own in options):
-        return function(texts, *(own[0].as_py() for own in options))
-    group = joint_ranks(*map(ranks, options))
-    groups = np.split(sort_order(group), offsets_of(group, 0)[1:-1])
-    parts = [(rows, function(texts.take(rows), *(own[rows[0]].as_py() for own in options))) for rows in groups]
-    return scatter(len(texts), parts)
-
-
 def search(operator: str, texts: Values, parts: Values) -> Values:
     """Null where either is not text."""
     if kind_of(texts) != Kind.TEXT or kind_of(parts) != Kind.TEXT:
         return pa.nulls(len(texts))
     if operator == "=~":
-        return _by_options(_matches, texts, parts)
+        return for_each_setting(_matches, texts, parts)
     with_constant, by_rows = _SEARCHES[operator]
     if is_true(pc.equal(parts, parts[0])).all():
         return with_constant(texts, parts[0].as_py())
@@ -82,11 +72,11 @@ def substring(texts: Values, *bounds: Values) -> Values:
         start = _size("substring", start)
         return pc.utf8_slice_codeunits(texts, start, None if length is None else start + _size("substring", length))
 
-    return _by_options(cut, texts, *bounds)
+    return for_each_setting(cut, texts, *bounds)
 
 
 def left(texts: Values, lengths: Values) -> Values:
-    return _by_options(lambda own, length: pc.utf8_slice_codeunits(own, 0, _size("left", length)), texts, lengths)
+    return for_each_setting(lambda own, length: pc.utf8_slice_codeunits(own, 0, _size("left", length)), texts, lengths)
 
 
 def right(texts: Values, lengths: Values) -> Values:
@@ -100,7 +90,7 @@ def replace(texts: Values, old: Values, new: Values) -> Values:
         after_each = pc.replace_substring_regex(texts, "(?s)(.)", r"\1" + new.replace("\\", "\\\\"))
         return joined(pa.scalar(new, TEXT), after_each)
 
-    return _by_options(replaced, texts, old, new)
+    return for_each_setting(replaced, texts, old, new)
 
 
 def split_text(texts: Values, separators: Values) -> Values:
@@ -111,7 +101,7 @@ def split_text(texts: Values, separators: Values) -> Values:
         letters = np.frombuffer("".join(texts.to_pylist()).encode("utf-32-le"), "<U1")
         return lists(lengths, pa.array(letters).cast(TEXT))
 
-    return _by_options(parts, texts, separators)
+    return for_each_setting(parts, texts, separators)
 
 
 def to_text(values: Values) -> Values:

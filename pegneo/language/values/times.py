@@ -16,8 +16,10 @@ from pegneo.language.values.kinds import (
     Values,
     compound,
     fields_of,
+    for_each_setting,
     integers,
     kind_of,
+    narrowed,
     wrong_kind,
 )
 from pegneo.model import calendar
@@ -92,6 +94,7 @@ def converted(kind: Kind, values: Values) -> Values:
 def _whole_fields(values: Values, known: list[str]) -> dict[str, Longs]:
     fields = {}
     for key, own in fields_of(values).items():
+        own = narrowed(own)
         if key.lower() not in known or kind_of(own) != Kind.INTEGER or own.null_count:
             raise ValueProblem(f"{key!r} is not supported here; give whole numbers for {', '.join(known)}")
         if (np.abs(np.asarray(own).astype(np.float64)) > (1e15 if "second" in key else 1e6)).any():
@@ -133,11 +136,13 @@ def component(values: Values, name: str) -> Values:
 
 
 def truncated(kind: Kind, units: Values, values: Values) -> Values:
-    unit, *others = pc.unique(units).to_pylist()
-    if others or unit not in ("year", "quarter", "month", "week", "day", *_UNITS) or kind_of(values) not in DATED:
-        raise ValueProblem("truncate() takes one unit, from 'year' to 'microsecond', and a date or datetime")
-    local = _from_microseconds(Kind.LOCAL_MOMENT, microseconds(values))
-    return converted(kind, pc.floor_temporal(local, unit=unit))
+    def to_unit(times: Values, unit: str) -> Values:
+        if unit not in ("year", "quarter", "month", "week", "day", *_UNITS) or kind_of(times) not in DATED:
+            raise ValueProblem("truncate() takes a unit, from 'year' to 'microsecond', and a date or datetime")
+        local = _from_microseconds(Kind.LOCAL_MOMENT, microseconds(times))
+        return converted(kind, pc.floor_temporal(local, unit=unit))
+
+    return for_each_setting(to_unit, values, units)
 
 
 def durations(months: Longs, days: Longs, micros: Longs) -> Values:
