@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 
 import pegneo
-from pegneo.language import parse
 from pegneo.model.arrays import Longs, offsets_of
-from pegneo.synthetic import Query
+from pegneo.syntax import parse
+from pegneo.synthetic import GeneratedQuery
 
 RANDOM_LABELS = 15
 _SIZES = (4, 8, 16, 24, 32)
@@ -49,7 +49,7 @@ def read_certain(folder: Path) -> CertainGraph:
     return CertainGraph(f"{folder.name} with {RANDOM_LABELS} random labels", [f"L{label}" for label in drawn], edges)
 
 
-def workload(folder: Path, graph: CertainGraph, each: int) -> dict[str, list[Query]]:
+def workload(folder: Path, graph: CertainGraph, each: int) -> dict[str, list[GeneratedQuery]]:
     """Up to `each` queries of every class: from the folder's `workload.csv`, or else cut out by random walks."""
     if not (path := folder / "workload.csv").exists():
         return _walked(graph, each)
@@ -58,25 +58,25 @@ def workload(folder: Path, graph: CertainGraph, each: int) -> dict[str, list[Que
         for row in csv.DictReader(file):
             pattern = parse(row["pattern"])
             labels = [label for variable in pattern.variables for label in variable.labels]
-            query = Query("cut", labels, [(edge.source, edge.target) for edge in pattern.edges])
+            query = GeneratedQuery("cut", labels, [(edge.source, edge.target) for edge in pattern.edges])
             classes[" ".join(row["query"].split("_")[:-1])].append(query)
     by_size = sorted(classes.items(), key=lambda item: len(item[1][0].labels))
     return {name: queries[:each] for name, queries in by_size}
 
 
-def _walked(graph: CertainGraph, each: int) -> dict[str, list[Query]]:
+def _walked(graph: CertainGraph, each: int) -> dict[str, list[GeneratedQuery]]:
     """A query is the first nodes that a walk meets, with all their edges. Walks seldom give some classes."""
     arcs = np.unique(np.concatenate([graph.edges, graph.edges[:, ::-1]]), axis=0)
     around = [part.tolist() for part in np.split(arcs[:, 1], offsets_of(arcs[:, 0], len(graph.labels))[1:-1])]
-    joined, classes = set(map(tuple, arcs.tolist())), dict[str, list[Query]]()
+    joined, classes = set(map(tuple, arcs.tolist())), dict[str, list[GeneratedQuery]]()
     for size in _SIZES:
-        random, sparse, dense = np.random.default_rng(size), list[Query](), list[Query]()
+        random, sparse, dense = np.random.default_rng(size), list[GeneratedQuery](), list[GeneratedQuery]()
         for _ in range(_WALKS_PER_QUERY * each):
             nodes = _walk(around, int(arcs[random.integers(len(arcs)), 0]), size, random)
             edges = [(a, b) for a, b in combinations(range(len(nodes)), 2) if (nodes[a], nodes[b]) in joined]
             if len(nodes) == size:
                 kind = dense if 2 * len(edges) >= _DENSE * size else sparse
-                kind.append(Query("cut", [graph.labels[node] for node in nodes], edges))
+                kind.append(GeneratedQuery("cut", [graph.labels[node] for node in nodes], edges))
             if min(len(sparse), len(dense)) >= each:
                 break
         classes |= {f"dense {size}": dense[:each], f"sparse {size}": sparse[:each]}

@@ -14,7 +14,7 @@ from benchmarks.peers import Cypher, DuckDb, Peer, same_answers
 from benchmarks.setting import ALPHA, Bench
 from pegneo.database.local import LocalServer
 from pegneo.database.scripts import statements
-from pegneo.synthetic import Query
+from pegneo.synthetic import GeneratedQuery
 from pegneo.tables import write
 
 FORCED = {
@@ -55,7 +55,7 @@ def connected(bench: Bench) -> Iterator[tuple[pegneo.Graph, neo4j.Driver]]:
         yield graph, driver
 
 
-def race(index: pegneo.Index, peer: Peer, queries: list[Query], alpha: float, limit: float) -> list[Timing]:
+def race(index: pegneo.Index, peer: Peer, queries: list[GeneratedQuery], alpha: float, limit: float) -> list[Timing]:
     """The peer's times, each with whether it finished. Its answers must be pegneo's."""
     timings = []
     for query in queries:
@@ -66,13 +66,15 @@ def race(index: pegneo.Index, peer: Peer, queries: list[Query], alpha: float, li
     return timings
 
 
-def own_times(index: pegneo.Index, queries: list[Query], alpha: float, limit: float, **options: Any) -> list[Timing]:
+def own_times(
+    index: pegneo.Index, queries: list[GeneratedQuery], alpha: float, limit: float, **options: Any
+) -> list[Timing]:
     """Each with its number of matches."""
     timings = (timed_query(index.match, query.text, alpha, limit, **options) for query in queries)
     return [Timing(seconds, None if matches is None else len(matches)) for seconds, matches in timings]
 
 
-def by_size(bench: Bench, title: str, queries: list[Query], columns: Mapping[str, list[Timing]]) -> None:
+def by_size(bench: Bench, title: str, queries: list[GeneratedQuery], columns: Mapping[str, list[Timing]]) -> None:
     rows = []
     for name in dict.fromkeys(query.name for query in queries):
         groups = [

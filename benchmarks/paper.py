@@ -12,8 +12,8 @@ import pegneo
 from benchmarks.measure import BRIEF, geometric_mean, once, timed_query
 from benchmarks.plots import Panel
 from benchmarks.setting import ALPHA, Bench
-from pegneo.index.estimate import Sample, sample_shapes
-from pegneo.synthetic import Cutter, Query, random_query
+from pegneo.storage.estimate import Sample, sample_shapes
+from pegneo.synthetic import Cutter, GeneratedQuery, random_query
 
 _LENGTHS, _BETAS = (1, 2, 3), (0.1, 0.5, 0.9)
 _LABELS = [f"L{label}" for label in range(10)]
@@ -21,7 +21,7 @@ _SIZES = ((3, 3), (5, 10), (7, 21), (9, 36), (11, 44), (13, 52), (15, 60))
 _DENSITIES = tuple((15, edges) for edges in (20, 40, 60, 80, 100))
 _MIXED = ((5, 5), (5, 9), (10, 20), (10, 40))
 _UNCERTAINTIES, _ALPHAS = (0.2, 0.4, 0.6, 0.8, 1.0), (0.3, 0.5, 0.7, 0.9)
-_CYCLE = Query("random", _LABELS[:5], [(0, 1), (1, 2), (2, 3), (3, 4), (0, 4)])
+_CYCLE = GeneratedQuery("random", _LABELS[:5], [(0, 1), (1, 2), (2, 3), (3, 4), (0, 4)])
 _STEPS = ("read paths", "prune by context", "reduce by structure", "reduce by upper bounds")
 
 _paper = partial(pegneo.Strategy, paths="cover", rings=False)
@@ -61,7 +61,7 @@ def offline(bench: Bench) -> None:
     bench.report.say(f"A dash is an index of more than {bench.sizes.most_paths:,.0f} paths, which was not built.")
 
 
-def _queries(bench: Bench, sizes: tuple[tuple[int, int], ...]) -> list[Query]:
+def _queries(bench: Bench, sizes: tuple[tuple[int, int], ...]) -> list[GeneratedQuery]:
     randoms = {size: np.random.default_rng([3, *size]) for size in sizes}
     return [random_query(randoms[size], _LABELS, *size) for size in sizes for _ in range(bench.sizes.queries_each)]
 
@@ -77,7 +77,7 @@ def _longest(bench: Bench, references: int, uncertainty: float, beta: float) -> 
         yield index
 
 
-def _add_times(bench: Bench, table: Table, index: pegneo.Index, queries: list[Query], alpha: float) -> None:
+def _add_times(bench: Bench, table: Table, index: pegneo.Index, queries: list[GeneratedQuery], alpha: float) -> None:
     longest = index.status().settings["max_length"]
     for name, plan in _PLANS.items():
         times = (
@@ -87,7 +87,7 @@ def _add_times(bench: Bench, table: Table, index: pegneo.Index, queries: list[Qu
         table[name].append(1000 * geometric_mean(times) if plan.max_length <= longest or name == "default" else None)
 
 
-def _search_spaces(index: pegneo.Index, query: Query, alpha: float, length: int) -> list[float | None]:
+def _search_spaces(index: pegneo.Index, query: GeneratedQuery, alpha: float, length: int) -> list[float | None]:
     """After each of `_STEPS`, as a power of ten. None once it is empty, or if the index lacks such paths."""
     if length > index.status().settings["max_length"]:
         return [None] * len(_STEPS)

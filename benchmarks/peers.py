@@ -23,7 +23,7 @@ from pegneo.model.arrays import Floats, Ids, expand, owners_of
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.joint import weigh_together
 from pegneo.model.settings import TOLERANCE
-from pegneo.synthetic import Query
+from pegneo.synthetic import GeneratedQuery
 
 _LEAST = 0.1 * (1 - 2 * TOLERANCE)
 #: Cypher's planning is off the clock, and may take this many times the limit. Then the query counts as the limit.
@@ -31,7 +31,7 @@ _PLANNING = 6
 
 
 class Peer(Protocol):
-    def time(self, query: Query, alpha: float, limit: float) -> Timing:
+    def time(self, query: GeneratedQuery, alpha: float, limit: float) -> Timing:
         """The result has one column per variable, and last the product of the label and edge factors."""
 
 
@@ -94,7 +94,7 @@ class DuckDb:
         )
         self._database.unregister("given")
 
-    def time(self, query: Query, alpha: float, limit: float) -> Timing:
+    def time(self, query: GeneratedQuery, alpha: float, limit: float) -> Timing:
         def work() -> list[Any] | None:
             self._deadline = time.monotonic() + limit
             try:
@@ -116,7 +116,7 @@ class DuckDb:
         finally:
             done.set()
 
-    def answer(self, query: Query, alpha: float) -> list[Any]:
+    def answer(self, query: GeneratedQuery, alpha: float) -> list[Any]:
         least, home, tests = alpha * (1 - 2 * TOLERANCE), dict[int, str](), []
         for number, edge in enumerate(query.edges):
             tests.append(f"e{number}.weight >= {least}")
@@ -135,7 +135,7 @@ class DuckDb:
         return list(self._database.sql(sql).to_arrow_table().columns)
 
 
-def _alike(query: Query) -> list[tuple[int, int]]:
+def _alike(query: GeneratedQuery) -> list[tuple[int, int]]:
     """The pairs of variables that one entity could be bound to without an edge ruling it out."""
     return [
         pair
@@ -164,7 +164,7 @@ class Cypher:
                 driver.execute_query(f"UNWIND $rows AS row {statement}", rows=table[start : start + 20_000].to_pylist())
         driver.execute_query("CALL db.prepareForReplanning()")
 
-    def time(self, query: Query, alpha: float, limit: float) -> Timing:
+    def time(self, query: GeneratedQuery, alpha: float, limit: float) -> Timing:
         nodes = [f"v{number}" for number in range(len(query.labels))]
         edges = [f"e{number}" for number in range(len(query.edges))]
         parts = [f"({node}:L{self._labels[label]})" for node, label in zip(nodes, query.labels, strict=True)]

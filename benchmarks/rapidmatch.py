@@ -13,7 +13,7 @@ from benchmarks.certain import CertainGraph, read_certain, workload
 from benchmarks.headline import speed_ups
 from benchmarks.measure import BRIEF, Timing, geometric_mean, timed_query
 from benchmarks.setting import Bench
-from pegneo.synthetic import Query
+from pegneo.synthetic import GeneratedQuery
 
 _MATCHES, _SECONDS = 100_000, 3
 #: RapidMatch runs this often, unless a run takes longer than `_SLOW` seconds.
@@ -30,7 +30,7 @@ class RapidMatch:
         self._command = [str(binary.absolute()), "-d", str(data), "-q", str(self._query), "-order", "nd"]
         self._command += ["-preprocess", "true", "-num", str(_MATCHES), "-time_limit", str(_SECONDS)]
 
-    def time(self, query: Query) -> Timing:
+    def time(self, query: GeneratedQuery) -> Timing:
         self._write(self._query, query.labels, query.edges)
         runs = [self._run()]
         while len(runs) < _RUNS and runs[-1].seconds < _SLOW:
@@ -72,7 +72,7 @@ def against_rapidmatch(bench: Bench) -> None:
         bench.report.ratio(f"Against RapidMatch on {graph.name}", _summary(races["all"])[2])
 
 
-def _race(index: pegneo.Index, peer: RapidMatch, query: Query) -> tuple[Timing, Timing]:
+def _race(index: pegneo.Index, peer: RapidMatch, query: GeneratedQuery) -> tuple[Timing, Timing]:
     ours = timed_query(index.count, query.text, 1.0, _SECONDS, BRIEF, limit=_MATCHES, threads=1)
     theirs = peer.time(query)
     if len({ours.result, theirs.result} - {None}) > 1:

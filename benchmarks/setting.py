@@ -10,7 +10,7 @@ from typing import Any
 
 import pegneo
 from benchmarks.report import Report
-from pegneo.synthetic import Query, generate_graph, headline_queries
+from pegneo.synthetic import GeneratedQuery, generate_graph, headline_queries
 
 ALPHA = 0.7
 
@@ -53,7 +53,7 @@ class Bench:
             self._graphs[references, uncertainty] = generate_graph(references, uncertainty=uncertainty)
         return self._graphs[references, uncertainty]
 
-    def queries(self, references: int) -> list[Query]:
+    def queries(self, references: int) -> list[GeneratedQuery]:
         return headline_queries(self.graph(references), each=self.sizes.queries_each)
 
     @contextmanager

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 from pegneo.errors import (
     DatabaseError,
     InputError,
+    MemoryLimitError,
     PatternError,
     PegneoError,
     PegneoWarning,
+    QueryCancelledError,
     QueryTimeoutError,
     WorkspaceError,
 )
@@ -42,6 +44,7 @@ __all__ = [
     "Leaning",
     "Match",
     "Matches",
+    "MemoryLimitError",
     "Node",
     "Pair",
     "Path",
@@ -49,6 +52,7 @@ __all__ = [
     "PegneoError",
     "PegneoWarning",
     "Probability",
+    "QueryCancelledError",
     "QueryTimeoutError",
     "Reason",
     "Relationship",

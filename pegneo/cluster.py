@@ -17,20 +17,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pegneo.errors import InputError, PegneoError, WorkspaceError
-from pegneo.index.format import VERSION
-from pegneo.index.shards import Shard, Task, write_shard
-from pegneo.index.snapshot import Snapshot
-from pegneo.index.versions import read_file
-from pegneo.matching.bind import Query
 from pegneo.matching.program import Program
-from pegneo.matching.run import Batch, Branch, Control, Space, drive
+from pegneo.matching.query_graph import QueryGraph
+from pegneo.matching.run import Branch, Control, MatchBatch, Space, drive
 from pegneo.matching.state import FINISHED, new_store
 from pegneo.model.graph import EntityGraph
-from pegneo.reporting import notice
+from pegneo.runtime.context import check_interrupts
+from pegneo.runtime.reporting import notice
+from pegneo.storage.format import VERSION
+from pegneo.storage.shards import Shard, Task, write_shard
+from pegneo.storage.snapshot import Snapshot
+from pegneo.storage.store import GraphStore
+from pegneo.storage.versions import read_file
 from pegneo.version import __version__
 
 if TYPE_CHECKING:
-    from pegneo.answering.doubt.universe import Sampling
+    from pegneo.lineage.worlds import Sampling
 
 #: A turn on a worker lasts this long, which hides the scheduler's latency, unless it has found this many matches.
 _TURN_SECONDS, _TURN_ROWS = 0.25, 1 << 19
@@ -156,29 +158,28 @@ class _Place(NamedTuple):
 
 
 @lru_cache(maxsize=1)
-def _graph(place: _Place) -> EntityGraph:
+def _store(place: _Place) -> GraphStore:
     if place.release != __version__:
         raise PegneoError(f"A worker that joined later has pegneo {__version__}, not {place.release}.")
-    graph: EntityGraph = read_file(place.folder, "graph.bin", json.loads(place.manifest))
-    return graph
+    return GraphStore(read_file(place.folder, "graph.bin", json.loads(place.manifest)))
 
 
 # Arguments travel as bytes, because Dask would hand arrays over read-only, and to a retry as the first try left them.
 def _write_shard(place: _Place, task: bytes) -> bytes:
-    return pickle.dumps(write_shard(_graph(place), place.folder, pickle.loads(task)))
+    return pickle.dumps(write_shard(_store(place).graph, place.folder, pickle.loads(task)))
 
 
-def _take_turn(place: _Place, work: bytes, paused: bytes) -> tuple[Branch, Batch]:
-    graph, (query, program, wants_rows, most) = _graph(place), pickle.loads(work)
+def _take_turn(place: _Place, work: bytes, paused: bytes) -> tuple[Branch, MatchBatch]:
+    graph, (query, program, wants_rows, most) = _store(place).graph, pickle.loads(work)
     branch, threshold = pickle.loads(paused)
-    batches, space = list[Batch](), Space(len(query.variables), wants_rows)
+    batches, space = list[MatchBatch](), Space(len(query.variables), wants_rows)
     end, held = time.monotonic() + _TURN_SECONDS, 0
     while not batches or (
         branch.depth != FINISHED and time.monotonic() < end and held < min(most or _TURN_ROWS, _TURN_ROWS)
     ):
         batches.append(branch.advance(graph, query, program, threshold, space))
         held += len(batches[-1].rows)
-    return branch, Batch.joined(batches)
+    return branch, MatchBatch.joined(batches)
 
 
 class Workers:
@@ -202,8 +203,8 @@ class Workers:
 
 
 def run_on_cluster(
-    client: Any, snapshot: Snapshot, query: Query, program: Program, control: Control, most: int | None
-) -> Iterator[Batch]:
+    client: Any, snapshot: Snapshot, query: QueryGraph, program: Program, control: Control, most: int | None
+) -> Iterator[MatchBatch]:
     """As `run`. A turn ends early once it has `most` matches."""
     threads = _check_workers(client, snapshot.folder / "graph.bin")
     place = _Place(snapshot.folder, json.dumps(snapshot.manifest), __version__)
@@ -215,8 +216,8 @@ def run_on_cluster(
     )
     executor = client.get_executor(pure=False)
 
-    def submit(paused: Branch) -> "Future[tuple[Branch, Batch]]":
-        future: Future[tuple[Branch, Batch]] = executor.submit(
+    def submit(paused: Branch) -> "Future[tuple[Branch, MatchBatch]]":
+        future: Future[tuple[Branch, MatchBatch]] = executor.submit(
             _take_turn, place, work, pickle.dumps((paused, control.threshold), 4)
         )
         return future
@@ -226,9 +227,9 @@ def run_on_cluster(
 
 
 def _sample_round(place: _Place, task: bytes, seed: int, number: int) -> bytes:
-    from pegneo.answering.doubt.universe import Sampling
+    from pegneo.lineage.worlds import Sampling
 
-    return pickle.dumps(pickle.loads(task)(_graph(place), Sampling(seed, 1, lambda: None, number)))
+    return pickle.dumps(pickle.loads(task)(_store(place), Sampling(seed, 1, number)))
 
 
 class Rounds:
@@ -244,7 +245,7 @@ class Rounds:
 
         def next_result() -> Any:
             while not wait([running[0]], _PATIENCE).done:
-                self._sampling.check_time()
+                check_interrupts()
             return pickle.loads(running.popleft().result())
 
         with _watching(self._client, lambda: executor.shutdown(wait=False)):

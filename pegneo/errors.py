@@ -28,6 +28,14 @@ class QueryTimeoutError(PegneoError):
     """The query passed its time limit."""
 
 
+class QueryCancelledError(PegneoError):
+    """The query's `cancel` event was set."""
+
+
+class MemoryLimitError(PegneoError):
+    """The query, or its result, would pass its limit on memory."""
+
+
 class PegneoWarning(UserWarning):
     """The work went on, but the user should know something."""
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from pegneo.errors import InputError
 from pegneo.model.arrays import Floats, Longs, expand, offsets_of
 from pegneo.model.description import Description
-from pegneo.model.rows import Rows
+from pegneo.model.rows import InputTable
 from pegneo.model.settings import check_count, check_fraction
 from pegneo.model.validate import describe
 
@@ -23,7 +23,7 @@ _CUT_ATTEMPTS = 2_000
 Pair = tuple[int, int]
 
 
-class Query(NamedTuple):
+class GeneratedQuery(NamedTuple):
     #: "random", "cut" or "tree".
     kind: str
     labels: list[str]
@@ -70,7 +70,11 @@ def generate_graph(references: int, labels: int = 10, uncertainty: float = 0.2, 
     sets = pa.table(
         {"set": pa.array(np.arange(len(members)) // 2).cast(pa.string()), "reference": ids.take(members), "p": p}
     )
-    return describe(Rows(nodes, "generated references"), Rows(edges, "generated edges"), Rows(sets, "generated sets"))
+    return describe(
+        InputTable(nodes, "generated references"),
+        InputTable(edges, "generated edges"),
+        InputTable(sets, "generated sets"),
+    )
 
 
 def _skewed(random: np.random.Generator, count: int, outcomes: int) -> Floats:
@@ -101,13 +105,13 @@ def _preferential_attachment(random: np.random.Generator, count: int) -> tuple[L
     return source, target
 
 
-def random_query(random: np.random.Generator, label_names: list[str], nodes: int, edges: int) -> Query:
+def random_query(random: np.random.Generator, label_names: list[str], nodes: int, edges: int) -> GeneratedQuery:
     """A random tree, with random edges added and random labels."""
     tree = [(int(random.integers(node)), node) for node in range(1, nodes)]
     others = [pair for pair in combinations(range(nodes), 2) if pair not in tree]
     added = [others[at] for at in random.permutation(len(others))[: edges - len(tree)]]
     labels = [label_names[label] for label in random.integers(len(label_names), size=nodes)]
-    return Query("random" if added else "tree", labels, sorted(tree + added))
+    return GeneratedQuery("random" if added else "tree", labels, sorted(tree + added))
 
 
 class Cutter:
@@ -129,7 +133,7 @@ class Cutter:
         )
         self._start = offsets_of(self._source, count)
 
-    def cut(self, random: np.random.Generator, nodes: int, edges: int) -> Query:
+    def cut(self, random: np.random.Generator, nodes: int, edges: int) -> GeneratedQuery:
         """Grow a piece from a random edge. Each new reference brings its share of the missing edges."""
         for _ in range(_CUT_ATTEMPTS if len(self._source) else 0):
             chosen, tree, others = [int(random.choice(self._source))], list[Pair](), list[Pair]()
@@ -146,11 +150,11 @@ class Cutter:
                 tree, others, chosen = [*tree, first], others + rest, [*chosen, int(node)]
             if len(chosen) == nodes and len(tree) + len(others) >= edges:
                 added = [others[at] for at in random.permutation(len(others))[: edges - len(tree)]]
-                return Query("cut", [self._names[self._label[node]] for node in chosen], sorted(tree + added))
+                return GeneratedQuery("cut", [self._names[self._label[node]] for node in chosen], sorted(tree + added))
         raise InputError(f"Found no certain piece of the graph with {nodes} nodes and {edges} edges.")
 
 
-def headline_queries(description: Description, seed: int = 0, each: int = 5) -> list[Query]:
+def headline_queries(description: Description, seed: int = 0, each: int = 5) -> list[GeneratedQuery]:
     """`each` queries of every size. A size that can't be cut out of this graph is left out."""
     cutter, queries = Cutter(description), []
     for nodes, edges in RANDOM_SIZES:

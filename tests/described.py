@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from pegneo.model.rows import Rows
+from pegneo.model.rows import InputTable
 from pegneo.model.spelling import Conventions, Spelling
 from pegneo.model.validate import describe
 
@@ -17,7 +17,7 @@ def described(references, edges=None, sets=None, links=None, *, typed=True, seve
             given = {key: [row.get(key) for row in given] for key in dict.fromkeys(key for row in given for key in row)}
         table = pa.table({key: _column(cells) for key, cells in given.items()})
         spellings = dict.fromkeys(table.column_names, Spelling.TEXT) if typed else {}
-        return Rows(table, name, spellings=spellings, conventions=Conventions(**conventions))
+        return InputTable(table, name, spellings=spellings, conventions=Conventions(**conventions))
 
     tables = {"references": references, "edges": edges, "sets": sets, "links": links}
     return describe(*(rows(name, given) for name, given in tables.items()), several_labels=several_labels)

@@ -10,8 +10,8 @@ import pytest
 
 import pegneo
 from pegneo.matching.differing import Differing
-from pegneo.matching.found import Found
-from pegneo.matching.run import Batch
+from pegneo.matching.found import MatchResult
+from pegneo.matching.run import MatchBatch
 from tests.described import described
 
 REFERENCES = {
@@ -155,6 +155,6 @@ def test_a_verified_batch_has_the_types_of_the_whole_graph(build, matches):
     )
     found = matches._result
     pattern = found.pattern.changed(edges=[found.pattern.edges[0]._replace(conditions=())])
-    streamed = Found(found.graph, pattern, [], Differing(found.graph, pattern))
-    moved = streamed.moved(part.match("(x)", 1)._result.graph, Batch.of(np.array([[1, 0]], np.int32), np.ones(1)))
+    streamed = MatchResult(found.graph, pattern, [], Differing(found.graph, pattern))
+    moved = streamed.moved(part.match("(x)", 1)._result.graph, MatchBatch.of(np.array([[1, 0]], np.int32), np.ones(1)))
     assert pegneo.Matches(moved, matches.plan).to_arrow().schema == matches.to_arrow().schema

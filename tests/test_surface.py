@@ -35,6 +35,7 @@ MEMBERS = {
     "several_labels",
     "Strategy": "paths max_length rings node_pruning path_pruning reduce_by_structure reduce_by_bounds backjumping",
     **dict.fromkeys(["PegneoError", "DatabaseError", "InputError", "PatternError", "WorkspaceError"], ""),
+    **dict.fromkeys(["MemoryLimitError", "QueryCancelledError"], ""),
     **dict.fromkeys(["QueryTimeoutError", "PegneoWarning", "build", "connect", "open", "read"], ""),
 }
 QUERY_PLAN_MEMBERS = "operators worlds seconds"

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from pegneo.answering.result import Concluded
-from pegneo.answering.trace import QueryPlan
 from pegneo.api.listing import Listing, NotThereError, Row
 from pegneo.errors import InputError, suggestion
 from pegneo.model.arrays import Array
+from pegneo.probability.result import QueryResult
+from pegneo.probability.trace import QueryPlan
 
 
-class Answer(Row[Concluded]):
+class Answer(Row[QueryResult]):
     """One row of RETURN, with the probability of the worlds that return it. `answer["x.name"]` is a column."""
 
     @property
@@ -35,10 +35,10 @@ class Answer(Row[Concluded]):
         return self._shown(f"{title}={self[title]!r}" for title in self._result.returned)
 
 
-class Answers(Listing[Concluded, Answer]):
+class Answers(Listing[QueryResult, Answer]):
     """The answers to a query: the most probable first, unless it has an ORDER BY."""
 
-    def __init__(self, result: Concluded, plan: QueryPlan) -> None:
+    def __init__(self, result: QueryResult, plan: QueryPlan) -> None:
         self._result, self.plan = result, plan
 
     @property

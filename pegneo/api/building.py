@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from pegneo.index.build import Builders, write_index
-from pegneo.index.workspace import new_build, publish
 from pegneo.model.description import Description
 from pegneo.model.settings import Settings
+from pegneo.storage.build import Builders, write_index
+from pegneo.storage.workspace import new_build, publish
 
 
 def build_from_data(description: Description, settings: Settings, workspace: Path, client: Any) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pegneo.api.building import builders_for
-from pegneo.api.server import Server
+from pegneo.api.neo4j_origin import Neo4jOrigin
 from pegneo.database.entities import remove_derived, write_entities
 from pegneo.database.read import holds, read_description
 from pegneo.database.source import Source
@@ -13,15 +13,21 @@ from pegneo.database.state import read_state
 from pegneo.database.target import has_local_server
 from pegneo.database.writer import exclusive
 from pegneo.errors import WorkspaceError
-from pegneo.index.build import write_index
-from pegneo.index.workspace import built_from, new_build, publish, remove_index
 from pegneo.model.rows import Labels
 from pegneo.model.settings import Settings
-from pegneo.reporting import notice, printable, warn
+from pegneo.runtime.reporting import notice, printable, warn
+from pegneo.storage.build import write_index
+from pegneo.storage.workspace import built_from, new_build, publish, remove_index
 
 
 def derive(
-    server: Server, source: Source, labels: Labels, settings: Settings, workspace: Path, entities: bool, client: Any
+    server: Neo4jOrigin,
+    source: Source,
+    labels: Labels,
+    settings: Settings,
+    workspace: Path,
+    entities: bool,
+    client: Any,
 ) -> None:
     connection = server.connection()
     with new_build(workspace) as folder, ExitStack() as stack:
@@ -49,7 +55,7 @@ def derive(
         warn("The graph in Neo4j changed during the build, so the index is already stale. Build it again.")
 
 
-def clean(server: Server, workspace: Path) -> bool:
+def clean(server: Neo4jOrigin, workspace: Path) -> bool:
     """Returns whether there was anything to remove."""
     origin, entities = None, 0
     with suppress(WorkspaceError):

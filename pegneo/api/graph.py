@@ -6,7 +6,7 @@ from typing import Any, Self
 from pegneo.api.building import as_description
 from pegneo.api.derived import clean, derive
 from pegneo.api.index import Index
-from pegneo.api.server import Server, source_of
+from pegneo.api.neo4j_origin import Neo4jOrigin, source_of
 from pegneo.api.session import Session
 from pegneo.database.decisions import decide
 from pegneo.database.kept import Decision
@@ -14,10 +14,10 @@ from pegneo.database.load import load
 from pegneo.database.source import Source
 from pegneo.database.target import has_local_server
 from pegneo.errors import InputError
-from pegneo.index.workspace import built_from, read_manifest
 from pegneo.model.rows import Labels, check_labels
 from pegneo.model.settings import Settings, check_flag
-from pegneo.places import resolve_workspace
+from pegneo.runtime.places import resolve_workspace
+from pegneo.storage.workspace import built_from, read_manifest
 
 
 class Graph(Index):
@@ -30,7 +30,7 @@ class Graph(Index):
         self, target: Any, auth: Any, database: str | None, workspace: str | Path | None, keep_server: bool = False
     ) -> None:
         self.workspace = resolve_workspace(workspace)
-        self._server = Server(target, auth, database, self.workspace, keep_server)
+        self._server = Neo4jOrigin(target, auth, database, self.workspace, keep_server)
         self._session = Session(self.workspace, self._server, "graph")
 
     def load(self, data: Any, replace: bool = False) -> None:

@@ -13,16 +13,16 @@ from pegneo.api.session import Session
 from pegneo.api.status import Status
 from pegneo.display.frames import world_as_networkx
 from pegneo.model.settings import Settings
-from pegneo.places import resolve_workspace
 from pegneo.results.entity import Entity
 from pegneo.results.numbers import Count, Probability
 from pegneo.results.pairs import Pair
+from pegneo.runtime.places import resolve_workspace
 
 if TYPE_CHECKING:
     import networkx
 
     from pegneo.api.answers import Answers
-    from pegneo.api.asking import AskOptions
+    from pegneo.api.query_call import AskOptions
     from pegneo.api.reviewing import ReviewOptions
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 from pegneo.api.listing import Listing, NotThereError, Row
 from pegneo.display import frames
 from pegneo.errors import suggestion
-from pegneo.matching.found import Found
-from pegneo.matching.plan import Plan
+from pegneo.matching.found import MatchResult
+from pegneo.matching.plan import MatchPlan
 from pegneo.model.arrays import Array
 from pegneo.results.entity import Entity
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import networkx
 
 
-class Match(Row[Found]):
+class Match(Row[MatchResult]):
     """One binding of the variables. `match["x"]` is an entity, and `match["x.name"]` a column of RETURN."""
 
     @property
@@ -38,10 +38,10 @@ class Match(Row[Found]):
         return self._shown(f"{name}={list(entity.references)}" for name, entity in self.entities.items())
 
 
-class Matches(Listing[Found, Match]):
+class Matches(Listing[MatchResult, Match]):
     """The matches of a pattern. They are in no particular order, unless `top` or `sorted` made them."""
 
-    def __init__(self, result: Found, plan: Plan) -> None:
+    def __init__(self, result: MatchResult, plan: MatchPlan) -> None:
         self._result, self.plan = result, plan
 
     @property

@@ -6,8 +6,8 @@ from contextlib import AbstractContextManager, nullcontext
 from pegneo.api.request import Request
 from pegneo.api.status import Status
 from pegneo.errors import InputError
-from pegneo.index.snapshot import Snapshot
 from pegneo.matching.verify import Verifier
+from pegneo.storage.snapshot import Snapshot
 
 
 class Origin:

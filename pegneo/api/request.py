@@ -1,19 +1,20 @@
 """A query's arguments, checked."""
 
+import threading
 from collections.abc import Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any, TypedDict
 
-from pegneo.compiled import clock, cores
-from pegneo.deadline import Deadline
 from pegneo.errors import InputError, suggestion
-from pegneo.language import parse
-from pegneo.language.drawn import pattern_text
 from pegneo.matching.names import check_names
+from pegneo.matching.networkx_pattern import pattern_text
 from pegneo.matching.run import Control
 from pegneo.matching.strategy import Strategy
 from pegneo.model.graph import EntityGraph
 from pegneo.model.settings import TOLERANCE, check_choice, check_count, check_flag, check_fraction
+from pegneo.runtime.compiled import cores
+from pegneo.runtime.context import CallContext
+from pegneo.syntax import parse
 
 if TYPE_CHECKING:
     import distributed
@@ -32,6 +33,8 @@ class QueryOptions(TypedDict, total=False):
     distinct: bool
     #: Seconds until `QueryTimeoutError`.
     timeout: float | None
+    #: Setting this event, from any thread, ends the call with `QueryCancelledError`.
+    cancel: threading.Event | None
     #: The values of `$name`.
     parameters: Mapping[str, Any] | None
     #: "auto", "always" or "never": when to check the matches against Neo4j.
@@ -46,8 +49,7 @@ class Limits:
     """The options that `match` and `query` share."""
 
     def __init__(self, options: Mapping[str, Any], known: type) -> None:
-        timeout: Any = options.get("timeout")
-        self.deadline = Deadline(timeout, clock())
+        self.call = new_call(options.get("timeout"), options.get("cancel"))
         for name in options:
             if name not in known.__annotations__:
                 raise InputError(f"{name!r} is not an option of a query. {suggestion(name, known.__annotations__)}")
@@ -56,10 +58,16 @@ class Limits:
         self.verify, self.client = options.get("verify", "auto"), options.get("client")
         self.parameters = options.get("parameters") or {}
         check_choice("verify", self.verify, ("auto", "always", "never"))
-        if timeout is not None and not (isinstance(timeout, Real) and float(timeout) > 0):
-            raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}")
         if self.parameters and not isinstance(self.parameters, Mapping):
             raise InputError(f"parameters must map names to values, not {self.parameters!r}")
+
+
+def new_call(timeout: Any, cancel: Any) -> CallContext:
+    if timeout is not None and not (isinstance(timeout, Real) and float(timeout) > 0):
+        raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}")
+    if cancel is not None and not callable(getattr(cancel, "is_set", None)):
+        raise InputError(f"cancel must be a threading.Event, not {cancel!r}")
+    return CallContext(None if timeout is None else float(timeout), cancel)
 
 
 def reference_number(graph: EntityGraph, given: Any) -> int:
@@ -99,4 +107,4 @@ class Request(Limits):
             )
 
     def control(self, wants_rows: bool = True) -> Control:
-        return Control(self.threshold, self.threads, self.deadline, wants_rows)
+        return Control(self.threshold, self.threads, wants_rows)

@@ -1,20 +1,21 @@
 """List the pairs to review, from one snapshot."""
 
+import threading
 from collections.abc import Mapping
 from typing import Any, TypedDict
 
-from pegneo.answering.doubt.universe import Sampling
-from pegneo.answering.estimate import Precision
-from pegneo.answering.network import Network
-from pegneo.answering.question import Planned, Question
-from pegneo.answering.review import Pick, picks_for_answers, picks_overall
-from pegneo.api.asking import DEFAULT_ALPHA, DEFAULT_ERROR, check_text
+from pegneo.api.query_call import DEFAULT_ALPHA, DEFAULT_ERROR, check_text
 from pegneo.api.request import Limits
+from pegneo.lineage.worlds import Sampling
 from pegneo.model.graph import EntityGraph
 from pegneo.model.pairs import same
 from pegneo.model.settings import check_count
+from pegneo.probability.estimate import Precision
+from pegneo.probability.review import Pick, picks_for_answers, picks_overall
+from pegneo.probability.run import Planned, Question
 from pegneo.results.numbers import Probability
 from pegneo.results.pairs import Pair
+from pegneo.storage.store import GraphStore
 
 
 class ReviewOptions(TypedDict, total=False):
@@ -22,18 +23,21 @@ class ReviewOptions(TypedDict, total=False):
     parameters: Mapping[str, Any] | None
     #: Seconds until `QueryTimeoutError`.
     timeout: float | None
+    #: Setting this event, from any thread, ends the call with `QueryCancelledError`.
+    cancel: threading.Event | None
     threads: int | None
 
 
-def review(graph: EntityGraph, text: Any, top: int, options: ReviewOptions) -> list[Pair]:
-    limits, top, seed = Limits(options, ReviewOptions), check_count("top", top, least=1), graph.meaning["seed"]
-    sampling = Sampling(seed, limits.threads, limits.deadline.check)
-    if text is None:
-        picks = picks_overall(Network.of(graph), sampling, top)
-    else:
-        question = Question(check_text(text), limits.parameters, Precision(DEFAULT_ALPHA, DEFAULT_ERROR), seed, ())
-        picks = picks_for_answers(Planned(graph, question), sampling, top)
-    return [_pair(graph, pick) for pick in picks]
+def review(store: GraphStore, text: Any, top: int, options: ReviewOptions) -> list[Pair]:
+    limits, top, seed = Limits(options, ReviewOptions), check_count("top", top, least=1), store.meaning["seed"]
+    sampling = Sampling(seed, limits.threads)
+    with limits.call:
+        if text is None:
+            picks = picks_overall(store, sampling, top)
+        else:
+            question = Question(check_text(text), limits.parameters, Precision(DEFAULT_ALPHA, DEFAULT_ERROR), seed, ())
+            picks = picks_for_answers(Planned(store, question), sampling, top)
+        return [_pair(store.graph, pick) for pick in picks]
 
 
 def _pair(graph: EntityGraph, pick: Pick) -> Pair:

@@ -6,36 +6,41 @@ from functools import partial
 import numpy as np
 
 from pegneo.api.request import Request
-from pegneo.index.snapshot import Snapshot
 from pegneo.matching import stages
-from pegneo.matching.bind import bind, break_symmetry
 from pegneo.matching.differing import Differing
-from pegneo.matching.found import Found
+from pegneo.matching.found import MatchResult
 from pegneo.matching.pipeline import prepare
-from pegneo.matching.plan import Plan, Trace
+from pegneo.matching.plan import MatchPlan, Trace
+from pegneo.matching.query_graph import bind, break_symmetry
 from pegneo.matching.refine import needs_refining, refine
-from pegneo.matching.run import Batch, Control, run
+from pegneo.matching.run import Control, MatchBatch, run
 from pegneo.matching.verify import Verifier
 from pegneo.model.identity.sums import SumError
-from pegneo.reporting import warn
 from pegneo.results.numbers import Count
+from pegneo.runtime.reporting import warn
+from pegneo.storage.snapshot import Snapshot
 
 
 class Search:
     def __init__(self, snapshot: Snapshot, request: Request, verifier: Verifier | None) -> None:
         self._snapshot, self._request, self._verifier = snapshot, request, verifier
-        self._trace = Trace(request.pattern, request.deadline.started)
+        self._trace = Trace(request.pattern, request.call.started)
         self._refines = needs_refining(snapshot.graph, request.pattern)
-        self.plan = Plan(self._trace)
+        self.plan, self.call = MatchPlan(self._trace), request.call
 
-    def whole(self) -> Found:
-        return self._found(list(stages.within_memory(self._batches(at_once=True))))
+    def whole(self) -> MatchResult:
+        with self.call:
+            return self._found(list(stages.within_memory(self._batches(at_once=True))))
 
-    def stream(self) -> Iterator[Found]:
+    def stream(self) -> Iterator[MatchResult]:
         differing = Differing(self._snapshot.graph, self._request.pattern)
-        return (self._found([batch], differing) for batch in self._batches() if batch.found)
+        return self.call.iterate(self._found([batch], differing) for batch in self._batches() if batch.found)
 
     def count(self) -> Count:
+        with self.call:
+            return self._count()
+
+    def _count(self) -> Count:
         request, found, expected, approximate = self._request, 0, 0.0, 0
         may_estimate = self._verifier is not None or self._snapshot.graph.has_estimates
         # Workers may pass a limit together, and only rows can be cut short.
@@ -46,13 +51,13 @@ class Search:
             if may_estimate and (rough := (own := self._found([batch])).approximate).any():
                 approximate += int(np.count_nonzero(rough))
                 error.add(own.graph.identity, own.rows[rough], own.probabilities[rough])
-        return Count(found, expected, approximate, error.value())
+        return Count(found, expected, approximate, error.value(), self.call.warnings)
 
-    def nothing(self) -> Found:
+    def nothing(self) -> MatchResult:
         """A result with the columns, and no rows."""
         return self._found([])
 
-    def _batches(self, at_once: bool = False, wants_rows: bool = True) -> Iterator[Batch]:
+    def _batches(self, at_once: bool = False, wants_rows: bool = True) -> Iterator[MatchBatch]:
         """`at_once` says that the caller wants no batch before the last, so verification needn't hurry."""
         request, verifier = self._request, self._verifier
         control, wanted = request.control(wants_rows), request.top or request.limit
@@ -83,11 +88,11 @@ class Search:
             self._trace.note("assemble", [verifier.checked], self._trace.elapsed() - verifier.seconds)
             self._trace.note("verify", [verifier.held])
 
-    def _search(self, control: Control) -> Iterator[Batch]:
+    def _search(self, control: Control) -> Iterator[MatchBatch]:
         snapshot, request = self._snapshot, self._request
         query = bind(request.pattern, snapshot.graph)
         if request.distinct:
-            break_symmetry(query, request.pattern, snapshot.graph, control.check_time)
+            break_symmetry(query, request.pattern, snapshot.graph)
         program = prepare(snapshot, request.pattern, query, request.strategy, control, self._trace)
         if program is None:
             return iter(())
@@ -98,8 +103,8 @@ class Search:
             return run_on_cluster(request.client, snapshot, query, program, control, enough)
         return run(snapshot.graph, query, program, control)
 
-    def _found(self, batches: list[Batch], differing: Differing | None = None) -> Found:
-        found = Found(self._snapshot.graph, self._request.pattern, batches, differing)
+    def _found(self, batches: list[MatchBatch], differing: Differing | None = None) -> MatchResult:
+        found = MatchResult(self._snapshot.graph, self._request.pattern, batches, differing)
         return found if self._verifier is None else self._verifier.as_of_now(found)
 
     def _warn_of_floor(self, found: int) -> None:

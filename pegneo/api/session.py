@@ -8,24 +8,24 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from pegneo.api.origin import Origin
-from pegneo.api.presuming import Presuming, StaleError
 from pegneo.api.request import QueryOptions, Request, reference_number
 from pegneo.api.search import Search
+from pegneo.api.speculation import Speculation, StaleError
 from pegneo.api.status import Status, index_status
 from pegneo.errors import PegneoError
-from pegneo.index.snapshot import Latest, Snapshot
 from pegneo.matching.split import note_split_records
 from pegneo.model.pairs import same
 from pegneo.model.settings import check_count
 from pegneo.results.entity import Entity, entity_at
 from pegneo.results.numbers import Probability
 from pegneo.results.pairs import Pair
+from pegneo.storage.snapshot import Latest, Snapshot
 
 if TYPE_CHECKING:
-    from pegneo.answering.result import Concluded
-    from pegneo.answering.trace import QueryPlan
-    from pegneo.api.asking import Asking, AskOptions
+    from pegneo.api.query_call import Asking, AskOptions
     from pegneo.api.reviewing import ReviewOptions
+    from pegneo.probability.result import QueryResult
+    from pegneo.probability.trace import QueryPlan
     from pegneo.results.result import World
 
 Outcome = TypeVar("Outcome")
@@ -56,16 +56,17 @@ class Session:
         with self._origin.asked_early(snapshot, options.get("verify", "auto")) as stands:
             if stands is not None:
                 request = self._request(snapshot, pattern, alpha, options)
-                request.deadline = presuming = Presuming(request.deadline, stands)
+                speculation = Speculation(request.call, stands)
                 with suppress(StaleError):
                     outcome = conclude(Search(snapshot, request, None))
-                    presuming.confirm()
+                    speculation.confirm()
                     return outcome
         return conclude(self._search(snapshot, pattern, alpha, options))
 
     def _search(self, snapshot: Snapshot, pattern: Any, alpha: float | None, options: QueryOptions) -> Search:
         request = self._request(snapshot, pattern, alpha, options)
-        return Search(snapshot, request, self._origin.verifier(snapshot, request))
+        with request.call:
+            return Search(snapshot, request, self._origin.verifier(snapshot, request))
 
     @staticmethod
     def _request(snapshot: Snapshot, pattern: Any, alpha: float | None, options: QueryOptions) -> Request:
@@ -77,29 +78,31 @@ class Session:
         """Raise what a query would raise before it starts."""
         self._asking(self.snapshot(), text, alpha, options)
 
-    def query(self, text: Any, alpha: float | None, options: "AskOptions") -> "tuple[Concluded, QueryPlan]":
+    def query(self, text: Any, alpha: float | None, options: "AskOptions") -> "tuple[QueryResult, QueryPlan]":
         snapshot = self.snapshot()
         with self._origin.asked_early(snapshot, options.get("verify", "auto")) as stands:
             asking = self._asking(snapshot, text, alpha, options)
-            if stands is None:
-                self._origin.check_current(snapshot, asking.limits.verify)
-            answer = asking.answer()
+            with asking.limits.call:
+                if stands is None:
+                    self._origin.check_current(snapshot, asking.limits.verify)
+                answer = asking.answer()
             if stands is None or stands():
                 return answer
-        self._origin.check_current(snapshot, asking.limits.verify)
+        with asking.limits.call:
+            self._origin.check_current(snapshot, asking.limits.verify)
         return answer
 
     def worlds(self, count: int, seed: int | None) -> "Iterator[World]":
-        from pegneo.answering.worlds import sample_worlds
+        from pegneo.probability.worlds import sample_worlds
 
         snapshot, count = self.snapshot(), check_count("count", count, least=0)
         seed = snapshot.graph.meaning["seed"] if seed is None else check_count("seed", seed, least=0)
         self._origin.check_current(snapshot, "auto")
-        return sample_worlds(snapshot.graph, count, seed)
+        return sample_worlds(snapshot.store, count, seed)
 
     @staticmethod
     def _asking(snapshot: Snapshot, text: Any, alpha: float | None, options: "AskOptions") -> "Asking":
-        from pegneo.api.asking import Asking  # `match` shouldn't wait for this engine to be imported.
+        from pegneo.api.query_call import Asking  # `match` shouldn't wait for this engine to be imported.
 
         return Asking(snapshot, text, alpha, options)
 
@@ -116,7 +119,7 @@ class Session:
         from pegneo.api.reviewing import review
 
         snapshot = self._references()[0]
-        return review(snapshot.graph, text, top, options)
+        return review(snapshot.store, text, top, options)
 
     def status(self) -> Status:
         snapshot = self.snapshot()

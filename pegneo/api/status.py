@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pegneo.index.snapshot import Snapshot
 from pegneo.model.arrays import owners_of
-from pegneo.reporting import counted, printable, size_text
+from pegneo.runtime.reporting import printable
+from pegneo.runtime.wording import counted, size_text
+from pegneo.storage.snapshot import Snapshot
 
 _SIZE_CLASSES = (2, 3, 5, 9, 17, 65, 257, 1025)
 _LOSSES_SHOWN = 5

@@ -14,7 +14,7 @@ import typer
 import pegneo
 from pegneo.cli import data, decide, demo, identity, match, query, review, server
 from pegneo.errors import PegneoError, PegneoWarning
-from pegneo.reporting import say
+from pegneo.runtime.reporting import say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 server_app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="The workspace's own Neo4j.")

@@ -21,7 +21,8 @@ from pegneo.cli.options import (
     opened,
 )
 from pegneo.errors import InputError
-from pegneo.reporting import counted, progress, say, warn
+from pegneo.runtime.reporting import progress, say, warn
+from pegneo.runtime.wording import counted
 
 
 def _read(folder: Path, column: Columns, encoding: Encoding, dates: Dates, labels: Labels) -> "pegneo.Description":

@@ -7,7 +7,7 @@ from typer import Option
 from pegneo.cli.identity import Id
 from pegneo.cli.options import Uri, Workspace, connected
 from pegneo.errors import InputError
-from pegneo.reporting import say
+from pegneo.runtime.reporting import say
 
 
 def decide(

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 import pegneo
-from pegneo.reporting import say
+from pegneo.runtime.reporting import say
 
 _DATA = Path(__file__).parent.parent / "example"
 _QUERY = """MATCH (official:Official)-[:AWARDED]->(firm), (official)-[:FAMILY|OWNS*]-(firm)

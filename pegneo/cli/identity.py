@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument
 
 from pegneo.cli.options import Uri, Workspace, opened
-from pegneo.reporting import printable
+from pegneo.runtime.reporting import printable
 
 Id = Annotated[str, Argument(metavar="ID", help="A reference's id.")]
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pegneo.errors import InputError, PegneoError
-from pegneo.places import read_text
+from pegneo.runtime.places import read_text
 
 
 def questions_of(given: str | None, file: Path | None, noun: str, nouns: str) -> dict[int, str]:

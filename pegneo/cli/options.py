@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from pegneo.errors import InputError
-from pegneo.places import resolve_workspace
+from pegneo.runtime.places import resolve_workspace
 
 if TYPE_CHECKING:
     from pegneo.api.graph import Graph
@@ -72,14 +72,14 @@ def opened(uri: str | None, workspace: Path | None, verify: str = "auto") -> "cl
     """The workspace's index, with its database if it has one to be checked against."""
     from pegneo.api.origin import Origin
     from pegneo.api.session import Session
-    from pegneo.index.workspace import read_manifest
+    from pegneo.storage.workspace import read_manifest
 
     workspace = resolve_workspace(workspace)
     if verify == "never" or read_manifest(workspace)["source"] is None:
         return closing(Session(workspace, Origin()))
-    from pegneo.api.server import Server
+    from pegneo.api.neo4j_origin import Neo4jOrigin
 
-    return closing(Session(workspace, Server(uri, None, None, workspace, keep_running=True)))
+    return closing(Session(workspace, Neo4jOrigin(uri, None, None, workspace, keep_running=True)))
 
 
 @contextmanager

@@ -10,12 +10,12 @@ from pegneo.api.search import Search
 from pegneo.display import formats, text
 from pegneo.errors import InputError, suggestion
 from pegneo.model.description import Description
-from pegneo.reporting import say
 from pegneo.results.numbers import Count
 from pegneo.results.result import Result
+from pegneo.runtime.reporting import say
 
 
-class Answered:
+class AnswerSource:
     """Answers, which are all there at once, as a `Search` gives matches."""
 
     def __init__(self, result: Result, plan: object) -> None:
@@ -36,7 +36,7 @@ class Answered:
         return Count(len(result), float(result.probabilities.sum()), int(result.approximate.sum()), error)
 
 
-Source = Search | Answered
+Source = Search | AnswerSource
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from pegneo.errors import InputError
-from pegneo.reporting import warn
+from pegneo.runtime.reporting import warn
 
 if TYPE_CHECKING:
     from pegneo.model.description import Description

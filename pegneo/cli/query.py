@@ -43,7 +43,7 @@ def query(
     uri: Uri = None,
 ) -> None:
     """Give each row that a Cypher query may return, with its probability over all possible worlds."""
-    from pegneo.cli.output import Answered, Output
+    from pegneo.cli.output import AnswerSource, Output
 
     queries = questions_of(text, file, "query", "queries")
     output = Output(format, count, why, html, plan, min(queries), caption)
@@ -64,7 +64,7 @@ def query(
             queries,
             file,
             lambda own: session.check_query(own, alpha, options),
-            lambda own, line: output.render(Answered(*session.query(own, alpha, options)), line),
+            lambda own, line: output.render(AnswerSource(*session.query(own, alpha, options)), line),
         )
 
 

@@ -10,7 +10,8 @@ from typer import Argument, Option
 from pegneo.cli.options import Parameters, Threads, Timeout, Uri, Workspace, connected, opened
 from pegneo.cli.parameters import parameters_of
 from pegneo.errors import InputError
-from pegneo.reporting import counted, say
+from pegneo.runtime.reporting import say
+from pegneo.runtime.wording import counted
 
 if TYPE_CHECKING:
     from pegneo.model.description import Description
@@ -37,7 +38,7 @@ def review(
     uri: Uri = None,
 ) -> None:
     """List the pairs of records most worth a look, or go through them."""
-    from pegneo.cli.output import Answered, Output
+    from pegneo.cli.output import AnswerSource, Output
     from pegneo.results.pairs import Pairs
 
     with opened(uri, workspace) as session:
@@ -52,7 +53,7 @@ def review(
         pairs = session.review(text, top, options)
     if not pairs or not (can_keep and in_terminal if ask is None else ask):
         output = Output(format, count=False, why=False, html=None, plan=False, first_line=0, caption=None)
-        sys.stdout.writelines(output.render(Answered(Pairs(description, pairs), None), 0))
+        sys.stdout.writelines(output.render(AnswerSource(Pairs(description, pairs), None), 0))
         if pairs and in_terminal and not can_keep:
             say(how)
         elif pairs and decisions is not None and ask is None:

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from pegneo.cli.options import Workspace
-from pegneo.places import resolve_workspace
+from pegneo.runtime.places import resolve_workspace
 
 if TYPE_CHECKING:
     from pegneo.database.local import LocalServer

@@ -8,17 +8,18 @@ import pyarrow as pa
 from pegneo.database.connection import Connection, UnreachableError
 from pegneo.database.kept import Decision, Kept
 from pegneo.database.nearby import Nearby
-from pegneo.database.read import Reader
-from pegneo.database.records import Reading
+from pegneo.database.read import SourceReader
+from pegneo.database.records import SourceFormat
 from pegneo.database.source import Source
 from pegneo.database.values import as_text
 from pegneo.database.writer import Writer, exclusive
 from pegneo.errors import DatabaseError, InputError
 from pegneo.model.description import DecisionRows, Description
 from pegneo.model.identity.decisions import check_decisions
-from pegneo.model.rows import Faults, Rows
+from pegneo.model.rows import Faults, InputTable
 from pegneo.model.validate import describe
-from pegneo.reporting import counted, notice, warn
+from pegneo.runtime.reporting import notice, warn
+from pegneo.runtime.wording import counted
 
 _PAIRS_SHOWN = 8
 #: Each drops any decision about the pair `row[0]`, `row[1]`, and keeps `row[2]` unless that is null.
@@ -70,18 +71,18 @@ def keep(writer: Writer, source: Source, decisions: list[Decision]) -> None:
     writer.run(f"UNWIND $rows AS row {_ON_REFERENCES if source.is_own else _ON_NODES}", rows=list(map(list, decisions)))
 
 
-def _narrow_reader(connection: Connection, source: Source) -> Reader:
-    reading = Reading("several")
+def _narrow_reader(connection: Connection, source: Source) -> SourceReader:
+    reading = SourceFormat("several")
     try:
-        return Reader(connection, source.narrowed(), reading)
+        return SourceReader(connection, source.narrowed(), reading)
     except UnreachableError:
         raise
     except DatabaseError:
         # Not every query can be a subquery.
-        return Reader(connection, source, reading)
+        return SourceReader(connection, source, reading)
 
 
-def _check_around(reader: Reader, nearby: Nearby, new: Decision, one_per: str | None) -> None:
+def _check_around(reader: SourceReader, nearby: Nearby, new: Decision, one_per: str | None) -> None:
     """A contradiction runs along decisions, sets and certain links, so no other link is followed."""
     ends = set(new.pair)
     reader.kept = Kept(own for own in reader.kept.all if own.pair != new.pair)
@@ -163,5 +164,5 @@ def _check_whole(description: Description, decisions: list[Decision]) -> None:
         "links": {"left": ids.take(links.left), "right": ids.take(links.right), "p": links.p},
         "decisions": dict(zip(Decision._fields, map(as_text, zip(*decisions, strict=True)), strict=True)),
     }
-    given = {table: Rows(pa.table(columns), f"the {table}") for table, columns in tables.items()}
+    given = {table: InputTable(pa.table(columns), f"the {table}") for table, columns in tables.items()}
     describe(**given, faults=Faults(), several_labels=False)

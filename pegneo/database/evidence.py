@@ -1,31 +1,29 @@
 """Fetch what Neo4j now says about the references of some matches."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
 import pyarrow as pa
 
 from pegneo.database.connection import Connection
 from pegneo.database.nearby import Nearby
-from pegneo.database.read import Reader
-from pegneo.database.records import Reading
+from pegneo.database.read import SourceReader
+from pegneo.database.records import SourceFormat
 from pegneo.database.source import Source
 from pegneo.model.description import Description
 from pegneo.model.rows import Faults, Labels
 from pegneo.model.validate import describe
-from pegneo.reporting import warn
+from pegneo.runtime.reporting import warn
 
 
-class Evidence:
-    def __init__(
-        self, connection: Connection, source: Source, whole: Description, labels: Labels, check_time: Callable[[], None]
-    ) -> None:
+class CurrentEvidence:
+    def __init__(self, connection: Connection, source: Source, whole: Description, labels: Labels) -> None:
         """Each part is read as `whole` was, which an index was built from with the option `labels`."""
         self._whole = whole
         self._expects_one_label = labels is None and not whole.several_labels
-        reading = Reading("several" if whole.several_labels else "one", whole, whole.edge_table is None)
-        self._reader = Reader(connection, source, reading)
-        self._nearby = Nearby(self._reader, check_time)
+        reading = SourceFormat("several" if whole.several_labels else "one", whole, whole.edge_table is None)
+        self._reader = SourceReader(connection, source, reading)
+        self._nearby = Nearby(self._reader)
 
     def around(self, ids: Iterable[str]) -> Description | None:
         """Those of the references that exist, the edges among them, and their whole components of identity evidence.

@@ -15,7 +15,7 @@ from pegneo.database.connection import Connection
 from pegneo.database.decisions import carry, keep
 from pegneo.database.kept import Decision
 from pegneo.database.read import read_if_valid
-from pegneo.database.records import Reading
+from pegneo.database.records import SourceFormat
 from pegneo.database.source import Source
 from pegneo.database.state import COMPLETE, DROPPING, LOADING, PROMOTING, read_state, record_of
 from pegneo.database.values import as_maps
@@ -24,7 +24,8 @@ from pegneo.errors import DatabaseError, InputError
 from pegneo.model.arrays import Array, offsets_of, take
 from pegneo.model.description import Description
 from pegneo.model.properties import is_list
-from pegneo.reporting import counted, notice
+from pegneo.runtime.reporting import notice
+from pegneo.runtime.wording import counted
 
 _LABELS = {"PegNewReference": "PegReference", "PegNewSet": "PegSet"}
 _ENDS = "MATCH (one:PegNewReference {id: row[0]}), (other:PegNewReference {id: row[1]})"
@@ -44,7 +45,7 @@ def load(connection: Connection, description: Description, replace: bool) -> Non
         present = None
         if state.references == len(description.references):
             present = read_if_valid(
-                connection, Source.own(), Reading("several" if description.several_labels else None)
+                connection, Source.own(), SourceFormat("several" if description.several_labels else None)
             )
         if present is not None and _without_decisions(present) != _without_decisions(description):
             present = None

@@ -1,13 +1,14 @@
 """Fetch the rows that concern some references, without reading the rest of the graph."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from pegneo.database.read import Reader
+from pegneo.database.read import SourceReader
 from pegneo.database.records import Records, stored_forms
 from pegneo.database.source import KEYS
-from pegneo.model.rows import Faults, Rows
+from pegneo.model.rows import Faults, InputTable
+from pegneo.runtime.context import check_interrupts
 
 Tables = dict[str, list[Sequence[Any]]]
 
@@ -15,8 +16,8 @@ Tables = dict[str, list[Sequence[Any]]]
 class Nearby:
     """Remembers what it has read, so that each reference is asked about once."""
 
-    def __init__(self, reader: Reader, check_time: Callable[[], None] = lambda: None) -> None:
-        self._reader, self._check_time = reader, check_time
+    def __init__(self, reader: SourceReader) -> None:
+        self._reader = reader
         self._found: dict[str, Tables] = {table: defaultdict(list) for table in KEYS}
         self._asked: dict[str, set[str]] = {table: set() for table in KEYS}
         self._members: dict[str, dict[str, Sequence[Any]]] = defaultdict(dict)
@@ -48,7 +49,7 @@ class Nearby:
         gone = [[other if name == "id" else None for name in columns] for other in reached - self.existing(reached)]
         return tables | {"references": self.rows("references", reached) + gone}
 
-    def as_input(self, tables: Tables, faults: Faults) -> dict[str, Rows]:
+    def as_input(self, tables: Tables, faults: Faults) -> dict[str, InputTable]:
         """What `describe` takes."""
         given = {}
         for table in tables.keys() & self._reader.columns.keys():
@@ -76,7 +77,7 @@ class Nearby:
             pages, keep = self._reader.pages(table, [form for text in new for form in stored_forms(text)]), set(new)
         columns, set_column = self._columns(table, *KEYS[table]), self._columns("sets", "set")
         for page in pages:
-            self._check_time()
+            check_interrupts()
             # A query may return a reference with pages that don't ask for it, and must not make two of it.
             if keep is not None and table == "references":
                 keep -= found.keys()

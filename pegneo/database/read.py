@@ -12,25 +12,26 @@ import neo4j
 from pegneo.database.connection import Connection, UnreachableError
 from pegneo.database.kept import Decision, Kept
 from pegneo.database.paging import PAGE, as_range, ids_of, in_pages
-from pegneo.database.records import Gathered, Reading, Records, check_columns, check_none_is_p
+from pegneo.database.records import Gathered, Records, SourceFormat, check_columns, check_none_is_p
 from pegneo.database.source import Source
 from pegneo.database.state import State, read_state
 from pegneo.database.values import values_of
 from pegneo.errors import DatabaseError, InputError
 from pegneo.model.description import Description
-from pegneo.model.rows import Faults, Labels, Rows, has_several
+from pegneo.model.rows import Faults, InputTable, Labels, has_several
 from pegneo.model.validate import describe
-from pegneo.reporting import counted, progress, warn
+from pegneo.runtime.reporting import progress, warn
+from pegneo.runtime.wording import counted
 
 _IDS_TRIED = 100
 #: The relationships of pegneo's own schema that many graphs have none of.
 _TYPES = {"sets": "PEG_IN_SET", "links": "SAME_AS", "decisions": "PEG_DECIDED"}
 
 
-class Reader:
+class SourceReader:
     """Runs a source's queries."""
 
-    def __init__(self, connection: Connection, source: Source, reading: Reading) -> None:
+    def __init__(self, connection: Connection, source: Source, reading: SourceFormat) -> None:
         self.connection, self.source, self._reading = connection, source, reading
         self._before = read_state(connection) if source.is_own else State()
         self._before.check_whole()
@@ -113,7 +114,7 @@ class Reader:
             table, self.source.origin(table), self.columns[table], self.source.is_own, self._reading, faults
         )
 
-    def rows(self, table: str, gathered: Gathered) -> Rows:
+    def rows(self, table: str, gathered: Gathered) -> InputTable:
         return gathered.rows(self._before.spellings_of(table))
 
     def _columns_of(self, table: str, query: str) -> list[str]:
@@ -153,10 +154,10 @@ def _tuples(result: neo4j.Result) -> Records:
 
 def read_description(connection: Connection, source: Source, labels: Labels = None) -> Description:
     """The whole graph, with a warning for each property that was left out or changed."""
-    return _read(connection, source, Reading(labels or _recorded_labels(connection, source)), warn)
+    return _read(connection, source, SourceFormat(labels or _recorded_labels(connection, source)), warn)
 
 
-def read_if_valid(connection: Connection, source: Source, reading: Reading) -> Description | None:
+def read_if_valid(connection: Connection, source: Source, reading: SourceFormat) -> Description | None:
     """The whole graph, to be compared with another."""
     try:
         return _read(connection, source, reading, lambda text: None)
@@ -167,7 +168,7 @@ def read_if_valid(connection: Connection, source: Source, reading: Reading) -> D
 def holds(connection: Connection, source: Source, labels: Labels, built: Description, fingerprint: str) -> bool:
     """Whether Neo4j holds exactly the graph that an index was built from, with this option `labels`."""
     as_format_1 = built.edge_table is None
-    reading = Reading(labels or _recorded_labels(connection, source), as_format_1=as_format_1)
+    reading = SourceFormat(labels or _recorded_labels(connection, source), as_format_1=as_format_1)
     now = read_if_valid(connection, source, reading)
     return now is not None and now.fingerprint == fingerprint and (as_format_1 or now.spellings == built.spellings)
 
@@ -177,8 +178,8 @@ def _recorded_labels(connection: Connection, source: Source) -> Labels:
 
 
 @_without_collector()
-def _read(connection: Connection, source: Source, reading: Reading, tell: Callable[[str], None]) -> Description:
-    reader, faults = Reader(connection, source, reading), Faults()
+def _read(connection: Connection, source: Source, reading: SourceFormat, tell: Callable[[str], None]) -> Description:
+    reader, faults = SourceReader(connection, source, reading), Faults()
     gathered = {table: reader.gathering(table, faults) for table in reader.columns}
     column, given = reader.columns["references"].index("id"), list[Any]()
     with progress("Reading references"):

@@ -13,7 +13,7 @@ from pegneo.database.values import as_format_1_property, as_property, as_text
 from pegneo.errors import InputError, suggestion
 from pegneo.model.description import Description
 from pegneo.model.kinds import TEXT
-from pegneo.model.rows import COLUMNS, PROPERTY_MARK, Faults, Labels, Rows, property_column
+from pegneo.model.rows import COLUMNS, PROPERTY_MARK, Faults, InputTable, Labels, property_column
 from pegneo.model.spelling import Spelling
 
 _ID_COLUMNS = ("id", "source", "target", "reference", "left", "right")
@@ -21,7 +21,7 @@ _NAMES_OF_P = ("p", "prob", "proba", "probability", "conf", "confidence", "match
 Records = Sequence[Sequence[Any]]
 
 
-class Reading(NamedTuple):
+class SourceFormat(NamedTuple):
     """How to read what a source returns."""
 
     labels: Labels = None
@@ -45,7 +45,7 @@ def check_columns(table: str, origin: str, names: Sequence[str]) -> None:
             raise InputError(f"{origin} has an unknown column {name!r}. {suggestion(name, required + optional)}")
 
 
-def check_none_is_p(edges: Rows, names: Sequence[str]) -> None:
+def check_none_is_p(edges: InputTable, names: Sequence[str]) -> None:
     """Without a p column every p is 1, so a column that may have been meant as p must not pass unnoticed."""
     for name in [] if "p" in names else [name for name in names if name in edges.table.column_names]:
         if edges.table[name].type in (pa.int64(), pa.float64()):
@@ -73,7 +73,7 @@ class Gathered:
     """One table, a page at a time. Properties get their types last, since any page may bring another kind of value."""
 
     def __init__(
-        self, table: str, origin: str, names: Sequence[str], is_own: bool, reading: Reading, faults: Faults
+        self, table: str, origin: str, names: Sequence[str], is_own: bool, reading: SourceFormat, faults: Faults
     ) -> None:
         self._table, self._origin, self._names = table, origin, names
         self._is_own, self._reading, self._faults = is_own, reading, faults
@@ -101,11 +101,11 @@ class Gathered:
             named = self._one_row_per_label(named)
         arrays = {name: as_text(values) for name, values in named.items() if name != "p"}
         if "p" in named:
-            arrays["p"] = _probabilities(Rows(pa.table(arrays), self._origin), named["p"], self._faults)
+            arrays["p"] = _probabilities(InputTable(pa.table(arrays), self._origin), named["p"], self._faults)
         self._parts.append(pa.table(arrays))
         self._count += len(records)
 
-    def rows(self, recorded: Mapping[str, Spelling]) -> Rows:
+    def rows(self, recorded: Mapping[str, Spelling]) -> InputTable:
         """Text in pegneo's own schema has the `recorded` spelling, or else is told. A user's own is only text."""
         table, spellings, whole = pa.concat_tables(self._parts), {}, self._reading.whole
         indexed = {} if whole is None else whole.properties if self._table == "references" else whole.edge_properties
@@ -120,7 +120,7 @@ class Gathered:
             known = recorded.get(name) if self._is_own or column.is_mixed else Spelling.TEXT
             if own.type == TEXT and (spelling := column.spelling or known):
                 spellings[name] = spelling
-        return Rows(table, self._origin, spellings=spellings, several_labels=self._several)
+        return InputTable(table, self._origin, spellings=spellings, several_labels=self._several)
 
     def _unpacked(self, columns: dict[str, Sequence[Any]], named: dict[str, Sequence[Any]]) -> dict[str, Sequence[Any]]:
         """`properties` may be a map of further columns."""
@@ -191,7 +191,7 @@ def _check_ids(origin: str, name: str, values: Sequence[Any]) -> None:
         raise InputError(f"{origin}: {name} is {value!r:.80}, but an id must be text or a number. Use toString().")
 
 
-def _probabilities(rows: Rows, values: Sequence[Any], faults: Faults) -> pa.Array:
+def _probabilities(rows: InputTable, values: Sequence[Any], faults: Faults) -> pa.Array:
     if set(map(type, values)) <= {float, type(None)}:
         return pa.array(values, pa.float64())
     numbers, wrong = [], np.zeros(len(values), np.bool_)

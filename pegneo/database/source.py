@@ -14,7 +14,7 @@ from pathlib import Path
 from pegneo.database.scripts import cypher_folder
 from pegneo.errors import InputError, suggestion
 from pegneo.model.rows import COLUMNS
-from pegneo.places import read_text
+from pegneo.runtime.places import read_text
 
 #: Cypher's strings, quoted names and comments, in which no other sign has a meaning, and any other one character.
 _TOKEN = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`|//[^\n]*|/\*.*?\*/|.""", re.DOTALL)

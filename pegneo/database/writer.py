@@ -15,7 +15,7 @@ from pegneo.database.paging import PAGE
 from pegneo.database.scripts import statements
 from pegneo.database.state import read_state
 from pegneo.errors import DatabaseError
-from pegneo.reporting import notice, progress
+from pegneo.runtime.reporting import notice, progress
 
 BATCH = 10_000
 _NODES_AT_ONCE = 2_000

@@ -9,10 +9,10 @@ from rich.text import Text
 from pegneo.display.cells import single
 from pegneo.display.text import probability_text, shorten
 from pegneo.model.description import Description
-from pegneo.reporting import printable
 from pegneo.results.elements import Node
 from pegneo.results.origins import label_rows, within
 from pegneo.results.pairs import Pair
+from pegneo.runtime.reporting import printable
 
 
 def side_by_side(description: Description, pair: Pair) -> Table:

@@ -10,10 +10,10 @@ import numpy as np
 
 from pegneo.display.cells import Cells, for_json, free_title, joined, lines, spread, with_ids, written
 from pegneo.display.text import reason_text
-from pegneo.reporting import printable
 from pegneo.results.columns import Column, Probabilities
 from pegneo.results.reason import Leaning, Reason
 from pegneo.results.result import Result
+from pegneo.runtime.reporting import printable
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 #: JSON allows these unescaped, but terminals and line readers act on them.

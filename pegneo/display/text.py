@@ -10,10 +10,11 @@ import numpy as np
 from pegneo.display.cells import Cells, free_title, joined, lines, single, spread
 from pegneo.model.arrays import Array, Longs
 from pegneo.model.rows import COLUMNS
-from pegneo.reporting import counted, printable
-from pegneo.results.columns import EdgeRows, Entities, Probabilities
+from pegneo.results.columns import EdgeRowColumn, EntityColumn, Probabilities
 from pegneo.results.reason import Leaning, Reason
 from pegneo.results.result import LEAST_SAME, Result
+from pegneo.runtime.reporting import printable
+from pegneo.runtime.wording import counted
 
 _PREVIEW_ROWS, _ROWS_SHOWN, _WAY_ROWS_SHOWN, _NAMES_SHOWN = 10, 6, 16, 4
 _EDGE_COLUMNS = frozenset().union(*COLUMNS["edges"])
@@ -56,9 +57,9 @@ def table_cells(result: Result, caption: str | None = None) -> dict[str, tuple[l
     for column in columns:
         if isinstance(column, Probabilities):
             cells[column.title] = _probability_cells(result)
-        elif isinstance(column, Entities):
+        elif isinstance(column, EntityColumn):
             cells[column.title] = list(map(entity_text, column.values(), column.names(caption))), column.which
-        elif isinstance(column, EdgeRows):
+        elif isinstance(column, EdgeRowColumn):
             cells[column.title] = [shorten(list(map(edge_text, rows))) for rows in column.values()], column.which
         else:
             texts = [joined(list(map(rounded, parts)), " + ", caption) for parts in column.parts()]

@@ -4,8 +4,6 @@ It is backtracking with forward checking, a dynamic order, and conflict-directed
 budget and can be resumed or split where it stopped. Streaming, limits, time-outs and threads all come from that.
 """
 
-from pegneo.compiled import inlined, kernel
-from pegneo.matching.bind import Query, is_restricted
 from pegneo.matching.branching import select_variable
 from pegneo.matching.conflicts import backjump, is_nogood
 from pegneo.matching.constraints import allowed_range, hold, holder_of, related_to
@@ -14,11 +12,13 @@ from pegneo.matching.domains import candidate_at, domain_of, forward_check
 from pegneo.matching.emit import emit_leaves, emit_match
 from pegneo.matching.factors import SLACK, candidate_factor
 from pegneo.matching.program import Program, listed_entity, listed_range
-from pegneo.matching.state import Store
+from pegneo.matching.query_graph import QueryGraph, is_restricted
+from pegneo.matching.state import SearchMemory
 from pegneo.model.adjacency import Adjacency, find_group
 from pegneo.model.arrays import Floats, Ids, Record
 from pegneo.model.identity import Identity
 from pegneo.model.identity.joint import existence_given
+from pegneo.runtime.compiled import inlined, kernel
 
 _NO_CANDIDATE = -1, 0.0
 #: A joint probability may have to add up thousands of sampled worlds.
@@ -29,9 +29,9 @@ _JOINT_COST = 100
 def search(
     graph: Adjacency,
     identity: Identity,
-    query: Query,
+    query: QueryGraph,
     program: Program,
-    store: Store,
+    store: SearchMemory,
     depth: int,
     threshold: float,
     budget: int,
@@ -65,7 +65,7 @@ def search(
 
 
 @inlined
-def _begin_turn(query: Query, state: Record, threshold: float, budget: int, most: int) -> None:
+def _begin_turn(query: QueryGraph, state: Record, threshold: float, budget: int, most: int) -> None:
     state.threshold, state.cut, state.budget, state.most = threshold, threshold * SLACK, budget, most
     state.found = state.expected = state.room = 0
     empty = state.frames[0]
@@ -75,7 +75,9 @@ def _begin_turn(query: Query, state: Record, threshold: float, budget: int, most
 
 
 @inlined
-def _find_candidates(graph: Adjacency, query: Query, program: Program, state: Record, store: Store, depth: int) -> None:
+def _find_candidates(
+    graph: Adjacency, query: QueryGraph, program: Program, state: Record, store: SearchMemory, depth: int
+) -> None:
     """They are a list that the plan names, or the variable's domain, or failing both all that have its label."""
     frame = state.frames[depth]
     variable = frame.variable
@@ -100,7 +102,7 @@ def _find_candidates(graph: Adjacency, query: Query, program: Program, state: Re
 
 @inlined
 def _next_candidate(
-    graph: Adjacency, query: Query, program: Program, state: Record, store: Store, depth: int
+    graph: Adjacency, query: QueryGraph, program: Program, state: Record, store: SearchMemory, depth: int
 ) -> tuple[int, float]:
     """An entity, and the probability of its label and its edges to bound variables. That is 0 if it is too low."""
     frame = state.frames[depth]
@@ -127,7 +129,7 @@ def _next_candidate(
 
 
 @inlined
-def _is_feasible(query: Query, state: Record, store: Store, depth: int, entity: int) -> bool:
+def _is_feasible(query: QueryGraph, state: Record, store: SearchMemory, depth: int, entity: int) -> bool:
     """Whether an entity is free, keeps the order that breaks symmetry, and isn't known to fail here."""
     frame = state.frames[depth]
     low, high, ordered = allowed_range(query, state, frame.variable, frame.bound)
@@ -137,7 +139,7 @@ def _is_feasible(query: Query, state: Record, store: Store, depth: int, entity: 
 
 
 @inlined
-def _extend(identity: Identity, query: Query, state: Record, depth: int, entity: int, weight: float) -> None:
+def _extend(identity: Identity, query: QueryGraph, state: Record, depth: int, entity: int, weight: float) -> None:
     """Bind the level's variable, and describe the longer partial match in the frame below."""
     frame, below = state.frames[depth], state.frames[depth + 1]
     own, neighbours = 1 << frame.variable, query.variables[frame.variable].neighbours

@@ -2,13 +2,13 @@
 
 import math
 
-from pegneo.compiled import inlined
-from pegneo.matching.bind import Query
 from pegneo.matching.domains import domain_of
 from pegneo.matching.program import Program
-from pegneo.matching.state import Store
+from pegneo.matching.query_graph import QueryGraph
+from pegneo.matching.state import SearchMemory
 from pegneo.model.arrays import Array, Record
 from pegneo.model.primitives import count_bits, lowest_bit
+from pegneo.runtime.compiled import inlined
 
 #: Scores are multiplied by these, for a variable with no unbound neighbour on a cycle and for one with none at all.
 #: Such a leaf comes last, where it can be counted, unless it has failed.
@@ -16,7 +16,7 @@ _TREE, _FAILED_LEAF, _LEAF = 3.0, 100.0, 1e18
 
 
 @inlined
-def select_variable(query: Query, program: Program, state: Record, store: Store, depth: int) -> None:
+def select_variable(query: QueryGraph, program: Program, state: Record, store: SearchMemory, depth: int) -> None:
     """Enter a level."""
     frame = state.frames[depth]
     frame.entered, frame.variable = True, _likeliest_to_fail(query, program, state, store.domains, depth)
@@ -24,7 +24,7 @@ def select_variable(query: Query, program: Program, state: Record, store: Store,
 
 
 @inlined
-def _likeliest_to_fail(query: Query, program: Program, state: Record, domains: Array, depth: int) -> int:
+def _likeliest_to_fail(query: QueryGraph, program: Program, state: Record, domains: Array, depth: int) -> int:
     """Past the planned levels, the variable with the smallest domain for its degree and its failures: dom/wdeg."""
     frame = state.frames[depth]
     frontier = frame.adjacent & ~frame.bound
@@ -54,7 +54,7 @@ def _likeliest_to_fail(query: Query, program: Program, state: Record, domains: A
 
 
 @inlined
-def _are_independent(query: Query, frame: Record) -> bool:
+def _are_independent(query: QueryGraph, frame: Record) -> bool:
     """Whether every unbound variable has a domain with exact weights, and no edge or order ties two of them."""
     left = unbound = (1 << len(query.variables)) - 1 & ~frame.bound
     if query.summed or unbound & ~frame.adjacent:

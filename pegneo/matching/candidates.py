@@ -4,18 +4,18 @@ An entity's context is a group of neighbours for each label. A group's `cardinal
 the partial probability upper bound ppu, and its `max_weight` the full probability upper bound fpu.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import in_threads, inlined, kernel
-from pegneo.index.shapes import IS_RING, MAX_WIDTH, TURN_COUNT, TURNS, WIDTH, key_of, stored_turn
-from pegneo.matching.bind import Query, alike_neighbours
 from pegneo.matching.factors import label_factor, passes
+from pegneo.matching.query_graph import QueryGraph, alike_neighbours
 from pegneo.model.adjacency import Adjacency, find_group, find_pair
 from pegneo.model.arrays import Bounds, Floats, Ids
 from pegneo.model.primitives import lowest_bit
+from pegneo.runtime.compiled import in_threads, inlined, kernel
+from pegneo.runtime.context import check_interrupts
+from pegneo.storage.shapes import IS_RING, MAX_WIDTH, TURN_COUNT, TURNS, WIDTH, key_of, stored_turn
 
 _ROWS_AT_ONCE = 1 << 16
 
@@ -33,7 +33,7 @@ class PathTest(NamedTuple):
     cut: float
 
 
-class _Part(NamedTuple):
+class _PruneTask(NamedTuple):
     """Some rows to prune, and the room that takes."""
 
     rows: Ids
@@ -45,19 +45,19 @@ class _Part(NamedTuple):
     least_share: Floats
 
 
-def prune(
-    graph: Adjacency, query: Query, path: PathTest, rows: Ids, threads: int, check_time: Callable[[], None]
-) -> tuple[Ids, int]:
+def prune(graph: Adjacency, query: QueryGraph, path: PathTest, rows: Ids, threads: int) -> tuple[Ids, int]:
     """The paper's cn(P), with the path's variables as columns, and how many candidates there were before.
 
     Each of `rows` ends with its probability as a float32.
     """
 
     def prune_from(start: int) -> tuple[Ids, int]:
-        check_time()
+        check_interrupts()
         some = rows[start : start + _ROWS_AT_ONCE]
         kept = np.empty((len(some) * TURN_COUNT[path.shape], rows.shape[1] - 1), np.int32)
-        part = _Part(some, some.view(np.float32), kept, np.empty(MAX_WIDTH, np.int32), np.empty(len(query.variables)))
+        part = _PruneTask(
+            some, some.view(np.float32), kept, np.empty(MAX_WIDTH, np.int32), np.empty(len(query.variables))
+        )
         count, before = _prune(graph, query, path, part)
         return kept[:count].copy(), before
 
@@ -68,7 +68,7 @@ def prune(
 
 
 @kernel
-def _prune(graph: Adjacency, query: Query, path: PathTest, part: _Part) -> tuple[int, int]:
+def _prune(graph: Adjacency, query: QueryGraph, path: PathTest, part: _PruneTask) -> tuple[int, int]:
     """Fill `part.kept`. Returns the numbers of candidates after pruning and before."""
     shape, width, on_path = path.shape, WIDTH[path.shape], 0
     for at in range(width):
@@ -97,7 +97,7 @@ def _prune(graph: Adjacency, query: Query, path: PathTest, part: _Part) -> tuple
 
 @inlined
 def _with_neighbourhood(
-    graph: Adjacency, query: Query, path: PathTest, on_path: int, entities: Ids, p: float, least_share: Floats
+    graph: Adjacency, query: QueryGraph, path: PathTest, on_path: int, entities: Ids, p: float, least_share: Floats
 ) -> float:
     """`p` times the paper's pu, a bound on the path's neighbours and the edges to them. It is 0 if a node fails.
 
@@ -132,7 +132,7 @@ def _with_neighbourhood(
 
 
 @inlined
-def _with_cycles(graph: Adjacency, query: Query, path: PathTest, entities: Ids, p: float) -> float:
+def _with_cycles(graph: Adjacency, query: QueryGraph, path: PathTest, entities: Ids, p: float) -> float:
     """`p` times the paper's cpr: the probability of the pattern's other edges between the path's variables."""
     width = WIDTH[path.shape]
     for at in range(width):
@@ -146,7 +146,9 @@ def _with_cycles(graph: Adjacency, query: Query, path: PathTest, entities: Ids, 
 
 
 @inlined
-def _node_fits(graph: Adjacency, query: Query, variable: int, entity: int, other: int, number: int, cut: float) -> bool:
+def _node_fits(
+    graph: Adjacency, query: QueryGraph, variable: int, entity: int, other: int, number: int, cut: float
+) -> bool:
     """Whether an entity has enough neighbours like `other`, and likely enough. The power is the query's count."""
     group = graph.groups[number]
     needed = alike_neighbours(query, variable, other)

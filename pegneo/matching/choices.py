@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.language import Edge, Pattern
-from pegneo.language.scope import Facts, Scope
-from pegneo.language.values.kinds import Kind, elements
-from pegneo.matching.bind import qualifying_kinds
-from pegneo.memory import MemoryGuard
+from pegneo.matching.query_graph import qualifying_kinds
 from pegneo.model.arrays import Flags, Ids, Longs, expand, offsets_of, ranges, sort_order, stack, take
 from pegneo.model.description import NO_LABEL
 from pegneo.model.graph import EntityGraph
+from pegneo.runtime.context import require_memory
+from pegneo.syntax import Edge, Pattern
+from pegneo.values.kinds import Kind, elements
+from pegneo.values.scope import Facts, Scope
 
 #: Choices that are weighed in one step.
 _AT_ONCE = 1 << 20
@@ -100,7 +100,7 @@ def _meeting_all(
     pattern: Pattern, options: dict[str, tuple[Longs, Longs]], candidates: Longs, count: int, facts: Facts
 ) -> Iterator[tuple[Longs, dict[str, Longs]]]:
     """The choices that meet the conditions, some at a time: each one's match, and its place among each's options."""
-    from pegneo.language.evaluate import holds
+    from pegneo.values.evaluate import holds
 
     nodes = {variable.key for variable in pattern.variables}
     start = {name: offsets_of(match, count) for name, (match, _) in options.items()}
@@ -109,7 +109,7 @@ def _meeting_all(
         picks: dict[str, Longs] = {}
         for condition in pattern.conditions:
             for name in condition.variables().keys() - picks.keys():
-                MemoryGuard().check(float(np.diff(start[name])[match].sum()) * 32 * (len(picks) + 2))
+                require_memory(float(np.diff(start[name])[match].sum()) * 32 * (len(picks) + 2))
                 origin, pick = expand(start[name], match)
                 match, picks = match[origin], {other: own[origin] for other, own in picks.items()} | {name: pick}
             columns = {

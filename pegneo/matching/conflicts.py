@@ -5,14 +5,14 @@ deepest of them, since no choice in between can help. That variable's binding be
 again while the others keep their entities. With no others, it is ruled out for good.
 """
 
-from pegneo.compiled import inlined
 from pegneo.matching.program import Program
-from pegneo.matching.state import EVERY_VARIABLE, Store
+from pegneo.matching.state import EVERY_VARIABLE, SearchMemory
 from pegneo.model.arrays import Array, Record
+from pegneo.runtime.compiled import inlined
 
 
 @inlined
-def backjump(program: Program, state: Record, store: Store, depth: int) -> int:
+def backjump(program: Program, state: Record, store: SearchMemory, depth: int) -> int:
     """Leave a level that has no more candidates. Returns the level to go on from, or -1."""
     left = state.frames[depth]
     failures = state.failures[left.variable]
@@ -36,7 +36,7 @@ def backjump(program: Program, state: Record, store: Store, depth: int) -> int:
 
 
 @inlined
-def is_nogood(state: Record, store: Store, depth: int, entity: int) -> bool:
+def is_nogood(state: Record, store: SearchMemory, depth: int, entity: int) -> bool:
     frame = state.frames[depth]
     binding = _binding(frame.variable, entity)
     nogood = _slot(store.nogoods, binding)

@@ -1,10 +1,10 @@
 """What ties a candidate to bound variables besides edges: no entity twice, identity, and the breaking of symmetry."""
 
-from pegneo.compiled import inlined
-from pegneo.matching.bind import Query
+from pegneo.matching.query_graph import QueryGraph
 from pegneo.matching.state import HOLDER_SLOTS
 from pegneo.model.arrays import Ids, Record
 from pegneo.model.primitives import lowest_bit
+from pegneo.runtime.compiled import inlined
 
 _ABOVE_ALL = 1 << 31
 
@@ -40,7 +40,7 @@ def related_to(components: Ids, state: Record, in_doubt: int, entity: int) -> in
 
 
 @inlined
-def allowed_range(query: Query, state: Record, variable: int, bound: int) -> tuple[int, int, int]:
+def allowed_range(query: QueryGraph, state: Record, variable: int, bound: int) -> tuple[int, int, int]:
     """To break symmetry, a variable's entity must lie between two numbers. Also the variables that set them."""
     own, low, high = query.variables[variable], -1, _ABOVE_ALL
     left = ordered = (own.smaller | own.larger) & bound

@@ -7,15 +7,15 @@ their subsets. The same sums, with weights, give the sum of the matches' probabi
 
 import numpy as np
 
-from pegneo.compiled import inlined
-from pegneo.matching.bind import Query
 from pegneo.matching.constraints import allowed_range, holder_of, related_to
 from pegneo.matching.domains import STEPS_PER_UNIT, candidate_at, domain_of
-from pegneo.matching.state import EVERY_VARIABLE, MOST_OVERLAPPING, Store
+from pegneo.matching.query_graph import QueryGraph
+from pegneo.matching.state import EVERY_VARIABLE, MOST_OVERLAPPING, SearchMemory
 from pegneo.model.adjacency import Adjacency
 from pegneo.model.arrays import Array, Record
 from pegneo.model.identity import Identity
 from pegneo.model.primitives import count_bits, lowest_bit
+from pegneo.runtime.compiled import inlined
 
 #: Counts are held in doubles, which are exact below this.
 _MOST_EXACT = 2.0**53
@@ -27,7 +27,7 @@ _WAYS, _WEIGHT, _WAYS_BEFORE, _WEIGHT_BEFORE = range(4)
 
 @inlined
 def count_completions(
-    graph: Adjacency, identity: Identity, query: Query, state: Record, store: Store, depth: int
+    graph: Adjacency, identity: Identity, query: QueryGraph, state: Record, store: SearchMemory, depth: int
 ) -> bool:
     """Add all the completions of a partial match to the count, if they can be counted at once.
 
@@ -64,7 +64,7 @@ def count_completions(
 
 @inlined
 def _list_entries(
-    neighbours: Array, identity: Identity, query: Query, state: Record, store: Store, depth: int
+    neighbours: Array, identity: Identity, query: QueryGraph, state: Record, store: SearchMemory, depth: int
 ) -> tuple[int, float, float]:
     """Copy the feasible candidates of the domains to `entries`, and sum each domain up in `tallies`.
 

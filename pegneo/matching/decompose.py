@@ -11,17 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import inlined, kernel, subroutine
-from pegneo.index.directory import Directory
-from pegneo.index.shapes import LENGTH, PATHS, RINGS, WIDTH
-from pegneo.matching.bind import Query
-from pegneo.matching.order import ANY_START, NO_PIECE, Order, Statistics, candidate_count, choose_order
-from pegneo.matching.pieces import Pieces, Wanted, copy_piece, is_empty, new_pieces, paper_cost, survey
+from pegneo.matching.order import ANY_START, NO_PIECE, Statistics, VariableOrder, candidate_count, choose_order
+from pegneo.matching.pieces import Pieces, PieceSelection, copy_piece, is_empty, new_pieces, paper_cost, survey
+from pegneo.matching.query_graph import QueryGraph
 from pegneo.matching.strategy import PATH_MODES, Strategy
 from pegneo.model.adjacency import Adjacency
 from pegneo.model.arrays import Array, Ids, Longs
 from pegneo.model.graph import EntityGraph
 from pegneo.model.primitives import count_bits, scramble
+from pegneo.runtime.compiled import inlined, kernel, subroutine
+from pegneo.storage.directory import Directory
+from pegneo.storage.shapes import LENGTH, PATHS, RINGS, WIDTH
 
 #: In a pattern with more than `_FEW_EDGES`, looking for a better start than one with this few candidates would cost
 #: more than it could save. In a smaller one the look is cheap, and may find a piece with none, which ends the query.
@@ -51,7 +51,7 @@ class Decomposition(NamedTuple):
     pieces: Array
     variables: Ids
     statistics: Statistics
-    order: Order
+    order: VariableOrder
 
 
 class _Choice(NamedTuple):
@@ -73,11 +73,11 @@ class _Cover(NamedTuple):
 
 
 def decompose(
-    graph: EntityGraph, directory: Directory, query: Query, threshold: float, strategy: Strategy
+    graph: EntityGraph, directory: Directory, query: QueryGraph, threshold: float, strategy: Strategy
 ) -> Decomposition:
     count, pieces = len(query.variables), new_pieces()
     statistics = Statistics(np.empty(count), np.empty(count), np.empty((count, count)), graph.degree_bias)
-    order, uncovered = Order(np.empty(count, np.int64), np.empty(count, np.int64)), np.empty(count, np.int64)
+    order, uncovered = VariableOrder(np.empty(count, np.int64), np.empty(count, np.int64)), np.empty(count, np.int64)
     wanted, mode = _wanted(directory, query, threshold, strategy), _MODES[strategy.paths]
     chosen = graph.call(_choose, graph.adjacency, directory, query, wanted, statistics, pieces, mode, order, uncovered)
     return Decomposition(pieces.records[:chosen], pieces.variables[:chosen], statistics, order)
@@ -88,23 +88,23 @@ def _shape_bits(max_length: int, rings: bool) -> int:
     return sum(1 << shape for shape in PATHS[:max_length]) | (_RING_BITS if rings else 0)
 
 
-def _wanted(directory: Directory, query: Query, threshold: float, strategy: Strategy) -> Wanted:
+def _wanted(directory: Directory, query: QueryGraph, threshold: float, strategy: Strategy) -> PieceSelection:
     shapes = 0 if strategy.paths == "none" else _shape_bits(strategy.max_length, strategy.rings)
     by_cost = strategy.paths == "auto"
     good_enough = _GOOD_ENOUGH if by_cost and len(query.edges) > _FEW_EDGES else -math.inf
-    return Wanted(threshold, shapes & directory.shapes, not by_cost, good_enough)
+    return PieceSelection(threshold, shapes & directory.shapes, not by_cost, good_enough)
 
 
 @kernel
 def _choose(
     graph: Adjacency,
     directory: Directory,
-    query: Query,
-    wanted: Wanted,
+    query: QueryGraph,
+    wanted: PieceSelection,
     statistics: Statistics,
     pieces: Pieces,
     mode: int,
-    order: Order,
+    order: VariableOrder,
     uncovered: Longs,
 ) -> int:
     """List the pieces, move the chosen ones to the front, fill in the order, and return their number."""
@@ -125,7 +125,7 @@ def _choose(
 
 
 @inlined
-def _start_from_piece(query: Query, statistics: Statistics, cover: _Cover, order: Order) -> _Choice:
+def _start_from_piece(query: QueryGraph, statistics: Statistics, cover: _Cover, order: VariableOrder) -> _Choice:
     """Of the few most efficient pieces, move the one with the cheapest search to the front."""
     best, seed, records = _Choice(math.inf, 0, ANY_START), 0, cover.pieces.records
     tries = 1 if _must_be_whole(cover) else _STARTS_TRIED
@@ -141,7 +141,9 @@ def _start_from_piece(query: Query, statistics: Statistics, cover: _Cover, order
 
 
 @inlined
-def _start_from_variable(query: Query, statistics: Statistics, cover: _Cover, order: Order, best: _Choice) -> _Choice:
+def _start_from_variable(
+    query: QueryGraph, statistics: Statistics, cover: _Cover, order: VariableOrder, best: _Choice
+) -> _Choice:
     """Try to beat `best` with no piece at all, from the few variables with the fewest candidates per edge."""
     tried, no_pieces = 0, cover.pieces.records[:0]
     for _ in range(min(len(query.variables), _STARTS_TRIED)):
@@ -160,7 +162,9 @@ def _start_from_variable(query: Query, statistics: Statistics, cover: _Cover, or
 
 
 @inlined
-def _extend_cover(query: Query, statistics: Statistics, cover: _Cover, order: Order, best: _Choice) -> _Choice:
+def _extend_cover(
+    query: QueryGraph, statistics: Statistics, cover: _Cover, order: VariableOrder, best: _Choice
+) -> _Choice:
     """Greedy set cover, on from the first piece: all of it, or as far as it halves the cost."""
     records = cover.pieces.records
     reading = records[0]["cost"] + _JOIN_COST
@@ -183,7 +187,7 @@ def _extend_cover(query: Query, statistics: Statistics, cover: _Cover, order: Or
 
 
 @subroutine
-def _most_efficient(query: Query, cover: _Cover, first: int) -> int:
+def _most_efficient(query: QueryGraph, cover: _Cover, first: int) -> int:
     """Of the pieces from `first` on, the one with the most new edges for its cost, or `NO_PIECE` if none has any."""
     best, best_efficiency = NO_PIECE, 0.0
     for number in range(first, cover.listed):

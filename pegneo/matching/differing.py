@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pegneo.language import Pattern, Returned
 from pegneo.matching.refine import label_probability
 from pegneo.model.arrays import best_rows
 from pegneo.model.graph import EntityGraph
 from pegneo.model.properties import codes_of
 from pegneo.results.columns import Cells, Groups
+from pegneo.syntax import Pattern, Returned
 
 
 class Differing:

@@ -5,14 +5,14 @@ A domain starts as a group of the graph's, and is copied to the pool only once s
 
 import numpy as np
 
-from pegneo.compiled import inlined
-from pegneo.matching.bind import Query, alike_neighbours, is_restricted
 from pegneo.matching.factors import candidate_factor, pair_factor
 from pegneo.matching.program import Program
-from pegneo.matching.state import EVERY_VARIABLE, POSITION_SLOTS, Store
+from pegneo.matching.query_graph import QueryGraph, alike_neighbours, is_restricted
+from pegneo.matching.state import EVERY_VARIABLE, POSITION_SLOTS, SearchMemory
 from pegneo.model.adjacency import Adjacency, find_group, find_pair
 from pegneo.model.arrays import Array, Record
 from pegneo.model.primitives import count_bits, lowest_bit
+from pegneo.runtime.compiled import inlined
 
 #: A bisection takes about as long as this many steps along a list.
 _BISECTION = 8
@@ -21,7 +21,7 @@ STEPS_PER_UNIT = 4
 
 
 @inlined
-def domain_of(query: Query, domains: Array, variable: int, bound: int) -> Record:
+def domain_of(query: QueryGraph, domains: Array, variable: int, bound: int) -> Record:
     return domains[np.uint64(variable), np.uint64(count_bits(query.variables[variable].neighbours & bound))]
 
 
@@ -31,7 +31,9 @@ def candidate_at(neighbours: Array, pool: Array, pooled: int, at: int) -> Record
 
 
 @inlined
-def forward_check(graph: Adjacency, query: Query, program: Program, state: Record, store: Store, depth: int) -> None:
+def forward_check(
+    graph: Adjacency, query: QueryGraph, program: Program, state: Record, store: SearchMemory, depth: int
+) -> None:
     """If a domain is left empty, or the upper bound falls too low, the level below is a dead end."""
     frame, below = state.frames[depth], state.frames[depth + 1]
     ahead = query.variables[frame.variable].neighbours & ~frame.bound & ~program.listed
@@ -55,7 +57,7 @@ def forward_check(graph: Adjacency, query: Query, program: Program, state: Recor
 
 
 @inlined
-def _find_groups(graph: Adjacency, query: Query, state: Record, variable: int, ahead: int, pruning: bool) -> bool:
+def _find_groups(graph: Adjacency, query: QueryGraph, state: Record, variable: int, ahead: int, pruning: bool) -> bool:
     """Note in `scratch` the entity's group for each variable ahead. Node pruning asks that it be large enough."""
     while ahead:
         other = lowest_bit(ahead)
@@ -68,7 +70,7 @@ def _find_groups(graph: Adjacency, query: Query, state: Record, variable: int, a
 
 @inlined
 def _narrow(
-    graph: Adjacency, query: Query, state: Record, store: Store, depth: int, variable: int, pruning: bool
+    graph: Adjacency, query: QueryGraph, state: Record, store: SearchMemory, depth: int, variable: int, pruning: bool
 ) -> Record:
     """A variable's next domain, given the group that the level's entity has for it. The old one leaves the bound."""
     frame, below = state.frames[depth], state.frames[depth + 1]
@@ -99,7 +101,14 @@ def _narrow(
 
 @inlined
 def _filter_group(
-    graph: Adjacency, query: Query, state: Record, pool: Array, depth: int, variable: int, group: Record, new: Record
+    graph: Adjacency,
+    query: QueryGraph,
+    state: Record,
+    pool: Array,
+    depth: int,
+    variable: int,
+    group: Record,
+    new: Record,
 ) -> None:
     """Weigh each member of the group from the start: by its filter, its labels and all its bound neighbours."""
     newest, below = state.frames[depth].variable, state.frames[depth + 1]
@@ -123,7 +132,7 @@ def _filter_group(
 @inlined
 def _intersect(
     graph: Adjacency,
-    query: Query,
+    query: QueryGraph,
     state: Record,
     pool: Array,
     depth: int,
@@ -165,7 +174,7 @@ def _may_reach(state: Record, below: Record, weight: float) -> bool:
 
 @inlined
 def _keep(
-    query: Query, state: Record, pool: Array, below: Record, variable: int, new: Record, entity: int, weight: float
+    query: QueryGraph, state: Record, pool: Array, below: Record, variable: int, new: Record, entity: int, weight: float
 ) -> None:
     """Add a candidate to a domain, unless it is too unlikely."""
     if _may_reach(state, below, weight):

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from pegneo.compiled import inlined
-from pegneo.matching.bind import Query
 from pegneo.matching.constraints import allowed_range, holder_of, related_to
 from pegneo.matching.domains import candidate_at
 from pegneo.matching.factors import MAX_LABELLINGS, sum_over_labels
-from pegneo.matching.state import EVERY_VARIABLE, TOO_MANY_LABELLINGS, Store
+from pegneo.matching.query_graph import QueryGraph
+from pegneo.matching.state import EVERY_VARIABLE, TOO_MANY_LABELLINGS, SearchMemory
 from pegneo.model.adjacency import Adjacency
 from pegneo.model.arrays import Floats, Ids, Record
 from pegneo.model.identity import Identity
+from pegneo.runtime.compiled import inlined
 
 
 @inlined
-def emit_match(graph: Adjacency, query: Query, state: Record, rows: Ids, probabilities: Floats) -> int:
+def emit_match(graph: Adjacency, query: QueryGraph, state: Record, rows: Ids, probabilities: Floats) -> int:
     """Every variable is bound. Returns the level to go on from, which is the last, or `TOO_MANY_LABELLINGS`."""
     depth = len(query.variables)
     p = state.frames[depth].probability
@@ -37,9 +37,9 @@ def emit_match(graph: Adjacency, query: Query, state: Record, rows: Ids, probabi
 def emit_leaves(
     graph: Adjacency,
     identity: Identity,
-    query: Query,
+    query: QueryGraph,
     state: Record,
-    store: Store,
+    store: SearchMemory,
     depth: int,
     rows: Ids,
     probabilities: Floats,

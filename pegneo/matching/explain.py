@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from pegneo.language import Pattern
-from pegneo.language.scope import Facts
 from pegneo.matching.choices import choose
 from pegneo.matching.pipeline import weigh
 from pegneo.matching.refine import NO_THRESHOLD, label_probability, share_left
@@ -13,6 +11,8 @@ from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.joint import weigh_together
 from pegneo.results.origins import edge_rows, identity_rows, label_rows, within
 from pegneo.results.reason import Reason
+from pegneo.syntax import Pattern
+from pegneo.values.scope import Facts
 
 
 def explain(graph: EntityGraph, pattern: Pattern, entities: Ids) -> list[Reason]:

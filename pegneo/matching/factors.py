@@ -1,10 +1,10 @@
 """The label and edge factors of a match, whose product is the paper's Pr_le."""
 
-from pegneo.compiled import inlined, subroutine
-from pegneo.matching.bind import ALL_KINDS, NO_EDGE, Query, has_filter, has_label_choice
+from pegneo.matching.query_graph import ALL_KINDS, NO_EDGE, QueryGraph, has_filter, has_label_choice
 from pegneo.model.adjacency import Adjacency, edge_probability, find_pair, label_probability
 from pegneo.model.arrays import Ids, Longs
 from pegneo.model.primitives import find, lowest_bit
+from pegneo.runtime.compiled import inlined, subroutine
 
 #: A bound is trusted to cut a search only when it is this far below the threshold: rounding differs between orders.
 SLACK = 1 - 1e-12
@@ -15,13 +15,13 @@ _OTHER_LABEL = -2
 
 
 @inlined
-def passes(query: Query, variable: int, entity: int) -> bool:
+def passes(query: QueryGraph, variable: int, entity: int) -> bool:
     own = query.variables[variable]
     return bool(not has_filter(own) or find(query.lists, own["pass_start"], own["pass_stop"], entity) >= 0)
 
 
 @inlined
-def label_factor(graph: Adjacency, query: Query, variable: int, entity: int) -> float:
+def label_factor(graph: Adjacency, query: QueryGraph, variable: int, entity: int) -> float:
     own = query.variables[variable]
     if not has_label_choice(own):
         return label_probability(graph, entity, own["label"])
@@ -34,7 +34,7 @@ def label_factor(graph: Adjacency, query: Query, variable: int, entity: int) -> 
 
 @subroutine
 def _edges_between(
-    graph: Adjacency, query: Query, pair: int, one: int, other: int, entities: Ids, labels: Ids
+    graph: Adjacency, query: QueryGraph, pair: int, one: int, other: int, entities: Ids, labels: Ids
 ) -> float:
     p, number = 1.0, query.first_edge[one, other]
     while number != NO_EDGE:
@@ -47,7 +47,9 @@ def _edges_between(
 
 
 @inlined
-def pair_factor(graph: Adjacency, query: Query, pair: int, one: int, other: int, entities: Ids, labels: Ids) -> float:
+def pair_factor(
+    graph: Adjacency, query: QueryGraph, pair: int, one: int, other: int, entities: Ids, labels: Ids
+) -> float:
     """The product over the pattern's edges between two variables. `entities` and `labels` are by variable.
 
     It is an upper bound where the query sums over a label.
@@ -60,7 +62,9 @@ def pair_factor(graph: Adjacency, query: Query, pair: int, one: int, other: int,
 
 
 @subroutine
-def candidate_factor(graph: Adjacency, query: Query, variable: int, others: int, entities: Ids, labels: Ids) -> float:
+def candidate_factor(
+    graph: Adjacency, query: QueryGraph, variable: int, others: int, entities: Ids, labels: Ids
+) -> float:
     """The factor of a variable's label and its edges to the variables in `others`. 0 if its entity doesn't pass."""
     entity = entities[variable]
     p = label_factor(graph, query, variable, entity) if passes(query, variable, entity) else 0.0
@@ -72,7 +76,7 @@ def candidate_factor(graph: Adjacency, query: Query, variable: int, others: int,
 
 
 @inlined
-def _option(graph: Adjacency, query: Query, variable: int, entity: int, row: int) -> tuple[int, float]:
+def _option(graph: Adjacency, query: QueryGraph, variable: int, entity: int, row: int) -> tuple[int, float]:
     """One of the labels that a variable is summed over. The row past the entity's last is "some other label"."""
     own = query.variables[variable]
     if row < graph.label_start[entity + 1]:
@@ -88,7 +92,7 @@ def _option(graph: Adjacency, query: Query, variable: int, entity: int, row: int
 
 @subroutine
 def _with_label(
-    graph: Adjacency, query: Query, variable: int, row: int, others: int, entities: Ids, labels: Ids
+    graph: Adjacency, query: QueryGraph, variable: int, row: int, others: int, entities: Ids, labels: Ids
 ) -> float:
     """Give a variable one label, and weigh that with its edges to `others`."""
     if query.summed >> variable & 1:
@@ -106,7 +110,7 @@ def _with_label(
 
 
 @subroutine
-def sum_over_labels(graph: Adjacency, query: Query, entities: Ids, labels: Ids, rows: Longs) -> tuple[float, int]:
+def sum_over_labels(graph: Adjacency, query: QueryGraph, entities: Ids, labels: Ids, rows: Longs) -> tuple[float, int]:
     """The label and edge factors of a whole match whose edges depend on open labels, and the steps taken.
 
     Past `MAX_LABELLINGS` steps the result means nothing. `labels` is as before on return; `rows` is scratch space.

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pegneo.language import Edge, Pattern, Variable
-from pegneo.language.checks import named_ids
-from pegneo.language.evaluate import holds
-from pegneo.language.scope import Facts, Scope
-from pegneo.language.tree import all_of
-from pegneo.language.values.kinds import Kind, elements
 from pegneo.model.arrays import Array, Flags, Ids, Longs, expand, owners_of
 from pegneo.model.graph import EntityGraph
+from pegneo.syntax import Edge, Pattern, Variable
+from pegneo.syntax.tree import all_of
+from pegneo.values.checks import named_ids
+from pegneo.values.evaluate import holds
+from pegneo.values.kinds import Kind, elements
+from pegneo.values.scope import Facts, Scope
 
 #: Ids up to this many are found by bisection, whatever the size of the graph.
 _FEW_IDS = 200

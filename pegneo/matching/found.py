@@ -5,24 +5,24 @@ from typing import Any, Self
 
 import numpy as np
 
-from pegneo.language import Edge, Pattern, Returned, Variable
-from pegneo.language.scope import Facts
 from pegneo.matching.choices import Choices, choose, rows_behind
 from pegneo.matching.differing import Differing
 from pegneo.matching.explain import explain
-from pegneo.matching.run import Batch
+from pegneo.matching.run import MatchBatch
 from pegneo.model.arrays import Array, Flags, Floats, Ids, offsets_of, take
 from pegneo.model.description import NO_LABEL
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.joint import weigh_together
 from pegneo.model.merge import EntityEdges
-from pegneo.results.columns import Cells, Column, EdgeRows, Entities, Groups, Probabilities
+from pegneo.results.columns import Cells, Column, EdgeRowColumn, EntityColumn, Groups, Probabilities
 from pegneo.results.entity import Entity, entity_at
 from pegneo.results.reason import Reason
 from pegneo.results.result import Captions, Drawing, DrawnEdge, Result, Subgraph
+from pegneo.syntax import Edge, Pattern, Returned, Variable
+from pegneo.values.scope import Facts
 
 
-class Found(Result):
+class MatchResult(Result):
     """Its batches are joined only when something needs that."""
 
     nouns = "match", "matches"
@@ -35,7 +35,7 @@ class Found(Result):
     )
 
     def __init__(
-        self, graph: EntityGraph, pattern: Pattern, batches: list[Batch], differing: Differing | None = None
+        self, graph: EntityGraph, pattern: Pattern, batches: list[MatchBatch], differing: Differing | None = None
     ) -> None:
         """`differing` is for a batch of a stream."""
         self.graph, self.pattern, self._differing = graph, pattern, differing
@@ -55,7 +55,7 @@ class Found(Result):
     @cached_property
     def rows(self) -> Ids:
         rows = np.concatenate([np.zeros((0, len(self.variables)), np.int32), *(own.rows for own in self._batches)])
-        self._batches = [Batch.of(rows, self.probabilities)]
+        self._batches = [MatchBatch.of(rows, self.probabilities)]
         return rows
 
     @cached_property
@@ -93,9 +93,9 @@ class Found(Result):
         return {name: list(map(self.column, items)) for name, items in sections.items() if items}
 
     def take(self, rows: slice | Array) -> Self:
-        return self.moved(self.graph, Batch.of(self.rows[rows], self.probabilities[rows]))
+        return self.moved(self.graph, MatchBatch.of(self.rows[rows], self.probabilities[rows]))
 
-    def moved(self, graph: EntityGraph, batch: Batch) -> Self:
+    def moved(self, graph: EntityGraph, batch: MatchBatch) -> Self:
         return type(self)(graph, self.pattern, [batch], self._differing)
 
     def sorted(self) -> Self:
@@ -170,7 +170,7 @@ class Found(Result):
         description = self.graph.description
         whole = description if self._differing is None else self._differing.description
         if item.variable is not None and item.property is None:
-            return Entities(item.title, self.graph, self.rows[:, item.variable])
+            return EntityColumn(item.title, self.graph, self.rows[:, item.variable])
         if item.variable is not None:
             groups = Groups.of_entities(self.graph, self.rows[:, item.variable])
             properties, like = description.properties, whole.properties
@@ -179,7 +179,7 @@ class Found(Result):
         else:
             return Probabilities(item.title, self.probabilities)
         if item.property is None:
-            return EdgeRows(item.title, description, groups, whole)
+            return EdgeRowColumn(item.title, description, groups, whole)
         may_differ = bool if self._differing is None else partial(self._differing.in_column, item)
         return Cells(item.title, groups, properties.get(item.property.value), like.get(item.property.value), may_differ)
 

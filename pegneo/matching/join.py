@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import in_threads, inlined, kernel
 from pegneo.model.arrays import Array, Ids, Longs, Record
 from pegneo.model.primitives import scramble
+from pegneo.runtime.compiled import in_threads, inlined, kernel
 
 #: The key of a candidate that is linked to nothing.
 UNLINKED = 0

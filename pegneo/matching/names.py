@@ -1,10 +1,10 @@
 """Hold a pattern's names against a graph, before any search."""
 
 from pegneo.errors import suggestion
-from pegneo.language import Edge, Expression, Pattern, PlainPattern, Variable
-from pegneo.language.scope import check_edge_properties_kept
-from pegneo.matching.bind import qualifying_kinds
+from pegneo.matching.query_graph import qualifying_kinds
 from pegneo.model.graph import EntityGraph
+from pegneo.syntax import Edge, Expression, Pattern, PlainPattern, Variable
+from pegneo.values.scope import check_edge_properties_kept
 
 
 def check_names(pattern: Pattern, graph: EntityGraph) -> None:
@@ -29,7 +29,7 @@ def check_names(pattern: Pattern, graph: EntityGraph) -> None:
     if pattern.has_conditions:
         expressions += [condition for edge in pattern.edges for condition in edge.conditions]
     for expression in expressions + [column.property for column in pattern.columns if column.property]:
-        from pegneo.language.checks import check_calls, check_literals  # These bring in every function.
+        from pegneo.values.checks import check_calls, check_literals  # These bring in every function.
 
         check_calls(expression, pattern.asked)
         check_literals(expression, pattern.asked)

@@ -9,10 +9,10 @@ Sets of variables, such as `bound`, are bit masks.
 from enum import IntEnum
 from typing import NamedTuple
 
-from pegneo.compiled import inlined, kernel, subroutine
-from pegneo.matching.bind import Query, has_filter
+from pegneo.matching.query_graph import QueryGraph, has_filter
 from pegneo.model.arrays import Array, Floats, Longs
 from pegneo.model.primitives import count_bits, lowest_bit
+from pegneo.runtime.compiled import inlined, kernel, subroutine
 
 #: In place of a first variable: start from the smallest piece, or from the best variable if there is none.
 ANY_START = -1
@@ -29,7 +29,7 @@ _HORIZON = 4
 _MOST_KNOWN_EDGES = 3
 
 
-class Source(IntEnum):
+class CandidateSource(IntEnum):
     """Where a variable's candidates come from. A source that is not negative is the number of a piece."""
 
     NEIGHBOURS = -1
@@ -55,14 +55,14 @@ class Statistics(NamedTuple):
     degree_bias: Floats
 
 
-class Order(NamedTuple):
-    #: For each level of the search, its variable and the piece or `Source` that it comes from.
+class VariableOrder(NamedTuple):
+    #: For each level of the search, its variable and the piece or `CandidateSource` that it comes from.
     variables: Longs
     sources: Longs
 
 
 @inlined
-def _bias(statistics: Statistics, query: Query, variable: int, bound: int) -> float:
+def _bias(statistics: Statistics, query: QueryGraph, variable: int, bound: int) -> float:
     """How much likelier another edge is at a variable's entity, given its edges to the bound variables."""
     edges = count_bits(query.variables[variable]["neighbours"] & bound)
     return float(statistics.degree_bias[min(_MOST_KNOWN_EDGES, edges)])
@@ -75,7 +75,7 @@ def candidate_count(statistics: Statistics, variable: int) -> float:
 
 
 @inlined
-def _growth(statistics: Statistics, query: Query, variable: int, bound: int) -> tuple[float, float]:
+def _growth(statistics: Statistics, query: QueryGraph, variable: int, bound: int) -> tuple[float, float]:
     """Per partial match: how many candidates for the variable are tried, and how many are kept."""
     tried = kept = statistics.carriers[variable]
     around, edges = query.variables[variable]["neighbours"] & bound, 0
@@ -90,7 +90,7 @@ def _growth(statistics: Statistics, query: Query, variable: int, bound: int) -> 
 
 
 @inlined
-def _steps_to_close(query: Query, variable: int, bound: int, targets: int) -> int:
+def _steps_to_close(query: QueryGraph, variable: int, bound: int, targets: int) -> int:
     """How many more variables it takes, going on from this one, to meet a target. Failing that, a `_Rank`."""
     reached = front = 1 << variable
     for steps in range(1, _Rank.CYCLE_AHEAD.value):
@@ -108,7 +108,7 @@ def _steps_to_close(query: Query, variable: int, bound: int, targets: int) -> in
 
 
 @inlined
-def _next_variable(statistics: Statistics, query: Query, bound: int) -> int:
+def _next_variable(statistics: Statistics, query: QueryGraph, bound: int) -> int:
     """The unbound variable of the lowest rank, and among those the one that keeps the fewest candidates."""
     count, frontier, rare = len(query.variables), 0, 0
     for variable in range(count):
@@ -167,7 +167,7 @@ def _next_piece(pieces: Array, bound: int, by_size: bool) -> int:
 
 
 @inlined
-def _is_left_to_search(query: Query) -> bool:
+def _is_left_to_search(query: QueryGraph) -> bool:
     """Whether the search can reach every variable from any start, and has no filter to head for."""
     reached, done = 1, 0
     while reached != done:
@@ -179,7 +179,9 @@ def _is_left_to_search(query: Query) -> bool:
 
 
 @subroutine
-def choose_order(query: Query, statistics: Statistics, pieces: Array, first: int, by_size: bool, order: Order) -> float:
+def choose_order(
+    query: QueryGraph, statistics: Statistics, pieces: Array, first: int, by_size: bool, order: VariableOrder
+) -> float:
     """Fill in the order, from the variable `first` or `ANY_START`. Returns the search's estimated cost.
 
     Pieces come in the paper's join order. Where none meets what is bound, a single variable comes next. Past the
@@ -193,11 +195,11 @@ def choose_order(query: Query, statistics: Statistics, pieces: Array, first: int
         number = NO_PIECE if given else _next_piece(pieces, bound, by_size)
         if number == NO_PIECE:
             variable = first if given else _next_variable(statistics, query, bound)
-            own, source = query.variables[variable], Source.NEIGHBOURS
+            own, source = query.variables[variable], CandidateSource.NEIGHBOURS
             tried, kept = _growth(statistics, query, variable, bound)
             passing = own["pass_stop"] - own["pass_start"]
             if has_filter(own) and passing <= max(_FEW, tried):
-                source, tried = Source.FILTER, float(passing)
+                source, tried = CandidateSource.FILTER, float(passing)
             order.variables[level], order.sources[level] = variable, source.value
             cost_of_each = TRY_COST + PROBE_COST if count_bits(own["neighbours"] & bound) > 1 else TRY_COST
             cost += partial_matches * (1 + tried) * cost_of_each
@@ -220,11 +222,11 @@ def choose_order(query: Query, statistics: Statistics, pieces: Array, first: int
             bound |= mask
     for variable in range(len(query.variables)):
         if not bound >> variable & 1:
-            order.variables[level], order.sources[level] = variable, Source.NEIGHBOURS.value
+            order.variables[level], order.sources[level] = variable, CandidateSource.NEIGHBOURS.value
             level += 1
     return cost
 
 
 @kernel
-def order_pieces(query: Query, statistics: Statistics, pieces: Array, by_size: bool, order: Order) -> None:
+def order_pieces(query: QueryGraph, statistics: Statistics, pieces: Array, by_size: bool, order: VariableOrder) -> None:
     choose_order(query, statistics, pieces, ANY_START, by_size, order)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import inlined
-from pegneo.index.directory import Directory, look_up
-from pegneo.index.shapes import IS_RING, LENGTH, MAX_WIDTH, TURN_COUNT, WIDTH, Shape, key_of, stored_turn
-from pegneo.matching.bind import Query, has_filter
 from pegneo.matching.order import Statistics
+from pegneo.matching.query_graph import QueryGraph, has_filter
 from pegneo.model.adjacency import Adjacency, find_group
 from pegneo.model.arrays import Array, Ids, Record
 from pegneo.model.primitives import count_bits, lowest_bit
+from pegneo.runtime.compiled import inlined
+from pegneo.storage.directory import Directory, look_up
+from pegneo.storage.shapes import IS_RING, LENGTH, MAX_WIDTH, TURN_COUNT, WIDTH, Shape, key_of, stored_turn
 
 # Costs in nanoseconds: to take a piece from the index at all, to fetch a block, and to read and prune a row.
 PIECE_COST, BLOCK_COST, ROW_COST = 25_000.0, 3_000.0, 60.0
@@ -49,7 +49,7 @@ class Pieces(NamedTuple):
     labels: Ids
 
 
-class Wanted(NamedTuple):
+class PieceSelection(NamedTuple):
     """Which pieces to list."""
 
     threshold: float
@@ -78,7 +78,12 @@ def new_pieces() -> Pieces:
 
 @inlined
 def survey(
-    graph: Adjacency, directory: Directory, query: Query, wanted: Wanted, statistics: Statistics, pieces: Pieces
+    graph: Adjacency,
+    directory: Directory,
+    query: QueryGraph,
+    wanted: PieceSelection,
+    statistics: Statistics,
+    pieces: Pieces,
 ) -> int:
     """Fill in the statistics, and `pieces` as far as it has room. Returns the number of pieces.
 
@@ -133,7 +138,7 @@ def copy_piece(pieces: Pieces, source: int, target: int) -> None:
 
 
 @inlined
-def paper_cost(query: Query, piece: Record) -> float:
+def paper_cost(query: QueryGraph, piece: Record) -> float:
     """The paper's C(P, alpha): candidates over path degree and density. A path that is the whole query has degree 0."""
     ends = ends_inside = 0
     mask, width = piece["mask"], WIDTH[piece["shape"]]
@@ -147,7 +152,7 @@ def paper_cost(query: Query, piece: Record) -> float:
 
 
 @inlined
-def _count_carriers(graph: Adjacency, query: Query, threshold: float, statistics: Statistics) -> None:
+def _count_carriers(graph: Adjacency, query: QueryGraph, threshold: float, statistics: Statistics) -> None:
     """A label's carriers are a group of the root's, likeliest first, so those that reach the threshold are bisected."""
     for variable in range(len(query.variables)):
         own = query.variables[variable]
@@ -166,7 +171,7 @@ def _count_carriers(graph: Adjacency, query: Query, threshold: float, statistics
 
 @inlined
 def _measure_densities(
-    graph: Adjacency, directory: Directory, query: Query, threshold: float, statistics: Statistics, labels: Ids
+    graph: Adjacency, directory: Directory, query: QueryGraph, threshold: float, statistics: Statistics, labels: Ids
 ) -> None:
     """From the histogram of an edge's two labels. Where one is open, the whole graph's density stands in."""
     for edge in range(len(query.edges)):
@@ -181,7 +186,7 @@ def _measure_densities(
 
 
 @inlined
-def _next_on_path(query: Query, shape: int, path: Ids, depth: int) -> int:
+def _next_on_path(query: QueryGraph, shape: int, path: Ids, depth: int) -> int:
     """The variables that may follow the first `depth` of a path.
 
     So that each is listed once, a path starts at its lower end, and a ring at its lowest variable, from which it goes
@@ -204,7 +209,7 @@ def _at_least(variable: int) -> int:
 
 
 @inlined
-def _write_piece(query: Query, shape: int, path: Ids, pieces: Pieces, number: int) -> Record:
+def _write_piece(query: QueryGraph, shape: int, path: Ids, pieces: Pieces, number: int) -> Record:
     """Set a piece's shape and variables, and leave its label sequence in `pieces.labels`."""
     piece = pieces.records[number]
     piece["shape"], piece["mask"] = shape, 0

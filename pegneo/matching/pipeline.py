@@ -4,30 +4,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from pegneo.compiled import clock
-from pegneo.index.shapes import WIDTH
-from pegneo.index.snapshot import Snapshot
-from pegneo.language import Pattern
-from pegneo.matching.bind import Query, bind
 from pegneo.matching.candidates import PathTest, prune
 from pegneo.matching.decompose import Decomposition, decompose
 from pegneo.matching.factors import SLACK
 from pegneo.matching.join import Table, join
-from pegneo.matching.order import Order, order_pieces
+from pegneo.matching.order import VariableOrder, order_pieces
 from pegneo.matching.pieces import ON_DEMAND, Piece
 from pegneo.matching.plan import Trace
 from pegneo.matching.program import Program, lay_out
+from pegneo.matching.query_graph import QueryGraph, bind
 from pegneo.matching.reduce import reduce_by_bounds, reduce_by_structure
 from pegneo.matching.run import Control, run
 from pegneo.matching.strategy import Strategy
 from pegneo.model.arrays import Floats, Ids
 from pegneo.model.graph import EntityGraph
+from pegneo.runtime.clock import clock
+from pegneo.storage.shapes import WIDTH
+from pegneo.storage.snapshot import Snapshot
+from pegneo.syntax import Pattern
 
 _ADJACENCY_ONLY = Strategy(paths="none")
 
 
 def prepare(
-    snapshot: Snapshot, pattern: Pattern, query: Query, strategy: Strategy, control: Control, trace: Trace
+    snapshot: Snapshot, pattern: Pattern, query: QueryGraph, strategy: Strategy, control: Control, trace: Trace
 ) -> Program | None:
     """Steps 1 to 4, and the layout of step 5. None if nothing can match."""
     graph = snapshot.graph
@@ -48,7 +48,7 @@ def prepare(
             rows = _on_demand(snapshot, pattern, variables, control)
         reading += clock() - started
         test = PathTest(piece.shape, path, stored, strategy.node_pruning, strategy.path_pruning, cut)
-        kept, fitting = prune(graph.adjacency, query, test, rows, control.threads, control.check_time)
+        kept, fitting = prune(graph.adjacency, query, test, rows, control.threads)
         tables.append(Table(variables, kept))
         read.append(fitting)
         if not len(kept):
@@ -66,26 +66,26 @@ def prepare(
 
 
 def _join_and_reduce(
-    graph: EntityGraph, query: Query, tables: list[Table], strategy: Strategy, control: Control, trace: Trace
+    graph: EntityGraph, query: QueryGraph, tables: list[Table], strategy: Strategy, control: Control, trace: Trace
 ) -> list[Table]:
     """Steps 3 and 4."""
     if not (strategy.reduce_by_structure or strategy.reduce_by_bounds):
         return tables
-    threshold, threads, check_time = control.threshold, control.threads, control.check_time
+    threshold, threads = control.threshold, control.threads
     joins = join(tables, threads)
     trace.note("join", _sizes(tables))
     if strategy.reduce_by_structure:
-        tables = reduce_by_structure(tables, joins, threads, check_time)
+        tables = reduce_by_structure(tables, joins, threads)
         trace.note("reduce by structure", _sizes(tables))
     if strategy.reduce_by_bounds and all(_sizes(tables)):
         if strategy.reduce_by_structure:
             joins = join(tables, threads)  # Keys are by row, and rows have gone.
-        tables = reduce_by_bounds(graph, query, tables, joins, threshold, threads, check_time)
+        tables = reduce_by_bounds(graph, query, tables, joins, threshold, threads)
         trace.note("reduce by upper bounds", _sizes(tables))
     return tables
 
 
-def _reorder(query: Query, chosen: Decomposition, tables: list[Table], strategy: Strategy) -> None:
+def _reorder(query: QueryGraph, chosen: Decomposition, tables: list[Table], strategy: Strategy) -> None:
     """Choose the join order again, now that the numbers of candidates are known."""
     chosen.pieces["rows"] = _sizes(tables)
     by_size = strategy.paths == "random"
@@ -106,7 +106,7 @@ def _on_demand(snapshot: Snapshot, pattern: Pattern, variables: list[int], contr
     part = pattern.changed(variables=[pattern.variables[variable] for variable in variables], edges=edges)
     query = bind(part, snapshot.graph)
     own = replace(control, threshold=control.threshold * SLACK, wants_rows=True, limit=None)
-    program = prepare(snapshot, part, query, _ADJACENCY_ONLY, own, Trace(part, own.deadline.started))
+    program = prepare(snapshot, part, query, _ADJACENCY_ONLY, own, Trace(part, clock()))
     assert program is not None
     # The probabilities include the edges across the path, which pruning would count again. So they are left out.
     rows = np.concatenate([batch.rows for batch in run(snapshot.graph, query, program, own)])
@@ -116,7 +116,7 @@ def _on_demand(snapshot: Snapshot, pattern: Pattern, variables: list[int], contr
 def weigh(graph: EntityGraph, pattern: Pattern, rows: Ids, control: Control) -> tuple[Ids, Floats]:
     """Those of the given bindings that reach the threshold in a graph, and their probabilities."""
     query, count = bind(pattern, graph), len(pattern.variables)
-    order = Order(np.arange(count), np.zeros(count, np.int64))
+    order = VariableOrder(np.arange(count), np.zeros(count, np.int64))
     program = lay_out(order, [Table(list(range(count)), rows)], _ADJACENCY_ONLY)
     batches = list(run(graph, query, program, replace(control, threads=1, wants_rows=True, limit=None)))
     return np.concatenate([batch.rows for batch in batches]), np.concatenate([batch.probabilities for batch in batches])

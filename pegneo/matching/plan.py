@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-from pegneo.compiled import clock
-from pegneo.index.shapes import IS_RING, WIDTH
-from pegneo.language import Pattern
 from pegneo.matching.decompose import Decomposition
 from pegneo.matching.pieces import ON_DEMAND
 from pegneo.matching.program import planned_levels
+from pegneo.runtime.clock import clock
+from pegneo.storage.shapes import IS_RING, WIDTH
+from pegneo.syntax import Pattern
 
 
 class Step(NamedTuple):
@@ -45,7 +45,7 @@ class Trace:
         self._clock += seconds
 
 
-class Plan:
+class MatchPlan:
     """The paths chosen, the order of the variables, and the candidates and time after each step. Print it."""
 
     def __init__(self, trace: Trace) -> None:

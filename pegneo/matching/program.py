@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import inlined
-from pegneo.matching.bind import Query
 from pegneo.matching.join import Table, extend_hash, hash_rows
-from pegneo.matching.order import Order, Source
+from pegneo.matching.order import CandidateSource, VariableOrder
+from pegneo.matching.query_graph import QueryGraph
 from pegneo.matching.strategy import Strategy
 from pegneo.model.arrays import Array, Ids, Longs, Record
 from pegneo.model.primitives import lower_bound, lowest_bit
+from pegneo.runtime.compiled import inlined
 
 #: Where a table's cells and its rows' hashes start, its size, and its `key`: those of its variables that are bound
 #: before it is read, as a mask.
 TABLE = np.dtype([(name, "i8") for name in ("cells", "hashes", "rows", "width", "key")])
 _NO_COLUMN = -1
-_NEIGHBOURS = Source.NEIGHBOURS.value
+_NEIGHBOURS = CandidateSource.NEIGHBOURS.value
 
 
 class _Packed(NamedTuple):
@@ -32,7 +32,7 @@ _NO_TABLES = _Packed(np.zeros(0, TABLE), np.zeros((0, 0), np.int64), np.zeros(0,
 
 
 class Program(NamedTuple):
-    #: As in `Order`.
+    #: As in `VariableOrder`.
     variables: Longs
     sources: Longs
     #: The variables that are read from a table or a filter's list, as a mask.
@@ -57,7 +57,7 @@ def planned_levels(sources: list[int]) -> int:
     return max(1, levels)
 
 
-def lay_out(order: Order, tables: list[Table], strategy: Strategy) -> Program:
+def lay_out(order: VariableOrder, tables: list[Table], strategy: Strategy) -> Program:
     variables, sources = order.variables.tolist(), order.sources.tolist()
     planned = planned_levels(sources)
     listed = sum(1 << variables[level] for level in range(planned) if sources[level] != _NEIGHBOURS)
@@ -84,10 +84,10 @@ def _pack(variables: list[int], sources: list[int], tables: list[Table]) -> _Pac
 
 
 @inlined
-def listed_range(query: Query, program: Program, state: Record, depth: int) -> tuple[int, int, int]:
+def listed_range(query: QueryGraph, program: Program, state: Record, depth: int) -> tuple[int, int, int]:
     """A listed level's candidates and their conflict set. A table's first level chooses a row, and the rest read on."""
     source = program.sources[depth]
-    if source == Source.FILTER:
+    if source == CandidateSource.FILTER:
         own = query.variables[program.variables[depth]]
         start, stop, conflict = own.pass_start, own.pass_stop, 0
     elif depth and program.sources[depth - 1] == source:
@@ -108,10 +108,10 @@ def listed_range(query: Query, program: Program, state: Record, depth: int) -> t
 
 
 @inlined
-def listed_entity(query: Query, program: Program, state: Record, depth: int, at: int) -> int:
+def listed_entity(query: QueryGraph, program: Program, state: Record, depth: int, at: int) -> int:
     """The candidate in a filter's list or a table's row, or -1 if the row has another key."""
     source = program.sources[depth]
-    if source == Source.FILTER:
+    if source == CandidateSource.FILTER:
         return int(query.lists[at])
     table = program.tables[source]
     row, key = table.cells + at * table.width, table.key

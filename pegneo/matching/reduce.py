@@ -4,21 +4,21 @@ Each candidate holds a vector of upper bounds, one for each table: the paper's p
 is the same exchange with a single bound of 1, which falls to 0 when the last link to a table goes.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import in_threads, kernel
-from pegneo.index.shapes import MAX_WIDTH
-from pegneo.matching.bind import Query
 from pegneo.matching.factors import SLACK, label_factor, pair_factor
 from pegneo.matching.join import UNLINKED, Join, Table, threads_for
+from pegneo.matching.query_graph import QueryGraph
 from pegneo.model.adjacency import Adjacency, find_pair, round_up
 from pegneo.model.arrays import Bounds, Flags, Floats, Ids, Longs
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity import Identity
 from pegneo.model.identity.joint import add_entity
+from pegneo.runtime.compiled import in_threads, kernel
+from pegneo.runtime.context import check_interrupts
+from pegneo.storage.shapes import MAX_WIDTH
 
 #: In reduction by structure no bound is a table's own, and each is 0 or 1, so any cut between those will do.
 _NO_OWN_BOUND, _STRUCTURE_CUT = -1, 0.5
@@ -67,34 +67,31 @@ def _new_partition(table: Table, bound_count: int, own: int) -> _Partition:
     return _Partition(np.ones((len(table.rows), bound_count), np.float32), np.ones(len(table.rows)), own)
 
 
-def reduce_by_structure(
-    tables: list[Table], joins: list[Join], threads: int, check_time: Callable[[], None]
-) -> list[Table]:
+def reduce_by_structure(tables: list[Table], joins: list[Join], threads: int) -> list[Table]:
     partitions = [_new_partition(table, 1, _NO_OWN_BOUND) for table in tables]
-    return _exchange(tables, joins, partitions, _STRUCTURE_CUT, threads, check_time)
+    return _exchange(tables, joins, partitions, _STRUCTURE_CUT, threads)
 
 
 def reduce_by_bounds(
     graph: EntityGraph,
-    query: Query,
+    query: QueryGraph,
     tables: list[Table],
     joins: list[Join],
     threshold: float,
     threads: int,
-    check_time: Callable[[], None],
 ) -> list[Table]:
     count, partitions = len(query.variables), []
     counted = np.zeros((count, count), np.bool_)
     labels = query.variables["label"].astype(np.int32)
     scratch = _Scratch(np.zeros(count, np.int32), labels, np.zeros(MAX_WIDTH, np.int64))
     for number, table in enumerate(tables):
-        check_time()
+        check_interrupts()
         partition = _new_partition(table, len(tables), number)
         variables = np.array(table.variables, np.int64)
         _weigh(graph.adjacency, graph.identity, query, _Share(variables, table.rows, counted), partition, scratch)
         counted[variables[:, np.newaxis], variables] = True
         partitions.append(partition)
-    return _exchange(tables, joins, partitions, threshold * SLACK, threads, check_time)
+    return _exchange(tables, joins, partitions, threshold * SLACK, threads)
 
 
 def _exchange(
@@ -103,7 +100,6 @@ def _exchange(
     partitions: list[_Partition],
     cut: float,
     threads: int,
-    check_time: Callable[[], None],
 ) -> list[Table]:
     """Rounds of sending and receiving, one task per table. Only what changed in one round is looked at in the next."""
     width, threads = partitions[0].bounds.shape[1], threads_for(tables, threads)
@@ -118,11 +114,11 @@ def _exchange(
             inbox[message.receiver].append(message)
 
     def send(number: int) -> list[int]:
-        check_time()
+        check_interrupts()
         return [m.receiver for m in outbox[number] if _send(partitions[number], m, np.zeros(m.best.shape, np.float32))]
 
     def receive(number: int) -> bool:
-        check_time()
+        check_interrupts()
         return sum(_receive(partitions[number], message, cut) for message in inbox[number]) > 0
 
     senders = list(range(len(tables)))
@@ -140,7 +136,7 @@ def _exchange(
 
 @kernel
 def _weigh(
-    graph: Adjacency, identity: Identity, query: Query, share: _Share, partition: _Partition, scratch: _Scratch
+    graph: Adjacency, identity: Identity, query: QueryGraph, share: _Share, partition: _Partition, scratch: _Scratch
 ) -> None:
     """Give each candidate its own bound and its existence."""
     variables, rows, counted = share.variables, share.rows, share.counted

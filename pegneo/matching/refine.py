@@ -8,18 +8,18 @@ from dataclasses import replace
 import numpy as np
 
 from pegneo.errors import PegneoError
-from pegneo.language import Pattern, PlainPattern
-from pegneo.language.scope import Facts
-from pegneo.language.tree import Names
 from pegneo.matching.choices import Behind, Choices, choose
 from pegneo.matching.pipeline import weigh
-from pegneo.matching.run import Batch, Control
+from pegneo.matching.run import Control, MatchBatch
 from pegneo.model.adjacency import build_adjacency
 from pegneo.model.arrays import Floats, Ids, Longs, expand, offsets, positions, sort_order, stack, take
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.joint import Component
 from pegneo.model.merge import EntityLabels, Holders, merge_rows
 from pegneo.model.settings import OWN_FUNCTION
+from pegneo.syntax import Pattern, PlainPattern
+from pegneo.syntax.tree import Names
+from pegneo.values.scope import Facts
 
 #: Lets every match with any probability pass.
 NO_THRESHOLD = 1e-305
@@ -33,16 +33,16 @@ def needs_refining(graph: EntityGraph, pattern: Pattern) -> bool:
     return any(variable.further_labels for variable in pattern.variables)
 
 
-def refine(graph: EntityGraph, pattern: Pattern, control: Control, batch: Batch) -> Batch:
+def refine(graph: EntityGraph, pattern: Pattern, control: Control, batch: MatchBatch) -> MatchBatch:
     if not batch.found:
         return batch
-    choices = choose(graph, pattern, batch.rows, Facts(graph.description, pattern.asked, control.check_time))
+    choices = choose(graph, pattern, batch.rows, Facts(graph.description, pattern.asked))
     p = batch.probabilities * choices.holds * share_left(graph, pattern, batch.rows, choices, len(pattern.edges))
     for number, variable in enumerate(pattern.variables):
         for names in variable.further_labels:
             p *= label_probability(graph, batch.rows[:, number], names)
     kept = np.flatnonzero(p >= control.threshold)
-    return Batch.of(batch.rows[kept], p[kept])
+    return MatchBatch.of(batch.rows[kept], p[kept])
 
 
 def label_probability(graph: EntityGraph, entities: Ids, names: Names) -> Floats:

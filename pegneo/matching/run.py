@@ -5,22 +5,22 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import clock
-from pegneo.deadline import Deadline
 from pegneo.errors import PatternError
 from pegneo.matching.assemble import search
-from pegneo.matching.bind import Query
 from pegneo.matching.factors import MAX_LABELLINGS
 from pegneo.matching.program import Program
-from pegneo.matching.state import EVERY_VARIABLE, FINISHED, TOO_MANY_LABELLINGS, Store, new_store
+from pegneo.matching.query_graph import QueryGraph
+from pegneo.matching.state import EVERY_VARIABLE, FINISHED, TOO_MANY_LABELLINGS, SearchMemory, new_store
 from pegneo.model.arrays import Array, Floats, Ids
 from pegneo.model.graph import EntityGraph
+from pegneo.runtime.clock import clock
+from pegneo.runtime.context import check_interrupts
 
 #: Candidates tried in one turn. That is adjusted until a turn takes about this long: enough to be worth waking a
 #: thread for, and soon enough for Ctrl-C and time-outs.
@@ -35,7 +35,7 @@ _MOST_COUNTED = 1 << 62
 _NO_PROBABILITIES = np.zeros(0)
 
 
-class Batch(NamedTuple):
+class MatchBatch(NamedTuple):
     """Matches: a row of entities for each, by variable, and its probability. A count has no rows."""
 
     rows: Ids
@@ -44,16 +44,16 @@ class Batch(NamedTuple):
     expected: float
 
     @classmethod
-    def of(cls, rows: Ids, probabilities: Floats) -> "Batch":
+    def of(cls, rows: Ids, probabilities: Floats) -> "MatchBatch":
         return cls(rows, probabilities, len(rows), float(probabilities.sum()))
 
     @classmethod
-    def joined(cls, batches: list["Batch"]) -> "Batch":
+    def joined(cls, batches: list["MatchBatch"]) -> "MatchBatch":
         rows, probabilities, found, expected = zip(*batches, strict=True)
         return cls(np.concatenate(rows), np.concatenate(probabilities), sum(found), sum(expected))
 
-    def take(self, which: slice | Array) -> "Batch":
-        return Batch.of(self.rows[which], self.probabilities[which])
+    def take(self, which: slice | Array) -> "MatchBatch":
+        return MatchBatch.of(self.rows[which], self.probabilities[which])
 
 
 @dataclass
@@ -62,13 +62,9 @@ class Control:
 
     threshold: float
     threads: int
-    deadline: Deadline = field(default_factory=Deadline)
     wants_rows: bool = True
     #: The caller stops after so many matches, so a count need go no further.
     limit: int | None = None
-
-    def check_time(self) -> None:
-        self.deadline.check()
 
 
 class Space:
@@ -90,8 +86,8 @@ class Space:
         """How many matches the next batch may hold."""
         return int(min(len(self.rows) or _MOST_COUNTED, self.left))
 
-    def cut(self, found: int, expected: float) -> Batch:
-        batch = Batch(self.rows[:found], self.probabilities[:found], found, expected)
+    def cut(self, found: int, expected: float) -> MatchBatch:
+        batch = MatchBatch(self.rows[:found], self.probabilities[:found], found, expected)
         self.left -= found
         if found and len(self.rows):
             self.rows, self.probabilities = self.rows[found:], self.probabilities[found:]
@@ -113,7 +109,7 @@ def _aligned(size: int, alignment: int) -> Array:
     return memory[-memory.ctypes.data % alignment :][:size]
 
 
-def _apart(store: Store) -> Store:
+def _apart(store: SearchMemory) -> SearchMemory:
     """With its small arrays copied to cache lines of their own, so that threads don't fight over them."""
 
     def copied(array: Array) -> Array:
@@ -128,11 +124,13 @@ def _apart(store: Store) -> Store:
 class Branch:
     """A part of the search tree, and how far it has been searched."""
 
-    store: Store
+    store: SearchMemory
     depth: int = 0
     budget: int = _FIRST_BUDGET
 
-    def advance(self, graph: EntityGraph, query: Query, program: Program, threshold: float, space: Space) -> Batch:
+    def advance(
+        self, graph: EntityGraph, query: QueryGraph, program: Program, threshold: float, space: Space
+    ) -> MatchBatch:
         started, turn = clock(), (self.budget, space.most, space.rows, space.probabilities)
         self.depth, found, expected, room = graph.call(
             search, graph.adjacency, graph.identity, query, program, self.store, self.depth, threshold, *turn
@@ -175,16 +173,16 @@ def _pool(threads: int) -> ThreadPoolExecutor:
 os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def run(graph: EntityGraph, query: Query, program: Program, control: Control) -> Iterator[Batch]:
+def run(graph: EntityGraph, query: QueryGraph, program: Program, control: Control) -> Iterator[MatchBatch]:
     """The matches, in no particular order. Work stops when the caller stops asking."""
     width, spaces = len(query.variables), dict[int, Space]()
     branch, space = Branch(new_store(width)), Space(width, control.wants_rows, control.limit)
     yield branch.advance(graph, query, program, control.threshold, space)
     while branch.depth != FINISHED and space.left and control.threads == 1:
-        control.check_time()
+        check_interrupts()
         yield branch.advance(graph, query, program, control.threshold, space)
 
-    def turn(branch: Branch) -> tuple[Branch, Batch]:
+    def turn(branch: Branch) -> tuple[Branch, MatchBatch]:
         if (thread := threading.get_ident()) not in spaces:
             # Threads may pass a limit together, and only rows can be cut short.
             spaces[thread] = Space(width, control.wants_rows or control.limit is not None)
@@ -195,12 +193,12 @@ def run(graph: EntityGraph, query: Query, program: Program, control: Control) ->
 
 
 def drive(
-    branch: Branch, submit: Callable[[Branch], Future[tuple[Branch, Batch]]], workers: int, control: Control
-) -> Iterator[Batch]:
+    branch: Branch, submit: Callable[[Branch], Future[tuple[Branch, MatchBatch]]], workers: int, control: Control
+) -> Iterator[MatchBatch]:
     """Finish a paused search on several workers, splitting it whenever one of them might go idle."""
     paused = [] if branch.depth == FINISHED else [branch]
-    batches: list[Batch] = []
-    running: set[Future[tuple[Branch, Batch]]] = set()
+    batches: list[MatchBatch] = []
+    running: set[Future[tuple[Branch, MatchBatch]]] = set()
     while paused or running or batches:
         # More branches than workers, so that none waits while this thread deals with a batch.
         for branch in paused:
@@ -209,7 +207,7 @@ def drive(
         running |= set(map(submit, paused))
         yield from batches
         if running:
-            control.check_time()
+            check_interrupts()
         done, running = wait(running, _PATIENCE, FIRST_COMPLETED)
         results = [future.result() for future in done]
         paused, batches = [branch for branch, _ in results if branch.depth != FINISHED], [batch for _, batch in results]

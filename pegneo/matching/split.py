@@ -8,7 +8,8 @@ import numpy as np
 from pegneo.model.arrays import Floats
 from pegneo.model.graph import EntityGraph
 from pegneo.model.settings import TOLERANCE
-from pegneo.reporting import counted, notice
+from pegneo.runtime.reporting import notice
+from pegneo.runtime.wording import counted
 
 
 class _Known(NamedTuple):

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from pegneo.matching.run import Batch, Control
-from pegneo.memory import MemoryGuard
+from pegneo.matching.run import Control, MatchBatch
+from pegneo.runtime.context import current_call
 
 #: So many matches are cheap to hold and to sort.
 _POOL = 1 << 16
 
 
-def first(batches: Iterable[Batch], limit: int) -> Iterator[Batch]:
+def first(batches: Iterable[MatchBatch], limit: int) -> Iterator[MatchBatch]:
     if limit == 0:
         return
     for batch in batches:
@@ -20,45 +20,51 @@ def first(batches: Iterable[Batch], limit: int) -> Iterator[Batch]:
             return
 
 
-def best(batches: Iterable[Batch], count: int, control: Control) -> Iterator[Batch]:
+def best(batches: Iterable[MatchBatch], count: int, control: Control) -> Iterator[MatchBatch]:
     """One batch: the most probable, in order. Once there are enough, the search is told to find only better ones."""
-    kept: list[Batch] = []
-    held, guard = 0, MemoryGuard()
+    kept: list[MatchBatch] = []
+    held = 0
     # A large selection is repeated only once it has grown by a quarter.
     enough = count + count // 4 if count > 10_000 else count
     for batch in batches:
         kept.append(batch)
         held += batch.found
-        guard.check(held * (batch.rows.shape[1] * 4 + 8))
+        _require_for_result(held * (batch.rows.shape[1] * 4 + 8))
         if batch.found and held >= enough:
-            kept, held = [_most_probable(Batch.joined(kept), count)], count
+            kept, held = [_most_probable(MatchBatch.joined(kept), count)], count
             # A hair above the last, and well inside the promised precision, so that ties with it are cut too.
             control.threshold = max(control.threshold, float(kept[0].probabilities[-1]) * (1 + 1e-11))
     if held:
-        yield _most_probable(Batch.joined(kept), count)
+        yield _most_probable(MatchBatch.joined(kept), count)
 
 
-def _most_probable(batch: Batch, count: int) -> Batch:
+def _most_probable(batch: MatchBatch, count: int) -> MatchBatch:
     if batch.found > count:
         batch = batch.take(np.argpartition(-batch.probabilities, count)[:count])
     return batch.take(np.argsort(-batch.probabilities, kind="stable"))
 
 
-def within_memory(batches: Iterable[Batch]) -> Iterator[Batch]:
+def within_memory(batches: Iterable[MatchBatch]) -> Iterator[MatchBatch]:
     """For a caller that keeps them all."""
-    size, guard = 0, None
+    size = 0
     for batch in batches:
         if batch.found:
-            size, guard = size + batch.rows.nbytes + batch.probabilities.nbytes, guard or MemoryGuard()
-            guard.check(size)
+            size += batch.rows.nbytes + batch.probabilities.nbytes
+            _require_for_result(size)
             yield batch
 
 
-def in_portions(batches: Iterable[Batch], size: int | None) -> Iterator[Batch]:
+def _require_for_result(size: int) -> None:
+    budget = current_call().memory
+    budget.require_for_result(size)
+    budget.require(size)
+
+
+def in_portions(batches: Iterable[MatchBatch], size: int | None) -> Iterator[MatchBatch]:
     """The first `size` matches, and then the rest in growing portions. With no size, all in one."""
     if size is None:
         if everything := list(within_memory(batches)):
-            yield Batch.joined(everything)
+            yield MatchBatch.joined(everything)
         return
     for pool in _pooled(batches, min(size, _POOL)):
         while pool.found:
@@ -66,7 +72,7 @@ def in_portions(batches: Iterable[Batch], size: int | None) -> Iterator[Batch]:
             pool, size = pool.take(slice(size, None)), min(4 * size, max(size, _POOL))
 
 
-def likeliest_first(batches: Iterable[Batch], size: int, control: Control) -> Iterator[Batch]:
+def likeliest_first(batches: Iterable[MatchBatch], size: int, control: Control) -> Iterator[MatchBatch]:
     """Portions of the most probable matches at hand, for as long as they reach a threshold that rises."""
     for pool in _pooled(batches, max(size, _POOL)):
         for portion in in_portions([_most_probable(pool, pool.found)], size):
@@ -75,15 +81,15 @@ def likeliest_first(batches: Iterable[Batch], size: int, control: Control) -> It
             yield portion.take(slice(reached))
 
 
-def _pooled(batches: Iterable[Batch], least: int) -> Iterator[Batch]:
+def _pooled(batches: Iterable[MatchBatch], least: int) -> Iterator[MatchBatch]:
     """Batches of at least so many matches, but for the last."""
-    pool: list[Batch] = []
+    pool: list[MatchBatch] = []
     held = 0
     for batch in batches:
         if batch.found:
             pool.append(batch)
         if (held := held + batch.found) >= least:
-            yield Batch.joined(pool)
+            yield MatchBatch.joined(pool)
             pool, held = [], 0
     if pool:
-        yield Batch.joined(pool)
+        yield MatchBatch.joined(pool)

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pegneo.language.patterns import MAX_VARIABLES
 from pegneo.model.adjacency import NEIGHBOUR
 from pegneo.model.arrays import Array
+from pegneo.syntax.patterns import MAX_VARIABLES
 
 #: In place of the depth of a search.
 FINISHED, TOO_MANY_LABELLINGS = -1, -2
@@ -87,7 +87,7 @@ STATE = np.dtype(
 )
 
 
-class Store(NamedTuple):
+class SearchMemory(NamedTuple):
     """A search's memory."""
 
     #: One `STATE`.
@@ -99,17 +99,17 @@ class Store(NamedTuple):
     entries: Array
     nogoods: Array
 
-    def with_room(self, room: int) -> "Store":
+    def with_room(self, room: int) -> "SearchMemory":
         """The same search, with a pool of its own that holds at least so many. It forgets its nogoods."""
-        other = Store(self.state, self.domains, *_tables(1 << (max(room, len(self.pool)) - 1).bit_length()))
+        other = SearchMemory(self.state, self.domains, *_tables(1 << (max(room, len(self.pool)) - 1).bit_length()))
         other.pool[: len(self.pool)] = self.pool
         return other
 
 
-def new_store(count: int) -> Store:
+def new_store(count: int) -> SearchMemory:
     # `zeros` would walk through all the fields, which takes longer than a small search.
     state = np.frombuffer(bytearray(STATE.itemsize), STATE)
-    return Store(state, np.empty((count, count), DOMAIN), *_tables(_FIRST_POOL))
+    return SearchMemory(state, np.empty((count, count), DOMAIN), *_tables(_FIRST_POOL))
 
 
 def _tables(size: int) -> tuple[Array, Array, Array]:

@@ -1,6 +1,8 @@
 """Break a pattern's symmetries, as Grochow and Kellis do, so that each occurrence is found once."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+
+from pegneo.runtime.context import check_interrupts
 
 #: `links[x][y]` describes the edges between two variables, as seen from the first.
 Links = Sequence[dict[int, Hashable]]
@@ -8,9 +10,7 @@ Links = Sequence[dict[int, Hashable]]
 _FIXED = -1
 
 
-def ordering_pairs(
-    kinds: Sequence[Hashable], links: Links, check_time: Callable[[], None]
-) -> Iterator[tuple[int, int]]:
+def ordering_pairs(kinds: Sequence[Hashable], links: Links) -> Iterator[tuple[int, int]]:
     """Pairs of variables (x, y). Exactly one of an occurrence's bindings has x's entity before y's in all of them.
 
     Each variable in turn must come first among those that a symmetry can map it to, and is then held fixed.
@@ -18,9 +18,7 @@ def ordering_pairs(
     [colours] = _refine(links, [_number(kinds)])
     for variable in range(len(kinds)):
         for other in range(variable + 1, len(kinds)):
-            if colours[other] == colours[variable] and _maps(
-                links, _fix(colours, variable), _fix(colours, other), check_time
-            ):
+            if colours[other] == colours[variable] and _maps(links, _fix(colours, variable), _fix(colours, other)):
                 yield variable, other
         [colours] = _refine(links, [_fix(colours, variable)])
 
@@ -52,9 +50,9 @@ def _refine(links: Links, colourings: list[list[int]]) -> list[list[int]]:
         count = max(numbers) + 1
 
 
-def _maps(links: Links, source: list[int], target: list[int], check_time: Callable[[], None]) -> bool:
+def _maps(links: Links, source: list[int], target: list[int]) -> bool:
     """Whether some symmetry takes each variable to one whose `target` colour is its own `source` colour."""
-    check_time()
+    check_interrupts()
     source, target = _refine(links, [source, target])
     if sorted(source) != sorted(target):
         return False
@@ -65,7 +63,7 @@ def _maps(links: Links, source: list[int], target: list[int], check_time: Callab
         return True
     variable = next((x for x in variables if source.count(source[x]) > 1), None)
     return variable is not None and any(
-        _maps(links, _fix(source, variable), _fix(target, other), check_time)
+        _maps(links, _fix(source, variable), _fix(target, other))
         for other in variables
         if target[other] == source[variable]
     )

@@ -9,18 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import clock
-from pegneo.language import Pattern
-from pegneo.matching.found import Found
+from pegneo.matching.found import MatchResult
 from pegneo.matching.pipeline import weigh
 from pegneo.matching.refine import needs_refining, refine
-from pegneo.matching.run import Batch, Control
+from pegneo.matching.run import Control, MatchBatch
 from pegneo.model.arrays import Ids
 from pegneo.model.description import Description
 from pegneo.model.graph import EntityGraph, build_graph
 from pegneo.model.identity import infer_identity
 from pegneo.model.settings import Settings
-from pegneo.results.columns import Entities
+from pegneo.results.columns import EntityColumn
+from pegneo.runtime.clock import clock
+from pegneo.runtime.context import check_interrupts
+from pegneo.syntax import Pattern
 
 #: Gives what is now known about some references, or None if they are all gone.
 Around = Callable[[Iterable[str]], Description | None]
@@ -46,13 +47,13 @@ class Verifier:
         self._last: _Current | None = None
         self.checked, self.held, self.seconds = 0, 0, 0.0
 
-    def check(self, batch: Batch) -> Batch:
+    def check(self, batch: MatchBatch) -> MatchBatch:
         """The matches that still hold, with their current probabilities."""
         started, held = clock(), batch.take(slice(0))
         if batch.found and (current := self._current(batch.rows)) is not None:
             rows = current.numbered(batch.rows[np.isin(batch.rows, current.indexed).all(axis=1)])
             rows, probabilities = weigh(current.graph, self._pattern, rows, self._control)
-            held = Batch.of(rows, probabilities)
+            held = MatchBatch.of(rows, probabilities)
             if needs_refining(current.graph, self._pattern):
                 held = refine(current.graph, self._pattern, self._control, held)
             held = held._replace(rows=current.indexed[held.rows])
@@ -60,22 +61,22 @@ class Verifier:
         self.seconds += clock() - started
         return held
 
-    def as_of_now(self, found: Found) -> Found:
+    def as_of_now(self, found: MatchResult) -> MatchResult:
         """Checked matches, as results of the current graph."""
         if not len(found) or (current := self._current(found.rows)) is None:
             return found
-        return found.moved(current.graph, Batch.of(current.numbered(found.rows), found.probabilities))
+        return found.moved(current.graph, MatchBatch.of(current.numbered(found.rows), found.probabilities))
 
     def _current(self, rows: Ids) -> _Current | None:
         """A graph with those of the rows' entities that still exist, if any do."""
         entities = np.unique(rows)
         if self._last is not None and np.isin(entities, self._last.indexed).all():
             return self._last
-        groups = Entities("", self._graph, entities).values()
+        groups = EntityColumn("", self._graph, entities).values()
         if (description := self._around(reference for group in groups for reference in group)) is None:
             return None
         inference = infer_identity(description, self._settings, self._graph.meaning["corrections"])
-        self._control.check_time()
+        check_interrupts()
         ids = description.references["id"].take(inference.identity.members).to_pylist()
         start = inference.identity.member_start.tolist()
         numbers = {tuple(ids[start[number] : start[number + 1]]): number for number in range(len(start) - 1)}

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import in_threads, inlined, kernel
 from pegneo.model.arrays import Array, Bounds, Flags, Floats, Ids, Longs, offsets, offsets_of, run_heads
 from pegneo.model.description import NO_LABEL
 from pegneo.model.merge import EntityEdges, EntityLabels
 from pegneo.model.primitives import find
+from pegneo.runtime.compiled import in_threads, inlined, kernel
 
 #: An entity's neighbours that may have one label: the paper's N(v, sigma). `cardinality` is its c, `max_edge` its ppu
 #: and `max_weight` its fpu.

@@ -12,7 +12,7 @@ import xxhash
 from pegneo.model.arrays import Flags, Floats, Ids, Longs
 from pegneo.model.properties import Properties
 from pegneo.model.rows import beside_ends
-from pegneo.reporting import counted
+from pegneo.runtime.wording import counted
 
 #: In place of a label: the row holds whatever the labels are.
 NO_LABEL = -1

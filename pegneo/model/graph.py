@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pegneo.compiled import Caller
-from pegneo.memory import release_memory
 from pegneo.model.adjacency import Adjacency, with_groups, without_groups
 from pegneo.model.arrays import Flags, Floats, Ids, Longs, expand, offsets_of, owners_of, sort_order
 from pegneo.model.description import NO_LABEL, Description
@@ -18,6 +16,8 @@ from pegneo.model.identity.groupings import Groupings
 from pegneo.model.identity.joint import Component
 from pegneo.model.merge import EntityEdges, merge_edges, merge_labels
 from pegneo.model.settings import MEANING, Settings
+from pegneo.runtime.compiled import Caller
+from pegneo.runtime.memory import release_memory
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import in_threads
 from pegneo.errors import InputError
 from pegneo.model.arrays import (
     Flags,
@@ -30,6 +29,7 @@ from pegneo.model.identity.blocks import Inference
 from pegneo.model.identity.joint import Component
 from pegneo.model.settings import EdgeMerge, LabelMerge
 from pegneo.model.validate import MAX_LABEL_SUM, MAX_LABELS
+from pegneo.runtime.compiled import in_threads
 
 #: Edge rows in one share of the work.
 _LEAST_SHARE, _MOST_SHARE = 20_000, 200_000

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pegneo.compiled import inlined, kernel, population_count, trailing_zeros
 from pegneo.model.arrays import Array, Ids, Longs
+from pegneo.runtime.compiled import inlined, kernel, population_count, trailing_zeros
 
 
 @inlined

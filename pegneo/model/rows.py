@@ -28,7 +28,7 @@ Labels = Literal["one", "several"] | None
 
 
 @dataclass(frozen=True)
-class Rows:
+class InputTable:
     """One table under the column names of `COLUMNS`, decoded but not yet checked.
 
     `p` is float64 and the other named columns are text, null or empty where blank. A property has one of the types
@@ -67,7 +67,7 @@ class Faults:
         self._messages.append(message)
         self._total += 1
 
-    def flag(self, rows: Rows, wrong: NDArray[np.bool_], cause: Callable[[int], str]) -> None:
+    def flag(self, rows: InputTable, wrong: NDArray[np.bool_], cause: Callable[[int], str]) -> None:
         """Note a fault at each row where `wrong` holds. `cause` is asked only for those that may be shown."""
         found = np.flatnonzero(wrong)
         self._messages += [f"{rows.place(row)}: {cause(row)}" for row in found[: _FAULTS_SHOWN // 2].tolist()]
@@ -90,7 +90,7 @@ class Faults:
 
 
 def property_column(name: str, table: str) -> str:
-    """The column of `Rows` for a property: an edge may have one called `source`."""
+    """The column of `InputTable` for a property: an edge may have one called `source`."""
     return PROPERTY_MARK + name if name in COLUMNS[table][0] else name
 
 
@@ -104,5 +104,5 @@ def check_labels(labels: object) -> None:
         raise InputError(f"labels must be 'one' or 'several', not {labels!r}.")
 
 
-def has_several(references: Rows, labels: Labels) -> bool:
+def has_several(references: InputTable, labels: Labels) -> bool:
     return references.several_labels if labels is None else labels == "several"

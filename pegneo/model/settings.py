@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Literal
 
-from pegneo.compiled import cores
 from pegneo.errors import InputError, suggestion
 from pegneo.model.description import DEFAULT_TYPE
+from pegneo.runtime.compiled import cores
 
 EdgeMerge = Callable[[list[float]], float]
 LabelMerge = Callable[[list[dict[str, float]]], Mapping[str, float]]

@@ -7,7 +7,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pegneo.errors import InputError
-from pegneo.memory import release_memory
 from pegneo.model.arrays import Flags, Floats, Ids, Longs, best_rows, positions, run_heads, take
 from pegneo.model.description import (
     DEFAULT_TYPE,
@@ -20,9 +19,11 @@ from pegneo.model.description import (
     SetRows,
 )
 from pegneo.model.properties import codes_of, is_list
-from pegneo.model.rows import COLUMNS, PROPERTY_MARK, Faults, Rows
+from pegneo.model.rows import COLUMNS, PROPERTY_MARK, Faults, InputTable
 from pegneo.model.spelling import Conventions, Spelling, spelling_of
-from pegneo.reporting import counted, warn
+from pegneo.runtime.memory import release_memory
+from pegneo.runtime.reporting import warn
+from pegneo.runtime.wording import counted
 
 #: Label probabilities that sum to no more than this were rounded, and are rescaled.
 MAX_LABEL_SUM = 1.02
@@ -37,11 +38,11 @@ DIFFERENT += [f"{no}{gap}match" for no in ("no", "non", "not") for gap in ("", "
 
 
 def describe(
-    references: Rows,
-    edges: Rows | None = None,
-    sets: Rows | None = None,
-    links: Rows | None = None,
-    decisions: Rows | None = None,
+    references: InputTable,
+    edges: InputTable | None = None,
+    sets: InputTable | None = None,
+    links: InputTable | None = None,
+    decisions: InputTable | None = None,
     faults: Faults | None = None,
     several_labels: bool = False,
 ) -> Description:
@@ -105,15 +106,15 @@ def describe(
     return description
 
 
-def _empty(name: str) -> Rows:
-    return Rows(pa.table({column: pa.array([], pa.string()) for column in COLUMNS[name][0]}), name)
+def _empty(name: str) -> InputTable:
+    return InputTable(pa.table({column: pa.array([], pa.string()) for column in COLUMNS[name][0]}), name)
 
 
 def _blank(values: pa.Array) -> Flags:
     return np.asarray(values.is_null())
 
 
-def _name(rows: Rows, column: str, faults: Faults, required: bool = False) -> pa.Array:
+def _name(rows: InputTable, column: str, faults: Faults, required: bool = False) -> pa.Array:
     """A column of names, null where blank."""
     if column not in rows.table.column_names:
         return pa.nulls(len(rows.table), pa.large_string())
@@ -135,11 +136,11 @@ def _number(values: pa.Array, names: pa.Array) -> Ids:
     return np.asarray(pc.index_in(values, value_set=names).fill_null(-1), np.int32)
 
 
-def _line(rows: Rows) -> Longs:
+def _line(rows: InputTable) -> Longs:
     return np.zeros(len(rows.table), np.int64) if rows.lines is None else np.asarray(rows.lines, np.int64)
 
 
-def _p(rows: Rows, faults: Faults, may_be_blank: Flags | bool = False) -> Floats:
+def _p(rows: InputTable, faults: Faults, may_be_blank: Flags | bool = False) -> Floats:
     if "p" not in rows.table.column_names:
         return np.ones(len(rows.table))
     column = rows.table["p"].cast(pa.float64()).combine_chunks()
@@ -150,7 +151,7 @@ def _p(rows: Rows, faults: Faults, may_be_blank: Flags | bool = False) -> Floats
     return np.where(wrong, 0.0, p)
 
 
-def _references(rows: Rows, column: str, ids: pa.Array, faults: Faults) -> Ids:
+def _references(rows: InputTable, column: str, ids: pa.Array, faults: Faults) -> Ids:
     names = _name(rows, column, faults, required=True)
     numbers = _number(names, ids)
     unknown = (numbers < 0) & ~_blank(names)
@@ -158,7 +159,7 @@ def _references(rows: Rows, column: str, ids: pa.Array, faults: Faults) -> Ids:
     return numbers
 
 
-def _labels(rows: Rows, labels: LabelRows, several: bool, faults: Faults) -> LabelRows:
+def _labels(rows: InputTable, labels: LabelRows, several: bool, faults: Faults) -> LabelRows:
     usable = np.flatnonzero((labels.reference >= 0) & (labels.label != NO_LABEL))
     kept = usable[best_rows(labels.p[usable], labels.reference[usable], labels.label[usable])]
     labels = take(labels, kept)
@@ -186,7 +187,9 @@ def _labels(rows: Rows, labels: LabelRows, several: bool, faults: Faults) -> Lab
     return labels._replace(p=labels.p / np.where(total > 1 + 1e-12, total, 1))
 
 
-def _edges(rows: Rows, ids: pa.Array, end_labels: list[Ids], faults: Faults) -> tuple[EdgeRows, pa.Table, list[str]]:
+def _edges(
+    rows: InputTable, ids: pa.Array, end_labels: list[Ids], faults: Faults
+) -> tuple[EdgeRows, pa.Table, list[str]]:
     """Rows that differ only in p are one. Those that differ in a property are not."""
     source, target = _references(rows, "source", ids, faults), _references(rows, "target", ids, faults)
     kinds, type_names = _types(rows, faults)
@@ -202,7 +205,7 @@ def _edges(rows: Rows, ids: pa.Array, end_labels: list[Ids], faults: Faults) -> 
     return take(edges, kept), table, type_names
 
 
-def _types(rows: Rows, faults: Faults) -> tuple[Ids, list[str]]:
+def _types(rows: InputTable, faults: Faults) -> tuple[Ids, list[str]]:
     if "type" not in rows.table.column_names and len(rows.table):
         return np.zeros(len(rows.table), np.int32), [DEFAULT_TYPE]
     types = _name(rows, "type", faults).fill_null(DEFAULT_TYPE)
@@ -210,7 +213,7 @@ def _types(rows: Rows, faults: Faults) -> tuple[Ids, list[str]]:
     return _number(types, names), names.to_pylist()
 
 
-def _sets(rows: Rows, ids: pa.Array, faults: Faults) -> tuple[SetRows, pa.Array]:
+def _sets(rows: InputTable, ids: pa.Array, faults: Faults) -> tuple[SetRows, pa.Array]:
     given = _name(rows, "set", faults, required=True)
     names = _sorted_names(given)
     sets = SetRows(_number(given, names), _references(rows, "reference", ids, faults), _p(rows, faults), _line(rows))
@@ -224,7 +227,7 @@ def _sets(rows: Rows, ids: pa.Array, faults: Faults) -> tuple[SetRows, pa.Array]
     return take(sets, best_rows(sets.p, sets.set, sets.reference)), names
 
 
-def _links(rows: Rows, ids: pa.Array, faults: Faults) -> LinkRows:
+def _links(rows: InputTable, ids: pa.Array, faults: Faults) -> LinkRows:
     left, right = _references(rows, "left", ids, faults), _references(rows, "right", ids, faults)
     links = LinkRows(np.minimum(left, right), np.maximum(left, right), _p(rows, faults), _line(rows))
     others = np.flatnonzero(left != right)
@@ -239,7 +242,7 @@ def _links(rows: Rows, ids: pa.Array, faults: Faults) -> LinkRows:
     return kept
 
 
-def _decisions(rows: Rows, ids: pa.Array, faults: Faults) -> DecisionRows:
+def _decisions(rows: InputTable, ids: pa.Array, faults: Faults) -> DecisionRows:
     left, right = _references(rows, "left", ids, faults), _references(rows, "right", ids, faults)
     words = _name(rows, "same", faults, required=True)
     same, different = (
@@ -262,7 +265,7 @@ def _decisions(rows: Rows, ids: pa.Array, faults: Faults) -> DecisionRows:
     return take(given, np.flatnonzero(usable)[np.unique(pairs[usable], return_index=True)[1]])
 
 
-def _given_properties(rows: Rows, table: str) -> dict[str, pa.Array]:
+def _given_properties(rows: InputTable, table: str) -> dict[str, pa.Array]:
     """By name, with null for what is blank. A column that is all blank is left out."""
     columns = {}
     for name in set(rows.table.column_names).difference(*COLUMNS[table]):
@@ -276,7 +279,7 @@ def _given_properties(rows: Rows, table: str) -> dict[str, pa.Array]:
     return dict(sorted(columns.items()))
 
 
-def _properties(rows: Rows, ids: pa.Array, owner: Ids, faults: Faults) -> pa.Table:
+def _properties(rows: InputTable, ids: pa.Array, owner: Ids, faults: Faults) -> pa.Table:
     """One row per reference. A property may stand on any of its rows, but not with two values."""
     columns = {"id": ids}
     for name, values in _given_properties(rows, "references").items():

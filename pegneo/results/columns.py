@@ -39,7 +39,7 @@ class Column(ABC):
         """A value for each row."""
 
 
-class Numbers(Column):
+class NumberColumn(Column):
     def __init__(self, title: str, numbers: Floats) -> None:
         super().__init__(title)
         self.numbers = numbers
@@ -59,7 +59,7 @@ class Numbers(Column):
         return pa.array(self.numbers)
 
 
-class Probabilities(Numbers):
+class Probabilities(NumberColumn):
     """The rows' own, which a display may mark as estimates."""
 
 
@@ -99,7 +99,7 @@ class _OfGroups(Column):
         return self.values()
 
 
-class Entities(_OfGroups):
+class EntityColumn(_OfGroups):
     """A value is the ids of an entity's references."""
 
     def __init__(self, title: str, graph: EntityGraph, entities: Ids) -> None:
@@ -122,7 +122,7 @@ class Entities(_OfGroups):
         return self._groups.lists(self._properties["id"].cells).take(self.which)
 
 
-class EdgeRows(_OfGroups):
+class EdgeRowColumn(_OfGroups):
     """A value is a list of rows of the input, each with its columns."""
 
     def __init__(self, title: str, description: Description, groups: Groups, like: Description) -> None:

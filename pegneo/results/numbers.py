@@ -1,5 +1,6 @@
 """Numbers that know a little more about themselves."""
 
+from collections.abc import Sequence
 from typing import Self
 
 
@@ -12,9 +13,19 @@ class Count(int):
     approximate: int
     #: Of `expected`.
     standard_error: float
+    #: The texts of the warnings that the call gave.
+    warnings: list[str]
 
-    def __new__(cls, count: int, expected: float = 0.0, approximate: int = 0, standard_error: float = 0.0) -> Self:
+    def __new__(
+        cls,
+        count: int,
+        expected: float = 0.0,
+        approximate: int = 0,
+        standard_error: float = 0.0,
+        warnings: Sequence[str] = (),
+    ) -> Self:
         self = super().__new__(cls, count)
+        self.warnings = list(warnings)
         self.expected, self.approximate, self.standard_error = expected, approximate, standard_error
         return self
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pegneo.model.arrays import Array, Flags, Floats
 from pegneo.model.description import Description
-from pegneo.results.columns import Cells, Column, Groups, Numbers, Probabilities
+from pegneo.results.columns import Cells, Column, Groups, NumberColumn, Probabilities
 from pegneo.results.numbers import Probability
 from pegneo.results.reason import Reason
 from pegneo.results.result import Captions, Drawing, Result
@@ -63,7 +63,7 @@ class Pairs(Result):
         return [Probabilities("probability", self.probabilities), *self.sections()["pair"]]
 
     def sections(self) -> dict[str, list[Column]]:
-        gains = Numbers("gain", np.array([float(f"{pair.gain:.3g}") for pair in self._pairs]))
+        gains = NumberColumn("gain", np.array([float(f"{pair.gain:.3g}") for pair in self._pairs]))
         return {"pair": [self._ids("left"), self._ids("right"), gains]}
 
     def take(self, rows: slice | Array) -> Self:

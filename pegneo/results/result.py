@@ -7,11 +7,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from pegneo.model.arrays import Array, Flags, Floats, Longs
-from pegneo.reporting import counted
 from pegneo.results.columns import Column
 from pegneo.results.elements import Record
 from pegneo.results.entity import Entity
 from pegneo.results.reason import Reason
+from pegneo.runtime.wording import counted
 
 #: Rows are folded where their records are one entity with this probability.
 LEAST_SAME = 0.9

@@ -7,7 +7,7 @@ import numpy as np
 from pegneo.errors import InputError
 from pegneo.model.arrays import Floats
 from pegneo.model.validate import DIFFERENT, SAME
-from pegneo.reporting import warn
+from pegneo.runtime.reporting import warn
 from pegneo.tables.cells import as_numbers, names_of
 from pegneo.tables.grid import Grid, listed, quote
 from pegneo.tables.headers import ALIASES

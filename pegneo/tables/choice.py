@@ -7,7 +7,8 @@ import pyarrow.compute as pc
 
 from pegneo.errors import InputError
 from pegneo.model.rows import COLUMNS
-from pegneo.reporting import counted, warn
+from pegneo.runtime.reporting import warn
+from pegneo.runtime.wording import counted
 from pegneo.tables.cells import names_of, share_in, share_like
 from pegneo.tables.grid import Grid, listed, quote
 from pegneo.tables.headers import Ends, claims, named_positions, possible_ends

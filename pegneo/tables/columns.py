@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pegneo.errors import InputError
-from pegneo.model.rows import COLUMNS, Faults, Labels, Rows, property_column
+from pegneo.model.rows import COLUMNS, Faults, InputTable, Labels, property_column
 from pegneo.model.spelling import Conventions, Spelling
-from pegneo.reporting import warn
+from pegneo.runtime.reporting import warn
 from pegneo.tables.cells import Parsed, as_names, as_numbers, as_text, names_of, trim
 from pegneo.tables.certainty import check_none_is_p, contrary_verdict, scale_of
 from pegneo.tables.choice import choose_columns
@@ -22,7 +22,9 @@ from pegneo.tables.splink import is_splink, is_splinks_own
 from pegneo.tables.wanted import DATASET, END_DATASETS, ID_COLUMNS, Wanted, key
 
 
-def interpret(grid: Grid, wanted: Wanted, faults: Faults, labels: Labels = None, dates: Spelling | None = None) -> Rows:
+def interpret(
+    grid: Grid, wanted: Wanted, faults: Faults, labels: Labels = None, dates: Spelling | None = None
+) -> InputTable:
     table, chosen = wanted.table, choose_columns(grid, wanted)
     positions = {name: at for name, at in chosen.items() if not name.startswith(DATASET)}
     grid, shares = spread_labels(grid, positions)
@@ -44,7 +46,7 @@ def interpret(grid: Grid, wanted: Wanted, faults: Faults, labels: Labels = None,
     columns |= _sources(grid, table, chosen)
 
     known = properties.spellings, Conventions(properties.numbers, dates)
-    rows = Rows(pa.table(columns), grid.origin, grid.lines, grid.unit, *known, several_labels=shares is not None)
+    rows = InputTable(pa.table(columns), grid.origin, grid.lines, grid.unit, *known, several_labels=shares is not None)
     for name, at in positions.items():
         _flag_cells(rows, name, grid.columns[at], parsed[name], faults)
     if "p" in positions:
@@ -131,7 +133,9 @@ def _sources(grid: Grid, table: str, chosen: dict[str, int]) -> dict[str, pa.Chu
     return {source_column(owner): names_of(column) for owner, column in given.items()}
 
 
-def _flag_repeated_header(rows: Rows, grid: Grid, positions: dict[str, int], wanted: Wanted, faults: Faults) -> None:
+def _flag_repeated_header(
+    rows: InputTable, grid: Grid, positions: dict[str, int], wanted: Wanted, faults: Faults
+) -> None:
     """Left by joining two files. Where ids are looked up, its own are unknown, which is a fault already."""
     names = [name for name in positions if name != "p"]
     if len(names) > 1 and wanted.ids is None:
@@ -139,7 +143,7 @@ def _flag_repeated_header(rows: Rows, grid: Grid, positions: dict[str, int], wan
         faults.flag(rows, np.asarray(pc.and_(*same).fill_null(False)), lambda _: "the header is repeated")
 
 
-def _flag_cells(rows: Rows, name: str, given: Column, parsed: Parsed, faults: Faults) -> None:
+def _flag_cells(rows: InputTable, name: str, given: Column, parsed: Parsed, faults: Faults) -> None:
     def cause(row: int) -> str:
         value = _cell(given, row)
         if name == "p":

@@ -4,7 +4,7 @@ import codecs
 import re
 
 from pegneo.errors import InputError
-from pegneo.reporting import warn
+from pegneo.runtime.reporting import warn
 from pegneo.tables.grid import quote
 
 # The mark of UTF-32 LE begins with that of UTF-16 LE, so it comes first.

@@ -19,7 +19,8 @@ import pyarrow.csv as arrow_csv
 from pegneo.errors import InputError
 from pegneo.model.arrays import Longs
 from pegneo.model.rows import Faults
-from pegneo.reporting import counted, warn
+from pegneo.runtime.reporting import warn
+from pegneo.runtime.wording import counted
 from pegneo.tables.cells import trim
 from pegneo.tables.edge_lists import with_last_as_p, with_positions
 from pegneo.tables.grid import Grid, quote

@@ -6,7 +6,8 @@ from collections import Counter
 import numpy as np
 
 from pegneo.errors import InputError
-from pegneo.reporting import counted, warn
+from pegneo.runtime.reporting import warn
+from pegneo.runtime.wording import counted
 from pegneo.tables.cells import as_numbers, names_of, share_in, share_like
 from pegneo.tables.grid import Grid, listed, quote
 from pegneo.tables.headers import claims

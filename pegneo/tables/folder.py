@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pegneo.errors import InputError, suggestion
 from pegneo.model.rows import COLUMNS, Faults
-from pegneo.reporting import notice, warn
+from pegneo.runtime.reporting import notice, warn
 from pegneo.tables.files import File, first_rows, sheet_names
 from pegneo.tables.grid import listed
 from pegneo.tables.headers import has_header, typed_roles

@@ -7,7 +7,7 @@ from typing import Any
 
 from pegneo.errors import InputError
 from pegneo.model.description import DEFAULT_TYPE
-from pegneo.reporting import warn
+from pegneo.runtime.reporting import warn
 from pegneo.tables.cells import as_names, trim
 from pegneo.tables.grid import Grid, quote
 from pegneo.tables.headers import claims

@@ -1,7 +1,7 @@
 """Limits that stop a wrong or damaged file before it fills the memory."""
 
 from pegneo.errors import InputError
-from pegneo.reporting import size_text
+from pegneo.runtime.wording import size_text
 
 MAX_LINE_BYTES = 1_000_000
 MAX_COLUMNS = 2_000

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pegneo.model.rows import Faults, Rows
-from pegneo.reporting import warn
+from pegneo.model.rows import Faults, InputTable
+from pegneo.runtime.reporting import warn
 from pegneo.tables.grid import quote
 from pegneo.tables.wanted import Wanted
 
@@ -15,7 +15,7 @@ from pegneo.tables.wanted import Wanted
 _MANY_ROWS = 20
 
 
-def check_ids(rows: Rows, typed: pa.ChunkedArray, faults: Faults) -> None:
+def check_ids(rows: InputTable, typed: pa.ChunkedArray, faults: Faults) -> None:
     """Look for different ids that have become one. `typed` has them with their padding."""
     ids = rows.table["id"]
     if not ids.equals(typed):
@@ -31,7 +31,7 @@ def check_ids(rows: Rows, typed: pa.ChunkedArray, faults: Faults) -> None:
         )
 
 
-def warn_of_misuse(rows: Rows, column: str, wanted: Wanted) -> None:
+def warn_of_misuse(rows: InputTable, column: str, wanted: Wanted) -> None:
     """Gephi and its kin put a node's name under `Label`, and an edge's direction under `Type`."""
     names = pc.unique(rows.table[column]).drop_null()
     if column == "label" and len(names) >= max(_MANY_ROWS, 0.9 * len(rows.table)):
@@ -48,7 +48,7 @@ def warn_of_misuse(rows: Rows, column: str, wanted: Wanted) -> None:
                 )
 
 
-def warn_of_lookalikes(rows: Rows, column: str) -> None:
+def warn_of_lookalikes(rows: InputTable, column: str) -> None:
     """Names are taken as typed, so `Person` and `person` are two. That is rarely what was meant."""
     names = pc.unique(rows.table[column]).drop_null()
     folded = pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(names, "NFKD")), ".")

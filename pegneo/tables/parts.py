@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pegneo.errors import InputError
 from pegneo.model.rows import Faults
-from pegneo.reporting import warn
+from pegneo.runtime.reporting import warn
 from pegneo.tables.files import File, read_file
 from pegneo.tables.frames import read_frame
 from pegneo.tables.grid import Grid, quote

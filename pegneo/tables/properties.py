@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from pegneo.errors import InputError
 from pegneo.model.kinds import TEXT
 from pegneo.model.spelling import Conventions, Spelling, cells_of, spelling_of
-from pegneo.reporting import warn
+from pegneo.runtime.reporting import warn
 from pegneo.tables.cells import as_text
 from pegneo.tables.grid import Column, Grid, quote
 from pegneo.tables.kinds import as_property

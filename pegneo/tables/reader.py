@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from pegneo.errors import InputError
-from pegneo.memory import release_memory
 from pegneo.model.description import Description
-from pegneo.model.rows import COLUMNS, Faults, Labels, Rows, check_labels, has_several
+from pegneo.model.rows import COLUMNS, Faults, InputTable, Labels, check_labels, has_several
 from pegneo.model.spelling import Spelling
 from pegneo.model.validate import describe
-from pegneo.reporting import notice
+from pegneo.runtime.memory import release_memory
+from pegneo.runtime.reporting import notice
 from pegneo.tables.columns import interpret
 from pegneo.tables.decoding import check_encoding
 from pegneo.tables.folder import find_files
@@ -106,14 +106,14 @@ class _Reading:
     labels: Labels
     dates: Spelling | None
 
-    def tables(self) -> dict[str, Rows]:
+    def tables(self) -> dict[str, InputTable]:
         grids = {table: self._grids(table) for table in ("references", "sets", "links", "decisions")}
         keys = {
             table: own
             for table in ("links", "decisions")
             if grids[table] and (own := keys_of(grids[table][0], self.wanted[table], grids["references"]))
         }
-        tables: dict[str, Rows] = {}
+        tables: dict[str, InputTable] = {}
         for table in filter(self.given.__contains__, COLUMNS):
             own = keys.get(table) or next(iter(keys.values()), None)
             release_memory()
@@ -139,7 +139,7 @@ class _Reading:
                 return grids_of(self.given[table], self.wanted[table], self.encoding, self.faults)
         return []
 
-    def _rows(self, table: str, grids: list[Grid]) -> Rows | None:
+    def _rows(self, table: str, grids: list[Grid]) -> InputTable | None:
         wanted, parts = self.wanted[table], []
         for grid in grids:
             # A column that is named for a table need not be in all of its files.
@@ -153,13 +153,13 @@ class _Reading:
                 parts.append(interpret(grid, replace(wanted, named=named), self.faults, self.labels, self.dates))
         return stacked(parts) if grids and len(parts) == len(grids) else None
 
-    def _learn(self, references: Rows) -> None:
+    def _learn(self, references: InputTable) -> None:
         ids, table = known_ids(references), references.table
         labels = table["label"].unique() if "label" in table.column_names else None
         self.wanted = {name: replace(own, ids=ids, labels=labels) for name, own in self.wanted.items()}
 
 
-def _say_what_is_certain(tables: dict[str, Rows], wanted: dict[str, Wanted]) -> None:
+def _say_what_is_certain(tables: dict[str, InputTable], wanted: dict[str, Wanted]) -> None:
     """Certain labels and edges are common, so they get a notice. Certain merges have had a warning."""
     origins = [
         rows.origin

@@ -9,9 +9,10 @@ import pyarrow.compute as pc
 
 from pegneo.model.arrays import Flags
 from pegneo.model.kinds import TEXT
-from pegneo.model.rows import Faults, Rows
+from pegneo.model.rows import Faults, InputTable
 from pegneo.model.spelling import Spelling
-from pegneo.reporting import counted, notice, warn
+from pegneo.runtime.reporting import notice, warn
+from pegneo.runtime.wording import counted
 from pegneo.tables.cells import names_of
 from pegneo.tables.grid import listed, quote
 from pegneo.tables.wanted import DATASET, ID_COLUMNS, Wanted, position_of
@@ -25,7 +26,7 @@ def source_column(ids: str | None) -> str:
     return _SOURCE_OF + (ids or "the row")
 
 
-def _sources(rows: Rows, ids: str | None) -> pa.ChunkedArray | None:
+def _sources(rows: InputTable, ids: str | None) -> pa.ChunkedArray | None:
     return rows.table[name] if (name := source_column(ids)) in rows.table.column_names else None
 
 
@@ -43,13 +44,13 @@ def _look_up(names: pa.ChunkedArray, keys: pa.ChunkedArray, values: pa.ChunkedAr
     return values.take(pc.index_in(names, value_set=keys.combine_chunks(), skip_nulls=True))
 
 
-def known_ids(references: Rows) -> pa.ChunkedArray:
+def known_ids(references: InputTable) -> pa.ChunkedArray:
     """All that another table may call them."""
     ids, sources = references.table["id"], _sources(references, "id")
     return ids if sources is None else pa.chunked_array(ids.chunks + _qualified(ids, sources).chunks, TEXT)
 
 
-def references_of(tables: dict[str, Rows]) -> Rows:
+def references_of(tables: dict[str, InputTable]) -> InputTable:
     """The references of a graph that has no table of them: all that its edges, sets and links name."""
     mentions = [
         (rows, column) for table, rows in tables.items() if table != "decisions" for column in ID_COLUMNS[table]
@@ -70,11 +71,11 @@ def references_of(tables: dict[str, Rows]) -> Rows:
     origin = " and ".join(dict.fromkeys(rows.origin for rows, _ in mentions))
     placed = found.drop_null()
     if not len(placed):
-        return Rows(found.select(["id"]), origin)
+        return InputTable(found.select(["id"]), origin)
     taken = pa.chunked_array(placed["id"].chunks + _qualified(placed["id"], placed["source"]).chunks, TEXT)
     found = found.filter(pc.or_(found["source"].is_valid(), pc.invert(pc.is_in(found["id"], taken.combine_chunks()))))
     table = pa.table({"id": found["id"], DATASET: found["source"], source_column("id"): found["source"]})
-    return Rows(table, origin, spellings={DATASET: Spelling.TEXT})
+    return InputTable(table, origin, spellings={DATASET: Spelling.TEXT})
 
 
 class _Directory:
@@ -93,7 +94,7 @@ class _Directory:
     def source_names(self) -> pa.Array:
         return pa.array([], TEXT) if self.sources is None else self.sources.unique().drop_null()
 
-    def ids_of(self, rows: Rows, column: str, faults: Faults) -> pa.ChunkedArray:
+    def ids_of(self, rows: InputTable, column: str, faults: Faults) -> pa.ChunkedArray:
         names, own = rows.table[column], _sources(rows, column)
         sources = _sources(rows, None) if own is None else own
         # With no source given, this finds a `source/id` as it is, and a reference that has no source.
@@ -135,7 +136,7 @@ class _Directory:
         )
 
 
-def _share_names(rows: Rows, names: pa.Array) -> bool:
+def _share_names(rows: InputTable, names: pa.Array) -> bool:
     columns = [name for name in rows.table.column_names if name.startswith(_SOURCE_OF)]
     return any(pc.any(pc.is_in(rows.table[column], names)).as_py() for column in columns)
 
@@ -144,7 +145,7 @@ def _two_sources(name: str, one: str, other: str) -> str:
     return f"id {quote(name)} is used by two sources, {quote(one)} and {quote(other)}"
 
 
-def settle_ids(tables: dict[str, Rows], keys: dict[str, str], faults: Faults) -> dict[str, Rows]:
+def settle_ids(tables: dict[str, InputTable], keys: dict[str, str], faults: Faults) -> dict[str, InputTable]:
     """The tables with their final ids. `keys` has the references' column that a table's header says it goes by."""
     references = tables["references"]
     given, sources = references.table["id"], _sources(references, "id")
@@ -164,7 +165,7 @@ def settle_ids(tables: dict[str, Rows], keys: dict[str, str], faults: Faults) ->
     return settled
 
 
-def _final_ids(references: Rows, faults: Faults) -> pa.ChunkedArray:
+def _final_ids(references: InputTable, faults: Faults) -> pa.ChunkedArray:
     ids, sources = references.table["id"], _sources(references, "id")
     if sources is None:
         return ids
@@ -180,7 +181,7 @@ def _final_ids(references: Rows, faults: Faults) -> pa.ChunkedArray:
 
 
 def _by_other_column(
-    references: Rows, by_id: _Directory, rows: Rows, columns: tuple[str, ...], name: str, faults: Faults
+    references: InputTable, by_id: _Directory, rows: InputTable, columns: tuple[str, ...], name: str, faults: Faults
 ) -> _Directory:
     """Ids under `NAME`, or `NAME_l` and `NAME_r`, go by the references' property NAME, unless only their ids fit."""
     names = references.table.column_names
@@ -209,7 +210,7 @@ def _by_other_column(
     return directory
 
 
-def _check_one_source(references: Rows, rows: Rows, columns: tuple[str, ...], faults: Faults) -> None:
+def _check_one_source(references: InputTable, rows: InputTable, columns: tuple[str, ...], faults: Faults) -> None:
     """Where the references have each id once, it can't stand for records of two sources."""
     parts = [(rows.table[column], own) for column in columns if (own := _sources(rows, column)) is not None]
     if not parts:
@@ -242,6 +243,6 @@ def _repeated(references: pa.Table) -> Flags:
     return repeated
 
 
-def _with(rows: Rows, ids: dict[str, pa.ChunkedArray]) -> Rows:
+def _with(rows: InputTable, ids: dict[str, pa.ChunkedArray]) -> InputTable:
     kept = {name: rows.table[name] for name in rows.table.column_names if not name.startswith(_SOURCE_OF)}
     return replace(rows, table=pa.table(kept | ids))

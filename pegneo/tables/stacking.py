@@ -3,14 +3,14 @@
 import pyarrow as pa
 
 from pegneo.model.kinds import TEXT, typed
-from pegneo.model.rows import Rows
+from pegneo.model.rows import InputTable
 from pegneo.model.spelling import Conventions, Spelling
-from pegneo.reporting import warn
+from pegneo.runtime.reporting import warn
 from pegneo.tables.cells import text_of
 from pegneo.tables.grid import quote
 
 
-def stacked(parts: list[Rows]) -> Rows:
+def stacked(parts: list[InputTable]) -> InputTable:
     """Rows of several origins have no line, and messages know them by their ids."""
     if len(parts) == 1:
         return parts[0]
@@ -35,10 +35,10 @@ def stacked(parts: list[Rows]) -> Rows:
     marks = {part.conventions.numbers for part in parts}
     conventions = Conventions(marks.pop() if len(marks) == 1 else None, parts[0].conventions.dates)
     several = any(part.several_labels for part in parts)
-    return Rows(pa.table(columns), origin, None, parts[0].unit, spellings, conventions, several)
+    return InputTable(pa.table(columns), origin, None, parts[0].unit, spellings, conventions, several)
 
 
-def _column(part: Rows, name: str, kind: pa.DataType | None) -> pa.ChunkedArray:
+def _column(part: InputTable, name: str, kind: pa.DataType | None) -> pa.ChunkedArray:
     if name not in part.table.column_names:
         return pa.chunked_array([pa.repeat(pa.scalar(1.0 if name == "p" else None, kind), len(part.table))])
     column = part.table[name]

@@ -13,7 +13,7 @@ from pegneo.errors import InputError
 from pegneo.model.arrays import Ids
 from pegneo.model.description import DEFAULT_TYPE, NO_LABEL, Description
 from pegneo.model.rows import COLUMNS
-from pegneo.reporting import warn
+from pegneo.runtime.reporting import warn
 from pegneo.tables.folder import files_of
 
 #: Names for an edge's ends. A property may have taken the first.

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import pegneo
-from pegneo.answering import estimate
-from pegneo.answering.doubt import universe
+from pegneo.lineage import worlds as lineage_worlds
+from pegneo.probability import estimate
 from tests.answering.brute_force import plain
 from tests.answering.possible import TooCostly, random_graph
 from tests.answering.random_queries import random_query
@@ -86,8 +86,8 @@ def test_small_doubt_is_exact(build, seed):
 @pytest.fixture
 def always_sampling(monkeypatch):
     """Small doubt goes the way that large doubt does."""
-    for module in (universe, estimate):
-        monkeypatch.setattr(module, "list_worlds", lambda *arguments: None)
+    for module in (lineage_worlds, estimate):
+        monkeypatch.setattr(module, "enumerate_worlds", lambda *arguments: None)
     monkeypatch.setattr(estimate, "read_once", lambda network, cone, *rest: np.full(len(cone.roots), np.nan))
 
 

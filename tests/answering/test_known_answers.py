@@ -100,8 +100,8 @@ def test_limits_stop_an_endless_query(build, monkeypatch, query):
     index, started = graph(build, [(*pair, 0.9) for pair in permutations("abcdefghij", 2)]), time.monotonic()
     with pytest.raises(pegneo.QueryTimeoutError):
         index.query(query, timeout=0.2)
-    monkeypatch.setenv("PEGNEO_RESULT_MB", "20")
-    with pytest.raises(pegneo.PegneoError, match="PEGNEO_RESULT_MB"):
+    monkeypatch.setenv("PEGNEO_MEMORY_MB", "20")
+    with pytest.raises(pegneo.PegneoError, match="PEGNEO_MEMORY_MB"):
         index.query(query, timeout=60)
     assert time.monotonic() - started < 60
 

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 import pegneo
-from pegneo.database.evidence import Evidence
+from pegneo.database.evidence import CurrentEvidence
 from pegneo.database.source import Source
 from tests.database.helpers import (
     CHANGED,
@@ -43,7 +43,7 @@ def decisions(description):
 
 def around(driver, source, ids):
     queries = Source.own() if source is None else Source.read(source)
-    return Evidence(connection(driver), queries, stored(driver, source), None, lambda: None).around(ids)
+    return CurrentEvidence(connection(driver), queries, stored(driver, source), None, lambda: None).around(ids)
 
 
 @pytest.fixture(params=[None, "property-graph"])

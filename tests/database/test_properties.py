@@ -8,8 +8,8 @@ from neo4j.spatial import CartesianPoint
 
 import pegneo
 from pegneo.database import read as reading
-from pegneo.database.evidence import Evidence
-from pegneo.database.records import Reading
+from pegneo.database.evidence import CurrentEvidence
+from pegneo.database.records import SourceFormat
 from pegneo.database.source import Source
 from tests.database.helpers import (
     CHANGED,
@@ -184,7 +184,7 @@ def test_a_part_is_read_as_the_whole_is(driver):
     )
     whole = stored(driver, "property-graph")
     for reference in "abc":
-        evidence = Evidence(connection(driver), Source.read("property-graph"), whole, None, lambda: None)
+        evidence = CurrentEvidence(connection(driver), Source.read("property-graph"), whole, None, lambda: None)
         part = evidence.around([reference])
         assert (part.references.schema, part.edge_table.schema) == (whole.references.schema, whole.edge_table.schema)
         assert (part.spellings, part.several_labels) == (whole.spellings, True)
@@ -193,7 +193,7 @@ def test_a_part_is_read_as_the_whole_is(driver):
 
 def test_the_reading_of_format_1(driver):
     cypher(driver, "CREATE (n {id: 1, day: date('2001-02-03'), tags: ['x']})-[:T {a: 1}]->(n), (n)-[:T {a: 2}]->(n)")
-    found = reading.read_if_valid(connection(driver), Source.read("property-graph"), Reading(as_format_1=True))
+    found = reading.read_if_valid(connection(driver), Source.read("property-graph"), SourceFormat(as_format_1=True))
     assert (found.properties.of(0), len(found.edges.p)) == ({"id": "1", "day": "2001-02-03", "tags": "['x']"}, 1)
     assert found.fingerprint == "0d0fcd47a49b91cf157b0b7b61c7fd0b"  # As such an index has it.
 

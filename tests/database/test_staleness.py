@@ -52,7 +52,7 @@ def test_an_unchanged_database_costs_one_query_and_no_warning(built):
 def test_a_search_that_ran_while_neo4j_was_asked_counts_only_if_nothing_changed(
     built, driver, monkeypatch, risked, ask, before, after
 ):
-    monkeypatch.setattr("pegneo.api.presuming._RISKED", risked)
+    monkeypatch.setattr("pegneo.api.speculation._RISKED", risked)
     for _ in range(2):
         with warnings.catch_warnings(action="error"), queries_sent() as sent:
             assert ask(built) == before

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import pegneo
-from pegneo.index import estimate, kyoto, shards
-from pegneo.index.shapes import NAMES
 from pegneo.model.identity import links, set_worlds
+from pegneo.storage import estimate, kyoto, shards
+from pegneo.storage.shapes import NAMES
 from pegneo.synthetic import generate_graph
 from tests.conftest import CASES
 from tests.oracle import World, as_dict

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 import pegneo
-from pegneo.index.shapes import WIDTH
-from pegneo.index.snapshot import Snapshot
+from pegneo.storage.shapes import WIDTH
+from pegneo.storage.snapshot import Snapshot
 from tests.faults.samples import FROM_SHARDS, PATTERNS, answers, assert_tidy, listed, sample
 
 STORES = ("kyoto", "sqlite")

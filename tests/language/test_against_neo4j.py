@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 import pegneo
-from pegneo.language.asked import Asked
-from pegneo.language.clauses import parse_query
-from pegneo.language.evaluate import evaluate
-from pegneo.language.scope import Facts, Scope
-from pegneo.language.values.kinds import Kind, elements
-from pegneo.language.values.native import to_python
+from pegneo.syntax.clauses import parse_query
+from pegneo.syntax.statement import Statement
+from pegneo.values.evaluate import evaluate
+from pegneo.values.kinds import Kind, elements
+from pegneo.values.native import to_python
+from pegneo.values.scope import Facts, Scope
 from tests.language.expressions import KINDS, RECORDS, random_expression
 
 EXPRESSIONS = 600
@@ -48,7 +48,7 @@ def test_random_expressions(driver):
             theirs = FAILS
         try:
             item = parse_query(text, {}).parts[0][-1].items[0].expression
-            scope = Scope(Facts(description, Asked(text)), {"v": nodes}, np.arange(len(nodes)))
+            scope = Scope(Facts(description, Statement(text)), {"v": nodes}, np.arange(len(nodes)))
             ours = list(map(comparable, to_python(evaluate(item, scope), None)))
         except pegneo.PatternError:
             ours = FAILS

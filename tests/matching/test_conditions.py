@@ -8,12 +8,12 @@ from dataclasses import replace
 import pytest
 
 import pegneo
-from pegneo.language import parse
 from pegneo.matching import filters
-from pegneo.matching.run import Batch, Control
+from pegneo.matching.run import Control, MatchBatch
 from pegneo.matching.strategy import PATH_MODES
 from pegneo.matching.verify import Verifier
 from pegneo.model.settings import Settings
+from pegneo.syntax import parse
 from tests.described import described, described_world
 from tests.oracle import Shape, as_dict
 from tests.property_oracle import PropertyWorld, Question
@@ -212,7 +212,7 @@ def test_verification_applies_the_conditions_to_the_current_rows(seed, tmp_path)
         matches = index.match(question.text, ALPHA)
         found, control = matches._result, Control(ALPHA * (1 - 1e-9), 1)
         verifier = Verifier(found.graph, parse(question.text), Settings.of(world.options), lambda _: current, control)
-        held = found.moved(found.graph, verifier.check(Batch.of(found.rows, found.probabilities)))
+        held = found.moved(found.graph, verifier.check(MatchBatch.of(found.rows, found.probabilities)))
         expected = {binding: p for binding, p in now.answers(question, ALPHA).items() if binding in as_dict(matches)}
         assert as_dict(pegneo.Matches(verifier.as_of_now(held), matches.plan)) == pytest.approx(expected)
 

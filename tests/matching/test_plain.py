@@ -5,8 +5,8 @@ import random
 import pytest
 
 import pegneo
-from pegneo.language import PlainPattern, parse
-from pegneo.language.patterns import MAX_VARIABLES
+from pegneo.syntax import PlainPattern, parse
+from pegneo.syntax.patterns import MAX_VARIABLES
 
 NAMES, LABELS = ["a", "b", "ab", "ba", "_1", "where", "", ""], ["", "", "", ":A", ":B2", ":null"]
 STRAY = ["", *"()-,:> \n1é`\0", "--", "//"]

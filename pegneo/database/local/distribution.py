@@ -11,9 +11,9 @@ from pathlib import Path
 from filelock import FileLock
 from platformdirs import user_cache_path
 
-from pegneo import reporting
 from pegneo.database.local import process
 from pegneo.errors import DatabaseError
+from pegneo.runtime import reporting
 
 DEFAULT_VERSION = "5.26.30"
 

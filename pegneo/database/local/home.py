@@ -5,7 +5,7 @@ import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from pegneo.database.local.process import Identity
+from pegneo.database.local.process import ProcessIdentity
 from pegneo.errors import DatabaseError
 
 
@@ -13,7 +13,7 @@ from pegneo.errors import DatabaseError
 class Launch:
     """The latest start. Its process may be long gone."""
 
-    identity: Identity
+    identity: ProcessIdentity
     port: int
     ready: bool
     #: Whether it stops when its last user has gone.
@@ -48,7 +48,7 @@ class Home:
     def read_launch(self) -> Launch | None:
         try:
             fields = json.loads(self.launch.read_bytes())
-            identity = Identity(int(fields["identity"]["pid"]), float(fields["identity"]["created"]))
+            identity = ProcessIdentity(int(fields["identity"]["pid"]), float(fields["identity"]["created"]))
             launch = Launch(identity, int(fields["port"]), bool(fields["ready"]), bool(fields.get("temporary")))
         except (OSError, ValueError, KeyError, TypeError):
             return None

@@ -16,7 +16,7 @@ POLL_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
-class Identity:
+class ProcessIdentity:
     """Tells one process from any other that gets its id later."""
 
     pid: int
@@ -31,8 +31,8 @@ class Identity:
         return None
 
 
-def identify(child: psutil.Process) -> Identity:
-    return Identity(child.pid, _creation_time(child))
+def identify(child: psutil.Process) -> ProcessIdentity:
+    return ProcessIdentity(child.pid, _creation_time(child))
 
 
 def run(

@@ -13,11 +13,11 @@ from pathlib import Path
 import psutil
 from filelock import FileLock
 
-from pegneo import reporting
 from pegneo.database.local import configuration, distribution, logs, process
 from pegneo.database.local.distribution import Release
 from pegneo.database.local.home import Home, Launch, write_private
 from pegneo.errors import DatabaseError
+from pegneo.runtime import reporting
 
 # Both allow for a large store: a start may have to recover it, and a stop writes it out.
 _START_SECONDS = 600

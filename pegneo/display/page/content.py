@@ -4,15 +4,15 @@ from collections import defaultdict
 from typing import Any
 
 from pegneo.display.cells import single
-from pegneo.display.page.layout import CARD_LINES, Shape, lay_out
+from pegneo.display.page.layout import CARD_LINES, LayoutKey, lay_out
 from pegneo.display.text import cells_text, folding_text, probability_text, reason_text, rounded
-from pegneo.reporting import printable
 from pegneo.results.captions import caption_names, caption_of
 from pegneo.results.columns import Probabilities
 from pegneo.results.elements import Record
 from pegneo.results.entity import Entity
 from pegneo.results.reason import Reason
 from pegneo.results.result import Drawing, DrawnEdge, Result
+from pegneo.runtime.reporting import printable
 
 MOST_MATCHES = 200
 #: For each entity.
@@ -69,7 +69,7 @@ def _lay_out_rows(
         alike[len(drawing.nodes), tuple((edge.source, edge.target) for edge in drawing.edges)].append(row)
     for (_, edges), group in alike.items():
         shapes = [
-            Shape(
+            LayoutKey(
                 tuple(min(CARD_LINES, entities[number]["size"]) for number in row["entities"]),
                 tuple(len(edge["type"]) for edge in row["edges"]),
             )

@@ -22,7 +22,7 @@ _FEW_EDGES = 16
 _GRAPHVIZ = Lock()  # It keeps global state.
 
 
-class Shape(NamedTuple):
+class LayoutKey(NamedTuple):
     """All that a match's layout depends on."""
 
     #: For each variable, the lines on its card.
@@ -31,9 +31,9 @@ class Shape(NamedTuple):
     captions: tuple[int, ...]
 
 
-def lay_out(edges: list[tuple[int, int]], shapes: list[Shape]) -> tuple[list[dict[str, Any]], list[int]]:
+def lay_out(edges: list[tuple[int, int]], shapes: list[LayoutKey]) -> tuple[list[dict[str, Any]], list[int]]:
     """The different layouts, and which of them each shape has. All are arranged as suits the largest shape best."""
-    largest = Shape(*(tuple(map(max, zip(*sizes, strict=True))) for sizes in zip(*shapes, strict=True)))
+    largest = LayoutKey(*(tuple(map(max, zip(*sizes, strict=True))) for sizes in zip(*shapes, strict=True)))
     ways = foldings(len(largest.lines), edges)
     if len(edges) > _FEW_EDGES:
         shapes, ways = [largest] * len(shapes), ways[:1]
@@ -46,7 +46,7 @@ def _scale(layout: dict[str, Any]) -> float:
     return float(min(1, _VIEW_WIDTH / layout["width"], _VIEW_HEIGHT / layout["height"]))
 
 
-def _layout(edges: list[tuple[int, int]], shape: Shape, direction: str, turned: tuple[bool, ...]) -> dict[str, Any]:
+def _layout(edges: list[tuple[int, int]], shape: LayoutKey, direction: str, turned: tuple[bool, ...]) -> dict[str, Any]:
     edges = [(b, a) if turn else (a, b) for (a, b), turn in zip(edges, turned, strict=True)]
     cards = [(_CARD_WIDTH, _CARD_FRAME + _LINE_HEIGHT * lines) for lines in shape.lines]
     captions = [(min(150, max(56, 8 * characters + 12)), _CAPTION_HEIGHT) for characters in shape.captions]

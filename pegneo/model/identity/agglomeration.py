@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import inlined, kernel
 from pegneo.model.arrays import Flags, Floats, Ids, Longs, take
 from pegneo.model.identity.link_graph import Links, neighbours_of
 from pegneo.model.primitives import root_of
+from pegneo.runtime.compiled import inlined, kernel
 
 
 class _No(IntEnum):

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import kernel
 from pegneo.errors import InputError
 from pegneo.model.arrays import Floats, Ids, Longs, expand, offsets, offsets_of, owners_of, sort_order
 from pegneo.model.identity.blocks import Solved
+from pegneo.runtime.compiled import kernel
 
 _MOST_PARTS = 1 << 27
 _MOST_STEPS = 1 << 32

@@ -11,7 +11,7 @@ from pegneo.model.primitives import connected
 _UNREACHED = -1
 
 
-class Decided:
+class DecidedLinks:
     """The links, with each decision in place of its pair's, and the atoms: what those with p = 1 join."""
 
     def __init__(self, description: Description) -> None:
@@ -63,7 +63,7 @@ def _pairs(left: Ids, right: Ids) -> Longs:
 
 def check_decisions(description: Description, one_per: str | None = None) -> None:
     """Refuse what no world can agree with, whatever the other options of the build."""
-    decided = Decided(description)
+    decided = DecidedLinks(description)
     decided.check_one_per(one_per, values_of(description, one_per))
     atom_of = decided.atom_of
     if description.has_links:

@@ -8,7 +8,7 @@ import numpy as np
 from pegneo.model.arrays import Ids, Longs, stack, take
 from pegneo.model.description import Description, LinkRows
 from pegneo.model.identity.calibration import calibrated, refit
-from pegneo.model.identity.decisions import Decided, is_decided
+from pegneo.model.identity.decisions import DecidedLinks, is_decided
 from pegneo.model.identity.link_graph import Links, cannot_links, components, summed
 from pegneo.model.identity.one_per import Values, clashes, ties, values_of
 from pegneo.model.primitives import connected
@@ -38,7 +38,7 @@ class Evidence(NamedTuple):
 
 
 def link_evidence(description: Description, reading: Reading) -> Evidence:
-    decided, values = Decided(description), values_of(description, reading.one_per)
+    decided, values = DecidedLinks(description), values_of(description, reading.one_per)
     atom_of = decided.atom_of
     decided.check_one_per(reading.one_per, values)
     links, bits = _between_atoms(decided.rows, atom_of, values)

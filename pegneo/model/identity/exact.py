@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import kernel
 from pegneo.model.arrays import Flags, Floats, Ids, Longs
 from pegneo.model.identity.blocks import NOTHING, Solved
+from pegneo.runtime.compiled import kernel
 
 #: A block of this many atoms takes up to 3^16 / 2 steps.
 MAX_ATOMS = 16
@@ -17,19 +17,19 @@ _CELLS_AT_ONCE = 1 << 19
 _NEGLIGIBLE = 48.0
 
 
-class Batch(NamedTuple):
+class BlockBatch(NamedTuple):
     """Small blocks that have the same number of atoms."""
 
     blocks: Longs
     size: int
 
 
-def batches(atom_start: Longs) -> Iterator[Batch]:
+def batches(atom_start: Longs) -> Iterator[BlockBatch]:
     sizes = np.diff(atom_start)
     for size in np.unique(sizes[(sizes > 0) & (sizes <= MAX_ATOMS)]).tolist():
         blocks, step = np.flatnonzero(sizes == size), _CELLS_AT_ONCE >> size
         for start in range(0, len(blocks), step):
-            yield Batch(blocks[start : start + step], size)
+            yield BlockBatch(blocks[start : start + step], size)
 
 
 def solve_small(blocks: Longs, atoms: Ids, log_weight: Floats, least: float) -> Solved:

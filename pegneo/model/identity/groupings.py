@@ -6,12 +6,10 @@ its atoms, the place of the first atom of its part.
 
 import math
 import threading
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import in_threads, kernel
 from pegneo.model.arrays import Floats, Ids, Longs, offsets, owners_of
 from pegneo.model.description import Description
 from pegneo.model.identity.evidence import Reading
@@ -20,6 +18,8 @@ from pegneo.model.identity.links import LinkBlocks
 from pegneo.model.identity.sets import set_blocks
 from pegneo.model.identity.worlds import CHAINS, share_together
 from pegneo.model.primitives import lowest_bit, scramble, uniform
+from pegneo.runtime.compiled import in_threads, kernel
+from pegneo.runtime.context import check_interrupts
 
 #: Doubt with no more outcomes than this is listed whole.
 MOST_OUTCOMES = 1 << 16
@@ -118,7 +118,7 @@ class Groupings:
 
     def together(self, block: int, one: int, other: int) -> float:
         """The probability that the atoms at two places are one, or NaN if that takes sampling."""
-        self.fill_matrices(np.array([block]), 1, lambda: None)
+        self.fill_matrices(np.array([block]), 1)
         return chance_together(self.tree, block, one, other)
 
     def sampled_together(self, block: int, one: int, other: int, seed: int) -> tuple[float, float]:
@@ -126,9 +126,9 @@ class Groupings:
         chains = self._blocks.chains(block, seed << 32 | block, CHAINS)
         return share_together(chains, int(self.tree.size[block]), one, other)
 
-    def fill_matrices(self, blocks: Longs, threads: int, check_time: Callable[[], None]) -> None:
+    def fill_matrices(self, blocks: Longs, threads: int) -> None:
         def fill(own: Longs) -> None:
-            check_time()
+            check_interrupts()
             weight, total = self._tables(own)
             _sum_pairs(weight, total, self.tree.matrix_start[own], self.tree.together)
             self._has_matrix[own] = True
@@ -155,11 +155,11 @@ class Groupings:
         large = blocks[self.tree.size[blocks] > MAX_ATOMS]
         return [*large[np.argsort(-self.tree.size[large])].reshape(-1, 1), *self._batches(blocks)]
 
-    def drawn(self, blocks: Longs, seed: int, count: int, check_time: Callable[[], None]) -> Ids:
+    def drawn(self, blocks: Longs, seed: int, count: int) -> Ids:
         """So many groupings of each block. Every block has a random stream of its own."""
         size = int(self.tree.size[blocks[0]])
         worlds = np.empty((len(blocks), count, size), np.int32)
-        check_time()
+        check_interrupts()
         if size <= MAX_ATOMS:
             weight, total = self._tables(blocks, _RARE)
             scratch = np.zeros((3, 1 << size), np.int64), np.zeros(1 << size), np.zeros(count, np.int64)
@@ -171,7 +171,7 @@ class Groupings:
             batches = worlds.reshape(-1, BATCH, size)
             advance, step = self._blocks.chains(block, seed << 32 | block, len(batches)), 1 + _ATOMS_AT_ONCE // size
             for first in range(0, len(batches), step):
-                check_time()
+                check_interrupts()
                 advance(first, batches[first : first + step], BATCH)
         return worlds
 

@@ -14,7 +14,8 @@ from pegneo.model.identity.reuse import Earlier, Reuse
 from pegneo.model.identity.sets import infer_from_sets
 from pegneo.model.identity.worlds import TARGET_ERROR, errors_of
 from pegneo.model.settings import Settings
-from pegneo.reporting import counted, notice, warn
+from pegneo.runtime.reporting import notice, warn
+from pegneo.runtime.wording import counted
 
 
 def infer_identity(

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import inlined, kernel
 from pegneo.model.arrays import Array, Floats, Ids, Longs, expand, offsets
 from pegneo.model.primitives import find, lowest_bit
+from pegneo.runtime.compiled import inlined, kernel
 
 
 class Component(IntEnum):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import kernel
 from pegneo.model.arrays import Floats, Ids, Longs, offsets_of, sort_order
 from pegneo.model.primitives import connected
+from pegneo.runtime.compiled import kernel
 
 
 class _Visit(IntEnum):

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pegneo.compiled import inlined, kernel
 from pegneo.model.arrays import Floats, Ids, Longs
 from pegneo.model.primitives import root_of, uniform, unite
+from pegneo.runtime.compiled import inlined, kernel
 
 #: Unsigned, which spares a kernel the test for counting from the end.
 Places = NDArray[np.uint32]
@@ -34,7 +34,7 @@ class _Entity(IntEnum):
     NEW = -1
 
 
-class Graph(NamedTuple):
+class LinkAdjacency(NamedTuple):
     """Each node's links, as runs. Nodes that share a bit can't be one."""
 
     start: Places
@@ -82,7 +82,7 @@ def new_scratch(size: int) -> Scratch:
 
 
 @kernel
-def sweep(graph: Graph, scratch: Scratch, entity_of: Places, state: Longs, cap: float) -> int:
+def sweep(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Longs, cap: float) -> int:
     """`entity_of` has a number for each node, which is at most their count. Returns the steps that it took."""
     count, unbonded_at_cap = len(entity_of), math.exp(-cap)
     for node in range(count + 1):
@@ -98,7 +98,9 @@ def sweep(graph: Graph, scratch: Scratch, entity_of: Places, state: Longs, cap: 
 
 
 @inlined
-def _bond(graph: Graph, group: Ids, entity_of: Places, state: Longs, node: int, cap: float, at_cap: float) -> None:
+def _bond(
+    graph: LinkAdjacency, group: Ids, entity_of: Places, state: Longs, node: int, cap: float, at_cap: float
+) -> None:
     entity = entity_of[node]
     for at in range(graph.start[node], graph.start[node + 1]):
         other, log_odds = graph.target[at], graph.log_odds[at]
@@ -118,7 +120,7 @@ def list_groups(scratch: Scratch, count: int) -> None:
 
 
 @inlined
-def _move_groups(graph: Graph, scratch: Scratch, entity_of: Places, state: Longs, cap: float) -> int:
+def _move_groups(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Longs, cap: float) -> int:
     """Offer each group a move, and make it unless its entity would fall apart. Returns the steps it took to check."""
     count, spares, steps = len(entity_of), 0, 0
     for entity in range(count + 1):
@@ -152,7 +154,7 @@ def _move_groups(graph: Graph, scratch: Scratch, entity_of: Places, state: Longs
 
 
 @inlined
-def _weigh_options(graph: Graph, scratch: Scratch, entity_of: Places, first: int, cap: float) -> int:
+def _weigh_options(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, first: int, cap: float) -> int:
     """List the entities that a group has links to, each with the log odds that no bond accounts for."""
     scratch.clock[0] += 1
     node, options, clock = first, np.uint32(0), scratch.clock[0]
@@ -200,7 +202,7 @@ def _small_exp(x: float) -> float:
 
 
 @inlined
-def _stays_connected(graph: Graph, scratch: Scratch, entity_of: Places, first: int) -> tuple[bool, int]:
+def _stays_connected(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, first: int) -> tuple[bool, int]:
     """Whether the group's entity is still connected without it, and the steps it took to find out."""
     # It is if a search from one of the group's neighbours in the entity reaches all the others.
     scratch.clock[0] += 2

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import in_threads, inlined, kernel
 from pegneo.model.arrays import Ids, Longs
 from pegneo.model.identity.link_graph import Links, neighbours_of
-from pegneo.model.identity.link_moves import Graph, Member, Places, Scratch, list_groups, new_scratch, sweep
+from pegneo.model.identity.link_moves import LinkAdjacency, Member, Places, Scratch, list_groups, new_scratch, sweep
 from pegneo.model.identity.worlds import Chains, random_states
 from pegneo.model.primitives import scramble, uniform, unite
+from pegneo.runtime.compiled import in_threads, inlined, kernel
 
 #: The sweeps take these in turn.
 _CAPS = np.array([0.0, 1.0, 0.15, 3.0, 0.4, 0.05, 1.0, 1e9])
@@ -30,7 +30,7 @@ _SHARED_OUT = 256
 class _Pieces(NamedTuple):
     """The connected pieces that a world cuts the cores into, in the order of their lowest atoms."""
 
-    graph: Graph
+    graph: LinkAdjacency
     #: By atom.
     piece_of: Places
     #: By piece: its lowest atom, its entity, and its link from the piece at hand.
@@ -43,7 +43,7 @@ class _Pieces(NamedTuple):
 
 def link_chains(links: Links, bits: Longs, seed: int, count: int, threads: int = 1) -> Chains:
     size, (start, target, link) = len(bits), neighbours_of(len(bits), links)
-    graph = Graph(start.astype(np.uint32), target.astype(np.uint32), links.log_odds[link], bits)
+    graph = LinkAdjacency(start.astype(np.uint32), target.astype(np.uint32), links.log_odds[link], bits)
     states, core = random_states(seed, count), np.zeros(size, np.int64)
     entity_of = np.tile(np.arange(size, dtype=np.uint32), (count, 1))
     _find_cores(graph._replace(log_odds=_WEAKENED * graph.log_odds), new_scratch(size), entity_of, states, core)
@@ -60,10 +60,10 @@ def link_chains(links: Links, bits: Longs, seed: int, count: int, threads: int =
     return advance
 
 
-def _new_pieces(graph: Graph) -> _Pieces:
+def _new_pieces(graph: LinkAdjacency) -> _Pieces:
     size = len(graph.bits)
     return _Pieces(
-        graph=Graph._make(np.zeros_like(column) for column in graph),
+        graph=LinkAdjacency._make(np.zeros_like(column) for column in graph),
         piece_of=np.zeros(size, np.uint32),
         first=np.zeros(size, np.int32),
         entity_of=np.zeros(size, np.uint32),
@@ -73,7 +73,7 @@ def _new_pieces(graph: Graph) -> _Pieces:
 
 
 @kernel
-def _find_cores(graph: Graph, scratch: Scratch, entity_of: Places, states: Longs, core: Longs) -> None:
+def _find_cores(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, states: Longs, core: Longs) -> None:
     """Atoms of one core get the same number: a hash of the entities that they were seen in."""
     for chain in range(len(states)):
         for number in range(-_SETTLING, _WATCHED):
@@ -85,7 +85,14 @@ def _find_cores(graph: Graph, scratch: Scratch, entity_of: Places, states: Longs
 
 @kernel
 def _run_chains(
-    graph: Graph, core: Longs, pieces: _Pieces, scratch: Scratch, worlds: Places, states: Longs, out: Ids, warm_up: int
+    graph: LinkAdjacency,
+    core: Longs,
+    pieces: _Pieces,
+    scratch: Scratch,
+    worlds: Places,
+    states: Longs,
+    out: Ids,
+    warm_up: int,
 ) -> int:
     steps, length = 0, out.shape[1]
     for chain in range(len(out)):
@@ -103,7 +110,7 @@ def _run_chains(
 
 
 @inlined
-def _cut_into_pieces(graph: Graph, core: Longs, scratch: Scratch, entity_of: Places, pieces: _Pieces) -> int:
+def _cut_into_pieces(graph: LinkAdjacency, core: Longs, scratch: Scratch, entity_of: Places, pieces: _Pieces) -> int:
     """Returns their number."""
     group, count = scratch.group, 0
     for atom in range(len(core)):
@@ -127,7 +134,7 @@ def _cut_into_pieces(graph: Graph, core: Longs, scratch: Scratch, entity_of: Pla
 
 
 @inlined
-def _link_piece(graph: Graph, core: Longs, scratch: Scratch, pieces: _Pieces, piece: int) -> None:
+def _link_piece(graph: LinkAdjacency, core: Longs, scratch: Scratch, pieces: _Pieces, piece: int) -> None:
     """Sum its atoms' links. Linked pieces of one core must stay apart, or the move could not be undone."""
     small, atom = pieces.graph, pieces.first[piece]
     scratch.clock[0] += 1

@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from pegneo.compiled import in_threads, inlined, kernel
 from pegneo.model.arrays import Flags, Floats, Ids, Longs, expand, offsets_of, sort_order, take
 from pegneo.model.description import Description
 from pegneo.model.identity.blocks import Inference, Solved, combine, to_identity
 from pegneo.model.identity.compose import compose_entities
 from pegneo.model.identity.evidence import Reading, link_evidence
-from pegneo.model.identity.exact import MAX_ATOMS, Batch, batches, solve_small
+from pegneo.model.identity.exact import MAX_ATOMS, BlockBatch, batches, solve_small
 from pegneo.model.identity.link_graph import Links, find_blocks
 from pegneo.model.identity.link_worlds import link_chains
 from pegneo.model.identity.reuse import Reuse
 from pegneo.model.identity.stars import Star, as_star
 from pegneo.model.identity.worlds import CHAINS, Chains, block_seed, sample
 from pegneo.model.settings import TOLERANCE, Settings
+from pegneo.runtime.compiled import in_threads, inlined, kernel
 
 #: All parts of a block that are this much rarer than the floor change no probability above it by one part in 10^12.
 _FAR_RARER = 1e-12 / (1 << MAX_ATOMS)
@@ -56,7 +56,7 @@ class LinkBlocks:
         """
         return self._weigh(blocks, size, least)[0]
 
-    def solve_small(self, batch: Batch, least: float) -> Solved:
+    def solve_small(self, batch: BlockBatch, least: float) -> Solved:
         atoms = self.atoms[self.atom_start[batch.blocks, None] + np.arange(batch.size)]
         log_weight, pruned = self._weigh(*batch, least)
         solved = solve_small(batch.blocks, atoms, log_weight, least)
@@ -95,8 +95,8 @@ def infer_from_links(description: Description, settings: Settings, reading: Read
     large = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > MAX_ATOMS)].tolist()
     first_reference = np.unique(blocks.atom_of, return_index=True)[1]
 
-    def solve(task: int | Batch) -> Solved:
-        if isinstance(task, Batch):
+    def solve(task: int | BlockBatch) -> Solved:
+        if isinstance(task, BlockBatch):
             return blocks.solve_small(task, least)
         atoms = blocks.atoms_of(task)
         if task in blocks.stars:
@@ -111,7 +111,7 @@ def infer_from_links(description: Description, settings: Settings, reading: Read
             lambda own: sample(task, own, blocks.chains(task, seed, CHAINS, threads), least),
         )
 
-    tasks: list[int | Batch] = [*large, *batches(blocks.atom_start)]
+    tasks: list[int | BlockBatch] = [*large, *batches(blocks.atom_start)]
     solved = combine(in_threads(solve, tasks, threads))
     entities, cut_short = compose_entities(solved, blocks.top[solved.block], blocks.component, least)
     identity = to_identity(solved, entities.part_start, entities.parts, blocks.atom_of, blocks.component)

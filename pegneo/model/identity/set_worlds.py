@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import inlined, kernel
 from pegneo.model.arrays import Flags, Floats, Ids, Longs, offsets_of, owners_of, sort_order
 from pegneo.model.identity import worlds
 from pegneo.model.identity.blocks import NOTHING, Solved
 from pegneo.model.primitives import uniform
+from pegneo.runtime.compiled import inlined, kernel
 
 _MOST_WORLDS = 1 << 15
 #: How many overlapping sets one move decides together. Moves of one set freeze when sets are nearly certain.

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.compiled import in_threads
 from pegneo.errors import InputError
 from pegneo.model.arrays import (
     Array,
@@ -22,7 +21,7 @@ from pegneo.model.arrays import (
 from pegneo.model.description import Description
 from pegneo.model.identity.blocks import Inference, Solved, combine, to_identity
 from pegneo.model.identity.evidence import Reading
-from pegneo.model.identity.exact import MAX_ATOMS, Batch, batches, solve_small
+from pegneo.model.identity.exact import MAX_ATOMS, BlockBatch, batches, solve_small
 from pegneo.model.identity.one_per import repeats, values_of
 from pegneo.model.identity.reuse import Reuse
 from pegneo.model.identity.set_worlds import SetBlock, all_worlds, set_chains, solve_large
@@ -30,6 +29,7 @@ from pegneo.model.identity.stars import Star
 from pegneo.model.identity.worlds import Chains, block_seed
 from pegneo.model.primitives import connected
 from pegneo.model.settings import Settings
+from pegneo.runtime.compiled import in_threads
 
 
 class _Candidates(NamedTuple):
@@ -79,7 +79,7 @@ class SetBlocks:
         np.logaddexp.at(log_weight, (row, masks), sets.log_weight[self.by_block[at]])
         return log_weight
 
-    def solve_small(self, batch: Batch) -> Solved:
+    def solve_small(self, batch: BlockBatch) -> Solved:
         atoms = self.atoms[self.atom_start[batch.blocks, None] + np.arange(batch.size)]
         return solve_small(batch.blocks, atoms, self.log_weights(*batch), least=0)
 

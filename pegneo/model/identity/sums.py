@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from pegneo.compiled import inlined, kernel
 from pegneo.model.arrays import Array, Floats, Ids, Longs, owners_of
 from pegneo.model.identity.joint import Identity, block_probability, is_first_in, parts_in, worlds_with
 from pegneo.model.primitives import lowest_bit
+from pegneo.runtime.compiled import inlined, kernel
 
 
 class SumError:

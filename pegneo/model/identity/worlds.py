@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import xxhash
 
-from pegneo.compiled import inlined, kernel
 from pegneo.model.arrays import Floats, Ids, Longs, offsets, offsets_of
 from pegneo.model.description import Description
 from pegneo.model.identity.blocks import NOTHING, Solved
 from pegneo.model.primitives import scramble
+from pegneo.runtime.compiled import inlined, kernel
 
 #: Independent chains. The spread between them gives the standard error, so poor mixing shows up in it.
 CHAINS = 16

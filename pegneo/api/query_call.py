@@ -1,0 +1,117 @@
+"""Answer one query from one snapshot."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from pegneo.api.request import Limits, reference_number
+from pegneo.errors import InputError, PatternError
+from pegneo.lineage.worlds import Sampling
+from pegneo.matching.pipeline import prepare
+from pegneo.matching.plan import Trace
+from pegneo.matching.query_graph import bind
+from pegneo.matching.run import Control, run
+from pegneo.matching.strategy import Strategy
+from pegneo.model.arrays import Ids
+from pegneo.model.graph import EntityGraph
+from pegneo.model.settings import TOLERANCE, check_count, check_flag, check_fraction
+from pegneo.probability.answers import finish
+from pegneo.probability.computation import Spread, weigh
+from pegneo.probability.estimate import Precision
+from pegneo.probability.result import QueryResult
+from pegneo.probability.run import Assumption, Planned, Question
+from pegneo.probability.trace import QueryPlan
+from pegneo.probability.why import Explainer
+from pegneo.storage.snapshot import Snapshot
+from pegneo.storage.store import GraphStore
+from pegneo.syntax import Pattern
+
+if TYPE_CHECKING:
+    import distributed
+
+DEFAULT_ALPHA = DEFAULT_ERROR = 0.01
+_STRATEGY = Strategy()
+
+
+class AskOptions(TypedDict, total=False):
+    #: The values of `$name`.
+    parameters: Mapping[str, Any] | None
+    #: Pairs of ids, each with whether the two are taken to be one entity.
+    assume: Iterable[tuple[str, str, bool]] | None
+    #: The standard error that an estimate should reach.
+    error: float | None
+    #: For sampling. Default: the build's.
+    seed: int | None
+    #: Seconds until `QueryTimeoutError`.
+    timeout: float | None
+    #: Setting this event, from any thread, ends the call with `QueryCancelledError`.
+    cancel: threading.Event | None
+    #: "auto", "always" or "never": whether an index that is behind Neo4j gives a warning, an error or neither.
+    verify: str
+    threads: int | None
+    #: Sample on the workers of a Dask cluster.
+    client: "distributed.Client | None"
+
+
+class Asking:
+    """Once it is made, the query is checked and planned."""
+
+    def __init__(self, snapshot: Snapshot, text: Any, alpha: float | None, options: AskOptions) -> None:
+        self._snapshot, self.limits = snapshot, Limits(options, AskOptions)
+        error, seed = options.get("error"), options.get("seed")
+        precision = Precision(
+            DEFAULT_ALPHA if alpha is None else check_fraction("alpha", alpha),
+            DEFAULT_ERROR if error is None else check_fraction("error", error),
+        )
+        seed = snapshot.graph.meaning["seed"] if seed is None else check_count("seed", seed, least=0)
+        assumptions = _assumptions(snapshot.graph, options.get("assume"))
+        question = Question(check_text(text), self.limits.parameters, precision, seed, assumptions)
+        with self.limits.call:
+            self._planned = Planned(snapshot.store, question, has_matcher=True)
+
+    def answer(self) -> tuple[QueryResult, QueryPlan]:
+        planned, limits = self._planned, self.limits
+        sampling = Sampling(planned.question.seed, limits.threads)
+        weighed = weigh(planned, sampling, self._spread(sampling), self._matches)
+        finished = finish(planned, weighed)
+        plan = QueryPlan(planned.plan, weighed.worlds, limits.call.elapsed())
+        return QueryResult(finished, Explainer(planned, finished)), plan
+
+    def _matches(self, pattern: Pattern) -> Iterator[Ids]:
+        """On one thread, so that they come in one order, which settles ties among the answers."""
+        graph, control = self._snapshot.graph, Control(1 - TOLERANCE, 1)
+        query = bind(pattern, graph)
+        if (program := prepare(self._snapshot, pattern, query, _STRATEGY, control, Trace(pattern, 0))) is not None:
+            for batch in run(graph, query, program, control):
+                yield graph.identity.members[batch.rows]  # Each entity has one reference.
+
+    def _spread(self, sampling: Sampling) -> Spread:
+        def here(task: Callable[[GraphStore, Sampling], Any], rounds: range) -> Iterable[Any]:
+            return (task(self._snapshot.store, replace(sampling, round=number)) for number in rounds)
+
+        if self.limits.client is None:
+            return here
+        from pegneo.cluster import Rounds
+
+        return Rounds(self.limits.client, self._snapshot, sampling).spread
+
+
+def check_text(text: Any) -> str:
+    if not isinstance(text, str):
+        raise PatternError(f"A query is text, not {type(text).__name__}")
+    return text
+
+
+def _assumptions(graph: EntityGraph, given: Any) -> tuple[Assumption, ...]:
+    problem = f"assume must list triples, such as ('ada', 'm1', True), not {given!r:.80}"
+    if given is not None and not isinstance(given, Iterable):
+        raise InputError(problem)
+    assumptions = []
+    for own in () if given is None else given:
+        if not isinstance(own, tuple | list) or len(own) != 3:
+            raise InputError(problem)
+        one, other = map(partial(reference_number, graph), own[:2])
+        assumptions.append(Assumption(one, other, check_flag("The last item of an assumption", own[2])))
+    return tuple(assumptions)

@@ -1,0 +1,129 @@
+"""Events as bits: one for each world, 64 to a word."""
+
+import threading
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from pegneo.lineage.circuit import Cone, Formulas
+from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs
+from pegneo.runtime.compiled import in_threads, kernel
+from pegneo.runtime.context import check_interrupts, require_memory
+
+#: A row of words for each event.
+Bits = Longs
+#: Fills some gates' rows with their leaves' bits, from a given word on.
+Filler = Callable[[Bits, int], None]
+#: The words of all of a cone's gates are held at once, up to about this many. They are worked on in eights.
+_WORDS_AT_ONCE, _LEAST_WORDS = 1 << 21, 8
+#: Terms between looks at the clock.
+_TURN = 1 << 19
+
+
+class Worlds(Protocol):
+    count: int
+    #: Each one's probability, or None where they are a sample.
+    weights: Floats | None
+
+    def filler(self, names: Longs, gates: Longs) -> Filler: ...
+
+    def entities(self, atoms: Ids) -> Ids:
+        """For each atom and world, an atom that stands for its entity."""
+
+
+def words_for(count: int) -> int:
+    return (count + 63) // 64
+
+
+def packed(flags: Flags) -> Bits:
+    padded = np.zeros((len(flags), 64 * words_for(flags.shape[1])), np.bool_)
+    padded[:, : flags.shape[1]] = flags
+    return np.packbits(padded, axis=1, bitorder="little").view(np.int64)
+
+
+def unpacked(bits: Bits, count: int) -> Flags:
+    return np.unpackbits(np.ascontiguousarray(bits).view(np.uint8), axis=1, count=count, bitorder="little").view(
+        np.bool_
+    )
+
+
+def ones_in(bits: Bits) -> Array:
+    """For each word."""
+    return np.bitwise_count(bits.view(np.uint64))
+
+
+def shares(bits: Bits, worlds: Worlds) -> Floats:
+    """Each row's probability among the worlds."""
+    if worlds.weights is None:
+        return np.asarray(ones_in(bits).sum(axis=1) / worlds.count)
+    step = 1 + _WORDS_AT_ONCE // worlds.count
+    parts = [unpacked(bits[at : at + step], worlds.count) @ worlds.weights for at in range(0, len(bits), step)]
+    return np.concatenate([np.zeros(0), *parts]).clip(max=1.0)
+
+
+def evaluate(cone: Cone, worlds: Worlds, known: Bits | None, threads: int) -> Bits:
+    """The bits of the cone's roots. Those past the last world are 0."""
+    words, gates = words_for(worlds.count), len(cone.gates)
+    width = min(words, max(_LEAST_WORDS, _WORDS_AT_ONCE // gates // _LEAST_WORDS * _LEAST_WORDS))
+    if threads > 1 and gates * words > _WORDS_AT_ONCE // 8:
+        width = min(width, 2 * -(-words // (2 * threads)))
+    require_memory(8 * max(words * len(cone.roots), width * gates))
+    result, fill = np.empty((len(cone.roots), words), np.int64), worlds.filler(cone.names, cone.leaves)
+    bounds = np.unique(np.concatenate([[0, gates], cone.cycles.ravel()])).tolist()
+    cyclic = set(cone.cycles[cone.cycles[:, 1] > cone.cycles[:, 0], 0].tolist())
+    spaces: dict[int, Bits] = {}
+    inner = np.delete(np.arange(gates), cone.leaves)
+
+    def evaluate_slice(first: int) -> None:
+        # Fresh pages cost more than clearing used ones.
+        if (memory := spaces.get(thread := threading.get_ident())) is None:
+            memory = spaces[thread] = np.empty(gates * width, np.int64)
+        values = memory[: gates * min(width, words - first)].reshape(gates, -1)
+        values[inner] = 0
+        fill(values, first)
+        if known is not None:
+            values[cone.known] = known[cone.rows, first : first + width]
+        changed = np.zeros(gates, np.int32)
+        for start, stop in pairwise(bounds):
+            sweep, at, unsettled = 1, start, False
+            while at < stop:
+                check_interrupts()
+                at, moved = _sweep(cone.term_start, cone.terms, values, changed, sweep, at, stop)
+                unsettled |= moved
+                if at == stop and unsettled and start in cyclic:
+                    sweep, at, unsettled = sweep + 1, start, False
+        result[:, first : first + width] = values[cone.roots >> 1] ^ -(cone.roots & 1).astype(np.int64)[:, None]
+
+    in_threads(evaluate_slice, range(0, words, width), threads)
+    if worlds.count % 64:
+        result[:, -1] &= (1 << worlds.count % 64) - 1
+    return result
+
+
+@kernel
+def _sweep(
+    term_start: Longs, terms: Formulas, values: Bits, changed: Ids, sweep: int, gate: int, stop: int
+) -> tuple[int, bool]:
+    """Add their terms' bits to some gates. Returns where it stopped, and whether any bit was new.
+
+    A later sweep, round a cycle, passes on only what has changed since the one before.
+    """
+    last, moved = term_start[gate] + _TURN, False
+    while gate < stop and term_start[gate] < last:
+        own, new = values[gate], 0
+        for term in range(term_start[gate], term_start[gate + 1]):
+            one, other = terms[term, 0], terms[term, 1]
+            if sweep > 1 and changed[one >> 1] < sweep - 1:
+                continue
+            left, right = values[one >> 1], values[other >> 1]
+            flip_left, flip_right = -np.int64(one & 1), -np.int64(other & 1)
+            for word in range(len(own)):
+                bits = (left[word] ^ flip_left) & (right[word] ^ flip_right)
+                new |= bits & ~own[word]
+                own[word] |= bits
+        if new:
+            changed[gate], moved = sweep, True
+        gate += 1
+    return gate, moved

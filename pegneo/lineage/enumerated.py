@@ -1,0 +1,144 @@
+"""All the outcomes of some doubts, each with its probability."""
+
+import math
+
+import numpy as np
+
+from pegneo.lineage.bits import Bits, Filler, packed
+from pegneo.lineage.variables import Draws, Intervals, VariableKind, atoms_in, intervals, is_of, standing_of
+from pegneo.model.arrays import Flags, Floats, Ids, Longs, distinct, offsets, positions, run_heads
+from pegneo.model.identity.groupings import MOST_OUTCOMES
+from pegneo.storage.store import GraphStore
+
+#: Each doubt at least doubles the outcomes.
+_MOST_DOUBTS = MOST_OUTCOMES.bit_length() - 1
+_SOME = 128
+#: Leaves times outcomes.
+_MOST_CELLS = 1 << 26
+
+
+class UnknownVariable(Exception):
+    """Something was asked that these worlds leave open."""
+
+    def __init__(self, components: Ids) -> None:
+        self.components = components
+
+
+class EnumeratedWorlds:
+    def __init__(
+        self, store: GraphStore, names: Longs, bits: Bits, weights: Floats, whole: Ids, atoms: Ids, entities: Ids
+    ) -> None:
+        self._store, self._names, self._bits = store, names, bits
+        self._whole, self._atoms, self._entities = whole, atoms, entities
+        self.weights: Floats | None = weights
+        self.count = len(weights)
+
+    def filler(self, names: Longs, gates: Longs) -> Filler:
+        if ((rows := positions(self._names, names)) < 0).any():
+            raise UnknownVariable(np.zeros(0, np.int32))
+
+        def fill(values: Bits, first: int) -> None:
+            values[gates] = self._bits[rows, first : first + values.shape[1]]
+
+        return fill
+
+    def entities(self, atoms: Ids) -> Ids:
+        if len(missing := np.setdiff1d(self._store.groupings.component[atoms], self._whole)):
+            raise UnknownVariable(missing)
+        return self._entities[np.searchsorted(self._atoms, atoms)]
+
+
+def enumerate_worlds(store: GraphStore, names: Longs, whole: Ids, most: int = MOST_OUTCOMES) -> EnumeratedWorlds | None:
+    """For some leaves and the entities of some components, both in order. None if the outcomes are too many."""
+    groupings, is_same = store.groupings, is_of(VariableKind.SAME, names)
+    doubtful = np.count_nonzero(store.components.atom_start[whole + 1] - store.components.atom_start[whole] > 1)
+    if doubtful > _MOST_DOUBTS or len(names) > _MOST_CELLS >> 12:
+        return None
+    if len(names) > 2 * _SOME and _surely_too_many(store, names[:: len(names) // _SOME]):
+        return None
+    one, other = atoms_in(names[is_same])
+    if (blocks := groupings.blocks_between(one, other, _MOST_DOUBTS)) is None:
+        return None
+    draws = Draws(store, names[~is_same])
+    settled = draws.settled_intervals()
+    numbers = len(distinct(settled.key[settled.high - settled.low < 1]))
+    if len(blocks) + numbers > _MOST_DOUBTS or draws.least_numbers(~draws.settled) > 4 * _MOST_DOUBTS:
+        return None
+    whole = np.union1d(whole, draws.components(~draws.settled)).astype(np.int32)
+    if len(blocks := np.union1d(blocks, store.components.blocks_in(whole))) + numbers > _MOST_DOUBTS:
+        return None
+    listed, count = {}, 1
+    for block in blocks.tolist():
+        if (outcomes := groupings.outcomes(block)) is None or (count := count * len(outcomes.p)) << numbers > most:
+            return None
+        listed[block] = outcomes
+    atoms = distinct(np.concatenate([store.components.atoms_in(whole), *map(groupings.atoms_of, listed)]))
+    if count * (len(names) + len(atoms)) > _MOST_CELLS:
+        return None
+
+    # First the ways to group the references, and then for each of those the ways for the numbers to fall.
+    choices = np.unravel_index(np.arange(count), [len(own.p) for own in listed.values()]) if listed else ()
+    chosen = list(zip(listed.items(), choices, strict=True))
+    weights = math.prod((own.p[choice] for (_, own), choice in chosen), start=np.ones(count))
+    entities = groupings.joined({block: own.groupings[choice] for (block, own), choice in chosen}, atoms, count)
+    moving = intervals(draws.placed(~draws.settled, atoms), standing_of(store, atoms, entities))
+    every = (np.concatenate([np.repeat(a[:, None], count, axis=1), b]) for a, b in zip(settled, moving, strict=True))
+    if (fallen := _fall(Intervals(*every), min(most, _MOST_CELLS // (1 + len(names) + len(atoms))))) is None:
+        return None
+    grouping, shares, holds = fallen
+    flags, places = np.empty((len(names), len(grouping)), np.bool_), np.flatnonzero(~is_same)
+    flags[np.concatenate([places[draws.settled], places[~draws.settled]])] = holds
+    flags[is_same] = (entities[np.searchsorted(atoms, one)] == entities[np.searchsorted(atoms, other)])[:, grouping]
+    return EnumeratedWorlds(
+        store, names, packed(flags), weights[grouping] * shares, whole, atoms, entities.take(grouping, axis=1)
+    )
+
+
+def _surely_too_many(store: GraphStore, names: Longs) -> bool:
+    """Where the doubt is large, a few of its leaves show that."""
+    key, low, high = Draws(store, names[~is_of(VariableKind.SAME, names)]).settled_intervals()
+    return len(distinct(key[high - low < 1])) > _MOST_DOUBTS
+
+
+def _fall(given: Intervals, most: int) -> tuple[Longs, Floats, Flags] | None:
+    """For each outcome its grouping and its probability within that, and for each leaf and outcome whether it holds.
+
+    Intervals of one number either start together or don't overlap. Their ends cut it into cells, and one more cell is
+    all that they leave. An outcome is a cell of each number, counted like the digits of an odometer.
+    """
+    leaves, count = given.key.shape
+    if not leaves:
+        return np.arange(count), np.ones(count), np.zeros((0, count), np.bool_)
+    order = np.lexsort((given.high.T, given.low.T, given.key.T))
+    key, low, high = (np.take_along_axis(column.T, order, axis=1).ravel() for column in given)
+    grouping = np.repeat(np.arange(count), leaves)
+    new_number = run_heads(grouping, key)
+    new_start = new_number | run_heads(low)
+    new_cell = new_start | run_heads(high)
+    number, cell = np.cumsum(new_number) - 1, np.cumsum(new_cell) - 1
+    width = (high - np.where(new_start, low, np.roll(high, 1)))[new_cell]
+    cells, first_cell = np.bincount(number[new_cell]), cell[new_number]
+    rest = 1 - np.bincount(number[new_cell], width)
+    radix = cells + (rest > 1e-14)
+    log_radix = np.log2(radix)
+    if (log_counts := np.bincount(grouping[new_number], log_radix)).max() > 32:
+        return None
+    counts = np.rint(np.exp2(log_counts)).astype(np.int64)
+    if counts.sum() > most:
+        return None
+    before = np.cumsum(log_radix) - log_radix
+    stride = np.rint(np.exp2(before - before[number[::leaves]][grouping[new_number]])).astype(np.int64)
+    lowest_cell = cell[new_start][np.cumsum(new_start) - 1]
+
+    owner = np.repeat(np.arange(count), counts)
+    place, shares = np.arange(len(owner)) - offsets(counts)[owner], np.ones(len(owner))
+    holds, outcome = np.empty((leaves, len(owner)), np.bool_), np.arange(len(owner))
+    for column in range(leaves):
+        at = owner * leaves + column
+        own = number[at]
+        digit = place // stride[own] % radix[own]
+        fallen = first_cell[own] + digit
+        holds[order.ravel()[at], outcome] = (lowest_cell[at] <= fallen) & (fallen <= cell[at])
+        share = np.where(digit < cells[own], width[np.minimum(fallen, len(width) - 1)], rest[own])
+        shares *= np.where(new_number[at], share, 1.0)
+    return owner, shares, holds

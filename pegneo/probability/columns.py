@@ -1,0 +1,110 @@
+"""The columns of answers, as displays take them."""
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pegneo.execution.batch import codes, grouped
+from pegneo.model.arrays import Longs
+from pegneo.model.rows import beside_ends
+from pegneo.results.columns import Column
+from pegneo.results.elements import Path, node_at, relationship_at
+from pegneo.storage.store import GraphStore
+from pegneo.values.kinds import (
+    NUMBERS,
+    TEXT,
+    Kind,
+    Values,
+    at_rows,
+    fields_of,
+    for_each_kind,
+    kind_of,
+    lengths_of,
+    lists,
+    numbers_of,
+    present,
+    split,
+)
+from pegneo.values.native import to_python
+from pegneo.values.times import duration_texts
+
+
+class AnswerColumn(Column):
+    def __init__(self, title: str, store: GraphStore, values: Values) -> None:
+        super().__init__(title)
+        self._description, self._undirected, self._values = store.description, store.undirected, values
+
+    @cached_property
+    def _different(self) -> tuple[Longs, list[Any]]:
+        # 1 and 1.0 are one value to Cypher, and so would be shown as the first of them.
+        kinds = np.zeros(len(self._values), np.int64)
+        for number, (rows, _) in enumerate(split(self._values)):
+            kinds[rows] = number
+        which, first = grouped(kinds, codes(self._values))
+        return which, to_python(self._values.take(first), self._make)
+
+    @property
+    def which(self) -> Longs:
+        return self._different[0]
+
+    def values(self) -> list[Any]:
+        return self._different[1]
+
+    def parts(self) -> list[list[Any]]:
+        return [[] if value is None else [value] for value in self.values()]
+
+    def to_arrow(self) -> pa.Array:
+        return self._as_arrow(self._values)
+
+    def _make(self, kind: Kind, given: Any) -> Any:
+        if kind == Kind.PATH:
+            return Path(*map(tuple, given))
+        if kind == Kind.NODE:
+            return node_at(self._description, given)
+        return relationship_at(self._description, given, self._undirected)
+
+    def _as_arrow(self, values: Values) -> pa.Array:
+        """A node is its id. Values of several kinds are floats if they are numbers, and otherwise a union."""
+        description, missing = self._description, pa.array(~present(values))
+        match kind_of(values):
+            case Kind.NODE:
+                return at_rows(description.properties["id"].cells, numbers_of(values))
+            case Kind.RELATIONSHIP:
+                rows, edges, ids = (
+                    np.maximum(numbers_of(values), 0),
+                    description.edges,
+                    description.properties["id"].cells,
+                )
+                fields = {
+                    "source": ids.take(edges.source[rows]),
+                    "type": pa.array(description.type_names, TEXT).take(edges.type[rows]),
+                }
+                fields |= {"target": ids.take(edges.target[rows])}
+                fields |= {
+                    beside_ends(name): own.values.take(rows) for name, own in description.edge_properties.items()
+                }
+            case Kind.PATH:
+                fields = dict(zip(("nodes", "relationships"), map(self._as_arrow, values.flatten()), strict=True))
+            case Kind.MAP:
+                if not (fields := {key: self._as_arrow(own) for key, own in fields_of(values).items()}):
+                    return pa.array([None if gone else {} for gone in missing.to_pylist()], pa.struct([]))
+            case Kind.LIST:
+                return lists(lengths_of(values), self._as_arrow(values.flatten()), np.asarray(missing))
+            case Kind.DURATION:
+                return for_each_kind(duration_texts, values)
+            case Kind.MIXED:
+                return self._mixed(values)
+            case _:
+                return values
+        return pa.StructArray.from_arrays(list(fields.values()), list(fields), mask=missing)
+
+    def _mixed(self, values: Values) -> pa.Array:
+        parts, kinds = split(values), np.zeros(len(values), np.int8)
+        if all(kind_of(part) in NUMBERS for _, part in parts):
+            return for_each_kind(partial(pa.Array.cast, target_type=pa.float64(), safe=False), values)
+        columns = values.flatten()[1:]
+        for number, own in enumerate(columns):
+            kinds[present(own)] = number
+        return pa.UnionArray.from_sparse(pa.array(kinds), list(map(self._as_arrow, columns)))

@@ -1,0 +1,123 @@
+"""One state of the graph, with the indexes and statistics through which both engines read it."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pegneo.model.arrays import Array, Flags, Floats, Longs, distinct, offsets_of, run_heads, sort_order
+from pegneo.model.graph import EntityGraph
+from pegneo.model.identity.groupings import Groupings
+from pegneo.model.properties import codes_of
+from pegneo.runtime.cache import LruCache
+from pegneo.storage.adjacency import Direction, RecordAdjacency
+from pegneo.storage.components import Components
+from pegneo.storage.label_index import LabelIndex
+
+#: Edge types by name. None stands for all of them.
+EdgeTypes = tuple[str, ...] | None
+_CACHED_PLANS = 512
+#: Up to so many ids are found by bisection, whatever the size of the graph.
+_FEW_IDS = 500
+
+
+class GraphStore:
+    """A store never changes: another state of the graph is another store.
+
+    Whatever is derived from that state therefore lives here, and is made when it is first needed. That includes the
+    plans that were bound against it. `match` searches the entity graph, which lists only the entities that reach the
+    floor. `query` needs every world, and so walks the records by component.
+    """
+
+    def __init__(self, graph: EntityGraph) -> None:
+        self.graph, self.description = graph, graph.description
+        self.undirected, self.meaning = graph.undirected, graph.meaning
+        self.plans = LruCache(_CACHED_PLANS)
+        #: The groupings that sampling has drawn, by seed and round.
+        self.samples: dict[tuple[int, int], Any] = {}
+        self._adjacencies: dict[tuple[EdgeTypes, Direction], RecordAdjacency] = {}
+        self._label_indexes: dict[str, LabelIndex] = {}
+
+    @cached_property
+    def groupings(self) -> Groupings:
+        return self.graph.groupings
+
+    @cached_property
+    def components(self) -> Components:
+        return Components(self.groupings)
+
+    def adjacency(self, types: EdgeTypes, direction: Direction) -> RecordAdjacency:
+        if (types, direction) not in self._adjacencies:
+            self._adjacencies[types, direction] = RecordAdjacency.of(
+                self.description.edges, self.components, self.type_flags(types), self.undirected, direction
+            )
+        return self._adjacencies[types, direction]
+
+    def label_index(self, label: str) -> LabelIndex:
+        if label not in self._label_indexes:
+            names = self.description.label_names
+            number = names.index(label) if label in names else -1
+            self._label_indexes[label] = LabelIndex.of(self.description.labels, self.components, number)
+        return self._label_indexes[label]
+
+    def records_with(self, name: str, values: pa.Array) -> Longs:
+        """Find, in order, the records whose property has one of these values. They are of the property's own type."""
+        if name == "id" and len(values) <= _FEW_IDS:
+            found = {self.description.find(text) for text in values.to_pylist()}
+            return np.array(sorted(record for record in found if record is not None), np.int64)
+        column = self.description.properties[name].values
+        is_found = pc.equal(column, values[0]) if len(values) == 1 else pc.is_in(column, values)
+        return np.asarray(pc.indices_nonzero(is_found), np.int64)
+
+    def type_flags(self, types: EdgeTypes) -> Flags:
+        """For each of the graph's edge types, say whether it is among these."""
+        return np.array([types is None or name in types for name in self.description.type_names], np.bool_)
+
+    def step_count(self, types: EdgeTypes, direction: Direction) -> int:
+        """Count the entries that `adjacency` would have, without making it. A loop counts twice."""
+        sides = np.where(self.undirected | (direction == Direction.BOTH), 2, 1)
+        return int((self._rows_by_type * sides)[self.type_flags(types)].sum())
+
+    @cached_property
+    def _rows_by_type(self) -> Longs:
+        edges = self.description.edges
+        return np.bincount(edges.type[edges.p > 0], minlength=len(self.undirected))
+
+    @cached_property
+    def label_start(self) -> Longs:
+        """Where each record's label rows start."""
+        return offsets_of(self.description.labels.reference, len(self.description.references))
+
+    @cached_property
+    def label_before(self) -> Floats:
+        """For each label row, the sum of p over its record's earlier rows."""
+        rows = self.description.labels
+        before, later = np.zeros(len(rows.p)), np.flatnonzero(~run_heads(rows.reference))
+        place = later - self.label_start[rows.reference[later]]
+        for at_place in np.split(later[sort_order(place)], np.cumsum(np.bincount(place))[:-1]):
+            before[at_place] = before[at_place - 1] + rows.p[at_place - 1]
+        return before
+
+    @cached_property
+    def edge_class(self) -> Longs:
+        """A number for each edge row. It is the same for rows of one type that have equal properties."""
+        codes = [codes_of(column.values) for column in self.description.edge_properties.values()]
+        columns: list[Array] = [self.description.edges.type, *codes]
+        order, classes = sort_order(*columns), np.empty(len(columns[0]), np.int64)
+        classes[order] = np.cumsum(run_heads(*(column[order] for column in columns)))
+        return classes
+
+    @cached_property
+    def is_certain(self) -> bool:
+        """Whether there is only one world, and each record is an entity in it."""
+        p = np.concatenate([self.description.edges.p, self.description.labels.p])
+        is_sure = bool(((p == 0) | (p == 1)).all())
+        return is_sure and not self.components.has_merges and not self.description.has_end_labels
+
+    @cached_property
+    def looped_types(self) -> frozenset[str]:
+        """The types of the edges that run from a record to itself."""
+        edges, names = self.description.edges, self.description.type_names
+        return frozenset(names[number] for number in distinct(edges.type[edges.source == edges.target]))

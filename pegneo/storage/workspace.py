@@ -1,0 +1,151 @@
+"""The index's place in a workspace: one folder per build, and a manifest that names the current one.
+
+A build writes a new folder, syncs it, and publishes it by renaming the manifest into place. Nothing published is ever
+changed. Readers hold a shared lock on their folder, and a folder is removed once it is neither current nor locked.
+"""
+
+import fcntl
+import json
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import xxhash
+
+from pegneo.errors import WorkspaceError
+from pegneo.runtime.reporting import notice
+from pegneo.storage.files import damaged, sync
+from pegneo.storage.format import VERSION
+from pegneo.storage.versions import check_version, upgraded
+
+Manifest = dict[str, Any]
+_BUILD_NAME = re.compile(r"build-[0-9a-f]{16}")
+
+
+def manifest_path(workspace: Path) -> Path:
+    return workspace / "index" / "manifest.json"
+
+
+def read_manifest(workspace: Path) -> Manifest:
+    path = manifest_path(workspace)
+    try:
+        manifest: Manifest = json.loads(path.read_bytes())
+        version, expected = manifest["format"], manifest.pop("checksum")
+    except (FileNotFoundError, NotADirectoryError):
+        raise WorkspaceError(f"There is no index in {workspace}. Make one with `pegneo build`.") from None
+    except OSError as error:
+        raise WorkspaceError(f"Can't read {path}: {error.strerror}.") from error
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise damaged(path, "is truncated or damaged") from None
+    check_version(path, version)
+    if _checksum(manifest) != expected:
+        raise damaged(path, "is damaged")
+    return upgraded(path.name, manifest, manifest)
+
+
+def built_from(workspace: Path) -> dict[str, Any] | None:
+    """What the manifest says of the database behind the index. None for an index from files, or no index."""
+    source: dict[str, Any] | None = read_manifest(workspace)["source"] if manifest_path(workspace).exists() else None
+    return source
+
+
+def _checksum(manifest: Manifest) -> str:
+    return xxhash.xxh3_64_hexdigest(json.dumps(manifest, sort_keys=True).encode())
+
+
+def hold_current(workspace: Path) -> tuple[Manifest, Path, BinaryIO]:
+    """The current manifest, its folder, and an open file that keeps the folder from being removed."""
+    while True:
+        manifest = read_manifest(workspace)
+        folder, lease = workspace / "index" / manifest["build"], None
+        with suppress(OSError):
+            lease = (folder / "graph.bin").open("rb")
+            fcntl.flock(lease, fcntl.LOCK_SH)
+        if read_manifest(workspace)["build"] == manifest["build"]:
+            if lease is None:
+                raise damaged(folder / "graph.bin", "is missing or can't be read")
+            return manifest, folder, lease
+        if lease is not None:
+            lease.close()
+
+
+@contextmanager
+def new_build(workspace: Path) -> Iterator[Path]:
+    """An empty folder for one build at a time. It is removed on the way out unless it was published."""
+    root = workspace / "index"
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        with (root / "lock").open("ab") as lock, ExitStack() as ending:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                notice(f"Waiting for another build in {workspace} to finish.")
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            # Closing the file isn't enough where a process that was forked meanwhile has it open too.
+            ending.callback(fcntl.flock, lock, fcntl.LOCK_UN)
+            ending.callback(_remove_unused, workspace)
+            _remove_unused(workspace)
+            folder = root / f"build-{secrets.token_hex(8)}"
+            folder.mkdir()
+            yield folder
+    except OSError as error:
+        raise WorkspaceError(
+            f"Can't write the index in {workspace}: {error.strerror or error}. Any earlier index is unchanged."
+        ) from error
+
+
+def publish(folder: Path, manifest: Manifest) -> None:
+    manifest = json.loads(json.dumps({"format": VERSION, "build": folder.name, **manifest}))
+    draft = folder / "manifest.json"
+    draft.write_text(json.dumps({**manifest, "checksum": _checksum(manifest)}, indent=1), encoding="utf-8")
+    for path in (draft, folder, folder.parent):
+        sync(path)
+    os.replace(draft, folder.parent / "manifest.json")
+    sync(folder.parent)
+
+
+def remove_index(workspace: Path) -> bool:
+    """Unpublish the index. Returns whether there was one."""
+    if not manifest_path(workspace).exists():
+        return False
+    with new_build(workspace):
+        manifest_path(workspace).unlink(missing_ok=True)
+    return True
+
+
+def _remove_unused(workspace: Path) -> None:
+    for folder in (workspace / "index").iterdir():
+        if _BUILD_NAME.fullmatch(folder.name) and not _is_named(folder):
+            _remove_unless_held(folder)
+
+
+def _is_named(folder: Path) -> bool:
+    """The manifest is not checked here: a build that a later release wrote stays until one replaces it."""
+    try:
+        return folder.name.encode() in manifest_path(folder.parent.parent).read_bytes()
+    except FileNotFoundError:
+        return False
+
+
+def remove_if_replaced(folder: Path) -> None:
+    """For a reader that lets go of a published build. The last one frees its space without waiting for a next build."""
+    with suppress(OSError):
+        if not _is_named(folder):
+            _remove_unless_held(folder)
+
+
+def _remove_unless_held(folder: Path) -> None:
+    try:
+        with (folder / "graph.bin").open("rb+") as lease:
+            fcntl.flock(lease, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            shutil.rmtree(folder, ignore_errors=True)
+    except FileNotFoundError:
+        shutil.rmtree(folder, ignore_errors=True)
+    except OSError:
+        # It is held, or may be.
+        return

@@ -1,0 +1,109 @@
+"""Equality and order between two columns, with Cypher's nulls."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pegneo.model.arrays import Flags, Floats, Longs, expand, offsets
+from pegneo.values.kinds import (
+    ELEMENTS,
+    NUMBERS,
+    TIMES,
+    Kind,
+    Values,
+    fields_of,
+    for_each_kind,
+    integers,
+    is_true,
+    kind_of,
+    lengths_of,
+    numbers_of,
+    present,
+)
+from pegneo.values.ordering import as_two_floats
+
+#: Whether nodes, or relationships, are the same ones. It gets their kind, their numbers, and the rows that ask.
+Same = Callable[[Kind, Longs, Longs, Longs], Flags]
+_ORDERS = {"<": pc.less, "<=": pc.less_equal, ">": pc.greater, ">=": pc.greater_equal}
+_ORDERED = (*NUMBERS, *TIMES, Kind.TEXT, Kind.BOOLEAN)
+
+
+def any_in_rows(tests: Values, row: Longs, count: int) -> Values:
+    """For each row, the OR of its tests."""
+    true, unknown = (np.bincount(row[own], minlength=count) > 0 for own in (is_true(tests), ~present(tests)))
+    return pa.array(true, mask=unknown & ~true)
+
+
+def all_in_rows(tests: Values, row: Longs, count: int) -> Values:
+    return pc.invert(any_in_rows(pc.invert(tests.cast(pa.bool_())), row, count))
+
+
+def equal(left: Values, right: Values, rows: Longs, same: Same) -> Values:
+    def of_kinds(left: Values, right: Values, rows: Values) -> Values:
+        kind, other, count = kind_of(left), kind_of(right), len(left)
+        if kind in NUMBERS and other in NUMBERS:
+            return pa.array(_number_order(left, right) == 0)
+        if kind != other or (kind == Kind.MAP and list(fields_of(left)) != list(fields_of(right))):
+            return pa.array(np.zeros(count, np.bool_))
+        if kind in ELEMENTS:
+            return pa.array(same(kind, numbers_of(left), numbers_of(right), np.asarray(rows)))
+        if kind == Kind.LIST:
+            fits = lengths_of(left) == lengths_of(right)
+            row, *items = _pairs(left, right, np.where(fits, lengths_of(left), 0))
+            return pc.and_kleene(fits, all_in_rows(equal(items[0], items[1], np.asarray(rows)[row], same), row, count))
+        result = pa.array(np.ones(count, np.bool_))
+        for one, another in list(zip(left.flatten(), right.flatten(), strict=True))[int(kind == Kind.MAP) :]:
+            result = pc.and_kleene(result, equal(one, another, np.asarray(rows), same))
+        return result
+
+    def of_any(left: Values, right: Values, rows: Values) -> Values:
+        alike = left.type == right.type and kind_of(left) in _ORDERED
+        return pc.equal(left, right) if alike else of_kinds(left, right, rows)
+
+    if left.type == right.type and kind_of(left) in _ORDERED:
+        return pc.equal(left, right)
+    return for_each_kind(of_any, left, right, integers(rows)).cast(pa.bool_())
+
+
+def in_order(operator: str, left: Values, right: Values) -> Values:
+    """`<` and its kin. Values of different kinds give null."""
+    if left.type == right.type and kind_of(left) in _ORDERED:
+        return _ORDERS[operator](left, right)
+    return _ORDERS[operator](_order(left, right), 0.0)
+
+
+def _order(left: Values, right: Values) -> Values:
+    """Negative, 0 or positive; NaN beside NaN, and null where there is no order."""
+
+    def of_kinds(left: Values, right: Values) -> Values:
+        kind, other = kind_of(left), kind_of(right)
+        if kind in NUMBERS and other in NUMBERS:
+            return pa.array(_number_order(left, right))
+        if kind == other and kind in _ORDERED:
+            return pa.array(is_true(pc.greater(left, right)).astype(np.float64) - is_true(pc.less(left, right)))
+        if kind != other or kind != Kind.LIST:
+            return pa.nulls(len(left))
+        row, *items = _pairs(left, right, np.minimum(lengths_of(left), lengths_of(right)))
+        order = _order(*items)
+        deciding = np.flatnonzero(np.asarray(order.fill_null(1.0)) != 0)[::-1]
+        by_length, source = pa.array((lengths_of(left) - lengths_of(right)).astype(np.float64)), np.arange(len(left))
+        source[row[deciding]] = len(left) + deciding
+        return pa.concat_arrays([by_length, order]).take(source)
+
+    return for_each_kind(of_kinds, left, right).cast(pa.float64())
+
+
+def _number_order(left: Values, right: Values) -> Floats:
+    (one, one_rest), (other, other_rest) = as_two_floats(left), as_two_floats(right)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.where(one == other, one_rest - other_rest, one - other)
+
+
+def _pairs(left: Values, right: Values, lengths: Longs) -> tuple[Longs, Values, Values]:
+    """The first so many items of both lists side by side, and the row of each pair."""
+    start = offsets(lengths)
+    row, at = expand(start, np.arange(len(lengths)))
+    one, other = (own.flatten().take(offsets(lengths_of(own))[row] + at - start[row]) for own in (left, right))
+    return row, one, other

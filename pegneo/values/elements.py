@@ -1,0 +1,90 @@
+"""What nodes, relationships and maps hold. Arguments have one kind each, and no nulls."""
+
+import numpy as np
+import pyarrow as pa
+
+from pegneo.model.arrays import sort_order
+from pegneo.model.description import Description
+from pegneo.model.properties import Properties
+from pegneo.values import times
+from pegneo.values.functions import Function
+from pegneo.values.kinds import (
+    ELEMENTS,
+    TEXT,
+    TIMES,
+    Kind,
+    Values,
+    at_rows,
+    elements,
+    fields_of,
+    kind_of,
+    lists,
+    maps,
+    numbers_of,
+    present,
+    scatter,
+    wrong_kind,
+)
+from pegneo.values.ordering import joint_ranks
+
+
+def properties_for(description: Description, kind: Kind) -> Properties:
+    return description.properties if kind == Kind.NODE else description.edge_properties
+
+
+def field_of(description: Description, name: str, values: Values) -> Values:
+    kind = kind_of(values)
+    if kind in ELEMENTS:
+        column = properties_for(description, kind).get(name)
+        return pa.nulls(len(values)) if column is None else at_rows(column.values, numbers_of(values))
+    if kind == Kind.MAP:
+        return fields_of(values).get(name, pa.nulls(len(values)))
+    if kind in (*TIMES, Kind.DURATION):
+        return times.component(values, name)
+    raise wrong_kind(f".{name}", values)
+
+
+def types_of(description: Description, values: Values) -> Values:
+    return pa.array(description.type_names, TEXT).take(description.edges.type[numbers_of(values)])
+
+
+def _filled_fields(description: Description, values: Values) -> dict[str, Values]:
+    """A node's id is not among them."""
+    kind = kind_of(values)
+    names = [name for name in properties_for(description, kind) if name != "id" or kind != Kind.NODE]
+    return {name: field_of(description, name, values) for name in names}
+
+
+def _keys(description: Description, values: Values) -> Values:
+    if kind_of(values) == Kind.MAP:
+        fields = dict.fromkeys(fields_of(values), values)
+    else:
+        fields = _filled_fields(description, values)
+    filled = np.array([present(own) for own in fields.values()], np.bool_).reshape(len(fields), len(values)).T
+    return lists(filled.sum(axis=1), pa.array(list(fields), TEXT).take(np.nonzero(filled)[1]))
+
+
+def _as_maps(description: Description, values: Values) -> Values:
+    if kind_of(values) == Kind.MAP:
+        return values
+    fields, parts = _filled_fields(description, values), []
+    group = joint_ranks(np.zeros(len(values), np.int64), *(present(own).astype(np.int8) for own in fields.values()))
+    for rows in np.split(sort_order(group), np.cumsum(np.bincount(group))[:-1]):
+        filled = {name: own.take(rows) for name, own in fields.items() if own[int(rows[0])].is_valid}
+        parts.append((rows, maps(filled, len(rows))))
+    return scatter(len(values), parts)
+
+
+def _ends(column: str, description: Description, values: Values) -> Values:
+    return elements(Kind.NODE, getattr(description.edges, column)[numbers_of(values)])
+
+
+#: Each takes the description before its argument.
+ON_ELEMENTS = {
+    "type": Function(types_of, ((Kind.RELATIONSHIP,),)),
+    "keys": Function(_keys, ((*ELEMENTS, Kind.MAP),)),
+    "properties": Function(_as_maps, ((*ELEMENTS, Kind.MAP),)),
+    "startnode": Function(lambda *arguments: _ends("source", *arguments), ((Kind.RELATIONSHIP,),)),
+    "endnode": Function(lambda *arguments: _ends("target", *arguments), ((Kind.RELATIONSHIP,),)),
+    "elementid": Function(lambda description, nodes: field_of(description, "id", nodes), ((Kind.NODE,),)),
+}

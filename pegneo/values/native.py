@@ -1,0 +1,100 @@
+"""Between columns and Python's values."""
+
+import datetime
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pegneo.model import calendar
+from pegneo.model.arrays import offsets
+from pegneo.values.kinds import (
+    BIG,
+    TEXT,
+    Kind,
+    Values,
+    fields_of,
+    kind_of,
+    lengths_of,
+    lists,
+    maps,
+    numbers_of,
+    scatter,
+    split,
+)
+from pegneo.values.times import duration_texts, durations, parts_of_durations
+
+_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: TEXT}
+#: Makes the object for a node or a relationship from its number, and for a path from its nodes and relationships.
+Maker = Callable[[Kind, Any], Any]
+
+
+def from_python(values: Sequence[Any]) -> Values:
+    """Of what a literal may hold."""
+    kinds = set(map(type, values)) - {type(None)}
+    if not kinds:
+        return pa.nulls(len(values))
+    if len(kinds) == 1 and (plain := _TYPES.get(kinds.pop())) is not None:
+        try:
+            return pa.array(values, plain)
+        except OverflowError:
+            pass
+    return scatter(len(values), [(np.array([row]), _one(value)) for row, value in enumerate(values)])
+
+
+def _one(value: Any) -> Values:
+    if isinstance(value, list):
+        return lists(np.array([len(value)]), from_python(value))
+    if isinstance(value, dict):
+        return maps({key: from_python([item]) for key, item in value.items()}, 1)
+    if isinstance(value, datetime.timedelta):
+        micros = value.seconds * calendar.SECOND + value.microseconds
+        return durations(np.zeros(1, np.int64), np.array([value.days]), np.array([micros]))
+    if isinstance(value, datetime.datetime):
+        return pa.array([value], calendar.LOCAL_MOMENT if value.tzinfo is None else calendar.MOMENT)
+    if isinstance(value, datetime.date | datetime.time):
+        return pa.array([value], calendar.DATE if isinstance(value, datetime.date) else calendar.CLOCK)
+    if type(value) is int and not -(2**63) <= value < 2**63:
+        return pa.array([Decimal(value)], BIG) if abs(value) < 10**BIG.precision else pa.array([float(value)])
+    return from_python([value])
+
+
+def to_python(values: Values, make: Maker) -> list[Any]:
+    result: list[Any] = [None] * len(values)
+    for rows, part in split(values):
+        if len(rows) == len(values):
+            return _of_one_kind(part, make)
+        for row, value in zip(rows.tolist(), _of_one_kind(part, make), strict=True):
+            result[row] = value
+    return result
+
+
+def _of_one_kind(values: Values, make: Maker) -> list[Any]:
+    match kind := kind_of(values):
+        case Kind.NODE | Kind.RELATIONSHIP:
+            return [make(kind, number) for number in numbers_of(values).tolist()]
+        case Kind.PATH:
+            return [make(kind, own) for own in zip(*(to_python(own, make) for own in values.flatten()), strict=True)]
+        case Kind.LIST:
+            items, start = to_python(values.flatten(), make), offsets(lengths_of(values)).tolist()
+            return [items[start[row] : start[row + 1]] for row in range(len(values))]
+        case Kind.MAP:
+            fields = {key: to_python(own, make) for key, own in fields_of(values).items()}
+            return [{key: own[row] for key, own in fields.items()} for row in range(len(values))]
+        case Kind.DURATION:
+            # Python has no type for months.
+            parts = zip(*parts_of_durations(values), duration_texts(values).to_pylist(), strict=True)
+            return [
+                text if months else datetime.timedelta(int(days), 0, int(micros))
+                for months, days, micros, text in parts
+            ]
+        case Kind.BIG:
+            return list(map(int, values.to_pylist()))
+    return list(values.to_pylist())
+
+
+def repeated(value: Any, count: int) -> Values:
+    one = from_python([value])
+    return one if count == 1 else one.take(np.zeros(count, np.int32))

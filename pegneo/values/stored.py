@@ -1,0 +1,213 @@
+"""Stored properties, which bend to what they are compared with. Between other values, Cypher's rules hold."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pegneo.model import calendar
+from pegneo.model.arrays import Longs, expand
+from pegneo.model.properties import Property
+from pegneo.model.spelling import Spelling, cells_of, read_booleans
+from pegneo.runtime.wording import counted
+from pegneo.values import arithmetic, times
+from pegneo.values.kinds import (
+    DATED,
+    NUMBERS,
+    TEXT,
+    TIMES,
+    Kind,
+    ValueProblem,
+    Values,
+    at_rows,
+    for_each_kind,
+    kind_of,
+    present,
+    scatter,
+    split,
+)
+from pegneo.values.text import numbers_in
+
+_SAMPLE = 1000
+#: Takes what to say of a column, and a function that words it. It is said once for a query.
+Complain = Callable[[str, Callable[[], str]], None]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Some cells of a property. A negative row is null."""
+
+    column: Property
+    rows: Longs
+    complain: Complain
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def values(self) -> Values:
+        """Of their own kind."""
+        return at_rows(self.column.values, self.rows)
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.column.values)
+
+    def take(self, rows: Longs) -> "Stored":
+        return Stored(self.column, self.rows[rows], self.complain)
+
+    def items(self) -> tuple[Longs, "Stored"]:
+        """Of lists: each item's row, and the items."""
+        lists, filled = self.column.values, np.flatnonzero(present(self.values))
+        start = np.asarray(lists.offsets)
+        origin, at = expand(start - start[0], self.rows[filled])
+        # All the column's items, so that a warning counts those of the column and not of these rows.
+        items = Property(self.column.name, pa.chunked_array([lists.values[start[0] : start[-1]]]), Spelling.TEXT)
+        return filled[origin], Stored(items, at, self.complain)
+
+    def read_as(self, kind: Kind) -> Values:
+        """Cells that aren't of that kind are null, with a warning."""
+        if kind in TIMES and self.column.spelling == Spelling.DAY_OR_MONTH_FIRST:
+            raise ValueProblem(
+                f"The dates in {self.column.name!r} could have the day first or the month. Read the files with "
+                "`--dates day-first` or `--dates month-first` (dates= in Python)"
+            )
+        read = self._read_as(kind)
+        if read.null_count > self.values.null_count:
+            self.complain(self.column.name, lambda: self._unread(kind))
+        return read
+
+    def is_mostly_numbers(self) -> bool:
+        """Of a column of text: whether it is one of numbers with a few strays. Its first cells tell."""
+        first = self.column.cells[:_SAMPLE].drop_null()
+        return self.column.spelling == Spelling.TEXT and 2 * numbers_in(first).null_count < len(first)
+
+    def _read_as(self, kind: Kind) -> Values:
+        own = self.kind
+        if kind == Kind.TEXT and self.column.is_spelled:
+            return at_rows(self.column.cells, self.rows)
+        if any(own in family and kind in family for family in (NUMBERS, DATED, (kind,))):
+            return self.values
+        if kind == Kind.TEXT and own != Kind.LIST:
+            return calendar.iso_texts(self.values) if own in TIMES else self.values.cast(TEXT)
+        if kind == Kind.BOOLEAN and own in (*NUMBERS, Kind.TEXT) and self.is_all_0_or_1():
+            return pc.equal(self.values, "1" if own == Kind.TEXT else 1)
+        if own == Kind.TEXT and kind in DATED:
+            return at_rows(self.column.as_times, self.rows)
+        if own == Kind.TEXT and kind in (*NUMBERS, Kind.CLOCK, Kind.BOOLEAN):
+            different = self.values.dictionary_encode()
+            reader = numbers_in if kind in NUMBERS else calendar.read_clocks if kind == Kind.CLOCK else read_booleans
+            return reader(cells_of(different.dictionary)).take(different.indices)
+        return pa.nulls(len(self))
+
+    def is_all_0_or_1(self) -> bool:
+        whole = self.column.values
+        allowed = pa.array([0, 1, None]).cast(whole.type)
+        return all(pc.all(pc.is_in(part, allowed), min_count=0).as_py() for part in (whole[:_SAMPLE], whole))
+
+    def _unread(self, kind: Kind) -> str:
+        whole = Stored(self.column, np.arange(len(self.column.cells)), self.complain)
+        unread = np.flatnonzero(present(whole.values) & ~present(whole._read_as(kind)))
+        wanted, example = "a number" if kind in NUMBERS else kind, self.column.cells[int(unread[0])].as_py()
+        return (
+            f"{self.column.name!r} has {counted(len(unread), 'value')} that can't be read as {wanted}, such as "
+            f"{example!r:.60}. Each counts as null."
+        )
+
+
+Operand = Values | Stored
+
+
+def plain(operand: Operand) -> Values:
+    return operand.values if isinstance(operand, Stored) else operand
+
+
+def as_kind(operand: Operand, kind: Kind) -> Values:
+    return operand.read_as(kind) if isinstance(operand, Stored) else operand
+
+
+def by_kinds(function: Callable[[Longs, Operand, Operand], Values], left: Operand, right: Operand) -> Values | None:
+    """Call a function on the rows of each kind of a mixed column that stands beside a stored property.
+
+    The property bends to the kind in its own row, whatever the other rows have. None if there is no such pair.
+    """
+    for place, (mixed, stored) in enumerate([(left, right), (right, left)]):
+        if isinstance(stored, Stored) and not isinstance(mixed, Stored) and kind_of(mixed) == Kind.MIXED:
+            pairs = [(rows, (part, stored.take(rows))[:: -1 if place else 1]) for rows, part in split(mixed)]
+            return scatter(len(mixed), [(rows, function(rows, *pair)) for rows, pair in pairs])
+    return None
+
+
+def comparable(left: Operand, right: Operand, ordered: bool) -> tuple[Values, Values]:
+    """Two sides, neither a stored list beside a single value, as values that Cypher's rules can compare."""
+    if isinstance(left, Stored) and isinstance(right, Stored):
+        if not ordered and (sides := _for_equality(left, right)) is not None:
+            return sides
+        # Text gives way to any other kind, and a number to a boolean.
+        if left.kind != Kind.TEXT and (right.kind == Kind.TEXT or left.kind == Kind.BOOLEAN):
+            return _beside(right, left.values)[::-1]
+        if left.kind == Kind.TEXT == right.kind and ordered and _both_in_doubt(left, right):
+            left.read_as(Kind.DATE)
+        return _beside(left, right.values)
+    if isinstance(right, Stored):
+        return _beside(right, left)[::-1]
+    return _beside(left, right) if isinstance(left, Stored) else (left, right)
+
+
+def _for_equality(left: Stored, right: Stored) -> tuple[Values, Values] | None:
+    """Two columns of different kinds, where a cell that can't be read as the other's kind is plainly not equal."""
+    if (left.kind in TIMES) != (right.kind in TIMES):
+        time, other = (left, right) if left.kind in TIMES else (right, left)
+        if other.column.spelling == Spelling.DAY_OR_MONTH_FIRST:
+            return None
+        return _beside(time, other.values) if other.kind == Kind.TEXT else (left.values, right.values)
+    kinds = left.kind, right.kind
+    if Kind.TEXT in kinds and (left.column.is_spelled or right.column.is_spelled or Kind.BOOLEAN in kinds):
+        return left.read_as(Kind.TEXT), right.read_as(Kind.TEXT)
+    for number, other in ((left, right), (right, left)):
+        if number.kind in NUMBERS and other.kind == Kind.BOOLEAN and number.column.is_spelled:
+            return None if number.is_all_0_or_1() else (left.values, right.values)
+    return None
+
+
+def _both_in_doubt(left: Stored, right: Stored) -> bool:
+    return left.column.spelling == right.column.spelling == Spelling.DAY_OR_MONTH_FIRST
+
+
+def _beside(stored: Stored, other: Values) -> tuple[Values, Values]:
+    parts: list[tuple[Longs, Values, Values]] = []
+    for rows, part in split(other):
+        own, kind = stored if len(rows) == len(stored) else stored.take(rows), kind_of(part)
+        if kind == Kind.TEXT and (own.kind in TIMES or own.column.spelling == Spelling.DAY_OR_MONTH_FIRST):
+            different = part.dictionary_encode()
+            read = calendar.read_clocks if own.kind == Kind.CLOCK else calendar.read_moments
+            whole = read(different.dictionary).take(different.indices)
+            is_time, is_text = np.flatnonzero(present(whole)), np.flatnonzero(~present(whole))
+            parts.append((rows[is_time], *_beside(own.take(is_time), whole.take(is_time))))
+            parts.append((rows[is_text], own.take(is_text).read_as(Kind.TEXT), part.take(is_text)))
+        elif kind in DATED:
+            parts.append((rows, for_each_kind(_instants, own.read_as(kind)), _instants(part)))
+        elif kind == Kind.FLOAT and own.column.cells.type == TEXT:
+            parts.append((rows, for_each_kind(_as_floats, own.read_as(kind)), part))
+        elif kind in (*NUMBERS, Kind.TEXT, Kind.BOOLEAN, Kind.CLOCK):
+            parts.append((rows, own.read_as(kind), part))
+        else:
+            parts.append((rows, own.values, part))
+    if len(parts) == 1 and len(parts[0][0]) == len(other):
+        return parts[0][1], parts[0][2]
+    count = len(other)
+    return scatter(count, [(rows, one) for rows, one, _ in parts]), scatter(
+        count, [(rows, two) for rows, _, two in parts]
+    )
+
+
+def _as_floats(numbers: Values) -> Values:
+    return pa.array(arithmetic.floats(numbers))
+
+
+def _instants(values: Values) -> Values:
+    """A date is its midnight, and a local time is in UTC."""
+    return times.converted(Kind.MOMENT, values) if kind_of(values) in DATED else values
