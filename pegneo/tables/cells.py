@@ -21,12 +21,12 @@ _NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 
 
 class Unusable(str):
-    """The text of a cell that holds an error, such as `#REF!`."""
+    """This string is the text of a spreadsheet cell that holds an error, such as `#REF!`."""
 
 
 class Parsed(NamedTuple):
     values: pa.ChunkedArray
-    #: The cells that can't be taken. Their values are stand-ins.
+    #: A flag for each cell that can't be parsed. Its entry in `values` is a placeholder.
     wrong: Flags
 
 
@@ -44,7 +44,7 @@ def as_text(column: Column) -> pa.ChunkedArray:
 
 
 def as_names(column: Column) -> Parsed:
-    """Ids, labels and types. A number is taken only where its digits are certain."""
+    """Parse a column of ids, labels or types. A number is accepted only if all its digits are exact."""
     column = decoded(column)
     if not isinstance(column, list):
         if pa.types.is_floating(column.type):
@@ -56,29 +56,29 @@ def as_names(column: Column) -> Parsed:
         if not (pa.types.is_nested(column.type) or pa.types.is_temporal(column.type)):
             return Parsed(as_text(column), np.zeros(len(column), np.bool_))
         column = column.to_pylist()
-    values = [_whole(value) for value in column]
+    values = [_integer_if_exact(value) for value in column]
     return Parsed(as_text(values), np.array([not _is_name(value) for value in values], np.bool_))
 
 
 def names_of(column: Column) -> pa.ChunkedArray:
-    """Without padding, and null where blank."""
+    """Return the column's names without padding, and with null for a blank cell."""
     names = trim(as_names(column).values)
     return pc.if_else(pc.equal(names, ""), None, names)
 
 
 def share_in(column: Column, known: pa.ChunkedArray) -> float:
-    """The share of its different names that are among `known`."""
+    """Return the share of the column's distinct names that are among `known`."""
     names = names_of(column).unique().drop_null()
     return len(known.filter(pc.is_in(known, names)).unique()) / max(1, len(names))
 
 
 def share_like(column: Column, pattern: str) -> float:
-    """The share of its filled cells that match."""
+    """Return the share of the column's non-blank cells that match `pattern`."""
     return float(pc.mean(pc.match_substring_regex(names_of(column), pattern)).as_py() or 0)
 
 
 def as_numbers(column: Column, percent: bool = False) -> Parsed:
-    """Doubles, null where blank. Text may have a decimal comma or a percent sign; `percent` implies the sign."""
+    """Parse doubles, null where blank. Text may have a decimal comma or a percent sign; `percent` implies the sign."""
     column = decoded(column)
     none_wrong = np.zeros(len(column), np.bool_)
     if not isinstance(column, list) and pa.types.is_floating(column.type):
@@ -99,16 +99,16 @@ def as_numbers(column: Column, percent: bool = False) -> Parsed:
 
 
 def decoded(column: Column) -> Column:
-    """A categorical column as its values."""
+    """Expand a dictionary-encoded column into its values. Any other column is returned as it is."""
     if isinstance(column, list) or not pa.types.is_dictionary(column.type):
         return column
-    kind = column.type.value_type
-    kind = pa.large_string() if pa.types.is_string_view(kind) else kind
-    return pa.chunked_array([chunk.dictionary.cast(kind).take(chunk.indices) for chunk in column.chunks], kind)
+    dtype = column.type.value_type
+    dtype = pa.large_string() if pa.types.is_string_view(dtype) else dtype
+    return pa.chunked_array([chunk.dictionary.cast(dtype).take(chunk.indices) for chunk in column.chunks], dtype)
 
 
-def _whole(value: object) -> object:
-    """A floating-point number as an integer, if it is exactly one. Any other value as it is."""
+def _integer_if_exact(value: object) -> object:
+    """Return a floating-point number as an integer if it is exactly one, and any other value as it is."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         limit = _EXACT_BELOW.get(np.asarray(value).itemsize * 8, EXACT_BELOW)
         return int(value) if abs(float(value)) < limit else value

@@ -17,7 +17,7 @@ _MARKS = {
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk")
 _SIGN = r"[\xa1\xa2\xa4-\xa6\xa8\xac\xaf\xb1-\xb3\xb6\xb8\xb9\xbc-\xbf\u0152\u2020-\u2022\u2030]"
-#: What text in another encoding looks like when it is read as Windows-1252.
+#: A pattern for what text in another encoding looks like when it is read as Windows-1252.
 _NOT_WESTERN = re.compile(
     r"[^\0-\x7f\xa0-\xff\u0152\u0153\u2013\u2014\u2018\u2019\u201c-\u201e\u2020-\u2022\u2026\u2030\u20ac\u2122]"
     # Signs stand among digits, spaces and units. Where other code pages have letters, they stand in words.
@@ -26,7 +26,7 @@ _NOT_WESTERN = re.compile(
     r"|\xbf(?![^?]{0,300}\?)|\xa1(?![^!]{0,300}!)"
     r"|[\xc0-\xff]{3}"  # Accents stand among plain letters; other alphabets come in runs.
     r"|(?<![A-Za-z])[\xc0-\xff]{2}(?![A-Za-z])"
-    r"|[\xc2-\xc5][\xa0-\xbf]"  # A piece of UTF-8.
+    r"|[\xc2-\xc5][\xa0-\xbf]"  # This is a fragment of UTF-8.
 )
 _REMEDY = "Name its encoding (--encoding, or encoding= in Python), or save it as UTF-8."
 
@@ -39,27 +39,27 @@ def check_encoding(encoding: str) -> None:
 
 
 def decode(data: bytes, encoding: str | None, origin: str) -> bytes:
-    """`encoding` is for a file that has no byte-order mark and isn't UTF-8, so one folder may mix both kinds."""
-    marked = _marked(data)
-    if marked or b"\0" in data or not _is_utf8(data):
-        known = marked or encoding or _unmarked_utf16(data)
-        if known or b"\0" not in data:
-            data = (_decode_as(data, known, origin) if known else _guess(data, origin)).lstrip("\ufeff").encode()
+    """Return UTF-8. `encoding` applies only without a byte-order mark or valid UTF-8, so a folder may mix files."""
+    bom_encoding = _bom_encoding(data)
+    if bom_encoding or b"\0" in data or not _is_utf8(data):
+        codec = bom_encoding or encoding or _unmarked_utf16(data)
+        if codec or b"\0" not in data:
+            data = (_decode_as(data, codec, origin) if codec else _guess(data, origin)).lstrip("\ufeff").encode()
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if (at := data.find(b"\0")) >= 0:
-        line = data.count(b"\n", 0, at) + 1
+    if (offset := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, offset) + 1
         raise InputError(f"{origin}, line {line}: has a zero byte, so the file is damaged or isn't text")
-    return data.removesuffix(b"\x1a")  # The end-of-file mark of DOS.
+    return data.removesuffix(b"\x1a")  # DOS ends a file with this byte.
 
 
 def decode_roughly(start: bytes) -> bytes:
-    """The start of a file, well enough to know its header by, and with nothing said."""
-    text = start.decode(_marked(start) or _unmarked_utf16(start) or "utf-8", "replace")
+    """Decode the start of a file well enough to recognise its header, with no warning or error."""
+    text = start.decode(_bom_encoding(start) or _unmarked_utf16(start) or "utf-8", "replace")
     return re.sub("\r\n?", "\n", text.lstrip("\ufeff")).encode()
 
 
-def _marked(data: bytes) -> str | None:
+def _bom_encoding(data: bytes) -> str | None:
     return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
 
 
@@ -71,7 +71,7 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """Headers and separators are ASCII, which in UTF-16 makes every other byte zero."""
+    """Detect UTF-16 with no byte-order mark. Headers and separators are ASCII, so every other byte is zero."""
     even, odd = data[:200:2].count(0), data[1:200:2].count(0)
     if abs(even - odd) * 4 <= len(data[:200]):
         return None
@@ -87,14 +87,16 @@ def _decode_as(data: bytes, encoding: str, origin: str) -> str:
 
 
 def _guess(data: bytes, origin: str) -> str:
-    """Nothing in a file names its code page. Western European text is read, with a warning, and the rest refused."""
+    """Read Western European text as cp1252 with a warning, and refuse other text: no file names its code page."""
     lenient = data.decode(errors="surrogateescape")
-    at = len(re.split("[\udc80-\udcff]", lenient, maxsplit=1)[0].encode())
-    word = re.split(rb"[\r\n\t,; ]", data[max(at - 20, 0) : at])[-1] + re.split(rb"[\r\n\t,; ]", data[at : at + 20])[0]
-    place = f"{origin}, line {len(data[: at + 1].splitlines())}"
+    bad = len(re.split("[\udc80-\udcff]", lenient, maxsplit=1)[0].encode())
+    word = (
+        re.split(rb"[\r\n\t,; ]", data[max(bad - 20, 0) : bad])[-1] + re.split(rb"[\r\n\t,; ]", data[bad : bad + 20])[0]
+    )
+    place = f"{origin}, line {len(data[: bad + 1].splitlines())}"
     text = data.decode("cp1252", "replace")
     if _NOT_WESTERN.search(text):
-        if not data[: data.rfind(b"\n", 0, at) + 1].isascii():
+        if not data[: data.rfind(b"\n", 0, bad) + 1].isascii():
             shown = quote(word.decode(errors="replace"))
             raise InputError(f"{place}: the lines above are UTF-8, but {shown} isn't. Retype it, or use one encoding.")
         readings = ", ".join(f"{quote(word.decode(page, 'replace'))} in {page}" for page in _CODE_PAGES)

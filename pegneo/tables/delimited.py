@@ -26,77 +26,77 @@ from pegneo.tables.edge_lists import with_last_as_p, with_positions
 from pegneo.tables.grid import Grid, quote
 from pegneo.tables.layout import Header, lay_out
 from pegneo.tables.limits import MAX_LINE_BYTES, check_columns, check_lines
-from pegneo.tables.wanted import Wanted
+from pegneo.tables.spec import TableSpec
 
-#: Up to this share of a file's rows.
+#: Short rows count as rare up to this share of a file's rows.
 _RARE = 0.1
 
 
 class _Split(NamedTuple):
-    """One reading of a file's rows. Each message starts with its line."""
+    """A split is one way to parse a file's rows. Each of its messages starts with a line number."""
 
     cells: pa.Table
     lines: Longs
     faults: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 class _QuotingError(InputError):
     pass
 
 
-def read_delimited(text: bytes, wanted: Wanted, origin: str, faults: Faults, added_lines: int = 0) -> Grid:
-    """`text` is UTF-8 with line feeds. Its first `added_lines` are a header from another file."""
+def read_delimited(text: bytes, spec: TableSpec, origin: str, faults: Faults, added_lines: int = 0) -> Grid:
+    """Parse `text`, which is UTF-8 with line feeds. Its first `added_lines` are a header from another file."""
     check_lines(origin, text)
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
-    header, text = lay_out(text, wanted, origin)
+    header, text = lay_out(text, spec, origin)
     check_columns(f"{origin}, line {header.first_line}", len(header.cells))
     head = list(islice(io.BytesIO(text), header.last_line + 1))
     # An unclosed quote in the header would take rows with it.
-    own = b"".join(head[header.first_line - 1 : header.last_line])
-    list(_records(own, header.delimiter, header.first_line, origin))
+    header_text = b"".join(head[header.first_line - 1 : header.last_line])
+    list(_records(header_text, header.delimiter, header.first_line, origin))
 
     body = text[sum(map(len, head[: header.last_line])) :]
     split = _best_split(body, header._replace(last_line=header.last_line - added_lines), origin)
     for fault in split.faults:
         faults.add(f"{origin}, {fault}")
-    for doubt in split.doubts:
-        warn(f"{origin}, {doubt}")
+    for warning in split.warnings:
+        warn(f"{origin}, {warning}")
     cells, lines = _drop_blank_rows(split.cells, split.lines)
     padded = _is_padded(head[header.first_line - 1 :], header)
     columns = [trim(column) if padded else column for column in cells.columns]
     line = None if added_lines else header.first_line
     grid = Grid(header.cells, columns, origin, lines, header_line=line, text_spells=True, delimiter=header.delimiter)
     if header.is_made_up:
-        return with_positions(grid, wanted, header.comments)
+        return with_positions(grid, spec, header.comments)
     if header.comments:
         warn(f"{origin}: passed over {counted(header.comments, 'line')} among the rows that began with # or %.")
-    return with_last_as_p(grid, wanted) if wanted.table == "edges" and re.match(r"# ?\w", header.cells[0]) else grid
+    return with_last_as_p(grid, spec) if spec.table == "edges" and re.match(r"# ?\w", header.cells[0]) else grid
 
 
 def _is_padded(first_lines: list[bytes], header: Header) -> bool:
-    """Whether spaces around cells are the file's layout, and so no part of a property."""
+    """Return whether spaces around cells are the file's layout, and so no part of a property."""
     delimiter = header.delimiter.encode()
     spaced = any(0 < line.count(delimiter) == line.count(delimiter + b" ") for line in first_lines)
     return spaced or any(cell != cell.strip() for cell in header.cells)
 
 
 def _best_split(body: bytes, header: Header, origin: str) -> _Split:
-    """Standard quoting, unless it can't read the file and another kind can."""
+    """Split with standard quoting, unless that can't read the file and another kind of quoting can."""
     try:
         split = _split(body, header, origin)
     except _QuotingError:
-        if other := _with_backslashes(body, header, origin) or _without_quoting(body, header):
-            return other
+        if fallback := _with_backslashes(body, header, origin) or _without_quoting(body, header):
+            return fallback
         raise
     if split.faults:
         return _with_backslashes(body, header, origin) or _without_quoting(body, header) or split
     if b'"' in body and (line := _swallowing_line(split, header)):
-        doubt = (
+        warning = (
             f"line {line}: a quoted value runs on over lines that look like rows, and was read as one value. "
             'If its quote is a stray one, put the value in quotes and write that quote as "".'
         )
-        return _without_quoting(body, header, line) or split._replace(doubts=(*split.doubts, doubt))
+        return _without_quoting(body, header, line) or split._replace(warnings=(*split.warnings, warning))
     return split
 
 
@@ -113,7 +113,7 @@ def _with_backslashes(body: bytes, header: Header, origin: str) -> _Split | None
         return None
 
     def standard(cell: re.Match[bytes]) -> bytes:
-        return re.sub(rb'\\(["\\])', lambda found: b'""' if found[1] == b'"' else b"\\", cell[0])
+        return re.sub(rb'\\(["\\])', lambda escape: b'""' if escape[1] == b'"' else b"\\", cell[0])
 
     quoted = rf'(?s)(?<![^\n {header.delimiter}])"(?:[^"\\]|\\.|"")*+"'.encode()
     try:
@@ -121,31 +121,31 @@ def _with_backslashes(body: bytes, header: Header, origin: str) -> _Split | None
     except _QuotingError:
         return None
     line = _line_of(body, b'\\"', header)
-    doubt = f'line {line}: standard quoting can\'t read the file, so in quoted values \\" was read as " and \\\\ as \\.'
-    return None if split.faults else split._replace(doubts=(doubt, *split.doubts))
+    note = f'line {line}: standard quoting can\'t read the file, so in quoted values \\" was read as " and \\\\ as \\.'
+    return None if split.faults else split._replace(warnings=(note, *split.warnings))
 
 
 def _without_quoting(body: bytes, header: Header, line: int | None = None) -> _Split | None:
-    """Many programs that write tabs never quote. Each line of their files is a whole row."""
+    """Split with quotes as plain text and one row per line, since many programs that write tabs never quote."""
     if header.delimiter != "\t" or b'"' not in body or not (split := _regular(body, header, quotes=False)):
         return None
     line = line or _line_of(body, b'"', header)
-    doubt = f"line {line}: the quotes don't pair up within their rows, so all of the file's were read as plain text."
-    return split._replace(doubts=(doubt,))
+    warning = f"line {line}: the quotes don't pair up within their rows, so all of the file's were read as plain text."
+    return split._replace(warnings=(warning,))
 
 
 def _swallowing_line(split: _Split, header: Header) -> int | None:
-    """Two stray quotes make one value of the rows between them, with a row's separators for each line break."""
-    found = []
+    """Find the first line where two stray quotes made one value of several rows, judging by its separators."""
+    suspects = []
     for column in split.cells.columns:
         if (breaks := np.asarray(pc.count_substring(column, "\n"))).any():
-            signs, needed = np.asarray(pc.count_substring(column, header.delimiter)), len(header.cells) - 1
+            separators, needed = np.asarray(pc.count_substring(column, header.delimiter)), len(header.cells) - 1
             # Prose has separators of its own, with a space after them.
-            bare = signs - np.asarray(pc.count_substring(column, f"{header.delimiter} "))
+            bare = separators - np.asarray(pc.count_substring(column, f"{header.delimiter} "))
             rows = breaks - np.asarray(pc.count_substring(column, "\n\n"))
-            fits = (signs == breaks * needed) | (bare >= (1 if header.delimiter in "\t|" else rows) * needed)
-            found += split.lines[(breaks > 0) & fits & ~np.asarray(pc.match_substring(column, '"'))][:1].tolist()
-    return min(found, default=None)
+            fits = (separators == breaks * needed) | (bare >= (1 if header.delimiter in "\t|" else rows) * needed)
+            suspects += split.lines[(breaks > 0) & fits & ~np.asarray(pc.match_substring(column, '"'))][:1].tolist()
+    return min(suspects, default=None)
 
 
 def _regular(body: bytes, header: Header, quotes: bool = True) -> _Split | None:
@@ -175,7 +175,7 @@ def _regular(body: bytes, header: Header, quotes: bool = True) -> _Split | None:
 
 
 def _well_quoted(body: bytes, delimiter: str) -> bool:
-    """Arrow lets a quote that is never closed swallow the rows after it, so quoting is checked first."""
+    """Return whether all quoting is standard. Arrow would let an unclosed quote swallow the rows after it."""
     padding = "" if delimiter == " " else " *"
     cell = rf'(?:"(?:[^"]|"")*"|{padding}(?:[^ "\n{delimiter}][^\n{delimiter}]*)?)'
     whole = pa.array([body], pa.large_binary())
@@ -209,15 +209,15 @@ def _irregular(body: bytes, header: Header, origin: str) -> _Split:
         widths.append(len(cells))
         for column, cell in zip(columns, cells + [""] * (width - len(cells)), strict=False):
             column.append(cell)
-    doubts = _broken_rows(lines, widths, width) or _odd_rows(lines, widths, columns)
+    warnings = _broken_rows(lines, widths, width) or _odd_rows(lines, widths, columns)
     if comments:
-        doubts.append(f"line {comments[0]}: passed over {counted(len(comments), 'comment')} among the rows.")
+        warnings.append(f"line {comments[0]}: passed over {counted(len(comments), 'comment')} among the rows.")
     arrays = {str(number): pa.array(column, pa.large_string()) for number, column in enumerate(columns)}
-    return _Split(pa.table(arrays), np.array(lines, np.int64), tuple(faults), tuple(doubts))
+    return _Split(pa.table(arrays), np.array(lines, np.int64), tuple(faults), tuple(warnings))
 
 
 def _broken_rows(lines: list[int], widths: list[int], width: int) -> list[str]:
-    """A line break in a value that has no quotes leaves short rows, which make a whole one together."""
+    """Warn of consecutive short rows that add up to a whole one, as a line break in an unquoted value leaves."""
     for first in range(len(widths)):
         last, total = first, widths[first]
         while total < width and last + 1 < len(widths):
@@ -232,8 +232,8 @@ def _broken_rows(lines: list[int], widths: list[int], width: int) -> list[str]:
 
 
 def _odd_rows(lines: list[int], widths: list[int], columns: list[list[str]]) -> list[str]:
-    """Short rows are a file's habit, unless they are rare, or it writes blank cells out elsewhere, or one is prose."""
-    short = [row for row, own in enumerate(widths) if own < len(columns)]
+    """Warn of short rows if they are rare, if the file writes blank cells out elsewhere, or if one is prose."""
+    short = [row for row, width in enumerate(widths) if width < len(columns)]
     if not short:
         return []
     is_prose = any(column[row].startswith(" ") for row in short for column in columns)
@@ -246,7 +246,7 @@ def _odd_rows(lines: list[int], widths: list[int], columns: list[list[str]]) -> 
 
 
 def _records(body: bytes, delimiter: str, first_line: int, origin: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row with the line where it starts."""
+    """Yield each row with the line where it starts."""
     line = first_line
     spaced = bool(re.search(rf'[\n{delimiter}] +"'.encode(), b"\n" + body))
     reader = csv.reader(map(bytes.decode, io.BytesIO(body)), delimiter=delimiter, skipinitialspace=spaced, strict=True)

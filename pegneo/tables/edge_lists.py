@@ -11,10 +11,10 @@ from pegneo.runtime.wording import counted
 from pegneo.tables.cells import as_numbers, names_of, share_in, share_like
 from pegneo.tables.grid import Grid, listed, quote
 from pegneo.tables.headers import claims
-from pegneo.tables.wanted import Wanted
+from pegneo.tables.spec import TableSpec
 
 _NUMBER = r"^[+-]?(\d+[.,]?\d*|\.\d+)([eE][+-]?\d+)?\s*%?$"
-#: With fewer rows, that the first shares no cell with the others says nothing.
+#: With fewer rows than this, it means nothing that the first row shares no cell with the others.
 _FEW_ROWS = 4
 
 
@@ -22,72 +22,72 @@ def numbered_names(count: int) -> list[str]:
     return [f"column{number}" for number in range(1, count + 1)]
 
 
-def has_no_header(rows: list[list[str]], wanted: Wanted) -> bool:
-    """Whether the first of these rows is an edge, and not a header with unknown names."""
-    first, *others = rows
-    if named := [name for name in wanted.named.values() if name]:
+def has_no_header(rows: list[list[str]], spec: TableSpec) -> bool:
+    """Return whether the first of these rows is an edge, and not a header with unknown names."""
+    first, *body = rows
+    if named := [name for name in spec.named.values() if name]:
         return all(re.fullmatch(r"column\d+(/\d+)?", name) for name in named) and "column1" not in first
-    if wanted.ids is not None:
-        return share_in(list(first), wanted.ids) > 0
+    if spec.ids is not None:
+        return share_in(list(first), spec.ids) > 0
     counts = Counter(cell for cells in rows for cell in set(cells))
     if any(counts[cell] > 1 or re.match(_NUMBER, cell) for cell in first):
         return True
-    numbered = [all(re.search(r"\d", cell) for cell in column) for column in zip(*others, strict=False)]
-    stands_out = any(has and not re.search(r"\d", cell) for has, cell in zip(numbered, first, strict=False))
-    stands_out |= any(all(re.match(_NUMBER, cell) for cell in column) for column in zip(*others, strict=False))
-    stands_alone = len(others) >= _FEW_ROWS and all(any(counts[cell] > 1 for cell in cells) for cells in others)
-    return not (claims(first, wanted) or stands_out or (stands_alone and len(first) > 2))
+    numbered = [all(re.search(r"\d", cell) for cell in column) for column in zip(*body, strict=False)]
+    stands_out = any(digits and not re.search(r"\d", cell) for digits, cell in zip(numbered, first, strict=False))
+    stands_out |= any(all(re.match(_NUMBER, cell) for cell in column) for column in zip(*body, strict=False))
+    stands_alone = len(body) >= _FEW_ROWS and all(any(counts[cell] > 1 for cell in cells) for cells in body)
+    return not (claims(first, spec) or stands_out or (stands_alone and len(first) > 2))
 
 
-def with_positions(grid: Grid, wanted: Wanted, comments: int) -> Grid:
-    """The grid with the meaning of each of its numbered columns."""
-    passed = f" Passed over {counted(comments, 'line')} that began with # or %." if comments else ""
-    if {"source", "target"} <= wanted.named.keys() or not len(grid):
-        if passed:
-            warn(f"{grid.origin}:{passed}")
+def with_positions(grid: Grid, spec: TableSpec, comments: int) -> Grid:
+    """Return the grid with a role for each of its numbered columns."""
+    skipped = f" Passed over {counted(comments, 'line')} that began with # or %." if comments else ""
+    if {"source", "target"} <= spec.named.keys() or not len(grid):
+        if skipped:
+            warn(f"{grid.origin}:{skipped}")
         return grid
-    first = [
+    first_row = [
         str(names_of(column[:1])[0].as_py() or "")
         for column, name in zip(grid.columns, grid.header, strict=True)
         if name
     ]
-    ends = f"{wanted.option('source', 'column1')} and {wanted.option('target', 'column2')}"
+    ends = f"{spec.option('source', 'column1')} and {spec.option('target', 'column2')}"
     remedy = f"Name both ends: by number, as in {ends}, or by their titles if that row is a header."
-    if not (names := _names(grid, wanted)):
+    if not (names := _names(grid, spec)):
         raise InputError(
-            f"{grid.header_place}: there is no header, and rows such as {listed(first)} aren't plainly "
+            f"{grid.header_place}: there is no header, and rows such as {listed(first_row)} aren't plainly "
             f"`source, target[, p]` or `source, type, target[, p]`, with p in 0..1. {remedy}"
         )
-    reading = ", ".join(f"{name}={quote(cell)}" for name, cell in zip(names, first, strict=True))
-    warn(f"{grid.header_place}: there is no header, so this was read as the edge {reading}.{passed} Not so? {remedy}")
-    return grid.with_roles({name: at for at, name in enumerate(names)})
+    edge = ", ".join(f"{name}={quote(cell)}" for name, cell in zip(names, first_row, strict=True))
+    warn(f"{grid.header_place}: there is no header, so this was read as the edge {edge}.{skipped} Not so? {remedy}")
+    return grid.with_roles({name: index for index, name in enumerate(names)})
 
 
-def with_last_as_p(grid: Grid, wanted: Wanted) -> Grid:
-    """Under a comment that names its columns, an edge list still ends in p, whatever that is called."""
-    known, last = claims(grid.header, wanted), len(grid.header) - 1
-    is_free = "p" not in {*known, *wanted.named} and [last] not in known.values()
-    if last != 2 + ("type" in known) or not is_free or not _is_p(grid, last):
+def with_last_as_p(grid: Grid, spec: TableSpec) -> Grid:
+    """Take the last column of an edge list as p, whatever the comment that serves as its header calls it."""
+    claimed, last = claims(grid.header, spec), len(grid.header) - 1
+    is_free = "p" not in {*claimed, *spec.named} and [last] not in claimed.values()
+    if last != 2 + ("type" in claimed) or not is_free or not _is_p(grid, last):
         return grid
-    warn(f"{grid.header_place}: read {quote(grid.header[last])} as p. If it isn't, give {wanted.option('p', '')}.")
+    warn(f"{grid.header_place}: read {quote(grid.header[last])} as p. If it isn't, give {spec.option('p', '')}.")
     return grid.with_roles({"p": last})
 
 
-def _names(grid: Grid, wanted: Wanted) -> list[str] | None:
+def _names(grid: Grid, spec: TableSpec) -> list[str] | None:
     width = sum(map(bool, grid.header))
     if width == 2:
         return ["source", "target"]
     if width > 4:
         return None
     # The references settle which columns hold ids. Without them, the first column stands in.
-    ids = names_of(grid.columns[0]) if wanted.ids is None else wanted.ids
-    second, third = (share_in(grid.sample(at), ids) for at in (1, 2))
+    ids = names_of(grid.columns[0]) if spec.ids is None else spec.ids
+    second, third = (share_in(grid.sample(index), ids) for index in (1, 2))
     if width == 4:
-        is_triple = second <= third or (wanted.ids is None and third > 0)
+        is_triple = second <= third or (spec.ids is None and third > 0)
         return (
             ["source", "type", "target", "p"] if is_triple and _is_p(grid, 3) and not _has_fractions(grid, 2) else None
         )
-    if wanted.ids is not None and third > second:
+    if spec.ids is not None and third > second:
         return ["source", "type", "target"]
     if share_like(grid.sample(2), _NUMBER) >= 0.5:
         return ["source", "target", "p"] if _is_p(grid, 2) else None
@@ -95,13 +95,13 @@ def _names(grid: Grid, wanted: Wanted) -> list[str] | None:
     return ["source", "type", "target"] if is_triple else None
 
 
-def _is_p(grid: Grid, at: int) -> bool:
-    """A few cells that aren't probabilities are faults, to be reported with their lines."""
-    values, wrong = as_numbers(grid.sample(at))
+def _is_p(grid: Grid, index: int) -> bool:
+    """Return whether a column holds probabilities. A few bad cells may occur, and are reported later by line."""
+    values, wrong = as_numbers(grid.sample(index))
     numbers = np.asarray(values.filter(~wrong).drop_null())
     inside = (numbers >= 0) & (numbers <= 1)
     return bool(len(numbers) and len(numbers) >= wrong.sum() and (inside.all() or (numbers[inside] % 1).any()))
 
 
-def _has_fractions(grid: Grid, at: int) -> bool:
-    return share_like(grid.sample(at), r"^0[.,]\d+$") > 0.5
+def _has_fractions(grid: Grid, index: int) -> bool:
+    return share_like(grid.sample(index), r"^0[.,]\d+$") > 0.5

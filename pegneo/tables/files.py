@@ -19,7 +19,7 @@ from pegneo.tables.grid import Grid
 from pegneo.tables.json_lines import is_json, read_json
 from pegneo.tables.layout import possible_headers
 from pegneo.tables.limits import check_unpacked
-from pegneo.tables.wanted import Wanted
+from pegneo.tables.spec import TableSpec
 from pegneo.tables.workbook import first_rows_of_sheets, read_workbook, titles_of
 
 _GZIP, _PARQUET, _ZIP = b"\x1f\x8b", b"PAR1", b"PK\x03\x04"
@@ -30,33 +30,33 @@ _GLANCE_BYTES, _GLANCE_LINES = 1 << 16, 10
 @dataclass(frozen=True)
 class File:
     path: Path
-    #: The file that has its header, if that is another.
+    #: The file that holds this file's header, if the header is separate.
     header: Path | None = None
-    #: The label or type that its name gives its rows.
+    #: The label or type that the file's name gives its rows.
     group: str | None = None
 
 
-def read_file(file: File, wanted: Wanted, encoding: str | None, faults: Faults) -> Grid:
+def read_file(file: File, spec: TableSpec, encoding: str | None, faults: Faults) -> Grid:
     data, origin = _content(file.path), file.path.name
     if data.startswith(_PARQUET):
         return read_frame(_parquet(data, origin), origin)
     if data.startswith(_ZIP):
-        return read_workbook(data, wanted, origin)
+        return read_workbook(data, spec, origin)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{origin}: this is an old or password-protected Excel file. Save it as plain xlsx or CSV.")
     text = decode(data, encoding, origin)
     if is_json(text) or (text.strip() and re.search(r"(?i)\.(jsonl?|ndjson)(\.gz)?$", origin)):
         return read_json(text, origin)
     if file.header is None:
-        return read_delimited(text, wanted, origin, faults)
+        return read_delimited(text, spec, origin, faults)
     header = decode(_content(file.header), encoding, file.header.name).strip() + b"\n"
     if header.count(b"\n") > 1:
         raise InputError(f"{file.header.name}: as the header of {origin}, it must have just one line")
-    return read_delimited(header + text, wanted, origin, faults, added_lines=1)
+    return read_delimited(header + text, spec, origin, faults, added_lines=1)
 
 
 def first_rows(path: Path) -> list[list[str]]:
-    """What a file's header might be, without reading it all. One that can't be made out has none."""
+    """Return the rows that might be a file's header, without reading it all. An unreadable file gives none."""
     import pyarrow.parquet as pq
 
     with suppress(OSError, EOFError, zlib.error, pa.ArrowException, InputError, ValueError):
@@ -72,7 +72,7 @@ def first_rows(path: Path) -> list[list[str]]:
 
 
 def sheet_names(path: Path) -> set[str]:
-    """In lower case. Only a workbook has any."""
+    """Return the names of a workbook's sheets in lower case. Any other file has none."""
     with suppress(OSError, EOFError, zlib.error):
         if _start(path).startswith(_ZIP):
             return titles_of(_content(path), path.name)
@@ -113,9 +113,9 @@ def _parquet(data: bytes, origin: str) -> pa.Table:
 
     try:
         file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
-        about = file.metadata
-        stated = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-        check_unpacked(origin, max(stated, 4 * about.num_rows * about.num_columns))
+        metadata = file.metadata
+        stated_size = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+        check_unpacked(origin, max(stated_size, 4 * metadata.num_rows * metadata.num_columns))
         # A repeated value is stored once, so the true size shows only while reading.
         batches, size = [], 0
         for batch in file.iter_batches(batch_size=8192):

@@ -12,12 +12,12 @@ from pegneo.tables.grid import Column, Grid
 
 
 def read_frame(frame: Any, origin: str) -> Grid:
-    if any(kind.__name__ == "SplinkDataFrame" for kind in type(frame).__mro__):
+    if any(base.__name__ == "SplinkDataFrame" for base in type(frame).__mro__):
         # Splink 5 comes without pandas. Earlier ones have it, but no Arrow tables.
         frame = frame.as_pyarrow_table() if hasattr(frame, "as_pyarrow_table") else frame.as_pandas_dataframe()
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(frame, pandas.DataFrame):
-        # pandas' own stream leaves out a numbered index, even a named one, and fails on a column of mixed types.
+        # The Arrow stream of pandas leaves out a numbered index, even a named one, and fails on mixed types.
         levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
         frame = frame.reset_index(levels) if levels else frame
         header, columns = [str(name) for name in frame.columns], [_from_pandas(series) for _, series in frame.items()]

@@ -12,7 +12,7 @@ from pegneo.tables.cells import as_names, trim
 from pegneo.tables.grid import Grid, quote
 from pegneo.tables.headers import claims
 from pegneo.tables.labels import UNSTATED
-from pegneo.tables.wanted import Wanted
+from pegneo.tables.spec import TableSpec
 
 _LINK_TYPE = "SAME_AS"
 Record = dict[str, object]
@@ -24,7 +24,7 @@ def is_graph(source: object) -> bool:
 
 
 def read_graph(graph: Any) -> dict[str, Grid]:
-    """The references, the edges and, if there are any, the links."""
+    """Return the grids of the references, the edges and, if there are any, the links."""
     _check_nodes_differ(list(graph))
     edges, links, ignored = [], [], set()
     for source, target, attributes in graph.edges(data=True):
@@ -70,12 +70,12 @@ def _record(attributes: Mapping[object, object], table: str) -> Record:
 
 @lru_cache(maxsize=1024)
 def _renamed(attributes: tuple[object, ...], table: str) -> list[str]:
-    """Attributes under the names of the columns, or blank where the graph's structure already gives that column."""
+    """Map attribute names to column names, or to a blank where the graph's structure already gives that column."""
     names = [str(name) for name in attributes]
     structure = ("id",) if table == "references" else ("source", "target")
-    for column, cells in claims(names, Wanted(table)).items():
-        if column not in structure and len(cells) == 1:
-            names[cells[0]] = column
+    for column, candidates in claims(names, TableSpec(table)).items():
+        if column not in structure and len(candidates) == 1:
+            names[candidates[0]] = column
     return ["" if name in structure else name for name in names]
 
 
@@ -95,7 +95,7 @@ def _check_nodes_differ(nodes: list[object]) -> None:
 
 
 def _check_undirected(edges: list[Record]) -> None:
-    """An undirected graph forgets which end of an edge was given first."""
+    """Report edges that need a direction, since an undirected graph forgets which end was given first."""
     for edge in edges:
         ends = edge.get("source_label"), edge.get("target_label")
         if all(isinstance(label, str | int) for label in ends) and ends[0] != ends[1]:

@@ -1,4 +1,4 @@
-"""What every kind of source is decoded into."""
+"""A `Grid` is the common form that every kind of input is decoded into."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -10,13 +10,13 @@ from pegneo.model.arrays import Longs
 
 #: An Arrow column, or Python values where the source gives each cell a type of its own.
 Column: TypeAlias = "pa.ChunkedArray | list[object]"
-#: About how many cells a guess about a column rests on.
+#: The approximate number of cells that are sampled to guess what a column holds.
 _SAMPLE = 1000
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A table under the user's own column names, its cells not yet interpreted. The rest is as in `Rows`."""
+    """A grid holds raw cells under the user's column names. `origin`, `lines` and `unit` are as in `InputTable`."""
 
     header: list[str]
     columns: list[Column]
@@ -24,14 +24,14 @@ class Grid:
     lines: Longs | None = None
     unit: str = "line"
     header_line: int | None = None
-    #: Whether its text may stand for numbers, booleans and dates, as in a file that a person typed.
+    #: Whether the grid's text may stand for numbers, booleans and dates, as in a file that a person typed.
     text_spells: bool = False
     delimiter: str | None = None
-    #: The columns whose text is text all the same.
+    #: The columns whose text stays text even if `text_spells` is true.
     plain_texts: frozenset[str] = frozenset()
-    #: The positions that its format settles, by pegneo's name for the column.
+    #: The column positions that the file's format fixes, by pegneo's name for the column.
     roles: Mapping[str, int] = field(default_factory=dict)
-    #: For columns of ids, by pegneo's name, the source that all of their ids are from.
+    #: The source that all the ids of a column are from, by pegneo's name for the column.
     spaces: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -44,8 +44,8 @@ class Grid:
     def place(self, row: int) -> str:
         return self.origin if self.lines is None else f"{self.origin}, {self.unit} {self.lines[row]}"
 
-    def sample(self, at: int) -> Column:
-        return self.columns[at][:: len(self) // _SAMPLE + 1]
+    def sample(self, index: int) -> Column:
+        return self.columns[index][:: len(self) // _SAMPLE + 1]
 
     def with_roles(self, roles: Mapping[str, int]) -> "Grid":
         return replace(self, roles={**self.roles, **roles})
@@ -56,9 +56,9 @@ class Grid:
 
 
 def quote(value: object) -> str:
-    """A user's value as a message shows it: short, and with control characters escaped."""
-    shown = repr(value)
-    return shown if len(shown) <= 60 else shown[:57] + "..."
+    """Format a user's value for a message: short, and with control characters escaped."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
 
 
 def listed(values: list[str]) -> str:

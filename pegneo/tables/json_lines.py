@@ -23,11 +23,11 @@ def read_json(text: bytes, origin: str) -> Grid:
     if is_array:
         records = dict(enumerate(_parse(text, 1, origin), 1))
     else:
-        records = {at: _parse(line, at, origin) for at, line in enumerate(text.split(b"\n"), 1) if line.strip()}
+        records = {row: _parse(line, row, origin) for row, line in enumerate(text.split(b"\n"), 1) if line.strip()}
     unit = "item" if is_array else "line"
-    for at, record in records.items():
+    for row, record in records.items():
         if not isinstance(record, dict):
-            raise InputError(f"{origin}, {unit} {at}: expected an object, in braces")
+            raise InputError(f"{origin}, {unit} {row}: expected an object, in braces")
     header = list(dict.fromkeys(name for record in records.values() for name in record))
     check_columns(origin, len(header))
     columns: list[Column] = [[record.get(name) for record in records.values()] for name in header]
@@ -39,7 +39,7 @@ def _parse(text: bytes, line: int, origin: str) -> Any:
     try:
         value = json.loads(text)
         if b"\\ud" in text or b"\\uD" in text:
-            json.dumps(value, ensure_ascii=False).encode()  # It fails on half of a surrogate pair.
+            json.dumps(value, ensure_ascii=False).encode()  # Encoding fails on half of a surrogate pair.
         return value
     except json.JSONDecodeError as error:
         place = f"{origin}, line {line + error.lineno - 1}"
@@ -49,7 +49,7 @@ def _parse(text: bytes, line: int, origin: str) -> Any:
 
 
 def _is_plain_text(cells: Column) -> bool:
-    """JSON has numbers and booleans of its own, but no dates."""
+    """Return whether a column is text that must stay text. JSON has numbers and booleans, so only dates are parsed."""
     if not all(cell is None or isinstance(cell, str) for cell in cells):
         return False
     return spelling_of(pa.array(cells, TEXT), Conventions()) != Spelling.ISO

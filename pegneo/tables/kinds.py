@@ -31,9 +31,9 @@ def as_property(column: Column) -> Typed:
     if isinstance(column, list):
         return typed(column, text_of)
     values = column.combine_chunks()
-    kept = _lists(values) if any(is_list(values.type) for is_list in _LISTS) else _single_values(values)
-    if kept is not None:
-        return kept
+    converted = _lists(values) if any(is_list(values.type) for is_list in _LISTS) else _single_values(values)
+    if converted is not None:
+        return converted
     losses = frozenset({NO_KIND} if values.null_count < len(values) else ())
     return Typed(as_text(column).combine_chunks(), False, Spelling.TEXT, losses)
 
@@ -54,38 +54,38 @@ def _lists(lists: pa.Array) -> Typed | None:
 
 
 def _single_values(values: pa.Array) -> Typed | None:
-    """None if they are of no kind."""
-    kind = values.type
-    if any(is_text(kind) for is_text in _TEXTS):
+    """Convert an array that holds no lists, or return None if the model has no kind for its type."""
+    dtype = values.type
+    if any(is_text(dtype) for is_text in _TEXTS):
         return Typed(values.cast(TEXT))
-    if pa.types.is_boolean(kind):
+    if pa.types.is_boolean(dtype):
         return Typed(values)
-    if pa.types.is_integer(kind):
+    if pa.types.is_integer(dtype):
         with suppress(pa.ArrowInvalid):
             return Typed(values.cast(pa.int64()))
         return Typed(values.cast(TEXT), is_mixed=True)
-    if pa.types.is_floating(kind):
+    if pa.types.is_floating(dtype):
         return Typed(as_numbers(pa.chunked_array([values])).values.combine_chunks())
-    if pa.types.is_decimal(kind):
+    if pa.types.is_decimal(dtype):
         return typed(values.to_pylist(), text_of)
-    if pa.types.is_date(kind) or pa.types.is_time(kind) or pa.types.is_timestamp(kind):
+    if pa.types.is_date(dtype) or pa.types.is_time(dtype) or pa.types.is_timestamp(dtype):
         return _times(values)
     return None
 
 
 def _times(values: pa.Array) -> Typed:
-    kind, blank = values.type, np.asarray(values.is_null())
-    ticks = np.asarray(values.view(pa.int32() if kind.bit_width == 32 else pa.int64()).fill_null(0), np.int64)
-    unit = "D" if kind == DATE else "ms" if pa.types.is_date(kind) else kind.unit
+    dtype, blank = values.type, np.asarray(values.is_null())
+    ticks = np.asarray(values.view(pa.int32() if dtype.bit_width == 32 else pa.int64()).fill_null(0), np.int64)
+    unit = "D" if dtype == DATE else "ms" if pa.types.is_date(dtype) else dtype.unit
     days = ticks if unit == "D" else ticks // (DAY // SECOND * _PER_SECOND[unit])
     if ((days < _FIRST_DAY) | (days >= _STOP_DAY)).any():
         texts = np.datetime_as_string(
-            ticks.view(f"M8[{unit}]"), timezone="UTC" if getattr(kind, "tz", None) else "naive"
+            ticks.view(f"M8[{unit}]"), timezone="UTC" if getattr(dtype, "tz", None) else "naive"
         )
         return Typed(pa.array(texts.tolist(), TEXT, mask=blank), False, Spelling.TEXT, frozenset({FAR_DATES}))
-    if pa.types.is_date(kind):
+    if pa.types.is_date(dtype):
         return Typed(pa.array(days.astype(np.int32), DATE, mask=blank))
     losses = frozenset({NANOSECONDS} if unit == "ns" and (ticks % 1_000).any() else ())
     micro = ticks // 1_000 if unit == "ns" else ticks * (SECOND // _PER_SECOND[unit])
-    own = CLOCK if pa.types.is_time(kind) else MOMENT if kind.tz else LOCAL_MOMENT
-    return Typed(pa.array(micro, own, mask=blank), losses=losses)
+    time_type = CLOCK if pa.types.is_time(dtype) else MOMENT if dtype.tz else LOCAL_MOMENT
+    return Typed(pa.array(micro, time_type, mask=blank), losses=losses)

@@ -21,29 +21,29 @@ UNSTATED = _Unstated(1.0)
 
 
 def spread_labels(grid: Grid, positions: dict[str, int]) -> tuple[Grid, Floats | None]:
-    """The grid, and each row's equal share if some cell has several labels and no probabilities."""
-    if (at := positions.get("label")) is None:
+    """Return the grid with a row per label, and each row's equal share if a cell has several labels and no p."""
+    if (index := positions.get("label")) is None:
         return grid, None
-    is_joined = grid.header[at].strip().upper() == ":LABEL"
-    if not is_joined and not holds_lists(grid.columns[at]):
+    is_joined = grid.header[index].strip().upper() == ":LABEL"
+    if not is_joined and not holds_lists(grid.columns[index]):
         return grid, None
-    cells = _cells(grid.columns[at])
-    given = _cells(grid.columns[positions["p"]]) if "p" in positions else [UNSTATED] * len(cells)
-    owners, labels, chances, shares = list[int](), list[object](), list[object](), list[float]()
-    for row, (cell, p) in enumerate(zip(cells, given, strict=True)):
+    cells = _cells(grid.columns[index])
+    p_cells = _cells(grid.columns[positions["p"]]) if "p" in positions else [UNSTATED] * len(cells)
+    owners, labels, ps, shares = list[int](), list[object](), list[object](), list[float]()
+    for row, (cell, p) in enumerate(zip(cells, p_cells, strict=True)):
         names = cell.split(";") if is_joined and type(cell) is str else _items(cell)
         if not isinstance(p, list | tuple | np.ndarray):
             names = list({str(name).strip(): name for name in names if name is not None and str(name).strip()}.values())
-            own = [p] * len(names)
-        elif len(own := list(p)) != len(names) or isinstance(cell, set | frozenset):
+            row_ps = [p] * len(names)
+        elif len(row_ps := list(p)) != len(names) or isinstance(cell, set | frozenset):
             reference = quote(_cells(grid.columns[positions["id"]])[row])
             raise InputError(f"{grid.origin}, at id={reference}: a list of p needs a list of as many labels")
         count = max(1, len(names))
         owners += [row] * count
         labels += names or [None]
-        chances += own or [None]
+        ps += row_ps or [None]
         shares += [1 / count if p is UNSTATED else 1.0] * count
-    spread = {at: labels} | ({positions["p"]: chances} if "p" in positions else {})
+    spread = {index: labels} | ({positions["p"]: ps} if "p" in positions else {})
     columns = [spread[n] if n in spread else _take(column, owners) for n, column in enumerate(grid.columns)]
     grid = replace(grid, columns=columns, lines=None if grid.lines is None else grid.lines[owners])
     return grid, np.array(shares) if min(shares, default=1) < 1 else None
@@ -53,7 +53,7 @@ def _cells(column: Column) -> list[Any]:
     if isinstance(column, list):
         return column
     if column.type == pa.float32():
-        column = column.cast(pa.string())  # So that a single-precision 0.1 is 0.1.
+        column = column.cast(pa.string())  # Going through text keeps a single-precision 0.1 at 0.1.
     return list(column.to_pylist())
 
 
@@ -68,13 +68,13 @@ def _take(column: Column, rows: list[int]) -> Column:
         return [column[row] for row in rows]
     try:
         return column.take(pa.array(rows, pa.int64()))
-    except pa.ArrowNotImplementedError:  # It has no kernel for views, which polars gives.
+    except pa.ArrowNotImplementedError:  # Arrow can't take rows of view types, which polars gives.
         return column.cast(_without_views(column.type)).take(pa.array(rows, pa.int64()))
 
 
-def _without_views(kind: pa.DataType) -> pa.DataType:
-    if pa.types.is_large_list(kind) or pa.types.is_list(kind) or pa.types.is_fixed_size_list(kind):
-        return pa.large_list(_without_views(kind.value_type))
-    if pa.types.is_struct(kind):
-        return pa.struct([(field.name, _without_views(field.type)) for field in kind])
-    return {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}.get(kind, kind)
+def _without_views(dtype: pa.DataType) -> pa.DataType:
+    if pa.types.is_large_list(dtype) or pa.types.is_list(dtype) or pa.types.is_fixed_size_list(dtype):
+        return pa.large_list(_without_views(dtype.value_type))
+    if pa.types.is_struct(dtype):
+        return pa.struct([(field.name, _without_views(field.type)) for field in dtype])
+    return {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}.get(dtype, dtype)

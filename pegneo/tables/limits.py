@@ -1,14 +1,14 @@
-"""Limits that stop a wrong or damaged file before it fills the memory."""
+"""These limits stop a wrong or damaged file before it fills the memory."""
 
 from pegneo.errors import InputError
 from pegneo.runtime.wording import size_text
 
 MAX_LINE_BYTES = 1_000_000
 MAX_COLUMNS = 2_000
-#: The header must be among the first so many lines.
+#: The header must be within this many lines of the start.
 MAX_HEADER_LINE = 100
 MAX_UNPACKED_BYTES = 4_000_000_000
-#: Real tables shrink to between a third and a fortieth.
+#: The most times its size that a file may unpack to. Real tables shrink to between a third and a fortieth.
 MAX_EXPANSION = 200
 #: Up to this size, a file may expand by any factor.
 SMALL_BYTES = 50_000_000

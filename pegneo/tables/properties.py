@@ -20,21 +20,21 @@ _UNREAD = {
     r"^\d\d?(?:/\d\d?/|-\d\d?-|[- ][A-Za-z]{3}[- ]|\.\d\d\.)\d\d(?: \d\d?:.*)?$": "For dates, write years in full.",
     r"(?i)^[\d/.-]{8,10},? \d\d?:\d\d(?::\d\d)? ?[ap]m$": "For times, use the 24-hour clock.",
 }
-#: Most columns are told from this many cells.
+#: The number of cells that are checked first, which is enough to rule most columns out.
 _GLANCE = 64
 
 
-class GivenProperties(NamedTuple):
+class ParsedProperties(NamedTuple):
     columns: dict[str, pa.Array]
-    #: As in `Rows`.
+    #: The known spellings of text columns, as in `InputTable`.
     spellings: dict[str, Spelling]
-    #: As in `Conventions`.
+    #: The decimal mark, as in `Conventions`.
     numbers: Spelling | None
 
 
-def read_properties(grid: Grid, others: list[tuple[str, Column]], p: "Column | None") -> GivenProperties:
+def read_properties(grid: Grid, raw_columns: list[tuple[str, Column]], p: "Column | None") -> ParsedProperties:
     columns, spellings = {}, {}
-    for name, column in others:
+    for name, column in raw_columns:
         if name in columns:
             raise InputError(f"{grid.header_place}: there are two columns named {quote(name)}")
         columns[name], is_mixed, spelling, losses = as_property(column)
@@ -43,16 +43,16 @@ def read_properties(grid: Grid, others: list[tuple[str, Column]], p: "Column | N
         if spelling or name in grid.plain_texts or not (is_mixed or grid.text_spells):
             spellings[name] = spelling or Spelling.TEXT
     if not grid.text_spells:
-        return GivenProperties(columns, spellings, None)
+        return ParsedProperties(columns, spellings, None)
     texts = {name: values for name, values in columns.items() if values.type == TEXT and name not in spellings}
     for name, values in texts.items():
         _warn_of_unread(grid.origin, name, values)
     mark = Spelling.DECIMAL_POINT if grid.delimiter == "," else _mark_of_p(p) or _mark_of(texts, grid.origin)
-    return GivenProperties(columns, spellings, mark)
+    return ParsedProperties(columns, spellings, mark)
 
 
 def _warn_of_unread(origin: str, name: str, texts: pa.Array) -> None:
-    """People take these for numbers or dates, but as text they compare and sort by their letters."""
+    """Warn of text that people take for numbers or dates, since it compares and sorts by its letters."""
     first = cells_of(texts[:_GLANCE]).drop_null()
     for pattern, remedy in _UNREAD.items():
         if not pc.all(pc.match_substring_regex(first, pattern), min_count=0).as_py():
@@ -67,7 +67,7 @@ def _has(texts: pa.Array, signs: str) -> bool:
 
 
 def _mark_of_p(p: "Column | None") -> Spelling | None:
-    """No probability has thousands. A workbook's own numbers say nothing about its text."""
+    """Infer the decimal mark from p, which has no thousands. A workbook's numeric cells say nothing of its text."""
     if p is None:
         return None
     texts = as_text([cell for cell in p if isinstance(cell, str)] if isinstance(p, list) else p)
@@ -76,19 +76,19 @@ def _mark_of_p(p: "Column | None") -> Spelling | None:
 
 
 def _mark_of(columns: dict[str, pa.Array], origin: str) -> Spelling:
-    """The mark of all the columns that leave no doubt, or else TEXT."""
-    marks, doubtful = set(), []
+    """Return the decimal mark that all the unambiguous columns agree on, or else TEXT."""
+    marks, ambiguous = set(), []
     for name, texts in columns.items():
         if not _has(texts, ".,"):
             continue
         point, comma = (spelling_of(texts, Conventions(mark)) for mark in _MARKS)
         if point != comma:
-            doubtful.append(name)
+            ambiguous.append(name)
         elif point in _MARKS:
             marks.add(point)
     if len(marks) == 1:
         return marks.pop()
-    for name in doubtful:
+    for name in ambiguous:
         example = columns[name].filter(pc.match_substring_regex(columns[name], "[.,]"))[0].as_py()
         warn(
             f"{origin}: the column {quote(name)} was read as text, because nothing shows whether {quote(example)} has "

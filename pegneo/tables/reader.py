@@ -21,9 +21,9 @@ from pegneo.tables.headers import claims
 from pegneo.tables.names import warn_of_lookalikes
 from pegneo.tables.parts import grids_of, path_of
 from pegneo.tables.sources import known_ids, references_of, settle_ids
+from pegneo.tables.spec import TableSpec, key, named_columns
 from pegneo.tables.splink import keys_of, with_keys
 from pegneo.tables.stacking import stacked
-from pegneo.tables.wanted import Wanted, key, named_columns
 
 
 def read(
@@ -61,30 +61,30 @@ def read(
     if dates not in (None, "day-first", "month-first"):
         raise InputError(f"dates must be 'day-first' or 'month-first', not {dates!r}.")
     named = named_columns({} if columns is None else columns)
-    wanted = {table: Wanted(table, named.get(table, {})) for table in COLUMNS}
-    passed = {"references": references, "edges": edges, "sets": sets, "links": links, "decisions": decisions}
-    given = {table: value for table, value in passed.items() if value is not None}
+    specs = {table: TableSpec(table, named.get(table, {})) for table in COLUMNS}
+    arguments = {"references": references, "edges": edges, "sets": sets, "links": links, "decisions": decisions}
+    inputs = {table: value for table, value in arguments.items() if value is not None}
     faults = Faults()
-    given |= _tables_of(source, {table: own for table, own in wanted.items() if table not in given}, faults)
-    if not given.keys() - {"decisions"}:
+    inputs |= _tables_of(source, {table: spec for table, spec in specs.items() if table not in inputs}, faults)
+    if not inputs.keys() - {"decisions"}:
         faults.check()
         raise InputError("There are no references. Give a folder, a file, a NetworkX graph, references= or edges=.")
-    for table in named.keys() - given.keys():
+    for table in named.keys() - inputs.keys():
         faults.add(f"--column (columns= in Python) names a column of the {table}, but there is no such table")
 
-    tables = _Reading(given, wanted, faults, encoding, labels, Spelling(dates) if dates else None).tables()
+    tables = _TableReader(inputs, specs, faults, encoding, labels, Spelling(dates) if dates else None).tables()
     release_memory()
     description = describe(**tables, faults=faults, several_labels=has_several(tables["references"], labels))
-    _say_what_is_certain(tables, wanted)
+    _say_what_is_certain(tables, specs)
     return description
 
 
-def _tables_of(source: object, wanted: dict[str, Wanted], faults: Faults) -> dict[str, object]:
+def _tables_of(source: object, specs: dict[str, TableSpec], faults: Faults) -> dict[str, object]:
     if isinstance(source, str | os.PathLike):
-        return {**find_files(path_of(source), wanted, faults)}
+        return {**find_files(path_of(source), specs, faults)}
     if is_graph(source):
         grids = read_graph(source)
-        if twice := sorted(grids.keys() - wanted.keys()):
+        if twice := sorted(grids.keys() - specs.keys()):
             raise InputError(f"The graph has its own {twice[0]}, so {twice[0]}= can't be given beside it.")
         return {**grids}
     if source is not None:
@@ -96,11 +96,11 @@ def _tables_of(source: object, wanted: dict[str, Wanted], faults: Faults) -> dic
 
 
 @dataclass
-class _Reading:
-    """The pairs say what the references' id is called, and the references then check the other tables' columns."""
+class _TableReader:
+    """The tables are read in order: pairs reveal the references' id column, and references check the other tables."""
 
-    given: dict[str, object]
-    wanted: dict[str, Wanted]
+    inputs: dict[str, object]
+    specs: dict[str, TableSpec]
     faults: Faults
     encoding: str | None
     labels: Labels
@@ -109,62 +109,63 @@ class _Reading:
     def tables(self) -> dict[str, InputTable]:
         grids = {table: self._grids(table) for table in ("references", "sets", "links", "decisions")}
         keys = {
-            table: own
+            table: id_keys
             for table in ("links", "decisions")
-            if grids[table] and (own := keys_of(grids[table][0], self.wanted[table], grids["references"]))
+            if grids[table] and (id_keys := keys_of(grids[table][0], self.specs[table], grids["references"]))
         }
         tables: dict[str, InputTable] = {}
-        for table in filter(self.given.__contains__, COLUMNS):
-            own = keys.get(table) or next(iter(keys.values()), None)
+        for table in filter(self.inputs.__contains__, COLUMNS):
+            id_keys = keys.get(table) or next(iter(keys.values()), None)
             release_memory()
             parts = grids[table] if table in grids else self._grids(table)
-            if rows := self._rows(table, [with_keys(grid, self.wanted[table], own) if own else grid for grid in parts]):
+            parts = [with_keys(grid, self.specs[table], id_keys) if id_keys else grid for grid in parts]
+            if rows := self._rows(table, parts):
                 tables[table] = rows
                 if table == "references":
-                    self._learn(rows)
+                    self._add_known_ids(rows)
         if "references" not in tables:
             self.faults.check()
             tables["references"] = references_of(tables)
             warn_of_lookalikes(tables["references"], "id")
-        names = {table: own.id for table, own in keys.items()}
+        names = {table: id_keys.id for table, id_keys in keys.items()}
         for grid in grids["sets"][:1]:
-            for at in claims(grid.header, self.wanted["sets"]).get("reference", []):
-                if key(grid.header[at]) != "reference":
-                    names["sets"] = grid.header[at]
+            for index in claims(grid.header, self.specs["sets"]).get("reference", []):
+                if key(grid.header[index]) != "reference":
+                    names["sets"] = grid.header[index]
         return settle_ids(tables, names, self.faults)
 
     def _grids(self, table: str) -> list[Grid]:
-        if table in self.given:
+        if table in self.inputs:
             with self.faults.catching():
-                return grids_of(self.given[table], self.wanted[table], self.encoding, self.faults)
+                return grids_of(self.inputs[table], self.specs[table], self.encoding, self.faults)
         return []
 
     def _rows(self, table: str, grids: list[Grid]) -> InputTable | None:
-        wanted, parts = self.wanted[table], []
+        spec, parts = self.specs[table], []
         for grid in grids:
             # A column that is named for a table need not be in all of its files.
             named = {
                 column: name
-                for column, name in wanted.named.items()
-                if wanted.position(grid.header, column) is not None
-                or all(wanted.position(other.header, column) is None for other in grids)
+                for column, name in spec.named.items()
+                if spec.position(grid.header, column) is not None
+                or all(spec.position(sibling.header, column) is None for sibling in grids)
             }
             with self.faults.catching():
-                parts.append(interpret(grid, replace(wanted, named=named), self.faults, self.labels, self.dates))
+                parts.append(interpret(grid, replace(spec, named=named), self.faults, self.labels, self.dates))
         return stacked(parts) if grids and len(parts) == len(grids) else None
 
-    def _learn(self, references: InputTable) -> None:
+    def _add_known_ids(self, references: InputTable) -> None:
         ids, table = known_ids(references), references.table
         labels = table["label"].unique() if "label" in table.column_names else None
-        self.wanted = {name: replace(own, ids=ids, labels=labels) for name, own in self.wanted.items()}
+        self.specs = {name: replace(spec, ids=ids, labels=labels) for name, spec in self.specs.items()}
 
 
-def _say_what_is_certain(tables: dict[str, InputTable], wanted: dict[str, Wanted]) -> None:
-    """Certain labels and edges are common, so they get a notice. Certain merges have had a warning."""
+def _say_what_is_certain(tables: dict[str, InputTable], specs: dict[str, TableSpec]) -> None:
+    """Give a notice of labels and edges with no p, which are common. Merges with no p have had a warning."""
     origins = [
         rows.origin
         for table, needed in (("references", "label"), ("edges", "source"))
-        if (rows := tables.get(table)) and len(rows.table) and "p" not in wanted[table].named
+        if (rows := tables.get(table)) and len(rows.table) and "p" not in specs[table].named
         if needed in rows.table.column_names and "p" not in rows.table.column_names
     ]
     if origins:

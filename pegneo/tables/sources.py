@@ -15,19 +15,19 @@ from pegneo.runtime.reporting import notice, warn
 from pegneo.runtime.wording import counted
 from pegneo.tables.cells import names_of
 from pegneo.tables.grid import listed, quote
-from pegneo.tables.wanted import DATASET, ID_COLUMNS, Wanted, position_of
+from pegneo.tables.spec import DATASET, ID_COLUMNS, TableSpec, position_of
 
 _SOURCE_OF = "\0source of "
-_REMEDY = f"Give each reference its source, in a column {DATASET!r} or {Wanted('references').option(DATASET)}."
+_REMEDY = f"Give each reference its source, in a column {DATASET!r} or {TableSpec('references').option(DATASET)}."
 
 
-def source_column(ids: str | None) -> str:
-    """Where rows keep the sources of a column of ids until they are looked up; or with None, those of a whole row."""
-    return _SOURCE_OF + (ids or "the row")
+def source_column(id_column: str | None) -> str:
+    """Name the temporary column that holds the sources of the id column `id_column`, or with None of a whole row."""
+    return _SOURCE_OF + (id_column or "the row")
 
 
-def _sources(rows: InputTable, ids: str | None) -> pa.ChunkedArray | None:
-    return rows.table[name] if (name := source_column(ids)) in rows.table.column_names else None
+def _sources(rows: InputTable, id_column: str | None) -> pa.ChunkedArray | None:
+    return rows.table[name] if (name := source_column(id_column)) in rows.table.column_names else None
 
 
 def _qualified(ids: pa.ChunkedArray, sources: pa.ChunkedArray | None) -> pa.ChunkedArray:
@@ -45,41 +45,44 @@ def _look_up(names: pa.ChunkedArray, keys: pa.ChunkedArray, values: pa.ChunkedAr
 
 
 def known_ids(references: InputTable) -> pa.ChunkedArray:
-    """All that another table may call them."""
+    """Return every name by which another table may refer to a reference: `id` and `source/id`."""
     ids, sources = references.table["id"], _sources(references, "id")
     return ids if sources is None else pa.chunked_array(ids.chunks + _qualified(ids, sources).chunks, TEXT)
 
 
 def references_of(tables: dict[str, InputTable]) -> InputTable:
-    """The references of a graph that has no table of them: all that its edges, sets and links name."""
+    """Make the references of a graph that has no table of them, from the ids in its edges, sets and links."""
     mentions = [
         (rows, column) for table, rows in tables.items() if table != "decisions" for column in ID_COLUMNS[table]
     ]
     parts = [
         pa.table(
-            {"id": names_of(rows.table[column]), "source": pa.nulls(len(rows.table), TEXT) if own is None else own}
+            {
+                "id": names_of(rows.table[column]),
+                "source": pa.nulls(len(rows.table), TEXT) if sources is None else sources,
+            }
         )
         for rows, column in mentions
-        for own in [_sources(rows, column)]
+        for sources in [_sources(rows, column)]
     ]
-    found = (
+    named = (
         pa.concat_tables(parts)
         .group_by(["id", "source"], use_threads=False)
         .aggregate([])
         .filter(pc.field("id").is_valid())
     )
     origin = " and ".join(dict.fromkeys(rows.origin for rows, _ in mentions))
-    placed = found.drop_null()
-    if not len(placed):
-        return InputTable(found.select(["id"]), origin)
-    taken = pa.chunked_array(placed["id"].chunks + _qualified(placed["id"], placed["source"]).chunks, TEXT)
-    found = found.filter(pc.or_(found["source"].is_valid(), pc.invert(pc.is_in(found["id"], taken.combine_chunks()))))
-    table = pa.table({"id": found["id"], DATASET: found["source"], source_column("id"): found["source"]})
+    sourced = named.drop_null()
+    if not len(sourced):
+        return InputTable(named.select(["id"]), origin)
+    taken = pa.chunked_array(sourced["id"].chunks + _qualified(sourced["id"], sourced["source"]).chunks, TEXT)
+    named = named.filter(pc.or_(named["source"].is_valid(), pc.invert(pc.is_in(named["id"], taken.combine_chunks()))))
+    table = pa.table({"id": named["id"], DATASET: named["source"], source_column("id"): named["source"]})
     return InputTable(table, origin, spellings={DATASET: Spelling.TEXT})
 
 
 class _Directory:
-    """The references by one of their columns, and by their sources."""
+    """A directory looks up references' ids by one of their columns, and by their sources."""
 
     def __init__(self, keys: pa.ChunkedArray, sources: pa.ChunkedArray | None, ids: pa.ChunkedArray) -> None:
         self.keys, self.sources, self.ids = keys, sources, ids
@@ -87,7 +90,7 @@ class _Directory:
 
     @cached_property
     def repeated(self) -> pa.Array:
-        """The keys that several references have."""
+        """Return the keys that several references share."""
         return self.keys.filter(pc.not_equal(_look_up(self.keys, self.keys, self.ids), self.ids)).combine_chunks()
 
     @cached_property
@@ -95,35 +98,35 @@ class _Directory:
         return pa.array([], TEXT) if self.sources is None else self.sources.unique().drop_null()
 
     def ids_of(self, rows: InputTable, column: str, faults: Faults) -> pa.ChunkedArray:
-        names, own = rows.table[column], _sources(rows, column)
-        sources = _sources(rows, None) if own is None else own
+        names, column_sources = rows.table[column], _sources(rows, column)
+        sources = _sources(rows, None) if column_sources is None else column_sources
         # With no source given, this finds a `source/id` as it is, and a reference that has no source.
         exact = _look_up(_qualified(names, sources), self.qualified, self.ids)
         exact = pc.coalesce(exact, _look_up(names, self.qualified, self.ids))
         loose = _look_up(names, self.keys, self.ids)
         guessed = _flags(pc.and_(exact.is_null(), loose.is_valid()))
-        doubtful = guessed & _flags(pc.is_in(names, self.repeated))
+        ambiguous = guessed & _flags(pc.is_in(names, self.repeated))
         faults.flag(
-            rows, doubtful, lambda row: self._doubt(column, names[row].as_py(), sources and sources[row].as_py())
+            rows, ambiguous, lambda row: self._ambiguity(column, names[row].as_py(), sources and sources[row].as_py())
         )
-        # Names that the references never use, such as Splink's stand-ins, say nothing.
+        # Source names that the references never use, such as Splink's placeholders, prove no mismatch.
         if sources is not None and self.sources is not None and _share_names(rows, self.source_names):
             stated = _look_up(names, self.keys, self.sources)
-            astray = guessed & ~doubtful & _flags(pc.not_equal(sources, stated))
+            astray = guessed & ~ambiguous & _flags(pc.not_equal(sources, stated))
 
             def cause(row: int) -> str:
                 return _two_sources(names[row].as_py(), stated[row].as_py(), sources[row].as_py())
 
-            if own is not None:
+            if column_sources is not None:
                 faults.flag(rows, astray, lambda row: f"{cause(row)}, but only the first has it among the references")
-            elif len(found := np.flatnonzero(astray)):
+            elif len(stray := np.flatnonzero(astray)):
                 warn(
-                    f"{rows.place(int(found[0]))}: {cause(int(found[0]))}. Only the first has it among the references, "
-                    f"so that one was taken ({counted(len(found), 'such row')})."
+                    f"{rows.place(int(stray[0]))}: {cause(int(stray[0]))}. Only the first has it among the references, "
+                    f"so that one was taken ({counted(len(stray), 'such row')})."
                 )
         return pc.coalesce(exact, loose, names)
 
-    def _doubt(self, column: str, name: str, source: str | None) -> str:
+    def _ambiguity(self, column: str, name: str, source: str | None) -> str:
         holders = self.ids.filter(pc.equal(self.keys, name)).unique().to_pylist()
         problem = f"{column} {quote(name)} could be any of {listed(holders)}"
         if self.sources is None:
@@ -141,16 +144,16 @@ def _share_names(rows: InputTable, names: pa.Array) -> bool:
     return any(pc.any(pc.is_in(rows.table[column], names)).as_py() for column in columns)
 
 
-def _two_sources(name: str, one: str, other: str) -> str:
-    return f"id {quote(name)} is used by two sources, {quote(one)} and {quote(other)}"
+def _two_sources(name: str, first: str, second: str) -> str:
+    return f"id {quote(name)} is used by two sources, {quote(first)} and {quote(second)}"
 
 
 def settle_ids(tables: dict[str, InputTable], keys: dict[str, str], faults: Faults) -> dict[str, InputTable]:
-    """The tables with their final ids. `keys` has the references' column that a table's header says it goes by."""
+    """Return the tables with their final ids. `keys` names the references' column that each table's ids refer to."""
     references = tables["references"]
-    given, sources = references.table["id"], _sources(references, "id")
-    by_id = _Directory(given, sources, _final_ids(references, faults))
-    settled = {"references": _with(references, {"id": by_id.ids})}
+    ids, sources = references.table["id"], _sources(references, "id")
+    by_id = _Directory(ids, sources, _final_ids(references, faults))
+    settled = {"references": _with_ids(references, {"id": by_id.ids})}
     for table, rows in tables.items():
         if table == "references":
             continue
@@ -161,7 +164,9 @@ def settle_ids(tables: dict[str, InputTable], keys: dict[str, str], faults: Faul
         if not len(directory.repeated):
             _check_one_source(references, rows, columns, faults)
         is_plain = directory is by_id and sources is None
-        settled[table] = _with(rows, {} if is_plain else {own: directory.ids_of(rows, own, faults) for own in columns})
+        settled[table] = _with_ids(
+            rows, {} if is_plain else {col: directory.ids_of(rows, col, faults) for col in columns}
+        )
     return settled
 
 
@@ -169,11 +174,11 @@ def _final_ids(references: InputTable, faults: Faults) -> pa.ChunkedArray:
     ids, sources = references.table["id"], _sources(references, "id")
     if sources is None:
         return ids
-    placed = pa.table({"id": names_of(ids), "source": sources}).drop_null()
-    others = _flags(pc.not_equal(_look_up(ids, placed["id"], placed["source"]), sources))
-    if not others.any():
+    sourced = pa.table({"id": names_of(ids), "source": sources}).drop_null()
+    reused = _flags(pc.not_equal(_look_up(ids, sourced["id"], sourced["source"]), sources))
+    if not reused.any():
         return ids
-    qualified, row = _qualified(ids, sources), int(others.argmax())
+    qualified, row = _qualified(ids, sources), int(reused.argmax())
     notice(f"{references.origin}: ids repeat across sources, so each is now like {quote(qualified[row].as_py())}.")
     clash = _flags(pc.not_equal(_look_up(qualified, qualified, ids), ids))
     faults.flag(references, clash, lambda row: f"two references would have the id {quote(qualified[row].as_py())}")
@@ -183,36 +188,36 @@ def _final_ids(references: InputTable, faults: Faults) -> pa.ChunkedArray:
 def _by_other_column(
     references: InputTable, by_id: _Directory, rows: InputTable, columns: tuple[str, ...], name: str, faults: Faults
 ) -> _Directory:
-    """Ids under `NAME`, or `NAME_l` and `NAME_r`, go by the references' property NAME, unless only their ids fit."""
+    """Look ids under `NAME`, or `NAME_l` and `NAME_r`, up in the references' property NAME, unless only `id` fits."""
     names = references.table.column_names
-    if (at := position_of(names, name)) is None or names[at] == "id":
+    if (i := position_of(names, name)) is None or names[i] == "id":
         return by_id
-    keys = names_of(references.table[at])
+    keys = names_of(references.table[i])
     directory = _Directory(keys, by_id.sources, by_id.ids)
     ends = pa.chunked_array([chunk for column in columns for chunk in rows.table[column].chunks], TEXT)
-    in_keys, in_ids = (pc.sum(pc.is_in(ends, own.combine_chunks()), min_count=0).as_py() for own in (keys, by_id.keys))
+    in_keys, in_ids = (pc.sum(pc.is_in(ends, ids.combine_chunks()), min_count=0).as_py() for ids in (keys, by_id.keys))
     if keys.equals(by_id.keys) or (in_ids > 0 and not in_keys):
         return by_id
-    warn(f"{rows.origin}: its ids were looked up in the column {quote(names[at])} of the references, not in their id.")
+    warn(f"{rows.origin}: its ids were looked up in the column {quote(names[i])} of the references, not in their id.")
     for column in columns:
         cells = rows.table[column]
-        known = pc.or_(*(pc.is_in(cells, own.combine_chunks()) for own in (keys, directory.qualified)))
+        known = pc.or_(*(pc.is_in(cells, ids.combine_chunks()) for ids in (keys, directory.qualified)))
 
         def cause(row: int, column: str = column, cells: pa.ChunkedArray = cells) -> str:
-            return f"{column} {quote(cells[row].as_py())} is not the {names[at]} of any reference"
+            return f"{column} {quote(cells[row].as_py())} is not the {names[i]} of any reference"
 
         faults.flag(rows, ~_flags(known), cause)
     if by_id.sources is not None:
         twice = _flags(pc.not_equal(_look_up(directory.qualified, directory.qualified, by_id.ids), by_id.ids))
     else:
         twice = _flags(pc.is_in(keys, directory.repeated))
-    faults.flag(references, twice, lambda row: f"several references have the {names[at]} {quote(keys[row].as_py())}")
+    faults.flag(references, twice, lambda row: f"several references have the {names[i]} {quote(keys[row].as_py())}")
     return directory
 
 
 def _check_one_source(references: InputTable, rows: InputTable, columns: tuple[str, ...], faults: Faults) -> None:
-    """Where the references have each id once, it can't stand for records of two sources."""
-    parts = [(rows.table[column], own) for column in columns if (own := _sources(rows, column)) is not None]
+    """Flag an id that is used by two sources, where the references have each id only once."""
+    parts = [(rows.table[column], origins) for column in columns if (origins := _sources(rows, column)) is not None]
     if not parts:
         return
     known = pa.concat_tables(pa.table({"id": ids, "source": sources}) for ids, sources in parts).drop_null()
@@ -220,22 +225,22 @@ def _check_one_source(references: InputTable, rows: InputTable, columns: tuple[s
         first = _look_up(ids, known["id"], known["source"])
 
         def cause(row: int, cells: tuple[pa.ChunkedArray, ...] = (ids, first, sources)) -> str:
-            return f"{_two_sources(*(own[row].as_py() for own in cells))}. {_REMEDY}"
+            return f"{_two_sources(*(values[row].as_py() for values in cells))}. {_REMEDY}"
 
         faults.flag(rows, _flags(pc.not_equal(sources, first)), cause)
     if _sources(references, "id") is None and len(known["source"].unique()) > 1:
-        given = references.table["id"]
+        all_ids = references.table["id"]
         faults.flag(
             references,
             _repeated(references.table),
             lambda row: (
-                f"id {quote(given[row].as_py())} is listed twice, and {rows.origin} has several sources. {_REMEDY}"
+                f"id {quote(all_ids[row].as_py())} is listed twice, and {rows.origin} has several sources. {_REMEDY}"
             ),
         )
 
 
 def _repeated(references: pa.Table) -> Flags:
-    """The rows that repeat an id and its label, as when the tables of two sources are stacked."""
+    """Flag the rows that repeat an id and its label, as when the tables of two sources are stacked."""
     names = [name for name in ("id", "label") if name in references.column_names]
     numbered = references.select(names).append_column("row", pa.array(np.arange(len(references))))
     repeated = np.ones(len(references), np.bool_)
@@ -243,6 +248,6 @@ def _repeated(references: pa.Table) -> Flags:
     return repeated
 
 
-def _with(rows: InputTable, ids: dict[str, pa.ChunkedArray]) -> InputTable:
-    kept = {name: rows.table[name] for name in rows.table.column_names if not name.startswith(_SOURCE_OF)}
-    return replace(rows, table=pa.table(kept | ids))
+def _with_ids(rows: InputTable, ids: dict[str, pa.ChunkedArray]) -> InputTable:
+    columns = {name: rows.table[name] for name in rows.table.column_names if not name.startswith(_SOURCE_OF)}
+    return replace(rows, table=pa.table(columns | ids))

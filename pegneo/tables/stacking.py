@@ -11,7 +11,7 @@ from pegneo.tables.grid import quote
 
 
 def stacked(parts: list[InputTable]) -> InputTable:
-    """Rows of several origins have no line, and messages know them by their ids."""
+    """Concatenate the parts. Rows from several origins lose their line numbers, so messages name them by their ids."""
     if len(parts) == 1:
         return parts[0]
     origins = [part.origin for part in parts]
@@ -27,7 +27,9 @@ def stacked(parts: list[InputTable]) -> InputTable:
                 warn(f"{origin}: the column {quote(name)} {loss}.")
         else:
             kind = next(iter(kinds), pa.float64() if name == "p" else TEXT)
-            columns[name] = pa.chunked_array([own for part in parts for own in _column(part, name, kind).chunks], kind)
+            columns[name] = pa.chunked_array(
+                [chunk for part in parts for chunk in _column(part, name, kind).chunks], kind
+            )
             known = {part.spellings.get(name) for part in holders}
             spelling = Spelling.TEXT if Spelling.TEXT in known else known.pop() if len(known) == 1 else None
         if spelling:

@@ -17,15 +17,15 @@ from pegneo.tables.cells import EXACT_BELOW, Unusable
 from pegneo.tables.grid import Column, Grid
 from pegneo.tables.headers import find_header, has_header
 from pegneo.tables.limits import MAX_HEADER_LINE, check_columns, check_unpacked
-from pegneo.tables.wanted import Wanted
+from pegneo.tables.spec import TableSpec
 
 _MAX_ROWS = 1_048_576
 Row = tuple[int, list[object]]
 
 
-def read_workbook(data: bytes, wanted: Wanted, origin: str) -> Grid:
+def read_workbook(data: bytes, spec: TableSpec, origin: str) -> Grid:
     with _sheets(data, origin) as sheets:
-        return _grid(_choose(sheets, wanted, origin), wanted, origin)
+        return _grid(_choose(sheets, spec, origin), spec, origin)
 
 
 def titles_of(data: bytes, origin: str) -> set[str]:
@@ -46,7 +46,7 @@ def _sheets(data: bytes, origin: str) -> Iterator[list[Any]]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_unpacked(origin, sum(member.file_size for member in archive.infolist()), len(data))
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # They concern styles and what saving would lose.
+            warnings.filterwarnings("ignore", module="openpyxl")  # These warnings are about styles and saving.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             yield book.worksheets
     except InputError:
@@ -55,11 +55,11 @@ def _sheets(data: bytes, origin: str) -> Iterator[list[Any]]:
         raise InputError(f"{origin}: this isn't an xlsx workbook, or it is damaged ({str(error)[:200]!r})") from error
 
 
-def _choose(sheets: list[Any], wanted: Wanted, origin: str) -> Any:
-    """The sheet named after the table, or else the only one that has its columns."""
-    table = wanted.table
+def _choose(sheets: list[Any], spec: TableSpec, origin: str) -> Any:
+    """Return the sheet named after the table, or else the only one that has the table's columns."""
+    table = spec.table
     fitting = [sheet for sheet in sheets if sheet.title.strip().casefold() == table] or [
-        sheet for sheet in sheets if any(has_header(_texts(cells), wanted) for _, cells in _head(_rows(sheet)))
+        sheet for sheet in sheets if any(has_header(_texts(cells), spec) for _, cells in _head(_rows(sheet)))
     ]
     if len(fitting) > 1:
         titles = " and ".join(repr(sheet.title) for sheet in fitting)
@@ -67,13 +67,13 @@ def _choose(sheets: list[Any], wanted: Wanted, origin: str) -> Any:
     return (fitting or sheets)[0]
 
 
-def _grid(sheet: Any, wanted: Wanted, origin: str) -> Grid:
+def _grid(sheet: Any, spec: TableSpec, origin: str) -> Grid:
     rows = _rows(sheet)
     head = _head(rows)
-    at = find_header([_texts(cells) for _, cells in head], wanted, origin)
-    header_line, header = head[at]
-    body = list(chain(head[at + 1 :], rows))
-    widest_line, widest = max([head[at], *body], key=lambda row: len(row[1]))
+    index = find_header([_texts(cells) for _, cells in head], spec, origin)
+    header_line, header = head[index]
+    body = list(chain(head[index + 1 :], rows))
+    widest_line, widest = max([head[index], *body], key=lambda row: len(row[1]))
     check_columns(f"{origin}, row {widest_line}", len(widest))
     columns: list[Column] = [
         _with_dates([cells[n] if n < len(cells) else None for _, cells in body]) for n in range(len(widest))
@@ -91,7 +91,7 @@ def _grid(sheet: Any, wanted: Wanted, origin: str) -> Grid:
 
 
 def _with_dates(cells: list[object]) -> list[object]:
-    """A workbook keeps a date as its midnight, so a column with no other time holds dates."""
+    """Turn a column of midnights into dates, because a workbook stores a date as its midnight."""
     if any(isinstance(cell, datetime.datetime) and cell.time() != datetime.time() for cell in cells):
         return cells
     return [cell.date() if isinstance(cell, datetime.datetime) else cell for cell in cells]
@@ -106,7 +106,7 @@ def _texts(cells: list[object]) -> list[str]:
 
 
 def _rows(sheet: Any) -> Iterator[Row]:
-    """The rows that aren't blank, up to their last value."""
+    """Yield the rows that aren't blank, each up to its last value."""
     sheet.reset_dimensions()  # Some programs state a wrong size, which would cut rows off.
     for line, row in enumerate(sheet.iter_rows(), 1):
         if line > _MAX_ROWS:
@@ -124,7 +124,7 @@ def _value(cell: Any) -> object:
         return Unusable(value)
     if type(value) is int:
         if abs(value) >= EXACT_BELOW:
-            return float(value)  # Which is all that the spreadsheet kept of it.
+            return float(value)  # The spreadsheet kept only a float's digits of it.
         if re.fullmatch("00+", cell.number_format):
             return str(value).zfill(len(cell.number_format))
     return value

@@ -16,7 +16,7 @@ from pegneo.model.rows import COLUMNS
 from pegneo.runtime.reporting import warn
 from pegneo.tables.folder import files_of
 
-#: Names for an edge's ends. A property may have taken the first.
+#: Column names for an edge's ends. The second pair is used if a property has a name of the first.
 _ENDS = ("source", "target"), ("source_node_id", "target_node_id")
 
 
@@ -51,7 +51,7 @@ def write(description: Description, folder: str | os.PathLike[str]) -> None:
 
 def _tables(description: Description) -> dict[str, pa.Table]:
     ids, edges, sets, links = description.references["id"], description.edges, description.sets, description.links
-    properties = {name: own.cells for name, own in description.edge_properties.items()}
+    properties = {name: column.cells for name, column in description.edge_properties.items()}
     source, target = next((ends for ends in _ENDS if properties.keys().isdisjoint(ends)), _ENDS[0])
     columns = {source: ids.take(edges.source), target: ids.take(edges.target), "p": edges.p}
     # Without a column of types, a property such as `relation` would be read as it.
@@ -73,13 +73,13 @@ def _tables(description: Description) -> dict[str, pa.Table]:
 
 
 def _references(description: Description) -> pa.Table:
-    """A row for each label, and one for each reference that has none."""
+    """Return a table with a row for each label, and one for each reference that has none."""
     labels = description.labels
-    bare = np.flatnonzero(np.bincount(labels.reference, minlength=len(description.references)) == 0)
-    owner = np.concatenate([labels.reference, bare])
+    unlabelled = np.flatnonzero(np.bincount(labels.reference, minlength=len(description.references)) == 0)
+    owner = np.concatenate([labels.reference, unlabelled])
     order = np.argsort(owner, kind="stable")
-    label = np.concatenate([labels.label, np.full(len(bare), NO_LABEL, np.int32)])[order]
-    p = pa.array(np.concatenate([labels.p, np.zeros(len(bare))])[order], mask=label == NO_LABEL)
+    label = np.concatenate([labels.label, np.full(len(unlabelled), NO_LABEL, np.int32)])[order]
+    p = pa.array(np.concatenate([labels.p, np.zeros(len(unlabelled))])[order], mask=label == NO_LABEL)
     table = description.references.take(owner[order])
     return table.add_column(1, "label", _names(description.label_names, label)).add_column(2, "p", p)
 
