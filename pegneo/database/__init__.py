@@ -1,1 +1,1 @@
-"""Everything that speaks Bolt, and the local server."""
+"""This package holds everything that speaks Bolt, and the local server."""

@@ -12,7 +12,7 @@ from pegneo.model.graph import EntityGraph
 
 
 class Edges(NamedTuple):
-    """As Neo4j gets them, from source to target."""
+    """These are the entities' edges as Neo4j gets them, from source to target."""
 
     source: Ids
     target: Ids
@@ -23,12 +23,12 @@ class Edges(NamedTuple):
 
 
 class Digests(NamedTuple):
-    """Numbers of 63 bits. None depends on how a build numbered its entities, labels or types."""
+    """Each digest has 63 bits. None depends on how a build numbered its entities, labels or types."""
 
-    #: For each entity: of its references' ids, and of all its properties.
+    #: For each entity, a digest of its references' ids, and a digest of all its properties.
     ids: Longs
     entities: Longs
-    #: For each edge, of its ends and properties.
+    #: For each edge, a digest of its ends and properties.
     edges: Longs
 
 
@@ -44,9 +44,9 @@ def edges_of(graph: EntityGraph) -> Edges:
 
 
 def digests_of(graph: EntityGraph, edges: Edges) -> Digests:
-    """Two entities, or two edges, that get the same number by chance make it start over with another seed."""
+    """Compute the digests, starting over with another seed if two entities or two edges collide."""
     seeded = (_seeded(graph, edges, seed) for seed in count())
-    return next(own for own in seeded if all(len(distinct(part)) == len(part) for part in (own.ids, own.edges)))
+    return next(trial for trial in seeded if all(len(distinct(ids)) == len(ids) for ids in (trial.ids, trial.edges)))
 
 
 def _seeded(graph: EntityGraph, edges: Edges, seed: int) -> Digests:
@@ -67,12 +67,12 @@ def _seeded(graph: EntityGraph, edges: Edges, seed: int) -> Digests:
 
 
 def _sums(values: Array, start: Longs) -> Array:
-    """Of each run, modulo 2**64."""
+    """Return the sum of each run of values, modulo 2**64."""
     return np.diff(np.concatenate([np.zeros(1, np.uint64), np.cumsum(values)])[start])
 
 
 def _mixed(*columns: Array) -> Array:
-    """A hash of each row, by the finaliser of SplitMix64."""
+    """Return a hash of each row, made with the finaliser of SplitMix64."""
     state = np.zeros(len(columns[0]), np.uint64)
     for column in columns:
         state += column if column.dtype == np.uint64 else column.astype(np.float64).view(np.uint64)

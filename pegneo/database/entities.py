@@ -21,14 +21,14 @@ from pegneo.model.graph import EntityGraph
 _COUNTS = """
 RETURN COUNT { (:PegEntity) }, COUNT { (:PegEntity)-[:PEG_MEMBER]->() }, COUNT { (:PegEntity)-[:PEG_EDGE]->() }
 """
-_SOME = "MATCH (entity:PegEntity) USING INDEX SEEK entity:PegEntity(id) WHERE entity.id IN $ids"
-_NODES = f"""{as_range(_SOME)}
+_BY_IDS = "MATCH (entity:PegEntity) USING INDEX SEEK entity:PegEntity(id) WHERE entity.id IN $ids"
+_NODES = f"""{as_range(_BY_IDS)}
 WITH entity, CASE WHEN $check_ids THEN entity.references END AS ids
 RETURN collect(entity.id), collect(coalesce(toIntegerOrNull(entity.digest), -1)), collect(
   CASE WHEN $check_ids AND EXISTS {{ (entity)-[:PEG_MEMBER]->(member) WHERE NOT toString(member.id) IN ids }} THEN -1
        ELSE COUNT {{ (entity)-[:PEG_MEMBER]->() }} END)
 """
-_EDGES = f"""{as_range(_SOME)}
+_EDGES = f"""{as_range(_BY_IDS)}
 MATCH (entity)-[edge:PEG_EDGE]->() RETURN collect(entity.id), collect(coalesce(toIntegerOrNull(edge.digest), -1))
 """
 _JOIN_MEMBERS = """
@@ -39,96 +39,96 @@ CREATE (entity)-[:PEG_MEMBER]->(member)
 _MEMBER_BYTES = 400
 
 
-class _Held(NamedTuple):
-    """What Neo4j holds. Entities are in the order of their ids."""
+class _Stored(NamedTuple):
+    """This is the entity graph that Neo4j holds now. Entities are in the order of their ids."""
 
     ids: Longs
     digests: Longs
-    #: How many, or -1 if one is a reference that has since got another id.
+    #: Each entity's number of members, or -1 if a member is a reference whose id has since changed.
     members: Longs
     edge_sources: Longs
     edge_digests: Longs
 
 
 def write_entities(writer: Writer, graph: EntityGraph, with_members: bool, workspace: str) -> None:
-    """Writes only what differs. Only pegneo's own references get member relationships."""
+    """Write only what differs from Neo4j. Only references in pegneo's own schema get member relationships."""
     connection, edges = writer.connection, edges_of(graph)
-    wanted = digests_of(graph, edges)
+    built = digests_of(graph, edges)
     references = xxhash.xxh3_64_hexdigest(repr((graph.description.references["id"].to_pylist(), with_members)).encode())
     digest = xxhash.xxh3_128()
-    for part in wanted:
+    for part in built:
         digest.update(part.data)
     counts = tuple(connection.read(_COUNTS)[0])
-    expected = len(wanted.ids), len(graph.identity.members) * with_members, len(wanted.edges)
+    expected = len(built.ids), len(graph.identity.members) * with_members, len(built.edges)
     written, fingerprint = read_state(connection).entities or "", f"{references} {digest.hexdigest()}"
     if written == fingerprint and counts == expected:
         return
     ids = ids_of(connection, "PegEntity", counts[0], after=-1)
-    held = _read_held(connection, ids if set(map(type, ids)) == {int} else [], not written.startswith(references))
-    # Some have been given ids that no build wrote.
-    starts_over = len(held.ids) != counts[0]
-    gone = held.ids[~np.isin(held.ids, wanted.ids)]
+    stored = _read_stored(connection, ids if set(map(type, ids)) == {int} else [], not written.startswith(references))
+    # The counts differ if some entities have been given ids that no build wrote.
+    starts_over = len(stored.ids) != counts[0]
+    gone = stored.ids[~np.isin(stored.ids, built.ids)]
     writer.check_unattached("PegEntity", None if starts_over else gone.tolist())
     writer.set_state(entities=None, workspace=workspace)
     if starts_over:
         writer.delete("PegEntity")
-        held, gone = _read_held(connection, [], False), gone[:0]
+        stored, gone = _read_stored(connection, [], False), gone[:0]
 
     # Edges go before their entities, since one hub may have millions.
-    staying = _delete_edges(writer, held, wanted)
+    staying = _delete_edges(writer, stored, built)
     delete, row_bytes = "MATCH (entity:PegEntity {id: row}) DETACH DELETE entity", _MEMBER_BYTES * counts[1]
     writer.write_rows(
         "Deleting entities", delete, len(gone), lambda rows: gone[rows].tolist(), row_bytes / max(1, counts[0])
     )
-    _write_nodes(writer, graph, held, wanted, with_members)
-    _write_edges(writer, graph, edges, wanted, np.flatnonzero(~np.isin(wanted.edges, staying)))
+    _write_nodes(writer, graph, stored, built, with_members)
+    _write_edges(writer, graph, edges, built, np.flatnonzero(~np.isin(built.edges, staying)))
     writer.set_state(entities=fingerprint)
 
 
-def _read_held(connection: Connection, ids: list[int], check_ids: bool) -> _Held:
+def _read_stored(connection: Connection, ids: list[int], check_ids: bool) -> _Stored:
     def read(page: Any) -> list[Longs]:
         records = (
             connection.read(query, ids=[page[0], page[-1]], check_ids=check_ids)[0] for query in (_NODES, _EDGES)
         )
         return [np.array(column, np.int64) for record in records for column in record]
 
-    pages = [[np.zeros(0, np.int64)] * len(_Held._fields), *in_pages(read, ids)]
-    held = _Held(*map(np.concatenate, zip(*pages, strict=True)))
-    order = np.argsort(held.ids)
-    return held._replace(ids=held.ids[order], digests=held.digests[order], members=held.members[order])
+    pages = [[np.zeros(0, np.int64)] * len(_Stored._fields), *in_pages(read, ids)]
+    stored = _Stored(*map(np.concatenate, zip(*pages, strict=True)))
+    order = np.argsort(stored.ids)
+    return stored._replace(ids=stored.ids[order], digests=stored.digests[order], members=stored.members[order])
 
 
-def _delete_edges(writer: Writer, held: _Held, wanted: Digests) -> Longs:
-    """Returns the digests of those that stay. An edge that is there twice goes, and is written anew."""
-    digests, times = np.unique(held.edge_digests, return_counts=True)
-    staying: Longs = digests[(times == 1) & np.isin(digests, wanted.edges)]
-    stale = np.flatnonzero(~np.isin(held.edge_digests, staying))
+def _delete_edges(writer: Writer, stored: _Stored, built: Digests) -> Longs:
+    """Delete stale edges, and return the digests of the rest. A duplicated edge is deleted, to be written anew."""
+    digests, counts = np.unique(stored.edge_digests, return_counts=True)
+    staying: Longs = digests[(counts == 1) & np.isin(digests, built.edges)]
+    stale = np.flatnonzero(~np.isin(stored.edge_digests, staying))
     delete = (
-        f"{_SOME} MATCH (entity)-[edge:PEG_EDGE]->() WHERE coalesce(toIntegerOrNull(edge.digest), -1) IN $digests "
+        f"{_BY_IDS} MATCH (entity)-[edge:PEG_EDGE]->() WHERE coalesce(toIntegerOrNull(edge.digest), -1) IN $digests "
         "WITH edge LIMIT $most DELETE edge RETURN count(*)"
     )
     for rows in writer.batches("Deleting their edges", len(stale)):
-        ids, own = (np.unique(column[stale[rows]]).tolist() for column in (held.edge_sources, held.edge_digests))
-        # Those of schema 1 have no digests, so a batch may find more than its own.
-        most = rows.stop - rows.start + 1
-        while writer.run(delete, ids=ids, digests=own, most=most)[0][0] == most:
+        ids, hashes = (np.unique(column[stale[rows]]).tolist() for column in (stored.edge_sources, stored.edge_digests))
+        # Edges of schema 1 have no digests, so the query may match more edges than the batch has.
+        limit = rows.stop - rows.start + 1
+        while writer.run(delete, ids=ids, digests=hashes, most=limit)[0][0] == limit:
             pass
     return staying
 
 
-def _write_nodes(writer: Writer, graph: EntityGraph, held: _Held, wanted: Digests, with_members: bool) -> None:
-    ids, at = graph.description.references["id"].to_pylist(), positions(held.ids, wanted.ids)
+def _write_nodes(writer: Writer, graph: EntityGraph, stored: _Stored, built: Digests, with_members: bool) -> None:
+    ids, stored_at = graph.description.references["id"].to_pylist(), positions(stored.ids, built.ids)
     sizes = np.diff(graph.identity.member_start)
 
     def node(entity: int) -> dict[str, Any]:
         return {
-            "id": int(wanted.ids[entity]),
+            "id": int(built.ids[entity]),
             "references": [ids[member] for member in graph.members_of(entity).tolist()],
             "p": float(graph.identity.existence[entity]),
             "estimated": bool(graph.is_estimated[entity]),
             "label": list(labels := graph.labels_of(entity)),
             "label_p": list(labels.values()),
-            "digest": int(wanted.entities[entity]),
+            "digest": int(built.entities[entity]),
         }
 
     def write(query: str, entities: Longs) -> None:
@@ -141,24 +141,31 @@ def _write_nodes(writer: Writer, graph: EntityGraph, held: _Held, wanted: Digest
             _MEMBER_BYTES * members,
         )
 
-    there = np.flatnonzero(at >= 0)
-    joined = held.members[at[there]] == sizes[there] * with_members
-    differs = held.digests[at[there]] != wanted.entities[there]
+    existing = np.flatnonzero(stored_at >= 0)
+    joined = stored.members[stored_at[existing]] == sizes[existing] * with_members
+    differs = stored.digests[stored_at[existing]] != built.entities[existing]
     update, join = "MATCH (entity:PegEntity {id: row.id}) SET entity = row", _JOIN_MEMBERS * with_members
     unjoin = "WITH entity, row CALL (entity) { MATCH (entity)-[earlier:PEG_MEMBER]->() DELETE earlier }"
-    write(update, there[joined & differs])
-    write(f"{update} {unjoin} {join}", there[~joined])
-    write(f"CREATE (entity:PegEntity) SET entity = row {join}", np.flatnonzero(at < 0))
+    write(update, existing[joined & differs])
+    write(f"{update} {unjoin} {join}", existing[~joined])
+    write(f"CREATE (entity:PegEntity) SET entity = row {join}", np.flatnonzero(stored_at < 0))
 
 
-def _write_edges(writer: Writer, graph: EntityGraph, edges: Edges, wanted: Digests, missing: Longs) -> None:
+def _write_edges(writer: Writer, graph: EntityGraph, edges: Edges, built: Digests, missing: Longs) -> None:
     label_names = np.array([*graph.label_names, None], object)
     type_names = np.array(graph.description.type_names, object)
 
     def relationships(rows: slice) -> list[Any]:
-        own = take(edges, missing[rows])
-        ends, labels = wanted.ids[[own.source, own.target]], label_names[[own.source_label, own.target_label]]
-        columns = *ends, type_names[own.type], ~graph.undirected[own.type], own.p, *labels, wanted.edges[missing[rows]]
+        part = take(edges, missing[rows])
+        ends, labels = built.ids[[part.source, part.target]], label_names[[part.source_label, part.target_label]]
+        columns = (
+            *ends,
+            type_names[part.type],
+            ~graph.undirected[part.type],
+            part.p,
+            *labels,
+            built.edges[missing[rows]],
+        )
         return list(zip(*(column.tolist() for column in columns), strict=True))
 
     create = (

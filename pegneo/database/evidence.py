@@ -18,17 +18,17 @@ from pegneo.runtime.reporting import warn
 
 class CurrentEvidence:
     def __init__(self, connection: Connection, source: Source, whole: Description, labels: Labels) -> None:
-        """Each part is read as `whole` was, which an index was built from with the option `labels`."""
+        """Read parts of the graph in the same way as `whole`, from which an index was built with this `labels`."""
         self._whole = whole
         self._expects_one_label = labels is None and not whole.several_labels
-        reading = SourceFormat("several" if whole.several_labels else "one", whole, whole.edge_table is None)
-        self._reader = SourceReader(connection, source, reading)
+        source_format = SourceFormat("several" if whole.several_labels else "one", whole, whole.edge_table is None)
+        self._reader = SourceReader(connection, source, source_format)
         self._nearby = Nearby(self._reader)
 
     def around(self, ids: Iterable[str]) -> Description | None:
-        """Those of the references that exist, the edges among them, and their whole components of identity evidence.
+        """Return the references that exist, the edges among them, and their whole components of identity evidence.
 
-        The other references of those components come without edges. None if none of them exists.
+        The other references of those components come without edges. The result is None if none of the ids exists.
         """
         nearby = self._nearby
         present = nearby.existing(set(ids))
@@ -45,11 +45,11 @@ class CurrentEvidence:
 
 
 def _like(part: Description, whole: Description) -> Description:
-    """With all the columns of the whole, and their spellings, which a few cells may not show."""
+    """Give the part all the columns and spellings of the whole, which its few cells may not show."""
     references, edges = _with_columns(part.references, whole.references, len(part.references)), None
     if part.edge_table is not None and whole.edge_table is not None:
         edges = _with_columns(part.edge_table, whole.edge_table, len(part.edges.p))
-    spellings = {table: own | whole.spellings[table] for table, own in part.spellings.items()}
+    spellings = {table: inferred | whole.spellings[table] for table, inferred in part.spellings.items()}
     return replace(part, references=references, edge_table=edges, spellings=spellings)
 
 

@@ -1,4 +1,4 @@
-"""Decisions about a graph of the user's own. Its nodes aren't pegneo's to touch, so these name them by id."""
+"""Hold decisions about a user's own graph. pegneo must not touch its nodes, so these decisions name them by id."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ class Decision(NamedTuple):
         return frozenset((self.left, self.right))
 
 
-class Kept:
+class DecisionMap:
     def __init__(self, decisions: Iterable[Decision] = ()) -> None:
         self.all = list(decisions)
         self._about: dict[str, list[Decision]] = defaultdict(list)
@@ -26,9 +26,9 @@ class Kept:
                 self._about[end].append(decision)
 
     @staticmethod
-    def read(connection: Connection) -> "Kept":
+    def read(connection: Connection) -> "DecisionMap":
         query = "MATCH (decision:PegDecision) RETURN collect([decision.left, decision.right, decision.same])"
-        return Kept(Decision(str(left), str(right), same) for left, right, same in connection.read(query)[0][0])
+        return DecisionMap(Decision(str(left), str(right), same) for left, right, same in connection.read(query)[0][0])
 
     def about(self, reference: str) -> list[Decision]:
         return self._about.get(reference, [])

@@ -42,33 +42,33 @@ def load(connection: Connection, description: Description, replace: bool) -> Non
             notice("Finishing a load that was interrupted.")
             _swap(writer, state.phase)
             state = read_state(connection)
-        present = None
+        stored = None
         if state.references == len(description.references):
-            present = read_if_valid(
+            stored = read_if_valid(
                 connection, Source.own(), SourceFormat("several" if description.several_labels else None)
             )
-        if present is not None and _without_decisions(present) != _without_decisions(description):
-            present = None
-        if state.references and present is None and not replace:
+        if stored is not None and _without_decisions(stored) != _without_decisions(description):
+            stored = None
+        if state.references and stored is None and not replace:
             raise DatabaseError(
                 f"Neo4j already holds another graph, of {state.references:,} references. To replace it, load with "
                 "--replace (replace=True in Python)."
             )
         carried = carry(connection, description)
-        if present is not None and carried.new and not replace:
+        if stored is not None and carried.new and not replace:
             raise DatabaseError(
                 f"Neo4j already holds this graph, but not {len(carried.new):,} of its decisions. To take them, load "
                 "with --replace (replace=True in Python)."
             )
-        if present is not None and len(carried.new) <= BATCH:
+        if stored is not None and len(carried.new) <= BATCH:
             if state.phase == LOADING:
                 _discard_new(writer)
                 writer.set_state(phase=COMPLETE)
-            carried.tell()
+            carried.report()
             if carried.new:
                 keep(writer, Source.own(), carried.new)
                 notice(f"Neo4j already holds this graph. Added {counted(len(carried.new), 'decision')}.")
-            if (present.spellings, state.several_labels) != (description.spellings, description.several_labels):
+            if (stored.spellings, state.several_labels) != (description.spellings, description.several_labels):
                 writer.set_state(**record_of(description, state.swaps))
                 notice("Neo4j already holds this graph. Recorded how to read its text and its labels.")
             elif not carried.new:
@@ -77,8 +77,8 @@ def load(connection: Connection, description: Description, replace: bool) -> Non
         _check_replaceable(writer)
         writer.set_state(phase=LOADING)
         _discard_new(writer)
-        _write(writer, description, carried.staying + carried.given)
-        carried.tell()
+        _write(writer, description, carried.staying + carried.loaded)
+        carried.report()
         # The old graph's record stands until the commit from which that graph is no longer read.
         record = record_of(description, state.swaps + 1)
         writer.set_state(phase=DROPPING, loaded=description.fingerprint, entities=None, swaps=state.swaps + 1, **record)
@@ -140,26 +140,27 @@ def _write(writer: Writer, description: Description, decisions: list[Decision]) 
 
     def references(rows: slice) -> list[Any]:
         start = label_start[rows.start : rows.stop + 1]
-        own = take(labels, slice(start[0], start[-1]))
-        cuts = pa.array(start - start[0], pa.int32())
+        part = take(labels, slice(start[0], start[-1]))
+        starts = pa.array(start - start[0], pa.int32())
         lists = [
-            pa.ListArray.from_arrays(cuts, values) for values in (pa.array(label_names[own.label], pa.string()), own.p)
+            pa.ListArray.from_arrays(starts, values)
+            for values in (pa.array(label_names[part.label], pa.string()), part.p)
         ]
         return as_maps(table[rows].append_column("label", lists[0]).append_column("p", lists[1]))
 
     def edges(rows: slice) -> list[Any]:
-        own = take(description.edges, rows)
-        names = type_names[own.type], label_names[own.source_label], label_names[own.target_label]
+        batch = take(description.edges, rows)
+        names = type_names[batch.type], label_names[batch.source_label], label_names[batch.target_label]
         maps = [np.array(as_maps(edge_table[rows]), object)] if edge_table.num_columns else []
-        return _zip(ids.take(own.source), ids.take(own.target), own.p, *names, *maps)
+        return _zip(ids.take(batch.source), ids.take(batch.target), batch.p, *names, *maps)
 
     def members(rows: slice) -> list[Any]:
-        own = take(description.sets, rows)
-        return _zip(description.set_names.take(own.set), ids.take(own.reference), own.p)
+        batch = take(description.sets, rows)
+        return _zip(description.set_names.take(batch.set), ids.take(batch.reference), batch.p)
 
     def links(rows: slice) -> list[Any]:
-        own = take(description.links, rows)
-        return _zip(ids.take(own.left), ids.take(own.right), own.p)
+        batch = take(description.links, rows)
+        return _zip(ids.take(batch.left), ids.take(batch.right), batch.p)
 
     writer.write_rows(
         "Loading references",

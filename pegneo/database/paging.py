@@ -1,4 +1,4 @@
-"""Read much, a page at a time. One record of lists for each page is several times faster than one for each row."""
+"""Read large results a page at a time. One record of lists per page is several times faster than one per row."""
 
 import re
 from collections import deque
@@ -11,27 +11,27 @@ from pegneo.database.connection import Connection
 Page = TypeVar("Page")
 PAGE = 5_000
 _IDS_AT_ONCE = 100_000
-#: Pages that the server works on while an earlier one is dealt with.
+#: The number of pages that the server works on while an earlier one is processed.
 _AHEAD = 2
 
 
 def in_pages(read: Callable[[Sequence[Any]], Page], ids: Sequence[Any]) -> Iterator[Page]:
-    """What `read` gives for each page of the ids, in their order."""
+    """Yield what `read` returns for each page of the ids, in their order."""
     if len(ids) <= PAGE:
         yield from map(read, [ids] if ids else [])
         return
     with ThreadPoolExecutor(_AHEAD, "pegneo-read") as pool:
-        asked = deque[Future[Page]]()
+        pending = deque[Future[Page]]()
         for start in range(0, len(ids), PAGE):
-            asked.append(pool.submit(read, ids[start : start + PAGE]))
-            if len(asked) > _AHEAD:
-                yield asked.popleft().result()
-        while asked:
-            yield asked.popleft().result()
+            pending.append(pool.submit(read, ids[start : start + PAGE]))
+            if len(pending) > _AHEAD:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
 
 
 def ids_of(connection: Connection, label: str, count: int, after: str | int) -> list[Any]:
-    """The ids of the `count` nodes with a label, in order. None at all if any isn't a value above `after`."""
+    """Return the sorted ids of the `count` nodes with a label, or no ids if any isn't a value above `after`."""
     query = (
         f"MATCH (n:{label}) USING INDEX n:{label}(id) WHERE n.id > $after "
         f"WITH n.id AS id ORDER BY id LIMIT {_IDS_AT_ONCE} RETURN collect(id)"
@@ -43,5 +43,5 @@ def ids_of(connection: Connection, label: str, count: int, after: str | int) -> 
 
 
 def as_range(query: str) -> str:
-    """One of pegneo's queries for `$ids`, made to take the first and last of a page of `ids_of`. That is quicker."""
+    """Rewrite one of pegneo's queries so that `$ids` is the first and last id of a page, which is quicker."""
     return re.sub(r"(\w+\.id) IN \$ids", r"$ids[0] <= \1 <= $ids[1]", query)

@@ -10,9 +10,9 @@ from typing import Any
 import neo4j
 
 from pegneo.database.connection import Connection, UnreachableError
-from pegneo.database.kept import Decision, Kept
+from pegneo.database.kept import Decision, DecisionMap
 from pegneo.database.paging import PAGE, as_range, ids_of, in_pages
-from pegneo.database.records import Gathered, Records, SourceFormat, check_columns, check_none_is_p
+from pegneo.database.records import Records, SourceFormat, TableBuilder, check_columns, check_none_is_p
 from pegneo.database.source import Source
 from pegneo.database.state import State, read_state
 from pegneo.database.values import values_of
@@ -24,15 +24,15 @@ from pegneo.runtime.reporting import progress, warn
 from pegneo.runtime.wording import counted
 
 _IDS_TRIED = 100
-#: The relationships of pegneo's own schema that many graphs have none of.
+#: The relationship types of pegneo's own schema that many graphs don't use, by table.
 _TYPES = {"sets": "PEG_IN_SET", "links": "SAME_AS", "decisions": "PEG_DECIDED"}
 
 
 class SourceReader:
-    """Runs a source's queries."""
+    """This reader runs a source's queries."""
 
-    def __init__(self, connection: Connection, source: Source, reading: SourceFormat) -> None:
-        self.connection, self.source, self._reading = connection, source, reading
+    def __init__(self, connection: Connection, source: Source, source_format: SourceFormat) -> None:
+        self.connection, self.source, self._format = connection, source, source_format
         self._before = read_state(connection) if source.is_own else State()
         self._before.check_whole()
         self.columns = {table: self._columns_of(table, query) for table, query in source.queries.items()}
@@ -40,37 +40,37 @@ class SourceReader:
             check_columns(table, f"the result of {table}.cypher", names)
         self.columns.setdefault("decisions", list(Decision._fields))
         #: The decisions that no query of the source returns. They count while both their references exist.
-        self.kept = Kept() if source.is_own else Kept.read(connection)
+        self.stored = DecisionMap() if source.is_own else DecisionMap.read(connection)
 
     @property
     def has_graph(self) -> bool:
-        """Whether pegneo's own schema holds one."""
+        """Return whether pegneo's own schema holds a graph."""
         return self._before.references > 0
 
     def as_records(self, decisions: Iterable[Decision]) -> list[Sequence[Any]]:
         return [[getattr(decision, name) for name in self.columns["decisions"]] for decision in decisions]
 
     def member_of_a_set(self) -> set[str]:
-        """Any one, if there are sets."""
+        """Return the id of any one member of a set, or nothing if there are no sets."""
         if "sets" not in self.source.queries:
             return set()
-        own = "MATCH (member:PegReference)-[:PEG_IN_SET]->(:PegSet) RETURN member.id AS reference"
-        query = own if self.source.is_own else self.source.queries["sets"]
-        found = self._run("sets", f"CALL () {{\n{query}\n}} RETURN reference LIMIT 1", _tuples)
-        return {str(member) for (member,) in found}
+        builtin = "MATCH (member:PegReference)-[:PEG_IN_SET]->(:PegSet) RETURN member.id AS reference"
+        query = builtin if self.source.is_own else self.source.queries["sets"]
+        records = self._run("sets", f"CALL () {{\n{query}\n}} RETURN reference LIMIT 1", _tuples)
+        return {str(member) for (member,) in records}
 
     def check_markers(self, ids: Sequence[Any]) -> None:
-        """A mistake in them would otherwise show only later, as matches that fail their verification."""
+        """Check the queries' `$ids` comments. A mistake would otherwise show only as matches that fail to verify."""
         for table in self.source.queries:
             if (query := self.source.selective(table)) and self._columns_of(table, query) != self.columns[table]:
                 raise InputError(f"{table}.cypher returns other columns with its $ids comments than without them.")
         if self.source.selective("references"):
-            some, column = ids[:: 1 + len(ids) // _IDS_TRIED], self.columns["references"].index("id")
-            if missing := set(some) - {row[column] for page in self.pages("references", some) for row in page}:
+            sample, column = ids[:: 1 + len(ids) // _IDS_TRIED], self.columns["references"].index("id")
+            if missing := set(sample) - {row[column] for page in self.pages("references", sample) for row in page}:
                 raise InputError(f"With its $ids comments, references.cypher doesn't find {str(missing.pop())!r}.")
 
     def check_no_load(self) -> None:
-        """Reads aren't repeatable. This makes sure that no load has replaced the graph under them."""
+        """Raise if a load has replaced the graph since this reader began, as Neo4j's reads aren't repeatable."""
         after = read_state(self.connection) if self.source.is_own else State()
         after.check_whole()
         if after.swaps != self._before.swaps:
@@ -81,7 +81,7 @@ class SourceReader:
         return records
 
     def all_pages(self, table: str, ids: Sequence[Any]) -> Iterable[Records]:
-        """The whole table. `ids` are those of all references, if they have been read."""
+        """Return the whole table in pages. `ids` are those of all references, if they have been read."""
         if self.source.is_own and table in _TYPES and not self._count(_TYPES[table]):
             return [[]]
         if self._ordered_ids:
@@ -93,15 +93,18 @@ class SourceReader:
 
     @cached_property
     def _ordered_ids(self) -> list[str]:
-        """Of pegneo's own references, unless some have been given ids that aren't text."""
+        """Return the sorted ids of the references in pegneo's own schema, or none if some aren't text."""
         return ids_of(self.connection, "PegReference", self._before.references, after="")
 
     def _count(self, kind: str) -> int:
         return int(self.connection.read(f"RETURN COUNT {{ ()-[:{kind}]->() }}")[0][0])
 
     def pages(self, table: str, ids: Sequence[Any]) -> Iterator[Records]:
-        """Properties may have any names, which must stay out of Cypher. So a user's references come row by row, and
-        so do edges with a name that isn't plain."""
+        """Yield the rows for `ids`, a page at a time.
+
+        Properties may have any names, which must stay out of Cypher. So a user's references aren't packed into one
+        record per page, and nor are edges with a column name that isn't plain.
+        """
         query, names = str(self.source.selective(table)), self.columns[table]
         packed = table != "references" and all(re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) for name in names)
         if packed := packed or self.source.is_own:
@@ -109,13 +112,13 @@ class SourceReader:
         for records in in_pages(lambda page: self._run(table, query, _tuples, ids=page), ids):
             yield records[0][0] if packed else records
 
-    def gathering(self, table: str, faults: Faults) -> Gathered:
-        return Gathered(
-            table, self.source.origin(table), self.columns[table], self.source.is_own, self._reading, faults
+    def table_builder(self, table: str, faults: Faults) -> TableBuilder:
+        return TableBuilder(
+            table, self.source.origin(table), self.columns[table], self.source.is_own, self._format, faults
         )
 
-    def rows(self, table: str, gathered: Gathered) -> InputTable:
-        return gathered.rows(self._before.spellings_of(table))
+    def rows(self, table: str, builder: TableBuilder) -> InputTable:
+        return builder.rows(self._before.spellings_of(table))
 
     def _columns_of(self, table: str, query: str) -> list[str]:
         names, kind = self._run(table, f"EXPLAIN {query}", lambda result: (result.keys(), result.consume().query_type))
@@ -138,7 +141,7 @@ def _packed(query: str, names: Sequence[str]) -> str:
 
 @contextmanager
 def _without_collector() -> Iterator[None]:
-    """Rows hold no cycles, and Python's search for them would take half the time of a read."""
+    """Pause garbage collection. Rows hold no cycles, and the search for them would take half the time of a read."""
     collecting = gc.isenabled()
     gc.disable()
     try:
@@ -153,12 +156,12 @@ def _tuples(result: neo4j.Result) -> Records:
 
 
 def read_description(connection: Connection, source: Source, labels: Labels = None) -> Description:
-    """The whole graph, with a warning for each property that was left out or changed."""
+    """Read the whole graph, with a warning for each property that was left out or changed."""
     return _read(connection, source, SourceFormat(labels or _recorded_labels(connection, source)), warn)
 
 
 def read_if_valid(connection: Connection, source: Source, reading: SourceFormat) -> Description | None:
-    """The whole graph, to be compared with another."""
+    """Read the whole graph without warnings, to compare it with another. Return None if it is invalid."""
     try:
         return _read(connection, source, reading, lambda text: None)
     except InputError:
@@ -166,10 +169,10 @@ def read_if_valid(connection: Connection, source: Source, reading: SourceFormat)
 
 
 def holds(connection: Connection, source: Source, labels: Labels, built: Description, fingerprint: str) -> bool:
-    """Whether Neo4j holds exactly the graph that an index was built from, with this option `labels`."""
+    """Return whether Neo4j holds exactly the graph that an index was built from, with this option `labels`."""
     as_format_1 = built.edge_table is None
-    reading = SourceFormat(labels or _recorded_labels(connection, source), as_format_1=as_format_1)
-    now = read_if_valid(connection, source, reading)
+    source_format = SourceFormat(labels or _recorded_labels(connection, source), as_format_1=as_format_1)
+    now = read_if_valid(connection, source, source_format)
     return now is not None and now.fingerprint == fingerprint and (as_format_1 or now.spellings == built.spellings)
 
 
@@ -178,40 +181,42 @@ def _recorded_labels(connection: Connection, source: Source) -> Labels:
 
 
 @_without_collector()
-def _read(connection: Connection, source: Source, reading: SourceFormat, tell: Callable[[str], None]) -> Description:
-    reader, faults = SourceReader(connection, source, reading), Faults()
-    gathered = {table: reader.gathering(table, faults) for table in reader.columns}
-    column, given = reader.columns["references"].index("id"), list[Any]()
+def _read(
+    connection: Connection, source: Source, source_format: SourceFormat, report: Callable[[str], None]
+) -> Description:
+    reader, faults = SourceReader(connection, source, source_format), Faults()
+    builders = {table: reader.table_builder(table, faults) for table in reader.columns}
+    column, raw_ids = reader.columns["references"].index("id"), list[Any]()
     with progress("Reading references"):
         for page in reader.all_pages("references", []):
-            gathered["references"].add(page)
-            given += [record[column] for record in page]
-    if not given:
+            builders["references"].add(page)
+            raw_ids += [record[column] for record in page]
+    if not raw_ids:
         remedy = (
             "Run `pegneo load` first, or name your own graph with --source." if source.is_own else "Check the query."
         )
         raise InputError(f"There are no references in {connection.address}. {remedy}")
-    ids = [own for own in dict.fromkeys(given) if own is not None]
+    ids = [raw_id for raw_id in dict.fromkeys(raw_ids) if raw_id is not None]
     if not source.is_own:
         reader.check_markers(ids)
     for table in [table for table in source.queries if table != "references"]:
         with progress(f"Reading {table}", len(ids)) as advance:
             for page in reader.all_pages(table, ids):
-                gathered[table].add(page)
+                builders[table].add(page)
                 advance(PAGE)
-    known = set(map(str, ids)) if reader.kept.all else set()
-    gathered["decisions"].add(reader.as_records(own for own in reader.kept.all if own.pair <= known))
-    if idle := [own for own in reader.kept.all if not own.pair <= known]:
-        tell(
-            f"Left out {counted(len(idle), 'decision')} about records that are not in this graph, such as "
-            f"{idle[0].left!r} and {idle[0].right!r}. `pegneo decide ID ID --forget` removes one."
+    known = set(map(str, ids)) if reader.stored.all else set()
+    builders["decisions"].add(reader.as_records(decision for decision in reader.stored.all if decision.pair <= known))
+    if orphaned := [decision for decision in reader.stored.all if not decision.pair <= known]:
+        report(
+            f"Left out {counted(len(orphaned), 'decision')} about records that are not in this graph, such as "
+            f"{orphaned[0].left!r} and {orphaned[0].right!r}. `pegneo decide ID ID --forget` removes one."
         )
     reader.check_no_load()
-    tables = {table: reader.rows(table, own) for table, own in gathered.items()}
+    tables = {table: reader.rows(table, builder) for table, builder in builders.items()}
     if "edges" in tables:
         check_none_is_p(tables["edges"], reader.columns["edges"])
-    for table, own in gathered.items():
-        for name, loss in sorted(own.losses):
-            tell(f"In {source.origin(table)}, the property {name!r} {loss}.")
-    del gathered
-    return describe(**tables, faults=faults, several_labels=has_several(tables["references"], reading.labels))
+    for table, builder in builders.items():
+        for name, loss in sorted(builder.losses):
+            report(f"In {source.origin(table)}, the property {name!r} {loss}.")
+    del builders
+    return describe(**tables, faults=faults, several_labels=has_several(tables["references"], source_format.labels))

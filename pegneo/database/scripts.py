@@ -1,10 +1,10 @@
-"""The Cypher scripts that come with pegneo."""
+"""Find and read the Cypher scripts that come with pegneo."""
 
 from pathlib import Path
 
 
 def cypher_folder() -> Path:
-    """Inside the package in a wheel, and beside it in a checkout."""
+    """Return the scripts' folder, which is inside the package in a wheel and beside it in a checkout."""
     package = Path(__file__).parent.parent
     return package / "cypher" if (package / "cypher").is_dir() else package.parent / "cypher"
 

@@ -1,4 +1,4 @@
-"""Where a graph is in Neo4j: one read-only query for each input table.
+"""A source says where a graph is in Neo4j, with one read-only query for each input table.
 
 pegneo's own schema is just the default source. A query may hold block comments with `$ids` in them. With those
 uncommented, it must return at least every row that concerns one of these references: as the `source` of an edge, at
@@ -18,7 +18,7 @@ from pegneo.runtime.places import read_text
 
 #: Cypher's strings, quoted names and comments, in which no other sign has a meaning, and any other one character.
 _TOKEN = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`|//[^\n]*|/\*.*?\*/|.""", re.DOTALL)
-#: The columns by which each table's rows are asked for.
+#: The columns of each table that `$ids` is matched against.
 KEYS = {
     "references": ("id",),
     "edges": ("source",),
@@ -40,7 +40,7 @@ class Source:
 
     @staticmethod
     def read(place: str | Path) -> "Source":
-        """From a folder of .cypher files, or by the name of one that comes with pegneo."""
+        """Read a source from a folder of .cypher files, or by the name of one that comes with pegneo."""
         folder, shipped = Path(place), cypher_folder() / "sources"
         if not folder.is_dir() and str(place) in (names := [path.name for path in shipped.iterdir()]):
             folder = shipped / place
@@ -60,16 +60,16 @@ class Source:
         return Source(queries)
 
     def selective(self, table: str) -> str | None:
-        """The query that returns the rows for `$ids`, if there is one."""
+        """Return the query that selects the table's rows for `$ids`, if there is one."""
         query = _TOKEN.sub(lambda token: _uncommented(token[0]), self.queries[table])
         return query if query != self.queries[table] else None
 
     def narrowed(self) -> "Source":
-        """Without edges, and with markers throughout: the server may go through every row, but sends few."""
+        """Drop the edges and add `$ids` comments where missing. The server may then scan all rows, but sends few."""
         queries = {table: query for table, query in self.queries.items() if table != "edges"}
         for table in [table for table in queries if table != "sets" and not self.selective(table)]:
-            wanted = " OR ".join(f"`{name}` IN $ids" for name in KEYS[table])
-            queries[table] = f"CALL () {{\n{queries[table]}\n}} /* WITH * WHERE {wanted} */ RETURN *"
+            condition = " OR ".join(f"`{name}` IN $ids" for name in KEYS[table])
+            queries[table] = f"CALL () {{\n{queries[table]}\n}} /* WITH * WHERE {condition} */ RETURN *"
         return Source(queries, self.is_own)
 
     def origin(self, table: str) -> str:
@@ -81,6 +81,6 @@ def _uncommented(token: str) -> str:
 
 
 def _without_semicolon(query: str) -> str:
-    """A query that ends in one can't be a subquery."""
+    """Drop a final semicolon, because a query that ends in one can't be a subquery."""
     code = [token for token in _TOKEN.finditer(query) if token[0].strip() and not token[0].startswith(("//", "/*"))]
     return query[: code[-1].start()] if code and code[-1][0] == ";" else query

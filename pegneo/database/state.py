@@ -1,4 +1,4 @@
-"""The node that holds the schema's version, how far the last load got, and how to read what it brought."""
+"""Read the state node, which holds the schema's version, the last load's phase, and how to read the loaded graph."""
 
 import json
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from pegneo.model.spelling import Spelling
 
 #: Version 1 has no decisions, and is read as it is. The first write makes it 2, which older releases refuse.
 SCHEMA_VERSIONS = (1, 2)
-#: A load goes through these in order. While it is `LOADING`, any earlier graph is still whole.
+#: A load goes through these phases in order. While it is `LOADING`, any earlier graph is still whole.
 LOADING, DROPPING, PROMOTING, COMPLETE = "loading", "dropping", "promoting", "complete"
 
 
@@ -19,7 +19,7 @@ class State(NamedTuple):
     #: The fingerprints of what the last load brought, and of the entities that the last build wrote.
     loaded: str | None = None
     entities: str | None = None
-    #: The workspace whose build wrote them.
+    #: The workspace whose build wrote the entities.
     workspace: str | None = None
     #: How many loads have begun to replace the graph.
     swaps: int = 0
@@ -30,7 +30,7 @@ class State(NamedTuple):
 
     def spellings_of(self, table: str) -> dict[str, Spelling]:
         try:
-            return {name: Spelling(own) for name, own in json.loads(self.spellings).get(table, {}).items()}
+            return {name: Spelling(value) for name, value in json.loads(self.spellings).get(table, {}).items()}
         except (AttributeError, TypeError, ValueError):
             raise DatabaseError(
                 "The property `spellings` of the PegState node can't be read. Remove it, or upgrade pegneo."
@@ -49,7 +49,7 @@ class State(NamedTuple):
 
 
 def record_of(description: Description, swaps: int) -> dict[str, Any]:
-    """What the node must hold for the graph to be read as this description. `swaps` ties that to one load."""
+    """Return what the state node must hold for the graph to read back as `description`. `swaps` ties it to one load."""
     spellings = json.dumps(description.spellings)
     return {"spellings": spellings, "several_labels": description.several_labels, "recorded_at": swaps}
 
@@ -65,6 +65,6 @@ def read_state(connection: Connection) -> State:
             f"{SCHEMA_VERSIONS[-1]}. Upgrade pegneo."
         )
     if stored.get("recorded_at", 0) != stored.get("swaps", 0):
-        # A pegneo that records neither has replaced the graph since.
+        # An older pegneo, which records neither `spellings` nor `several_labels`, has since replaced the graph.
         stored = {name: value for name, value in stored.items() if name not in ("spellings", "several_labels")}
     return State(**{name: stored[name] for name in State._fields if name in stored}, references=references)

@@ -17,7 +17,7 @@ def names_a_server(target: Any) -> bool:
 
 
 def has_local_server(workspace: Path) -> bool:
-    """Whether one has ever been started there."""
+    """Return whether a local server has ever been started in the workspace."""
     from pegneo.database.local import LocalServer
 
     return LocalServer(workspace).password_file.exists()
@@ -26,18 +26,18 @@ def has_local_server(workspace: Path) -> bool:
 def open_connection(
     target: Any, auth: Any, database: str | None, workspace: Path, keep_server: bool
 ) -> tuple[Connection, Callable[[], None]]:
-    """The connection, and what closes whatever was opened or started for it.
+    """Return the connection, and a function that closes whatever was opened or started for it.
 
     `target` is a URI, a `neo4j.Driver`, a `py2neo.Graph`, or None for NEO4J_URI and failing that the local server.
     """
-    with ExitStack() as opened:
+    with ExitStack() as cleanup:
         database = database or os.environ.get("NEO4J_DATABASE") or None
         if isinstance(target, neo4j.Driver):
-            return Connection(target, database, "Neo4j"), opened.close
+            return Connection(target, database, "Neo4j"), cleanup.close
         if not names_a_server(target):
             from pegneo.database.local import LocalServer
 
-            address = LocalServer(workspace).enter(keep_server, opened)
+            address = LocalServer(workspace).enter(keep_server, cleanup)
             target, auth, database = address.uri, (address.username, address.password), None
         elif type(target).__module__.startswith("py2neo"):
             profile = target.service.profile
@@ -50,5 +50,5 @@ def open_connection(
         elif auth is None and "NEO4J_PASSWORD" in os.environ:
             auth = os.environ.get("NEO4J_USERNAME", "neo4j"), os.environ["NEO4J_PASSWORD"]
         uri = target or os.environ["NEO4J_URI"]
-        driver = opened.enter_context(open_driver(uri, auth))
-        return Connection(driver, database, f"Neo4j at {uri}"), opened.pop_all().close
+        driver = cleanup.enter_context(open_driver(uri, auth))
+        return Connection(driver, database, f"Neo4j at {uri}"), cleanup.pop_all().close

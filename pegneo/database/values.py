@@ -1,4 +1,4 @@
-"""Values of properties, between the driver's classes and the model's columns."""
+"""Convert the values of properties between the driver's classes and the model's columns."""
 
 import datetime
 from collections.abc import Sequence
@@ -18,11 +18,11 @@ _SIMPLE = {str, int, float, bool, type(None)}
 
 
 class _FarDate(str):
-    """The ISO text of a date or time that the driver can't decode."""
+    """This is the ISO text of a date or time that the driver can't decode."""
 
 
 class _Text:
-    """A value of no kind. The driver's durations and points are tuples, which would pass for lists."""
+    """This wraps a duration, point or the like as text. The driver's are tuples, which would pass for lists."""
 
     def __init__(self, value: object) -> None:
         self._text = str(value)
@@ -32,7 +32,7 @@ class _Text:
 
 
 def values_of(record: neo4j.Record) -> Sequence[Any]:
-    """A record's values, even those that it would refuse to give."""
+    """Return a record's values, even those that the driver couldn't decode."""
     try:
         return tuple(iter(record))
     except neo4j.exceptions.BrokenRecordError:
@@ -40,7 +40,7 @@ def values_of(record: neo4j.Record) -> Sequence[Any]:
 
 
 def _mended(value: Any) -> Any:
-    """What the driver can't decode, and maybe each list or map around it, is a stand-in with the raw data."""
+    """Decode the raw data that the driver leaves for a value it can't decode, or for a list or map around one."""
     if not hasattr(value, "raw_data"):
         return value
     raw = value.raw_data
@@ -48,7 +48,7 @@ def _mended(value: Any) -> Any:
         return [_mended(item) for item in raw]
     if isinstance(raw, dict):
         return {name: _mended(item) for name, item in raw.items()}
-    # Bolt's structures: a date is days since 1970, and a time is seconds and nanoseconds, local or in UTC.
+    # In Bolt, a date is days since 1970, and a time is seconds and nanoseconds, local or in UTC.
     if raw.tag == b"D":
         return _FarDate(_iso_date(raw.fields[0]))
     if raw.tag not in (b"d", b"I", b"i"):
@@ -85,7 +85,7 @@ def as_property(values: Sequence[Any], like: pa.DataType | None) -> Typed:
 
 
 def as_format_1_property(values: Sequence[Any], like: pa.DataType | None) -> Typed:
-    """As an index of format 1 has it: a number or a boolean if all its values are, and otherwise the driver's text."""
+    """Type a column as index format 1 does: numbers or booleans if all values are, and else the driver's text."""
     kinds = set(map(type, values)) - {type(None)}
     if like == TEXT or kinds not in ({int}, {float}, {int, float}, {bool}):
         return Typed(as_text(values))
@@ -113,7 +113,7 @@ def _native(value: Any, losses: set[str]) -> Any:
 
 
 def as_maps(table: pa.Table) -> list[dict[str, Any]]:
-    """Each row, for the driver to send."""
+    """Return each row as a map for the driver to send."""
     rows: list[dict[str, Any]] = table.to_pylist()
     for field in table.schema:
         if field.type in (MOMENT, pa.large_list(MOMENT)):
@@ -123,7 +123,7 @@ def as_maps(table: pa.Table) -> list[dict[str, Any]]:
 
 
 def _with_offset(value: Any) -> Any:
-    """In Cypher, a time in the zone named UTC doesn't equal the same time written with `Z`."""
+    """Give a time the offset `Z`. In Cypher, a time in the zone named UTC doesn't equal the same time with `Z`."""
     if isinstance(value, list):
         return [_with_offset(item) for item in value]
     return value and value.replace(tzinfo=datetime.UTC)

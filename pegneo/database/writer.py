@@ -1,4 +1,4 @@
-"""One writer at a time, in transactions of bounded size."""
+"""Write to Neo4j with one writer at a time, in transactions of bounded size."""
 
 import secrets
 import threading
@@ -23,7 +23,7 @@ _BATCH_BYTES = 4 << 20
 
 
 class Writer:
-    """Get one from `exclusive`. It commits nothing until it is asked to write."""
+    """A writer comes from `exclusive`. It commits nothing until it is asked to write."""
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -31,7 +31,7 @@ class Writer:
         self._commits, self._last_commit = 0, ""
 
     def run(self, query: str, **parameters: Any) -> list[neo4j.Record]:
-        """One transaction. It is fenced: it fails if another writer has started since this one did."""
+        """Run the query in one fenced transaction, which fails if another writer has started since this one did."""
         token = self._token or secrets.token_hex(8)
 
         def work(transaction: neo4j.ManagedTransaction) -> list[neo4j.Record]:
@@ -53,7 +53,7 @@ class Writer:
         return records
 
     def made_every_commit(self, earlier: str, later: str) -> bool:
-        """Whether that is certain, between a bookmark from before its first commit and one from after its last."""
+        """Return whether this writer surely made all commits between two bookmarks, taken before and after its own."""
         return commits_between(earlier, self._last_commit) == self._commits == commits_between(earlier, later)
 
     def set_state(self, **values: Any) -> None:
@@ -77,23 +77,23 @@ class Writer:
     def delete(self, label: str) -> int:
         """Delete the nodes with one of pegneo's labels. Relationships go first, since one hub may have millions."""
         total = int(self.connection.read(f"MATCH (n:{label}) RETURN count(n)")[0][0])
-        some = f"MATCH (n:{label}) WITH n LIMIT {_NODES_AT_ONCE}"
-        unlink = f"{some} MATCH (n)-[r]-() WITH DISTINCT r LIMIT {BATCH} DELETE r RETURN count(*)"
+        match_batch = f"MATCH (n:{label}) WITH n LIMIT {_NODES_AT_ONCE}"
+        unlink = f"{match_batch} MATCH (n)-[r]-() WITH DISTINCT r LIMIT {BATCH} DELETE r RETURN count(*)"
         with progress(f"Deleting {label} nodes", total) as advance:
             deleted = total
             while deleted:
                 while self.run(unlink)[0][0] == BATCH:
                     pass
-                deleted = self.run(f"{some} DETACH DELETE n RETURN count(*)")[0][0]
+                deleted = self.run(f"{match_batch} DETACH DELETE n RETURN count(*)")[0][0]
                 advance(deleted)
         return total
 
     def check_unattached(self, label: str, ids: list[Any] | None = None) -> None:
-        """Refuse to delete nodes, all or these, that the user has tied to their own, or given a label of their own."""
+        """Raise if the user has given these nodes a relationship or a label. Without `ids`, all are checked."""
         nodes = f"MATCH (n:{label})" + " WHERE n.id IN $ids" * (ids is not None)
-        own = "PegReference|PegSet|PegEntity|PegNewReference|PegNewSet"
+        pegneo_labels = "PegReference|PegSet|PegEntity|PegNewReference|PegNewSet"
         # Between references, any relationship is part of the graph. An entity has only the two derived kinds.
-        foreign = f"NOT other:{own}" + " OR NOT r:PEG_MEMBER|PEG_EDGE" * (label == "PegEntity")
+        foreign = f"NOT other:{pegneo_labels}" + " OR NOT r:PEG_MEMBER|PEG_EDGE" * (label == "PegEntity")
         additions = {
             "relationship": f"{nodes} MATCH (n)-[r]-(other) WHERE {foreign} RETURN type(r)",
             "label": f"{nodes} UNWIND labels(n) AS name WITH name WHERE name <> '{label}' RETURN name",
@@ -115,17 +115,17 @@ def exclusive(connection: Connection) -> Iterator[Writer]:
     """
     read_state(connection)
     _create_schema(connection)
-    waiting = threading.Timer(3, notice, ["Waiting for another load or build on this database to finish."])
+    notice_timer = threading.Timer(3, notice, ["Waiting for another load or build on this database to finish."])
     session = connection.session()
     try:
-        waiting.start()
+        notice_timer.start()
         with connection.explaining():
             transaction = session.begin_transaction(timeout=0)
             transaction.run("MERGE (:PegState {id: 'lock'})").consume()
-        waiting.cancel()
+        notice_timer.cancel()
         yield Writer(connection)
     finally:
-        waiting.cancel()
+        notice_timer.cancel()
         with suppress(neo4j.exceptions.DriverError, neo4j.exceptions.Neo4jError, OSError):
             session.close()
 

@@ -1,4 +1,4 @@
-"""A workspace's own Neo4j Community server, for those who have no other."""
+"""Run a Neo4j Community server in the workspace, for users who have no other."""
 
 from pegneo.database.local.server import Address, LocalServer
 

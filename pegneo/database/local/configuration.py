@@ -1,4 +1,4 @@
-"""The server's settings, and the options of the Java that runs it."""
+"""Choose the server's settings, and the options of the Java that runs it."""
 
 import os
 import re
@@ -26,7 +26,7 @@ _QUICK_START = (
 
 
 def free_port(preferred: int = 0) -> int:
-    """A port that nothing listens on: `preferred` if possible, so that a restart keeps its address."""
+    """Return a port that nothing listens on: `preferred` if possible, so that a restart keeps its address."""
     with socket.socket() as probe:
         if os.name == "posix":
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -38,7 +38,7 @@ def free_port(preferred: int = 0) -> int:
 
 
 def settings(release: Release, port: int, extra: Mapping[str, str]) -> dict[str, str]:
-    """All of neo4j.conf. `extra` may change anything but what keeps the server private."""
+    """Return all the settings of neo4j.conf. `extra` may change anything but what keeps the server private."""
     defaults = {
         _HEAP: os.environ.get("PEGNEO_NEO4J_HEAP") or _share_of_memory(1 / 4),
         "server.memory.pagecache.size": _share_of_memory(1 / 8),
@@ -68,22 +68,22 @@ def settings(release: Release, port: int, extra: Mapping[str, str]) -> dict[str,
             raise DatabaseError(f"{name!r} = {value!r} is not one line of neo4j.conf.")
         if fixed.get(name, value) != value:
             raise DatabaseError(f"The local Neo4j's {name} can't be changed. For that, use NEO4J_URI and your own.")
-    chosen = {**defaults, **extra, **fixed}
-    if not re.fullmatch(r"\d+[kmgKMG]?", chosen[_HEAP]):
+    config = {**defaults, **extra, **fixed}
+    if not re.fullmatch(r"\d+[kmgKMG]?", config[_HEAP]):
         source = _HEAP if _HEAP in extra else "PEGNEO_NEO4J_HEAP"
-        raise DatabaseError(f"{source} is {chosen[_HEAP]!r}. It must be a size such as 512m or 4g.")
-    return chosen
+        raise DatabaseError(f"{source} is {config[_HEAP]!r}. It must be a size such as 512m or 4g.")
+    return config
 
 
-def file_text(chosen: Mapping[str, str]) -> str:
-    lines = (f"{name}={value}\n".replace("\\", "\\\\") for name, value in chosen.items())
+def file_text(config: Mapping[str, str]) -> str:
+    lines = (f"{name}={value}\n".replace("\\", "\\\\") for name, value in config.items())
     return "# pegneo writes this file anew at every start.\n" + "".join(lines)
 
 
-def java_options(release: Release, chosen: Mapping[str, str]) -> list[str]:
-    """Neo4j leaves the heap setting to whoever launches it, so it is passed on here."""
+def java_options(release: Release, config: Mapping[str, str]) -> list[str]:
+    """Return the JVM's options. They include the heap size, which Neo4j leaves to whoever launches it."""
     return [
-        f"-Xmx{chosen[_HEAP]}",
+        f"-Xmx{config[_HEAP]}",
         "-XX:+UseParallelGC",
         *_QUICK_START,
         "-Dfile.encoding=UTF-8",
@@ -92,5 +92,5 @@ def java_options(release: Release, chosen: Mapping[str, str]) -> list[str]:
 
 
 def _share_of_memory(share: float) -> str:
-    """That share of the machine's memory, kept between 512 MiB and 4 GiB. It is only taken as it is needed."""
+    """Return that share of the machine's memory, within 512 MiB to 4 GiB. The server takes it only as needed."""
     return f"{min(max(int(psutil.virtual_memory().total * share) >> 20, 512), 4096)}m"

@@ -1,4 +1,4 @@
-"""What the server runs from: a Neo4j release, its jars in the user's cache, and a Java new enough for it."""
+"""Find what the server runs from: a Neo4j release, its jars in the user's cache, and a Java new enough for it."""
 
 import os
 import re
@@ -38,10 +38,10 @@ _POM = """\
 
 @dataclass(frozen=True)
 class Release:
-    """One version of Neo4j Community, and all that differs between versions."""
+    """A release is one version of Neo4j Community, with all that differs between versions."""
 
     version: str
-    #: The versions that Neo4j supports. A later one may work too.
+    #: The Java versions that this release supports. A later one may work too.
     javas: tuple[int, ...]
     entry_point: str
     opened_packages: tuple[str, ...]
@@ -62,7 +62,7 @@ class Release:
 
 
 def chosen_release() -> Release:
-    """The release that PEGNEO_NEO4J_VERSION names, or the default."""
+    """Return the release that PEGNEO_NEO4J_VERSION names, or the default."""
     version = os.environ.get("PEGNEO_NEO4J_VERSION") or DEFAULT_VERSION
     packages = ("java.nio", "java.io", "sun.nio.ch")
     if re.fullmatch(r"5\.26\.\d+", version):
@@ -78,7 +78,7 @@ def chosen_release() -> Release:
 
 
 def find_java(release: Release) -> str:
-    """The `java` of JAVA_HOME. Without that, PATH's or Homebrew's: one that Neo4j supports, or else a later one."""
+    """Return JAVA_HOME's `java`, or else PATH's or Homebrew's. A supported version is preferred to a later one."""
     supported = " or ".join(map(str, release.javas))
     need = f"The local Neo4j {release.version} needs Java {supported}"
     remedy = f"Install it, and point JAVA_HOME at it if it isn't on PATH. {_WAYS_FORWARD}"
@@ -86,8 +86,8 @@ def find_java(release: Release) -> str:
     for folder in [Path(home, "bin")] if home else _java_folders(release):
         if java := shutil.which("java", path=folder):
             java = os.path.abspath(java)
-            found = re.search(r'version "(?:1\.)?(\d+)', process.run([java, "-version"]).stdout)
-            versions[java] = int(found[1]) if found else 0
+            match = re.search(r'version "(?:1\.)?(\d+)', process.run([java, "-version"]).stdout)
+            versions[java] = int(match[1]) if match else 0
             if versions[java] in release.javas:
                 return java
     if not versions:
@@ -101,7 +101,7 @@ def find_java(release: Release) -> str:
 
 
 def _java_folders(release: Release) -> Iterator[Path | None]:
-    """None stands for PATH, on which Homebrew doesn't put its Javas."""
+    """Yield the folders to search for Java: None for PATH, then Homebrew's, which aren't on PATH."""
     yield None
     if brew := shutil.which("brew"):
         prefix = process.run([brew, "--prefix"]).stdout.strip()
@@ -123,16 +123,16 @@ def fetch(release: Release) -> None:
         if release.folder.exists():
             return
         reporting.notice(f"Fetching Neo4j Community {release.version} (GPL-3) with Maven, once, into {release.folder}")
-        # A killed fetch leaves its draft, which its Maven may still be writing to. So none is used twice.
+        # A killed fetch leaves its staging folder, which its Maven may still be writing to. So none is used twice.
         for abandoned in release.folder.parent.glob(f"{release.folder.name}.partial*"):
             shutil.rmtree(abandoned, ignore_errors=True)
-        draft = Path(f"{release.folder}.partial-{secrets.token_hex(4)}")
-        draft.mkdir()
+        staging = Path(f"{release.folder}.partial-{secrets.token_hex(4)}")
+        staging.mkdir()
         try:
-            _resolve(maven, release, draft)
-            draft.rename(release.folder)
+            _resolve(maven, release, staging)
+            staging.rename(release.folder)
         finally:
-            shutil.rmtree(draft, ignore_errors=True)
+            shutil.rmtree(staging, ignore_errors=True)
 
 
 def _resolve(maven: str, release: Release, folder: Path) -> None:

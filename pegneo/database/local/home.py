@@ -1,4 +1,4 @@
-"""The files under `<workspace>/neo4j/`."""
+"""Read and write the files under `<workspace>/neo4j/`."""
 
 import json
 import os
@@ -11,12 +11,12 @@ from pegneo.errors import DatabaseError
 
 @dataclass(frozen=True)
 class Launch:
-    """The latest start. Its process may be long gone."""
+    """A launch records the server's latest start. Its process may be long gone."""
 
     identity: ProcessIdentity
     port: int
     ready: bool
-    #: Whether it stops when its last user has gone.
+    #: Whether the server stops when its last user has gone.
     temporary: bool = False
 
 
@@ -30,10 +30,10 @@ class Home:
         self.debug_log = folder / "logs" / "debug.log"
         self.password = folder / "password"
         self.lock = folder / "server.lock"
-        # Each connection holds a shared lock on it.
+        # Each connection holds a shared lock on this file.
         self.users = folder / "users.lock"
         self.launch = folder / "server.json"
-        # Exists from before `data` is made until the server has first been ready.
+        # This file exists from before `data` is made until the server has first been ready.
         self.unfinished = folder / "first-start"
 
     def create(self) -> None:
@@ -42,7 +42,7 @@ class Home:
             folder.mkdir(exist_ok=True)
 
     def is_new(self) -> bool:
-        """Whether no server has ever been ready here."""
+        """Return whether no server has ever been ready here."""
         return self.unfinished.exists() or not self.data.exists()
 
     def read_launch(self) -> Launch | None:
@@ -72,10 +72,10 @@ class Home:
 
 def write_private(path: Path, text: str) -> None:
     """Replace a file all at once with one that only this user has ever been able to read."""
-    draft = path.with_name(f"{path.name}.partial")
-    draft.unlink(missing_ok=True)
-    with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="utf-8") as file:
+    temporary = path.with_name(f"{path.name}.partial")
+    temporary.unlink(missing_ok=True)
+    with open(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="utf-8") as file:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())
-    draft.replace(path)
+    temporary.replace(path)

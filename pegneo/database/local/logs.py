@@ -1,4 +1,4 @@
-"""What Java's output says about a start."""
+"""Tell from Java's output how a start went."""
 
 import re
 
@@ -14,16 +14,16 @@ def says_port_taken(output: str) -> bool:
 
 
 def cause(output: str) -> str:
-    """The line that best says why the program failed: the innermost exception, if there is one."""
+    """Return the line that best says why the program failed: the innermost exception, if there is one."""
     for pattern in (f"^Caused by: {_EXCEPTION}", f'^Exception in thread "main" {_EXCEPTION}', r"^\S+ \S+ ERROR +(.+)"):
-        if found := re.findall(pattern, output, re.MULTILINE):
-            return str(found[-1]).strip().rstrip(".")
+        if matches := re.findall(pattern, output, re.MULTILINE):
+            return str(matches[-1]).strip().rstrip(".")
     lines = [line.strip() for line in output.splitlines() if line.strip() and not line.startswith("\t")]
     return " ".join(lines[-3:]).rstrip(".") or "it gave no reason"
 
 
 def database_failure(debug_log: str) -> str:
-    """The part of debug.log that follows the latest database to fail, or nothing."""
-    _, found, rest = debug_log.rpartition("Failed to start Database")
+    """Return the part of debug.log after the latest database that failed to start, or "" if none did."""
+    _, marker, rest = debug_log.rpartition("Failed to start Database")
     # Later releases log JSON, where a stack trace is one line.
-    return rest.replace("\\n", "\n") if found else ""
+    return rest.replace("\\n", "\n") if marker else ""

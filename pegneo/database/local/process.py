@@ -1,4 +1,4 @@
-"""Starting programs, recognising them later, and ending them."""
+"""Start programs, recognise them later, and end them."""
 
 import os
 import subprocess
@@ -17,17 +17,17 @@ POLL_SECONDS = 0.02
 
 @dataclass(frozen=True)
 class ProcessIdentity:
-    """Tells one process from any other that gets its id later."""
+    """An identity tells one process from any other that gets its id later."""
 
     pid: int
     created: float
 
     def find(self, argument: str) -> psutil.Process | None:
-        """The process, if it still runs and has `argument` on its command line."""
+        """Return the process, if it still runs and has `argument` on its command line."""
         with suppress(psutil.Error):
-            found = psutil.Process(self.pid)
-            if abs(_creation_time(found) - self.created) < 0.5 and argument in found.cmdline():
-                return found
+            process = psutil.Process(self.pid)
+            if abs(_creation_time(process) - self.created) < 0.5 and argument in process.cmdline():
+                return process
         return None
 
 
@@ -64,14 +64,14 @@ def detach(command: Sequence[str], folder: Path, log: Path) -> psutil.Process:
             start_new_session=True,
         )
     started = psutil.Process(child.pid)
-    # Collects the exit status, so that a long-lived caller gathers no zombies.
+    # This thread collects the exit status, so that a long-lived caller gathers no zombies.
     threading.Thread(target=child.wait, name="pegneo-server", daemon=True).start()
     return started
 
 
 def is_alive(process: psutil.Process) -> bool:
     try:
-        # Its first thread may be a zombie while the others still hold its port and files.
+        # The process's first thread may be a zombie while the others still hold its port and files.
         return bool(process.is_running() and (process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1))
     except psutil.NoSuchProcess:
         return False
@@ -90,12 +90,12 @@ def end(process: psutil.Process, patience: float) -> None:
 
 
 def _creation_time(process: psutil.Process) -> float:
-    """Linux counts from boot, so there the date moves whenever the clock is set, and the time since boot doesn't."""
+    """Return when the process began. On Linux that is counted from boot, as the date moves when the clock is set."""
     return float(process.create_time() - (psutil.boot_time() if sys.platform == "linux" else 0))
 
 
 def _environment() -> dict[str, str]:
-    """This program's environment, less the variables that describe some other Neo4j."""
+    """Return this program's environment without the variables that describe some other Neo4j."""
     variables = {name: value for name, value in os.environ.items() if not name.startswith("NEO4J_")}
     if sys.platform == "linux" and sys.getfilesystemencoding() == "utf-8":
         # Java takes the encoding of file names from the locale alone.

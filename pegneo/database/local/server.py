@@ -19,7 +19,7 @@ from pegneo.database.local.home import Home, Launch, write_private
 from pegneo.errors import DatabaseError
 from pegneo.runtime import reporting
 
-# Both allow for a large store: a start may have to recover it, and a stop writes it out.
+# Both time limits allow for a large store: a start may have to recover it, and a stop writes it out.
 _START_SECONDS = 600
 _STOP_SECONDS = 120
 _PORT_ATTEMPTS = 3
@@ -27,7 +27,7 @@ _PORT_ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class Address:
-    """How to reach a running server."""
+    """An address says how to reach a running server."""
 
     uri: str
     username: str
@@ -40,7 +40,7 @@ class _PortTakenError(DatabaseError):
 
 
 class LocalServer:
-    """The Neo4j under `<workspace>/neo4j/`. Any number of objects, in any process, may stand for the same server.
+    """This controls the Neo4j under `<workspace>/neo4j/`. Many objects, in any process, may control the same server.
 
     `settings` are further lines for neo4j.conf. They apply when this object starts the server.
     """
@@ -52,7 +52,7 @@ class LocalServer:
 
     @property
     def import_folder(self) -> Path:
-        """Where `LOAD CSV` looks for `file:///name`. The first start creates it."""
+        """Return the folder where `LOAD CSV` looks for `file:///name`. The first start creates it."""
         return self._home.imports
 
     @property
@@ -60,40 +60,40 @@ class LocalServer:
         return self._home.password
 
     def running(self) -> Address | None:
-        """The server's address if it is up and has finished starting."""
+        """Return the server's address if it is up and has finished starting."""
         launch = self._home.read_launch()
         if launch and launch.ready and launch.identity.find(self._home_argument):
             return self._address(launch)
         return None
 
     def start(self) -> tuple[Address, bool]:
-        """The address of the running server, and whether this call started it. It runs until `stop`."""
+        """Start the server, to run until `stop`. Return its address, and whether this call started it."""
         return self._start(temporary=False, adopt=True)
 
     def enter(self, keep_running: bool, leaving: ExitStack) -> Address:
-        """Start it if need be. One that was started without `keep_running` stops when its last user has left."""
+        """Start the server if needed. One started without `keep_running` stops when its last user has left."""
         with self._explaining("started"):
             self._home.create()
-            users = os.open(self._home.users, os.O_RDWR | os.O_CREAT, 0o600)
-            leaving.callback(self._leave, users)
-            fcntl.flock(users, fcntl.LOCK_SH)
+            users_lock = os.open(self._home.users, os.O_RDWR | os.O_CREAT, 0o600)
+            leaving.callback(self._leave, users_lock)
+            fcntl.flock(users_lock, fcntl.LOCK_SH)
         return self._start(temporary=not keep_running, adopt=False)[0]
 
-    def _leave(self, users: int) -> None:
+    def _leave(self, users_lock: int) -> None:
         # Closing the file isn't enough where a process that was forked meanwhile has it open too.
-        fcntl.flock(users, fcntl.LOCK_UN)
+        fcntl.flock(users_lock, fcntl.LOCK_UN)
         try:
             with suppress(BlockingIOError):
-                fcntl.flock(users, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(users_lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 if (launch := self._home.read_launch()) and launch.temporary:
                     self.stop()
         finally:
-            fcntl.flock(users, fcntl.LOCK_UN)
-            os.close(users)
+            fcntl.flock(users_lock, fcntl.LOCK_UN)
+            os.close(users_lock)
 
     def _start(self, temporary: bool, adopt: bool) -> tuple[Address, bool]:
-        """`adopt` keeps a temporary server that is running already from stopping."""
-        with self._in_charge("started"):
+        """Start the server unless it runs. With `adopt`, a temporary server that already runs becomes permanent."""
+        with self._locked("started"):
             if address := self.running():
                 if adopt and (launch := self._home.read_launch()) and launch.temporary:
                     self._home.write_launch(replace(launch, temporary=False))
@@ -113,14 +113,14 @@ class LocalServer:
         return address, True
 
     def stop(self) -> bool:
-        """Stop the server and wait until it has gone. False if none ran. The data stays."""
+        """Stop the server and wait until it has gone. Return False if none ran. The data stays."""
         if not self._home.folder.exists():
             return False
-        with self._in_charge("stopped"):
+        with self._locked("stopped"):
             return self._end_process(_STOP_SECONDS)
 
     @contextmanager
-    def _in_charge(self, goal: str) -> Iterator[None]:
+    def _locked(self, goal: str) -> Iterator[None]:
         """Keep every other start and stop waiting."""
         with self._explaining(goal):
             self._home.create()
@@ -140,10 +140,10 @@ class LocalServer:
 
     def _end_process(self, patience: float) -> bool:
         launch = self._home.read_launch()
-        found = launch.identity.find(self._home_argument) if launch else None
-        if found:
-            process.end(found, patience)
-        return found is not None
+        server = launch.identity.find(self._home_argument) if launch else None
+        if server:
+            process.end(server, patience)
+        return server is not None
 
     def _launch_on_free_port(self, java: str, release: Release, extra: Mapping[str, str]) -> Launch:
         previous = self._home.read_launch()
@@ -214,7 +214,7 @@ class LocalServer:
             time.sleep(process.POLL_SECONDS)
 
     def _check_database(self, address: Address) -> None:
-        """The server reports a start even when its database has failed to open."""
+        """Raise unless the database is online. The server reports a start even if its database failed to open."""
         import neo4j
 
         query = "SHOW DEFAULT DATABASE YIELD currentStatus, statusMessage"
