@@ -1,1 +1,1 @@
-"""Results as tables, CSV, JSON, frames and the page. Each takes a `Result`, and knows no engine."""
+"""Show results as tables, CSV, JSON, frames and a page. Each display takes a `Result`, and knows no engine."""

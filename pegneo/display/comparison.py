@@ -1,4 +1,4 @@
-"""Two records side by side."""
+"""Show two records side by side."""
 
 from typing import Any
 
@@ -16,16 +16,16 @@ from pegneo.runtime.reporting import printable
 
 
 def side_by_side(description: Description, pair: Pair) -> Table:
-    """Their properties, labels and edges. Lines on which they differ are marked."""
+    """Return a table of both records' properties, labels and edges. Lines on which they differ are marked."""
     left, right = (_lines(description, record) for record in pair.records)
-    chance = probability_text(pair.probability, pair.probability.standard_error)
-    table = Table(box=None, title=f"The same with {chance}; gain {pair.gain:.3g}", title_justify="left")
+    p_text = probability_text(pair.probability, pair.probability.standard_error)
+    table = Table(box=None, title=f"The same with {p_text}; gain {pair.gain:.3g}", title_justify="left")
     for title in ("", "", pair.left, pair.right):
         table.add_column(Text(printable(title)), overflow="fold")
     for name in left | right:
-        one, other = left.get(name, ""), right.get(name, "")
-        differs = bool(one and other and one != other)
-        cells = (Text(printable(text)) for text in ("*" * differs, name, one, other))
+        left_text, right_text = left.get(name, ""), right.get(name, "")
+        differs = bool(left_text and right_text and left_text != right_text)
+        cells = (Text(printable(text)) for text in ("*" * differs, name, left_text, right_text))
         table.add_row(*cells, style="yellow" if differs else None)
     return table
 
@@ -36,10 +36,10 @@ def _lines(description: Description, record: dict[str, Any]) -> dict[str, str]:
     for row in label_rows(description, within(description.labels.reference, np.array([reference]))):
         lines.setdefault(":label", []).append(_with_p(row["label"], row["p"]))
     for near, far, arrow in ((edges.source, edges.target, "-[:{}]->"), (edges.target, edges.source, "<-[:{}]-")):
-        for at in np.flatnonzero((near == reference) & (edges.p > 0)).tolist():
-            node = single(Node(description.id_of(far[at]), description, int(far[at])))
-            lines.setdefault(arrow.format(description.type_names[edges.type[at]]), []).append(
-                _with_p(node, edges.p[at])
+        for edge in np.flatnonzero((near == reference) & (edges.p > 0)).tolist():
+            node = single(Node(description.id_of(far[edge]), description, int(far[edge])))
+            lines.setdefault(arrow.format(description.type_names[edges.type[edge]]), []).append(
+                _with_p(node, edges.p[edge])
             )
     return {name: shorten(texts) for name, texts in lines.items()}
 

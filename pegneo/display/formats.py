@@ -1,4 +1,4 @@
-"""A result as CSV and as JSON lines. Users' text stays text in both."""
+"""Write a result as CSV or as JSON lines. Users' text stays text in both."""
 
 import json
 import re
@@ -28,7 +28,7 @@ def csv_header(result: Result, estimates: bool, why: bool) -> str:
 
 
 def csv(result: Result, estimates: bool, why: bool, terminal: bool) -> Iterator[str]:
-    """An entity's references, and a property's differing values, are joined by `|`."""
+    """Return the rows as CSV. An entity's references, and a property's differing values, are joined by `|`."""
     columns: list[Cells] = []
     for column in result.columns():
         cells = [_csv_cell(joined(with_ids(parts), "|"), terminal) for parts in column.parts()]
@@ -37,19 +37,19 @@ def csv(result: Result, estimates: bool, why: bool, terminal: bool) -> Iterator[
         columns += [written(result.approximate, _json), ",", written(result.standard_errors, repr), ","]
     if why:
         reasons = map(result.reasons, range(len(result)))
-        texts = ["; ".join(map(_csv_reason, own)) for own in reasons]
+        texts = ["; ".join(map(_csv_reason, row_reasons)) for row_reasons in reasons]
         columns += [np.array([_csv_cell(text, terminal) for text in texts], object), ","]
     return lines([*columns[:-1], "\n"], len(result))
 
 
 def _csv_reason(reason: Reason) -> str:
-    """A match's factor has no mark of its own: the match has it. An exact answer may have estimated reasons."""
+    """Mark an estimated reason with `~`, as an exact answer may have one. A match is marked instead of its factors."""
     is_marked = reason.standard_error and (reason.kind == "way" or isinstance(reason, Leaning))
     return f"{'~' if is_marked else ''}{reason.probability:.6g} {reason.kind} {reason_text(reason)}"
 
 
 def _csv_cell(text: str, terminal: bool) -> str:
-    """A cell that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """Escape a cell. One that a spreadsheet would run as a formula gets an apostrophe in front."""
     if text.lstrip()[:1] in ("=", "+", "-", "@") and not _NUMBER.fullmatch(text):
         text = "'" + text
     text = printable(text) if terminal else text
@@ -57,11 +57,11 @@ def _csv_cell(text: str, terminal: bool) -> str:
 
 
 def jsonl(result: Result, why: bool, line: int = 0) -> Iterator[str]:
-    """`line` is the question's place in a file of many."""
+    """Return the rows as JSON lines. `line` is the query's line number in a file of queries."""
 
-    def members(chosen: list[Column]) -> list[Cells]:
+    def members(fields: list[Column]) -> list[Cells]:
         cells: list[Cells] = []
-        for column in chosen:
+        for column in fields:
             cells += [", ", f"{_json(column.title)}: ", spread(list(map(_json, column.values())), column.which)]
         return cells[1:]
 
@@ -82,4 +82,4 @@ def _json(value: Any) -> str:
         text = json.dumps(value, ensure_ascii=False, allow_nan=False, default=for_json)
     except ValueError:
         text = json.dumps(for_json(value), ensure_ascii=False)
-    return _CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+    return _CONTROLS.sub(lambda match: f"\\u{ord(match[0]):04x}", text)

@@ -1,4 +1,4 @@
-"""A result as Arrow, pandas and NetworkX."""
+"""Convert a result to Arrow, pandas or NetworkX."""
 
 import importlib
 from typing import Any
@@ -23,14 +23,14 @@ def to_arrow(result: Result) -> pa.Table:
 
 
 def to_pandas(result: Result) -> Any:
-    pandas, columns = _need("pandas"), dict[str, Any]()
+    pandas, columns = _import_optional("pandas"), dict[str, Any]()
     for column in result.columns():
         if isinstance(column, Probabilities):
             columns[column.title] = column.numbers
         else:
             values = list(map(_with_tuples, column.values()))
             cells = pandas.Series(values)
-            if cells.dtype.kind == "f" and any(isinstance(own, int) and abs(own) > 2**53 for own in values):
+            if cells.dtype.kind == "f" and any(isinstance(value, int) and abs(value) > 2**53 for value in values):
                 cells = pandas.Series(values, dtype=object)  # Beside a null, pandas would round them to floats.
             columns[column.title] = cells.take(column.which).reset_index(drop=True)
     return pandas.DataFrame(_with_errors(columns, result))
@@ -41,14 +41,14 @@ def _with_tuples(value: Any) -> Any:
 
 
 def world_as_networkx(world: World) -> Any:
-    graph = _need("networkx").MultiDiGraph()
+    graph = _import_optional("networkx").MultiDiGraph()
     graph.add_nodes_from(world.nodes)
     graph.add_edges_from(world.edges)
     return graph
 
 
 def to_networkx(subgraph: Subgraph) -> Any:
-    graph, (nodes, edges) = _need("networkx").MultiDiGraph(), subgraph
+    graph, (nodes, edges) = _import_optional("networkx").MultiDiGraph(), subgraph
     for entity in nodes:
         properties = {name: entity.get(name) for record in entity.records for name in record if name != "id"}
         if entity.approximate:
@@ -58,7 +58,7 @@ def to_networkx(subgraph: Subgraph) -> Any:
     return graph
 
 
-def _need(module: str) -> Any:
+def _import_optional(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:

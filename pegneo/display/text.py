@@ -1,4 +1,4 @@
-"""A result as a table for people, in a terminal or a notebook."""
+"""Show a result as a table for people, in a terminal or a notebook."""
 
 import html
 import unicodedata
@@ -27,32 +27,32 @@ def shorten(items: list[str]) -> str:
 
 
 def entity_text(ids: list[str], names: list[Any]) -> str:
-    """Its names, where its references have them, and their ids."""
+    """Format an entity as its names, where its references have them, and their ids."""
     return f"{shorten(list(map(single, names)))} [{shorten(ids)}]" if names else shorten(ids)
 
 
 def edge_text(row: dict[str, Any]) -> str:
-    """Its type and properties. Its ends are in other columns."""
+    """Format an edge as its type and properties. Its ends are shown in other columns."""
     properties = {name: value for name, value in row.items() if name not in _EDGE_COLUMNS}
     return f"[:{row['type']} {single(properties)}]" if properties else f"[:{row['type']}]"
 
 
 def probability_text(p: float, standard_error: float = 0.0, approximate: bool = False) -> str:
-    shown = f"{p:.4f}" if p >= 0.001 or p == 0 else f"{p:.2e}"
-    return f"~{shown} ±{standard_error:.4f}" if approximate or standard_error else shown
+    text = f"{p:.4f}" if p >= 0.001 or p == 0 else f"{p:.2e}"
+    return f"~{text} ±{standard_error:.4f}" if approximate or standard_error else text
 
 
 def _probability_cells(result: Result) -> tuple[list[str], Array]:
-    different, which = np.unique(result.probabilities, return_inverse=True)
-    texts, rough = list(map(probability_text, different.tolist())), result.approximate
-    estimates = np.rec.fromarrays([result.probabilities[rough], result.standard_errors[rough]])
-    different, among_estimates = np.unique(estimates, return_inverse=True)
-    which[rough] = len(texts) + among_estimates
-    return texts + [probability_text(p, error, approximate=True) for p, error in different.tolist()], which
+    distinct, codes = np.unique(result.probabilities, return_inverse=True)
+    texts, estimated = list(map(probability_text, distinct.tolist())), result.approximate
+    estimates = np.rec.fromarrays([result.probabilities[estimated], result.standard_errors[estimated]])
+    distinct, estimate_codes = np.unique(estimates, return_inverse=True)
+    codes[estimated] = len(texts) + estimate_codes
+    return texts + [probability_text(p, error, approximate=True) for p, error in distinct.tolist()], codes
 
 
 def table_cells(result: Result, caption: str | None = None) -> dict[str, tuple[list[str], Array]]:
-    """For each column of a table, its different texts and which of them each row has."""
+    """Return, for each column of the table, its distinct texts and which of them each row has."""
     columns, cells = result.columns(), {}
     for column in columns:
         if isinstance(column, Probabilities):
@@ -70,7 +70,7 @@ def table_cells(result: Result, caption: str | None = None) -> dict[str, tuple[l
 
 
 def rounded(value: Any) -> Any:
-    """A computed number without the noise in its last digits."""
+    """Round away the noise in the last digits of a computed number."""
     return float(f"{value:.15g}") if isinstance(value, float) else value
 
 
@@ -81,19 +81,19 @@ def _width(text: str) -> int:
 
 
 def folding_text(more: Longs) -> str:
-    """What a display must say where it has folded rows."""
+    """Return the note that a display must show where it has folded rows."""
     rows = counted(int(more.sum()), "row")
     return f"{rows} folded into others whose records are the same entities, with probability {LEAST_SAME} or more"
 
 
 def table(result: Result, why: bool = False, more: Longs | None = None, caption: str | None = None) -> Iterator[str]:
-    """`more` is how many rows were folded into each."""
+    """Yield the table's text. `more` has, for each row, the number of rows that were folded into it."""
     columns, header, rule = table_cells(result, caption), [], []
     if more is not None and more.any():
-        different, which = np.unique(more, return_inverse=True)
-        columns[free_title("folded", columns)] = [f"+{count:,}" for count in different.tolist()], which
+        distinct, codes = np.unique(more, return_inverse=True)
+        columns[free_title("folded", columns)] = [f"+{count:,}" for count in distinct.tolist()], codes
     cells: list[Cells] = []
-    for number, (title, (texts, which)) in enumerate(columns.items(), 1):
+    for number, (title, (texts, codes)) in enumerate(columns.items(), 1):
         texts = list(map(printable, [title, *texts]))
         width = max(map(_width, texts))
         title, *texts = [
@@ -101,11 +101,11 @@ def table(result: Result, why: bool = False, more: Longs | None = None, caption:
         ]
         header.append(title)
         rule.append("-" * width)
-        cells.append(spread(texts, which))
+        cells.append(spread(texts, codes))
     yield "".join(header) + "  ".join(rule) + "\n"
     if why:
         reasons = map(result.reasons, range(len(result)))
-        cells.append(np.array(["".join(map(_reason_lines, own)) + "\n" for own in reasons], object))
+        cells.append(np.array(["".join(map(_reason_lines, row_reasons)) + "\n" for row_reasons in reasons], object))
     yield from lines(cells, len(result))
 
 
@@ -120,8 +120,8 @@ def row_text(row: dict[str, Any]) -> str:
 def reason_text(reason: Reason) -> str:
     if isinstance(reason, Leaning):
         mark = "~" if reason.standard_error else ""
-        so, otherwise = map(probability_text, (reason.if_true, reason.if_false))
-        return f"{reason.text}: {mark}{so} if so, {mark}{otherwise} if not"
+        if_true, if_false = map(probability_text, (reason.if_true, reason.if_false))
+        return f"{reason.text}: {mark}{if_true} if so, {mark}{if_false} if not"
     return reason.text
 
 
@@ -129,10 +129,10 @@ def _reason_lines(reason: Reason) -> str:
     shown = [
         f"    {probability_text(reason.probability, reason.standard_error)}  {reason.kind:<8}  {reason_text(reason)}"
     ]
-    most = _WAY_ROWS_SHOWN if reason.kind == "way" else _ROWS_SHOWN
-    shown += [f"{'':<22}{row_text(row)}" for row in reason.rows[:most]]
-    if len(reason.rows) > most:
-        shown.append(f"{'':<22}... and {counted(len(reason.rows) - most, 'more row')}, which --format jsonl lists")
+    max_rows = _WAY_ROWS_SHOWN if reason.kind == "way" else _ROWS_SHOWN
+    shown += [f"{'':<22}{row_text(row)}" for row in reason.rows[:max_rows]]
+    if len(reason.rows) > max_rows:
+        shown.append(f"{'':<22}... and {counted(len(reason.rows) - max_rows, 'more row')}, which --format jsonl lists")
     return "".join(printable(line) + "\n" for line in shown)
 
 
@@ -142,7 +142,7 @@ def preview(result: Result) -> str:
 
 def html_preview(result: Result) -> str:
     columns = table_cells(result.head(_PREVIEW_ROWS))
-    rows = zip(*(spread(texts, which) for texts, which in columns.values()), strict=True)
+    rows = zip(*(spread(texts, codes) for texts, codes in columns.values()), strict=True)
     head = "".join(f"<th>{html.escape(title)}</th>" for title in columns)
     body = "".join("<tr>" + "".join(f"<td>{html.escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
     classes = "tex2jax_ignore mathjax_ignore"  # A notebook would typeset what stands between dollar signs.

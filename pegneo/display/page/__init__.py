@@ -1,4 +1,4 @@
-"""A result as one self-contained page. Graphviz lays the drawings out as it is written, so it needs no library."""
+"""Write a result as one self-contained page. Graphviz lays the drawings out first, so the page needs no library."""
 
 from pathlib import Path
 

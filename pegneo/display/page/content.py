@@ -1,4 +1,4 @@
-"""What the page says, as plain data. Values are made text here: JavaScript would round a large integer."""
+"""Build the page's content as plain data. Values become text here, because JavaScript would round a large integer."""
 
 from collections import defaultdict
 from typing import Any
@@ -15,29 +15,29 @@ from pegneo.results.result import Drawing, DrawnEdge, Result
 from pegneo.runtime.reporting import printable
 
 MOST_MATCHES = 200
-#: For each entity.
+#: The most records shown for an entity.
 MOST_RECORDS = 50
-#: For each reason.
+#: The most input rows shown for a reason.
 MOST_ROWS = 20
-#: For each table.
+#: The most columns shown in a table.
 MOST_COLUMNS = 20
-#: For each value.
+#: The most characters shown of a value.
 MOST_CHARACTERS = 500
 
 _MOST_LABELS = 3
 
 
 def content_of(result: Result, caption: str | None = None) -> dict[str, Any]:
-    shown, more = result.folded()
+    shown, fold_counts = result.folded()
     best = shown.head(MOST_MATCHES)
     drawings = list(map(best.drawing, range(len(best))))
-    different = dict.fromkeys(entity for drawing in drawings for entity in drawing.nodes.values())
-    numbers = {entity: number for number, entity in enumerate(different)}
-    entities = [_entity(entity, caption) for entity in different]
+    distinct = dict.fromkeys(entity for drawing in drawings for entity in drawing.nodes.values())
+    numbers = {entity: number for number, entity in enumerate(distinct)}
+    entities = [_entity(entity, caption) for entity in distinct]
     figures = map(_figure, best.probabilities.tolist(), best.standard_errors.tolist(), best.approximate.tolist())
     rows = [figure | _row(drawing, numbers) for figure, drawing in zip(figures, drawings, strict=True)]
     if result.captions.lists_values:
-        for row, titles, count in zip(rows, _titles(best, caption), more.tolist(), strict=False):
+        for row, titles, count in zip(rows, _titles(best, caption), fold_counts.tolist(), strict=False):
             row |= {"titles": titles, "folded": count}
     capped = f"Showing {result.captions.first.format(len(best))}."
     return {
@@ -45,7 +45,7 @@ def content_of(result: Result, caption: str | None = None) -> dict[str, Any]:
         "captions": result.captions._asdict() | ({"order": capped} if len(best) < len(shown) else {}),
         "pattern": "\n".join(printable(line.expandtabs(4)) for line in result.question.strip().splitlines()),
         "count": result.count_text(len(result)),
-        "folding": f"{folding_text(more)}." if more.any() else "",
+        "folding": f"{folding_text(fold_counts)}." if fold_counts.any() else "",
         "layouts": _lay_out_rows(rows, drawings, entities),
         "matches": rows,
         "entities": entities,
@@ -55,7 +55,7 @@ def content_of(result: Result, caption: str | None = None) -> dict[str, Any]:
 def _titles(result: Result, caption: str | None) -> list[list[str]]:
     columns = [column for column in result.columns() if not isinstance(column, Probabilities)]
     return [
-        [f"{_text(own.title)}: {_text(rounded(own.values()[own.which[row]]), caption)}" for own in columns]
+        [f"{_text(col.title)}: {_text(rounded(col.values()[col.which[row]]), caption)}" for col in columns]
         for row in range(len(result))
     ]
 
@@ -63,11 +63,11 @@ def _titles(result: Result, caption: str | None) -> list[list[str]]:
 def _lay_out_rows(
     rows: list[dict[str, Any]], drawings: list[Drawing], entities: list[dict[str, Any]]
 ) -> list[dict[str, Any]]:
-    """The different layouts. Each row is told which is its own, and rows with the same edges are arranged alike."""
-    alike, layouts = defaultdict(list), list[dict[str, Any]]()
+    """Return the distinct layouts, and give each row its layout's number. Rows with the same edges look alike."""
+    rows_by_edges, layouts = defaultdict(list), list[dict[str, Any]]()
     for row, drawing in zip(rows, drawings, strict=True):
-        alike[len(drawing.nodes), tuple((edge.source, edge.target) for edge in drawing.edges)].append(row)
-    for (_, edges), group in alike.items():
+        rows_by_edges[len(drawing.nodes), tuple((edge.source, edge.target) for edge in drawing.edges)].append(row)
+    for (_, edges), group in rows_by_edges.items():
         shapes = [
             LayoutKey(
                 tuple(min(CARD_LINES, entities[number]["size"]) for number in row["entities"]),
@@ -75,10 +75,10 @@ def _lay_out_rows(
             )
             for row in group
         ]
-        own, which = lay_out(list(edges), shapes)
-        for row, number in zip(group, which, strict=True):
+        group_layouts, codes = lay_out(list(edges), shapes)
+        for row, number in zip(group, codes, strict=True):
             row["layout"] = len(layouts) + number
-        layouts += own
+        layouts += group_layouts
     return layouts
 
 
@@ -96,7 +96,7 @@ def _row(drawing: Drawing, numbers: dict[Entity | Record, int]) -> dict[str, Any
 
 
 def _reason_table(reason: Reason) -> dict[str, Any]:
-    """A way's rows are from several tables, whose columns differ."""
+    """Tabulate a reason's input rows. Those of a "way" come from tables whose columns differ, so they become text."""
     rows = [row | {"p": _short(row["p"])} if isinstance(row.get("p"), float) else row for row in reason.rows]
     if reason.kind == "way":
         rows = [{"origin": row["origin"], "row": cells_text(row)} for row in rows]
@@ -104,8 +104,8 @@ def _reason_table(reason: Reason) -> dict[str, Any]:
 
 
 def _short(p: float) -> float:
-    """Four digits, or as many more as keep a doubt from looking like certainty."""
-    return next(own for digits in range(4, 18) if (own := float(f"{p:.{digits}g}")) < 1 or p >= 1)
+    """Round p to four digits, or to as many more as keep a p below 1 from showing as 1."""
+    return next(short for digits in range(4, 18) if (short := float(f"{p:.{digits}g}")) < 1 or p >= 1)
 
 
 def _edge(edge: DrawnEdge) -> dict[str, Any]:
@@ -136,13 +136,13 @@ def _name(record: dict[str, Any], caption: str | None) -> str:
     return "" if (name := caption_of(record, caption)) is None else _text(name)
 
 
-def _table(rows: list[dict[str, Any]], most: int, caption: str | None = None) -> dict[str, Any]:
-    columns = list(dict.fromkeys(name for row in rows[:most] for name in row))
+def _table(rows: list[dict[str, Any]], max_rows: int, caption: str | None = None) -> dict[str, Any]:
+    columns = list(dict.fromkeys(name for row in rows[:max_rows] for name in row))
     if columns[:1] == ["id"]:
         columns = list(dict.fromkeys(["id", *caption_names(columns, caption)[:1], *columns]))
     return {
         "columns": list(map(_text, columns[:MOST_COLUMNS])),
-        "cells": [[_text(row.get(name, "")) for name in columns[:MOST_COLUMNS]] for row in rows[:most]],
+        "cells": [[_text(row.get(name, "")) for name in columns[:MOST_COLUMNS]] for row in rows[:max_rows]],
         "rowCount": len(rows),
         "columnCount": len(columns),
     }

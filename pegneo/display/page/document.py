@@ -12,7 +12,7 @@ _SCRIPTS = ("elements.js", "drawing.js", "details.js", "page.js")
 
 
 def document(content: dict[str, Any]) -> str:
-    """Users' text is only in the JSON, from which the scripts make text nodes."""
+    """Return the page's HTML. Users' text is only in the JSON, from which the scripts make text nodes."""
     style, script = ("\n".join(map(_asset, names)) for names in (_STYLES, _SCRIPTS))
     policy = (
         f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; img-src data:; "

@@ -1,4 +1,4 @@
-"""Ways to fold a long pattern. Graphviz ranks an edge's head after its tail, so turning edges round folds it."""
+"""Find ways to fold a long pattern. Graphviz ranks an edge's head after its tail, so reversing edges folds it."""
 
 from collections import deque
 
@@ -6,7 +6,7 @@ _RANKS = (3, 4)
 
 
 def foldings(count: int, edges: list[tuple[int, int]]) -> list[tuple[bool, ...]]:
-    """For each way, which edges to turn round. The first is the pattern as it was written."""
+    """Return, for each way to fold the pattern, which edges to reverse. The first way reverses none."""
     ways = [(False,) * len(edges)]
     for first in (0, count - 1):
         depths = _depths(count, edges, first)
@@ -19,13 +19,13 @@ def foldings(count: int, edges: list[tuple[int, int]]) -> list[tuple[bool, ...]]
 
 
 def _depths(count: int, edges: list[tuple[int, int]], first: int) -> dict[int, int]:
-    """Each variable's distance from `first`, or in another part of the pattern from that part's first variable."""
+    """Return each variable's distance from `first`, or in another component from that component's first variable."""
     depths: dict[int, int] = {}
     for root in (first, *range(count)):
-        waiting = deque([(root, 0)])
-        while waiting:
-            node, depth = waiting.popleft()
+        queue = deque([(root, 0)])
+        while queue:
+            node, depth = queue.popleft()
             if node not in depths:
                 depths[node] = depth
-                waiting.extend((b if a == node else a, depth + 1) for a, b in edges if node in (a, b))
+                queue.extend((b if a == node else a, depth + 1) for a, b in edges if node in (a, b))
     return depths

@@ -1,4 +1,4 @@
-"""Where cards, edges and captions go, according to Graphviz. It is given sizes only, never users' text."""
+"""Place cards, edges and captions with Graphviz. Graphviz is given only sizes, never users' text."""
 
 from itertools import product
 from threading import Lock
@@ -8,10 +8,10 @@ import pygraphviz  # type: ignore[import-untyped]
 
 from pegneo.display.page.folding import foldings
 
-#: Records on a card. Where an entity has more, the last line counts the rest.
+#: The most records on a card. Where an entity has more, the last line counts the rest.
 CARD_LINES = 5
 
-# In pixels, as in drawing.css.
+# These sizes are in pixels, as in drawing.css.
 _CARD_WIDTH, _CARD_FRAME, _LINE_HEIGHT, _CAPTION_HEIGHT = 210, 64, 40, 38
 _MARGIN, _VIEW_WIDTH, _VIEW_HEIGHT = 12, 1000, 680
 _POINTS_PER_INCH = 72
@@ -19,11 +19,11 @@ _POINTS_PER_INCH = 72
 #: A pattern with more edges is slow to lay out, so it isn't folded and all its matches share one layout.
 _FEW_EDGES = 16
 
-_GRAPHVIZ = Lock()  # It keeps global state.
+_GRAPHVIZ = Lock()  # Graphviz keeps global state.
 
 
 class LayoutKey(NamedTuple):
-    """All that a match's layout depends on."""
+    """A key holds all that a match's layout depends on."""
 
     #: For each variable, the lines on its card.
     lines: tuple[int, ...]
@@ -32,7 +32,7 @@ class LayoutKey(NamedTuple):
 
 
 def lay_out(edges: list[tuple[int, int]], shapes: list[LayoutKey]) -> tuple[list[dict[str, Any]], list[int]]:
-    """The different layouts, and which of them each shape has. All are arranged as suits the largest shape best."""
+    """Return the distinct layouts, and which of them each shape has. All are arranged to suit the largest shape."""
     largest = LayoutKey(*(tuple(map(max, zip(*sizes, strict=True))) for sizes in zip(*shapes, strict=True)))
     ways = foldings(len(largest.lines), edges)
     if len(edges) > _FEW_EDGES:
