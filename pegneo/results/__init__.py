@@ -1,1 +1,1 @@
-"""What calls return, and the one interface through which it is displayed."""
+"""This package holds what calls return, and the one interface through which that is displayed."""

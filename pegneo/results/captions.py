@@ -1,4 +1,4 @@
-"""Which property tells people what a record is."""
+"""Choose the property that names a record for people."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -8,7 +8,7 @@ _USUAL = ("name", "title", "caption", "displayname", "fullname", "preferredname"
 
 
 def caption_names(names: Iterable[str], chosen: str | None = None) -> list[str]:
-    """Those of the properties that may be a caption, best first. A record has the first that it has a value of."""
+    """Return the properties that may be a caption, best first. A record uses the first that it has a value for."""
 
     def rank(name: str) -> int | None:
         plain = re.sub(r"[\W_]+", "", name.casefold())
@@ -18,10 +18,10 @@ def caption_names(names: Iterable[str], chosen: str | None = None) -> list[str]:
             return _USUAL.index(plain)
         return len(_USUAL) if re.search(r"(?i:[\W_]|^sur|^user)(?i:name|title)$|[a-z](Name|Title)$", name) else None
 
-    ranks = {name: own for name in names if (own := rank(name)) is not None}
+    ranks = {name: place for name in names if (place := rank(name)) is not None}
     return sorted(ranks, key=ranks.__getitem__)
 
 
 def caption_of(record: Mapping[str, Any], chosen: str | None = None) -> Any:
-    """None if it has none but its id."""
+    """Return the record's caption, or None if it has only its id to go by."""
     return None if chosen == "id" else next((record[name] for name in caption_names(record, chosen)), None)

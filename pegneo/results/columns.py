@@ -1,4 +1,4 @@
-"""A result's columns. Each holds its different values once, so that work is done per value and not per row."""
+"""These are a result's columns. Each holds its distinct values once, so that work is done per value, not per row."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -24,19 +24,19 @@ class Column(ABC):
     @property
     @abstractmethod
     def which(self) -> Longs:
-        """For each row, its place among the different values."""
+        """Return each row's index into the distinct values."""
 
     @abstractmethod
     def values(self) -> list[Any]:
-        """The different values, as Python's."""
+        """Return the distinct values as Python objects."""
 
     def parts(self) -> list[list[Any]]:
-        """For each of those, what its group's members have: none, one or several. A stored list is one."""
+        """Return each distinct value as the values of its group's members: none or more. A stored list is one."""
         return [[value] for value in self.values()]
 
     @abstractmethod
     def to_arrow(self) -> pa.Array:
-        """A value for each row."""
+        """Return an array with a value for each row."""
 
 
 class NumberColumn(Column):
@@ -60,11 +60,11 @@ class NumberColumn(Column):
 
 
 class Probabilities(NumberColumn):
-    """The rows' own, which a display may mark as estimates."""
+    """This column holds the rows' probabilities, which a display may mark as estimates."""
 
 
 class Groups(NamedTuple):
-    """Different groups of references, or of edge rows, and which of them each row of the result has."""
+    """These are distinct groups of references or of edge rows. `which` gives each result row's group."""
 
     start: Longs
     members: Array
@@ -72,10 +72,10 @@ class Groups(NamedTuple):
 
     @classmethod
     def of_entities(cls, graph: EntityGraph, entities: Ids) -> "Groups":
-        different, which = np.unique(entities, return_inverse=True)
+        distinct, which = np.unique(entities, return_inverse=True)
         start = graph.identity.member_start
-        members = graph.identity.members[expand(start, different)[1]]
-        return cls(offsets(start[different + 1] - start[different]), members, which)
+        members = graph.identity.members[expand(start, distinct)[1]]
+        return cls(offsets(start[distinct + 1] - start[distinct]), members, which)
 
     @classmethod
     def of_runs(cls, start: Longs, members: Longs) -> "Groups":
@@ -86,7 +86,7 @@ class Groups(NamedTuple):
         return pa.LargeListArray.from_arrays(self.start, cells.take(self.members))
 
 
-class _OfGroups(Column):
+class _GroupColumn(Column):
     def __init__(self, title: str, groups: Groups) -> None:
         super().__init__(title)
         self._groups = groups
@@ -99,8 +99,8 @@ class _OfGroups(Column):
         return self.values()
 
 
-class EntityColumn(_OfGroups):
-    """A value is the ids of an entity's references."""
+class EntityColumn(_GroupColumn):
+    """Each value of this column is the list of the ids of an entity's references."""
 
     def __init__(self, title: str, graph: EntityGraph, entities: Ids) -> None:
         super().__init__(title, Groups.of_entities(graph, entities))
@@ -110,20 +110,20 @@ class EntityColumn(_OfGroups):
         return list(self._groups.lists(self._properties["id"].cells).to_pylist())
 
     def names(self, caption: str | None = None) -> list[Any]:
-        """What people call each: no name, one, or several."""
-        found: list[Any] = [[]] * (len(self._groups.start) - 1)
+        """Return each distinct entity's names for display: none, one or several."""
+        captions: list[Any] = [[]] * (len(self._groups.start) - 1)
         for name in [] if caption == "id" else caption_names(self._properties, caption):
-            if not all(found):
-                others = Cells("", self._groups, self._properties[name]).parts()
-                found = [own or other for own, other in zip(found, others, strict=True)]
-        return found
+            if not all(captions):
+                fallbacks = Cells("", self._groups, self._properties[name]).parts()
+                captions = [best or fallback for best, fallback in zip(captions, fallbacks, strict=True)]
+        return captions
 
     def to_arrow(self) -> pa.Array:
         return self._groups.lists(self._properties["id"].cells).take(self.which)
 
 
-class EdgeRowColumn(_OfGroups):
-    """A value is a list of rows of the input, each with its columns."""
+class EdgeRowColumn(_GroupColumn):
+    """Each value of this column is a list of the input's edge rows, each with its columns."""
 
     def __init__(self, title: str, description: Description, groups: Groups, like: Description) -> None:
         """`like` is the whole graph, which settles the columns where `description` is only a part of it."""
@@ -151,8 +151,8 @@ class EdgeRowColumn(_OfGroups):
             for title, labels in (("source_label", edges.source_label), ("target_label", edges.target_label)):
                 columns[title] = names.take(pa.array(labels, mask=labels == NO_LABEL))
         for name in sorted({*self._like.edge_properties, *description.edge_properties}):
-            own, like = description.edge_properties.get(name), self._like.edge_properties.get(name)
-            columns[beside_ends(name)] = _cells(own, like, members)
+            column, like = description.edge_properties.get(name), self._like.edge_properties.get(name)
+            columns[beside_ends(name)] = _cells(column, like, members)
         return pa.StructArray.from_arrays(list(columns.values()), list(columns))
 
 
@@ -162,8 +162,8 @@ def _cells(column: Property | None, like: Property | None, rows: Array) -> pa.Ar
     return pa.nulls(len(rows), pa.large_string() if like is None else like.cells.type)
 
 
-class Cells(_OfGroups):
-    """A property. A value is a list where a group's members differ."""
+class Cells(_GroupColumn):
+    """This column holds a property. A value is a list where a group's members differ."""
 
     def __init__(
         self,
@@ -181,24 +181,24 @@ class Cells(_OfGroups):
 
     @cached_property
     def different(self) -> pa.Array:
-        """For each group, the list of its different values, or null if it has none."""
+        """Return, for each group, the list of its distinct values, or null if it has none."""
         start, members, _ = self._groups
         cells = _cells(self._column, self._like, members)
-        group, kept = owners_of(start), np.flatnonzero(np.asarray(cells.is_valid()))
+        group, rows = owners_of(start), np.flatnonzero(np.asarray(cells.is_valid()))
         if len(members) > len(start) - 1:
-            kept = np.sort(kept[best_rows(np.zeros(len(kept)), group[kept], codes_of(cells.take(kept)))])
-        start = offsets_of(group[kept], len(start) - 1)
-        return pa.LargeListArray.from_arrays(start, cells.take(kept), mask=pa.array(np.diff(start) == 0))
+            rows = np.sort(rows[best_rows(np.zeros(len(rows)), group[rows], codes_of(cells.take(rows)))])
+        start = offsets_of(group[rows], len(start) - 1)
+        return pa.LargeListArray.from_arrays(start, cells.take(rows), mask=pa.array(np.diff(start) == 0))
 
     @property
     def differs(self) -> bool:
         return bool((np.diff(self.different.offsets) > 1).any())
 
     def values(self) -> list[Any]:
-        return [own if own is None or len(own) > 1 else own[0] for own in self.different.to_pylist()]
+        return [items if items is None or len(items) > 1 else items[0] for items in self.different.to_pylist()]
 
     def parts(self) -> list[list[Any]]:
-        return [own or [] for own in self.different.to_pylist()]
+        return [items or [] for items in self.different.to_pylist()]
 
     def to_arrow(self) -> pa.Array:
         if self.differs or self._may_differ():

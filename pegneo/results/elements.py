@@ -1,4 +1,4 @@
-"""The nodes, relationships and paths in answers."""
+"""These classes are the nodes, relationships and paths in answers."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,7 +17,7 @@ def _filled(properties: Properties, row: int) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Node:
-    """One record, which stands for its entity. `node["name"]` is a property, or None."""
+    """A node is one record, which stands for its entity. `node["name"]` is a property, or None."""
 
     id: str
     _description: Description = field(repr=False, compare=False)
@@ -35,14 +35,14 @@ class Node:
 
 @dataclass(frozen=True)
 class Relationship:
-    """One row of the edges, between the ids of two records. `relationship["since"]` is a property, or None."""
+    """A relationship is one edge row, between two records' ids. `relationship["since"]` is a property, or None."""
 
     source: str
     type: str
     target: str
     _description: Description = field(repr=False, compare=False)
     _number: int = field(repr=False)
-    #: False where its type has no direction. `source` and `target` are then as the row has them.
+    #: Whether its type has a direction. If not, `source` and `target` are as the input row has them.
     directed: bool = field(repr=False, compare=False)
 
     @property
@@ -64,7 +64,7 @@ class Path:
 
 @dataclass(frozen=True)
 class Record:
-    """One reference by itself, as a drawing shows it."""
+    """A record is one reference by itself, as a drawing shows it."""
 
     _description: Description = field(repr=False, compare=False)
     number: int
@@ -76,8 +76,8 @@ class Record:
     @property
     def labels(self) -> dict[str, float]:
         rows = self._description.labels
-        own = range(*np.searchsorted(rows.reference, [self.number, self.number + 1]))
-        return {self._description.label_names[rows.label[row]]: float(rows.p[row]) for row in own}
+        label_rows = range(*np.searchsorted(rows.reference, [self.number, self.number + 1]))
+        return {self._description.label_names[rows.label[row]]: float(rows.p[row]) for row in label_rows}
 
 
 def node_at(description: Description, number: int) -> Node:
@@ -85,7 +85,7 @@ def node_at(description: Description, number: int) -> Node:
 
 
 def relationship_at(description: Description, row: int, undirected: Flags) -> Relationship:
-    """`undirected` has a flag for each type."""
+    """Return the relationship of an edge row. `undirected` has a flag for each type."""
     edges, kind = description.edges, description.edges.type[row]
     source, target = description.id_of(edges.source[row]), description.id_of(edges.target[row])
     return Relationship(source, description.type_names[kind], target, description, row, not undirected[kind])

@@ -1,4 +1,4 @@
-"""One candidate entity."""
+"""An `Entity` describes one candidate entity."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,7 +11,7 @@ from pegneo.model.identity.joint import weigh_together
 
 @dataclass(frozen=True)
 class Entity:
-    """References that may be one thing. Two entities are equal if they have the same references."""
+    """An entity is a set of references that may be one thing. Two are equal if they have the same references."""
 
     references: tuple[str, ...]
     _graph: EntityGraph = field(repr=False, compare=False)
@@ -19,7 +19,7 @@ class Entity:
 
     @property
     def probability(self) -> float:
-        """That exactly these references are one thing."""
+        """Return the probability that exactly these references are one thing."""
         return float(self._graph.identity.existence[self._number])
 
     @property
@@ -38,11 +38,11 @@ class Entity:
 
     @property
     def records(self) -> list[dict[str, Any]]:
-        """Each reference's id and properties."""
+        """Return each reference's id and properties."""
         return list(map(self._graph.description.properties.of, self._graph.members_of(self._number).tolist()))
 
     def get(self, name: str) -> Any:
-        """A property: its value, a list of them where the references differ, or None."""
+        """Return a property's value, a list of values where the references differ, or None."""
         return one_or_all([record.get(name) for record in self.records])
 
 

@@ -1,17 +1,17 @@
-"""Numbers that know a little more about themselves."""
+"""These subclasses of int and float carry extra facts, such as a standard error."""
 
 from collections.abc import Sequence
 from typing import Self
 
 
 class Count(int):
-    """A number of matches."""
+    """A count is a number of matches."""
 
-    #: The sum of their probabilities: how many of them are expected to hold.
+    #: The sum of the matches' probabilities: how many of them are expected to hold.
     expected: float
-    #: How many of them rest on estimated probabilities.
+    #: The number of matches that rest on estimated probabilities.
     approximate: int
-    #: Of `expected`.
+    #: The standard error of `expected`.
     standard_error: float
     #: The texts of the warnings that the call gave.
     warnings: list[str]
@@ -31,7 +31,7 @@ class Count(int):
 
 
 class Probability(float):
-    """A probability. It is an estimate if its standard error is above 0."""
+    """A probability is an estimate if its standard error is above 0."""
 
     standard_error: float
 

@@ -1,4 +1,4 @@
-"""Rows of the input as reasons list them: each has its table's columns, and `origin`."""
+"""Return input rows as reasons list them: each has its table's columns, and `origin`."""
 
 from typing import Any
 
@@ -9,12 +9,12 @@ from pegneo.model.description import Description
 
 
 def within(sorted_column: Array, values: Array) -> Array:
-    """The rows of a sorted column that hold one of the values."""
+    """Return the rows of a sorted column that hold one of the values."""
     return ranges(np.searchsorted(sorted_column, values), np.searchsorted(sorted_column, values, "right"))[1]
 
 
 def identity_rows(description: Description, members: Array) -> list[dict[str, Any]]:
-    """The decisions that concern some references, and then the links and sets, which they overrule."""
+    """Return the decisions about some references, and then their links and sets, which decisions overrule."""
     sets, links, decisions = description.sets, description.links, description.decisions
     rows: list[dict[str, Any]] = [
         {
@@ -59,9 +59,9 @@ def label_rows(description: Description, rows: Array) -> list[dict[str, Any]]:
 
 
 def edge_rows(description: Description, rows: Array) -> list[dict[str, Any]]:
-    found = [
+    records = [
         {"origin": description.place("edges", description.edges.line[row])}
         | {"origin (property)" if name == "origin" else name: cell for name, cell in description.edge_row(row).items()}
         for row in rows.tolist()
     ]
-    return sorted(found, key=lambda row: row["p"])
+    return sorted(records, key=lambda row: row["p"])

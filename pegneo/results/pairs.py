@@ -1,4 +1,4 @@
-"""Pairs of records that may be one thing."""
+"""These classes hold pairs of records that may be one thing."""
 
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -15,20 +15,20 @@ from pegneo.results.result import Captions, Drawing, Result
 
 @dataclass(frozen=True)
 class Pair:
-    """Two ids that are worth a reviewer's look."""
+    """A pair is two ids that are worth a reviewer's look."""
 
     left: str
     right: str
-    #: That they are the same.
+    #: The probability that the two records are the same.
     probability: Probability
     #: The doubt that a verdict is expected to remove, once the pairs listed before it have theirs.
     gain: float
-    #: The id and properties of each.
+    #: The id and properties of each record.
     records: tuple[dict[str, Any], dict[str, Any]] = field(repr=False, compare=False)
 
 
 class Pairs(Result):
-    """For display."""
+    """This wraps a list of pairs as a `Result`, so that it can be displayed."""
 
     nouns = ("pair", "pairs")
     captions = Captions("", "", "the first {}", "best first", lists_values=True)

@@ -1,4 +1,4 @@
-"""Why a result has its probability."""
+"""These classes explain why a result has its probability."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,14 +6,14 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Reason:
-    """One factor of a match's probability, or one way in which an answer holds."""
+    """A reason is one factor of a match's probability, or one way in which an answer holds."""
 
-    #: "identity", "label", "edge" or "way".
+    #: The kind of reason: "identity", "label", "edge" or "way".
     kind: str
     probability: float
     text: str
     variables: tuple[str, ...]
-    #: The input rows that it came from. Each has its table's columns, and `origin`: its file and line, or Neo4j.
+    #: The input rows behind the reason. Each has its table's columns, and `origin`: its file and line, or Neo4j.
     rows: list[dict[str, Any]]
     standard_error: float = 0.0
     #: For an edge, its number in the pattern.
@@ -22,8 +22,8 @@ class Reason:
 
 @dataclass(frozen=True, kw_only=True)
 class Leaning(Reason):
-    """A doubt that an answer leans on. `probability` is the doubt's own."""
+    """A leaning is an uncertain fact that an answer depends on. `probability` is that of the fact."""
 
-    #: The answer's probability if it holds, and if it doesn't.
+    #: The answer's probability if the fact holds, and if it doesn't.
     if_true: float
     if_false: float
