@@ -1,4 +1,4 @@
-"""The list of commands, and how they end."""
+"""Register the commands, and turn their errors into exit codes."""
 
 import functools
 import os
@@ -20,7 +20,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 server_app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="The workspace's own Neo4j.")
 
 
-def _ending_cleanly(command: Callable[..., None]) -> Callable[..., None]:
+def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         try:
@@ -53,14 +53,14 @@ for _command in (
     data.clean,
     data.generate,
 ):
-    app.command(context_settings={"allow_extra_args": _command is data.build})(_ending_cleanly(_command))
+    app.command(context_settings={"allow_extra_args": _command is data.build})(_with_exit_codes(_command))
 for _command in (server.start, server.stop, server.status):
-    server_app.command()(_ending_cleanly(_command))
+    server_app.command()(_with_exit_codes(_command))
 app.add_typer(server_app, name="server")
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
+def _show_version(requested: bool) -> None:
+    if requested:
         print(f"pegneo {pegneo.__version__}")
         raise typer.Exit
 
@@ -72,17 +72,17 @@ def _options(
     """Ask questions of a graph whose labels, edges and identities are uncertain."""
 
 
-def _signal_again(lost: "sys.UnraisableHookArgs") -> None:
-    """Python drops an exception that a signal raises inside a callback from C, as happens while kernels compile."""
-    number = {KeyboardInterrupt: signal.SIGINT, SystemExit: signal.SIGTERM}.get(lost.exc_type)
+def _signal_again(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Resend a signal whose exception Python dropped inside a callback from C, as happens while kernels compile."""
+    number = {KeyboardInterrupt: signal.SIGINT, SystemExit: signal.SIGTERM}.get(unraisable.exc_type)
     if number is None:
-        sys.__unraisablehook__(lost)
+        sys.__unraisablehook__(unraisable)
     else:
         threading.Timer(0.01, os.kill, (os.getpid(), number)).start()
 
 
 def main() -> None:
-    # So that a terminated command cleans up as an interrupted one does.
+    # This makes a terminated command clean up as an interrupted one does.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     sys.unraisablehook = _signal_again
     sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]

@@ -1,4 +1,4 @@
-"""The commands that make, describe and remove graphs and indexes."""
+"""These commands make, describe and remove graphs and indexes."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -125,8 +125,8 @@ def build(
                 graph.build(source=source, labels=labels, entities=entities, client=client, **options)
     with pegneo.open(workspace) as index:
         built = index.status()
-    made, paths = counted(built.entities, "entity", "entities"), counted(sum(built.paths.values()), "path")
-    say(f"Built {made} from {counted(built.references, 'reference')}, and indexed {paths}.")
+    entity_count, path_count = counted(built.entities, "entity", "entities"), counted(sum(built.paths.values()), "path")
+    say(f"Built {entity_count} from {counted(built.references, 'reference')}, and indexed {path_count}.")
     if built.estimated_components:
         say(f"Identity components estimated by sampling: {built.estimated_components:,}. `pegneo status` has more.")
 

@@ -1,4 +1,4 @@
-"""The command that keeps a reviewer's decision."""
+"""This command stores a reviewer's decision."""
 
 from typing import Annotated
 
@@ -11,8 +11,8 @@ from pegneo.runtime.reporting import say
 
 
 def decide(
-    one: Id,
-    other: Id,
+    left: Id,
+    right: Id,
     same: Annotated[bool, Option("--same", help="The two are one thing.")] = False,
     different: Annotated[bool, Option("--different", help="They are two things.")] = False,
     forget: Annotated[bool, Option("--forget", help="Take the decision about them back.")] = False,
@@ -23,7 +23,7 @@ def decide(
     if same + different + forget != 1:
         raise InputError("Give one of --same, --different and --forget.")
     with connected(uri, workspace) as graph:
-        changed = graph.decide(one, other, None if forget else same)
+        changed = graph.decide(left, right, None if forget else same)
     verdict = "undecided" if forget else "the same" if same else "different"
-    pair = f"{one!r} and {other!r}"
+    pair = f"{left!r} and {right!r}"
     say(f"{pair} are now {verdict}. `pegneo build` applies that." if changed else f"{pair} were already {verdict}.")

@@ -1,4 +1,4 @@
-"""A small story, told through a real Neo4j."""
+"""This command walks through a small example on a real Neo4j."""
 
 import shutil
 import tempfile
@@ -23,7 +23,7 @@ def demo(
 ) -> None:
     """Load, build and query a small example through Neo4j, and clean up."""
     if export is None:
-        _tell()
+        _run_demo()
         return
     from pegneo.database.scripts import cypher_folder
 
@@ -34,11 +34,11 @@ def demo(
             say(f"Wrote {shutil.copytree(source, export / source.name)}")
 
 
-def _tell() -> None:
+def _run_demo() -> None:
     from pegneo.database.local import LocalServer
 
     with tempfile.TemporaryDirectory(prefix="pegneo-demo-") as workspace:
-        # A server of its own, whatever NEO4J_URI says: the demo must not touch anyone's database.
+        # The demo starts its own server, whatever NEO4J_URI says: it must not touch anyone's database.
         server = LocalServer(Path(workspace))
         try:
             address, _ = server.start()
@@ -55,11 +55,11 @@ def _tell() -> None:
 
 def story(index: "pegneo.Index", verify: str) -> str:
     answers = index.query(_QUERY, alpha=0.1, verify=verify)
-    way, *others = answers[0].why()
+    way, *reasons = answers[0].why()
     doubts = "\n".join(
-        f"    {own.probability:5.2f}  {own.if_true:5.2f}  {own.if_false:6.2f}  {own.text}"
-        for own in others
-        if isinstance(own, pegneo.Leaning)
+        f"    {reason.probability:5.2f}  {reason.if_true:5.2f}  {reason.if_false:6.2f}  {reason.text}"
+        for reason in reasons
+        if isinstance(reason, pegneo.Leaning)
     )
     steps = way.text.replace(", ", "\n    ")
     return f"""

@@ -1,4 +1,4 @@
-"""What the commands that ask questions share: one question or a file of them."""
+"""Read and answer one query or a file of them, for the commands that take queries."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -10,14 +10,14 @@ from pegneo.errors import InputError, PegneoError
 from pegneo.runtime.places import read_text
 
 
-def questions_of(given: str | None, file: Path | None, noun: str, nouns: str) -> dict[int, str]:
-    """By line, or under 0 for one that is given itself."""
-    if given is not None and file is None:
-        return {0: given}
-    if given is not None or file is None:
+def questions_of(text: str | None, file: Path | None, noun: str, nouns: str) -> dict[int, str]:
+    """Return the file's queries by line number, or the one query `text` under 0."""
+    if text is not None and file is None:
+        return {0: text}
+    if text is not None or file is None:
         raise InputError(f"Give either a {noun} or --file.")
     lines = read_text(file).split("\n")
-    questions = {at: line for at, line in enumerate(lines, 1) if line.strip() and not line.lstrip().startswith("//")}
+    questions = {row: line for row, line in enumerate(lines, 1) if line.strip() and not line.lstrip().startswith("//")}
     if not questions:
         raise InputError(f"{file} has no {nouns}.")
     return questions
@@ -49,17 +49,17 @@ def _naming_the_line(file: Path | None, line: int) -> Iterator[None]:
     try:
         yield
     except PegneoError as error:
-        if file is None or isinstance(error, InputError):  # That is about an option, which all lines share.
+        if file is None or isinstance(error, InputError):  # An InputError is about an option, not a line.
             raise
         raise type(error)(f"{file}, line {line}: {error}") from None
 
 
-def _overlapped(answers: Iterable[Iterable[str]], width: int) -> Iterator[Iterable[str]]:
-    """The answers in order, with several under way at once, so that a cluster has enough to do."""
-    with ThreadPoolExecutor(max(1, width)) as pool:
-        waiting = []
+def _overlapped(answers: Iterable[Iterable[str]], at_once: int) -> Iterator[Iterable[str]]:
+    """Yield the answers in order, with several under way at once, so that a cluster has enough to do."""
+    with ThreadPoolExecutor(max(1, at_once)) as pool:
+        pending = []
         for texts in answers:
-            waiting.append(pool.submit("".join, texts))
-            if len(waiting) >= width:
-                yield [waiting.pop(0).result()]
-        yield from ([future.result()] for future in waiting)
+            pending.append(pool.submit("".join, texts))
+            if len(pending) >= at_once:
+                yield [pending.pop(0).result()]
+        yield from ([future.result()] for future in pending)

@@ -1,4 +1,4 @@
-"""The options that several commands share, and what they open."""
+"""Define the options that several commands share, and open what they name."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -50,26 +50,26 @@ Timeout = Annotated[float | None, typer.Option(metavar="SECONDS")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster with this scheduler.")]
 
 
-def columns_of(given: list[str] | None) -> dict[str, str]:
+def columns_of(arguments: list[str] | None) -> dict[str, str]:
     columns: dict[str, str] = {}
-    for own in given or []:
-        column, equals, name = own.partition("=")
+    for argument in arguments or []:
+        column, equals, name = argument.partition("=")
         if not equals:
-            raise InputError(f"--column needs TABLE.COLUMN=NAME, as in edges.source=officer, not {own!r}")
+            raise InputError(f"--column needs TABLE.COLUMN=NAME, as in edges.source=officer, not {argument!r}")
         if columns.setdefault(column.strip(), name) != name:
             raise InputError(f"--column names {column.strip()} twice")
     return columns
 
 
 def connected(uri: str | None, workspace: Path | None) -> "Graph":
-    """A local server that this starts keeps running."""
+    """Connect to Neo4j. A local server that this call starts keeps running afterwards."""
     from pegneo.api.graph import Graph
 
     return Graph(uri, None, None, workspace, keep_server=True)
 
 
 def opened(uri: str | None, workspace: Path | None, verify: str = "auto") -> "closing[Session]":
-    """The workspace's index, with its database if it has one to be checked against."""
+    """Open the workspace's index, with its database if it has one to be checked against."""
     from pegneo.api.origin import Origin
     from pegneo.api.session import Session
     from pegneo.storage.workspace import read_manifest

@@ -1,4 +1,4 @@
-"""The values of `--param`, which arrive as text and may mean a number."""
+"""Parse the values of `--param`, which arrive as text and may mean a number."""
 
 import json
 import re
@@ -12,31 +12,31 @@ if TYPE_CHECKING:
     from pegneo.model.description import Description
 
 
-def parameters_of(given: list[str] | None, questions: Iterable[str], description: "Description") -> dict[str, Any]:
-    """JSON, or else text. A number stays as it was typed where it is to equal an id or other text."""
+def parameters_of(arguments: list[str] | None, questions: Iterable[str], description: "Description") -> dict[str, Any]:
+    """Parse each value as JSON, or else as text. A number stays as typed if it is compared with an id or text."""
     text, parameters = "\n".join(questions), {}
-    for own in given or []:
-        name, equals, value = own.partition("=")
+    for argument in arguments or []:
+        name, equals, value = argument.partition("=")
         if not equals:
-            raise InputError(f"--param needs NAME=VALUE, not {own!r}")
+            raise InputError(f"--param needs NAME=VALUE, not {argument!r}")
         name = name.removeprefix("$")
         parameters[name] = _value(name, value, _equated(name, text), description)
     return parameters
 
 
 def _equated(name: str, text: str) -> set[str]:
-    """The properties that a parameter is tested for being equal to, or for holding."""
+    """Return the properties that the query compares with a parameter by `=`, `<>`, `IN` or a property map."""
     parameter, word, sign = rf"\$`?{re.escape(name)}\b`?", r"(`[^`]+`|\w+)", r"\s*(?:=|<>|!=|\bIN\b)\s*"
     items = r"(?:\[[^\]]*?)?"
     before = re.findall(rf"(?i)(?:\.{word}{sign}{items}|[{{,]\s*{word}\s*:\s*){parameter}(?!\s*[-+*/%^])", text)
     after = re.findall(rf"(?i){parameter}{sign}(?:`[^`]+`|\w+)\.{word}", text)
-    return {own.strip("`") for own in (*map("".join, before), *after)}
+    return {key.strip("`") for key in (*map("".join, before), *after)}
 
 
 def _value(name: str, value: str, equated: set[str], description: "Description") -> Any:
     tables = description.properties, description.edge_properties
-    columns = [table[own] for table in tables for own in equated if own in table]
-    is_text = any(not own.is_spelled and str(own.cells.type) == "large_string" for own in columns)
+    columns = [table[key] for table in tables for key in equated if key in table]
+    is_text = any(not column.is_spelled and str(column.cells.type) == "large_string" for column in columns)
     try:
         parsed = json.loads(
             value, parse_constant=str, parse_float=str if is_text else None, parse_int=str if "id" in equated else None

@@ -1,4 +1,4 @@
-"""The command that lists the pairs worth a look, and takes verdicts on them."""
+"""This command lists the pairs worth a look, and takes verdicts on them."""
 
 import sys
 from collections.abc import Callable
@@ -45,9 +45,9 @@ def review(
         snapshot = session.snapshot()
         can_keep = decisions is not None or snapshot.manifest["source"] is not None
         in_terminal = format == "table" and sys.stdin.isatty() and sys.stdout.isatty()
-        how = "This index was built from files. To record verdicts, give --decisions FOLDER/decisions.csv."
+        hint = "This index was built from files. To record verdicts, give --decisions FOLDER/decisions.csv."
         if ask and not can_keep:
-            raise InputError(how)
+            raise InputError(hint)
         parameters = parameters_of(param, [text or ""], description := snapshot.graph.description)
         options: Any = {"parameters": parameters, "timeout": timeout, "threads": threads}
         pairs = session.review(text, top, options)
@@ -55,40 +55,40 @@ def review(
         output = Output(format, count=False, why=False, html=None, plan=False, first_line=0, caption=None)
         sys.stdout.writelines(output.render(AnswerSource(Pairs(description, pairs), None), 0))
         if pairs and in_terminal and not can_keep:
-            say(how)
+            say(hint)
         elif pairs and decisions is not None and ask is None:
             say(f"Nothing was added to {decisions}. Verdicts are taken in a terminal, or with --ask.")
     elif decisions is not None:
         from pegneo.cli.verdicts import VerdictFile
 
         file = VerdictFile(decisions, description, snapshot.graph.meaning["one_per"])
-        if _go_through(description, [pair for pair in pairs if not file.has(pair.left, pair.right)], file.add):
+        if _ask_verdicts(description, [pair for pair in pairs if not file.has(pair.left, pair.right)], file.add):
             say(f"Build again with the options as before, and with {decisions} as the input's decisions.csv.")
     else:
         with connected(uri, workspace) as graph:
-            if _go_through(description, pairs, graph.decide):
+            if _ask_verdicts(description, pairs, graph.decide):
                 say("Build again with the options as before.")
 
 
-def _go_through(description: "Description", pairs: "list[Pair]", keep: Callable[[str, str, bool], object]) -> int:
-    """Each verdict is kept at once, so that stopping loses none. Returns their number."""
+def _ask_verdicts(description: "Description", pairs: "list[Pair]", save: Callable[[str, str, bool], object]) -> int:
+    """Ask for a verdict on each pair, and return how many were saved. Each is saved at once, so stopping loses none."""
     from rich.console import Console
 
     from pegneo.display.comparison import side_by_side
 
-    console, kept = Console(highlight=False), 0
+    console, saved = Console(highlight=False), 0
     for number, pair in enumerate(pairs, 1):
         console.print(f"\nPair {number} of {len(pairs)}", side_by_side(description, pair))
         if (verdict := _verdict()) == "quit":
             break
         if verdict != "next":
             try:
-                keep(pair.left, pair.right, verdict == "same")
-                kept += 1
+                save(pair.left, pair.right, verdict == "same")
+                saved += 1
             except InputError as error:
                 say(f"Not kept: {error}")
-    say(f"Kept {counted(kept, 'decision')}.")
-    return kept
+    say(f"Kept {counted(saved, 'decision')}.")
+    return saved
 
 
 def _verdict() -> str:

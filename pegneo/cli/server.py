@@ -1,4 +1,4 @@
-"""The commands for the workspace's own Neo4j."""
+"""These commands control the workspace's own Neo4j."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""A decisions.csv that `review` adds to."""
+"""Append the verdicts from `review` to a decisions.csv."""
 
 import csv
 from dataclasses import replace
@@ -15,7 +15,7 @@ _HEADER = ["left", "right", "same"]
 
 
 class VerdictFile:
-    """Opening it shows, before anyone is asked, that it can be added to."""
+    """The constructor checks that the file can be appended to, before the reviewer is asked anything."""
 
     def __init__(self, path: Path, description: Description, one_per: str | None) -> None:
         with path.open("a+", newline="", encoding="utf-8", errors="replace") as file:
@@ -31,21 +31,21 @@ class VerdictFile:
         # The index may be older than the latest verdicts.
         for line, row in enumerate(rows[1:], 2):
             if row[2:] in (["true"], ["false"]) and None not in map(description.find, row[:2]):
-                self._description = self._with(row[0], row[1], row[2] == "true", line)
+                self._description = self._with_verdict(row[0], row[1], row[2] == "true", line)
         self._lines = max(1, len(rows))
 
     def has(self, left: str, right: str) -> bool:
         return frozenset((left, right)) in self._pairs
 
     def add(self, left: str, right: str, same: bool) -> None:
-        """Refuses a verdict that the next build would."""
-        description = self._with(left, right, same, self._lines + 1)
+        """Append a verdict, or raise if the next build would refuse it."""
+        description = self._with_verdict(left, right, same, self._lines + 1)
         check_decisions(description, self._one_per)
         with self._path.open("a", newline="", encoding="utf-8") as file:
             csv.writer(file, lineterminator="\n").writerow([left, right, str(same).lower()])
         self._description, self._lines = description, self._lines + 1
 
-    def _with(self, left: str, right: str, same: bool, line: int) -> Description:
+    def _with_verdict(self, left: str, right: str, same: bool, line: int) -> Description:
         ends = np.sort(np.array([self._description.find(left), self._description.find(right)], np.int32))
         row = DecisionRows(ends[:1], ends[1:], np.array([same]), np.array([line]))
         return replace(self._description, decisions=stack(self._description.decisions, row))
