@@ -1,1 +1,1 @@
-"""pegneo beside its peers and beside itself, as ratios in one run. `python -m benchmarks --help` has the options."""
+"""Compare pegneo with its peers and itself, as ratios in one run. `python -m benchmarks --help` has the options."""

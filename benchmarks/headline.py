@@ -1,4 +1,4 @@
-"""The headline queries: against the peers, against other plans, and through Neo4j."""
+"""Time the headline queries against the peers, against other plans, and through Neo4j."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -46,17 +46,17 @@ def round_trip(driver: neo4j.Driver) -> object:
 
 @contextmanager
 def connected(bench: Bench) -> Iterator[tuple[pegneo.Graph, neo4j.Driver]]:
-    """The headline graph in a Neo4j of its own, ready for queries."""
+    """Yield the headline graph in a Neo4j of its own, ready for queries."""
     with bench.folder() as folder, server(folder) as (driver, _), pegneo.connect(driver, workspace=folder) as graph:
         graph.load(bench.graph(bench.sizes.headline))
         graph.build(entities=False)
-        for _trip in range(3000):  # Until the server's JIT has compiled this path.
+        for _trip in range(3000):  # These trips let the server's JIT compile this path.
             round_trip(driver)
         yield graph, driver
 
 
 def race(index: pegneo.Index, peer: Peer, queries: list[GeneratedQuery], alpha: float, limit: float) -> list[Timing]:
-    """The peer's times, each with whether it finished. Its answers must be pegneo's."""
+    """Return the peer's times, each with whether it finished. Exit if its answers aren't pegneo's."""
     timings = []
     for query in queries:
         seconds, columns = peer.time(query, alpha, limit)
@@ -66,10 +66,10 @@ def race(index: pegneo.Index, peer: Peer, queries: list[GeneratedQuery], alpha: 
     return timings
 
 
-def own_times(
+def our_times(
     index: pegneo.Index, queries: list[GeneratedQuery], alpha: float, limit: float, **options: Any
 ) -> list[Timing]:
-    """Each with its number of matches."""
+    """Return pegneo's time for each query, with its number of matches."""
     timings = (timed_query(index.match, query.text, alpha, limit, **options) for query in queries)
     return [Timing(seconds, None if matches is None else len(matches)) for seconds, matches in timings]
 
@@ -99,19 +99,19 @@ def speed_ups(ours: list[Timing], theirs: list[Timing]) -> list[float]:
 def against_peers(bench: Bench) -> None:
     sizes, report, queries = bench.sizes, bench.report, bench.queries(bench.sizes.headline)
     with bench.index(bench.graph(sizes.headline)) as index, bench.folder() as folder:
-        times = {"pegneo": own_times(index, queries, ALPHA, sizes.peer_limit)}
+        times = {"pegneo": our_times(index, queries, ALPHA, sizes.peer_limit)}
         with connected(bench) as (graph, _):
-            times["through `connect`"] = own_times(graph, queries, ALPHA, sizes.peer_limit)
+            times["through `connect`"] = our_times(graph, queries, ALPHA, sizes.peer_limit)
         times["DuckDB"] = race(index, DuckDb(index, folder), queries, ALPHA, sizes.peer_limit)
         with server(folder) as (driver, _):
             times["Cypher"] = race(index, Cypher(index, driver), queries, ALPHA, sizes.peer_limit)
     for kind, empty in (("with matches", False), ("with no match", True)):
         if numbers := [number for number, timing in enumerate(times["pegneo"]) if (timing.result == 0) == empty]:
-            some = {name: [timings[number] for number in numbers] for name, timings in times.items()}
+            subset = {name: [timings[number] for number in numbers] for name, timings in times.items()}
             title = f"Peers at {sizes.headline:,} references, with a limit of {sizes.peer_limit:g} s: queries {kind}"
-            by_size(bench, title, [queries[number] for number in numbers], some)
+            by_size(bench, title, [queries[number] for number in numbers], subset)
             for peer, ours in (("DuckDB", "pegneo"), ("Cypher", "through `connect`")):
-                ratio = geometric_mean(speed_ups(some[ours], some[peer]))
+                ratio = geometric_mean(speed_ups(subset[ours], subset[peer]))
                 report.ratio(f"Against {peer}, on the {len(numbers)} queries {kind}", ratio)
     report.say("Every answer that a peer finished equals pegneo's.")
     duck = speed_ups(times["pegneo"], times["DuckDB"])
@@ -135,11 +135,11 @@ def against_other_plans(bench: Bench) -> None:
         ways = {name: (index, plan) for name, plan in plans.items()}
         ways |= {f"L=2 {name}": (longer, plans[name]) for name in ("default", "cover, no rings")}
         for query in queries:
-            # Three rounds in turn, so that a slow spell of the machine is not taken for a slow plan.
+            # The plans take turns for three rounds, so that a slow spell of the machine isn't taken for a slow plan.
             rounds = [
                 [
-                    own_times(own, [query], ALPHA, sizes.plan_limit, patience=BRIEF, strategy=plan)[0]
-                    for own, plan in ways.values()
+                    our_times(plan_index, [query], ALPHA, sizes.plan_limit, patience=BRIEF, strategy=plan)[0]
+                    for plan_index, plan in ways.values()
                 ]
                 for _ in range(3)
             ]

@@ -1,4 +1,4 @@
-"""Take times and peaks of memory."""
+"""Measure times and peak memory."""
 
 import json
 import math
@@ -12,18 +12,18 @@ from typing import Any, NamedTuple
 import pegneo
 
 _REPEATS = 9
-#: Seconds, after which quick work is repeated no more.
+#: The seconds after which quick work is no longer repeated.
 PATIENT, BRIEF = 1.0, 0.02
 
 
 class Timing(NamedTuple):
     seconds: float
-    #: None if the limit was passed, and `seconds` is that limit.
+    #: What the work returned, or None if it passed the limit. `seconds` is then that limit.
     result: Any
 
 
 def timed(work: Callable[[], Any], limit: float = math.inf, patience: float = PATIENT) -> Timing:
-    """The median of up to nine runs, after one that warms up. Slow work runs three times, and very slow work twice.
+    """Take the median of up to nine runs, after a warm-up. Slow work runs three times, and very slow work twice.
 
     `work` gives None when it runs out of time.
     """
@@ -42,7 +42,7 @@ def timed(work: Callable[[], Any], limit: float = math.inf, patience: float = PA
 def timed_query(
     ask: Callable[..., Any], text: str, alpha: float, limit: float, /, patience: float = PATIENT, **options: Any
 ) -> Timing:
-    """A query that is refused for its size counts as one that passed the limit."""
+    """Time a query. One that is refused for its size counts as one that passed the limit."""
 
     def work() -> Any:
         try:
@@ -56,7 +56,7 @@ def timed_query(
 
 
 def in_turns(works: Sequence[Callable[[], float]], rounds: int) -> list[float]:
-    """The median of what each measures. They take turns, so that a slow spell of the machine hits them all alike."""
+    """Return the median of what each function measures. They take turns, so that a slow spell hits all alike."""
     return [
         statistics.median(values) for values in zip(*([work() for work in works] for _ in range(rounds)), strict=True)
     ]
@@ -91,4 +91,4 @@ def peak_bytes() -> int:
     except OSError:
         import resource
 
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # In bytes on macOS.
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # macOS gives this in bytes.

@@ -1,4 +1,4 @@
-"""DuckDB in one world that it is given: what running a query world by world would repeat."""
+"""Run DuckDB on one given possible world, which is the work that running a query world by world would repeat."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from benchmarks.measure import Timing, timed
 
 
 class OneWorld:
-    """Its tables are `record(id, entity)`, `labelled(entity, label)` and `edge(source, target, type, ...)`.
+    """The world's tables are `record(id, entity)`, `labelled(entity, label)` and `edge(source, target, type, ...)`.
 
     An undirected edge is there both ways. Each table is sorted, and ids and sources have an index.
     """
@@ -21,9 +21,9 @@ class OneWorld:
         self._records = [{"id": name, "entity": number} for node, number in numbers.items() for name in node]
         self._labels = [(node, label) for node, labels in world.nodes(data="labels") for label in labels]
         self._edges = list(world.edges(data=True))
-        edges = [{"source": numbers[one], "target": numbers[other]} | data for one, other, data in self._edges]
-        edges += [own | {"source": own["target"], "target": own["source"]} for own in edges if not own["directed"]]
-        labelled = {"entity": [numbers[node] for node, _ in self._labels], "label": [own for _, own in self._labels]}
+        edges = [{"source": numbers[start], "target": numbers[end]} | data for start, end, data in self._edges]
+        edges += [row | {"source": row["target"], "target": row["source"]} for row in edges if not row["directed"]]
+        labelled = {"entity": [numbers[node] for node, _ in self._labels], "label": [name for _, name in self._labels]}
         tables = {"record": _table(self._records), "labelled": pa.table(labelled), "edge": _table(edges)}
         self._database = duckdb.connect()
         for (name, table), order in zip(tables.items(), ("id", "label, entity", "type, source"), strict=True):
@@ -36,14 +36,14 @@ class OneWorld:
         return timed(lambda: self._database.sql(sql, params=parameters).to_arrow_table())
 
     def as_certain_graph(self) -> pegneo.Description:
-        """The same world for pegneo, whose rows there must be DuckDB's."""
+        """Return the same world as input for pegneo, whose rows on it must equal DuckDB's."""
         labels = [{"id": name, "label": label} for node, label in self._labels for name in node]
         edges = [
-            {"source": one[0], "target": other[0]} | {name: own for name, own in data.items() if name != "directed"}
-            for one, other, data in self._edges
+            {"source": start[0], "target": end[0]} | {name: cell for name, cell in data.items() if name != "directed"}
+            for start, end, data in self._edges
         ]
         links = [{"left": node[0], "right": name} for node in self._nodes for name in node[1:]]
-        references = _table(labels + [{"id": own["id"]} for own in self._records])
+        references = _table(labels + [{"id": record["id"]} for record in self._records])
         return pegneo.read(references=references, edges=_table(edges), links=_table(links) if links else None)
 
 

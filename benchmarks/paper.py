@@ -1,4 +1,4 @@
-"""The experiments of Moustafa, Kimmig, Deshpande and Getoor. Except for `default`, plans are theirs: no rings."""
+"""Repeat the experiments of Moustafa, Kimmig, Deshpande and Getoor. All plans but `default` are theirs: no rings."""
 
 import math
 from collections import defaultdict
@@ -88,7 +88,7 @@ def _add_times(bench: Bench, table: Table, index: pegneo.Index, queries: list[Ge
 
 
 def _search_spaces(index: pegneo.Index, query: GeneratedQuery, alpha: float, length: int) -> list[float | None]:
-    """After each of `_STEPS`, as a power of ten. None once it is empty, or if the index lacks such paths."""
+    """Return log10 of the search space after each of `_STEPS`: None if it is empty, or the paths aren't indexed."""
     if length > index.status().settings["max_length"]:
         return [None] * len(_STEPS)
     steps = index.match(query.text, alpha, limit=1, strategy=_paper(max_length=length)).plan.steps

@@ -1,4 +1,4 @@
-"""DuckDB, and Cypher on Neo4j, on the entity graph.
+"""Run the peers, DuckDB and Cypher on Neo4j, on the entity graph.
 
 Each gets every fair help. The graph is ready-made, with one node per entity and label, and without the nodes and edges
 below the index's beta. The threshold is pushed down to each node and edge. Neither can weigh entities that exist
@@ -32,11 +32,11 @@ _PLANNING = 6
 
 class Peer(Protocol):
     def time(self, query: GeneratedQuery, alpha: float, limit: float) -> Timing:
-        """The result has one column per variable, and last the product of the label and edge factors."""
+        """Time a query. The result has one column per variable, and last the product of the label and edge factors."""
 
 
 def labelled_graph(index: pegneo.Index) -> tuple[pa.Table, pa.Table]:
-    """Nodes, and edges in both directions, each with its ends' labels and probabilities."""
+    """Return the nodes, and the edges in both directions, each with its ends' labels and probabilities."""
     graph = index._session.snapshot().graph
     entity = owners_of(graph.adjacency.label_start)
     label, p, exists = graph.adjacency.label, graph.adjacency.label_p, graph.identity.existence[entity]
@@ -48,18 +48,18 @@ def labelled_graph(index: pegneo.Index) -> tuple[pa.Table, pa.Table]:
     origin, high = expand(graph.adjacency.label_start, edges.high[default][row])
     low, row = low[origin], row[origin]
     keys = group << 32 | (edges.low_label + 1).astype(np.int64) << 16 | edges.high_label + 1
-    wanted = row << 32 | (label[low] + 1).astype(np.int64) << 16 | label[high] + 1
-    named = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    chance = edges.p[np.where(keys[named] == wanted, named, default[row])]
+    probe_keys = row << 32 | (label[low] + 1).astype(np.int64) << 16 | label[high] + 1
+    named = np.minimum(np.searchsorted(keys, probe_keys), len(keys) - 1)
+    edge_p = edges.p[np.where(keys[named] == probe_keys, named, default[row])]
     # Edges of several types, or in both directions, count as their disjunction.
-    pairs, which = np.unique(low << 32 | high, return_inverse=True)
+    pairs, codes = np.unique(low << 32 | high, return_inverse=True)
     with np.errstate(divide="ignore"):
-        chance = -np.expm1(np.bincount(which, np.log1p(-chance)))
+        edge_p = -np.expm1(np.bincount(codes, np.log1p(-edge_p)))
     low, high = pairs >> 32, pairs & 0xFFFFFFFF
-    weight = chance * p[low] * p[high] * np.minimum(exists[low], exists[high])
-    kept = weight >= _LEAST
-    source, target = np.concatenate([low[kept], high[kept]]), np.concatenate([high[kept], low[kept]])
-    columns = {"p": np.tile(chance[kept], 2), "weight": np.tile(weight[kept], 2)}
+    weight = edge_p * p[low] * p[high] * np.minimum(exists[low], exists[high])
+    likely = weight >= _LEAST
+    source, target = np.concatenate([low[likely], high[likely]]), np.concatenate([high[likely], low[likely]])
+    columns = {"p": np.tile(edge_p[likely], 2), "weight": np.tile(weight[likely], 2)}
     for end, node in (("source", source), ("target", target)):
         columns |= {f"{end}_{name}": np.asarray(nodes[name])[node] for name in nodes.column_names}
     return nodes.filter(p * exists >= _LEAST), pa.table(columns)
@@ -81,7 +81,7 @@ def _in_order(rows: Ids, p: Floats) -> tuple[Any, Floats]:
 
 
 class DuckDb:
-    """One edge table, sorted by label pair. Every run writes, parses and plans its SQL on the clock."""
+    """This peer has one edge table, sorted by label pair. Every run writes, parses and plans its SQL on the clock."""
 
     def __init__(self, index: pegneo.Index, folder: Path) -> None:
         self._labels = index._session.snapshot().graph.label_numbers
@@ -126,7 +126,7 @@ class DuckDb:
                     tests.append(f"{end}_entity = {home[variable]}_entity")
         ends = [home[variable] for variable in range(len(query.labels))]
         product = " * ".join([f"{end}_p" for end in ends] + [f"e{number}.p" for number in range(len(query.edges))])
-        tests += [f"{ends[one]}_entity <> {ends[other]}_entity" for one, other in _alike(query)]
+        tests += [f"{ends[left]}_entity <> {ends[right]}_entity" for left, right in _alike(query)]
         tests.append(f"{product} * least({', '.join(f'{end}_exists' for end in ends)}) >= {least}")
         sql = (
             f"SELECT {', '.join(f'{end}_entity AS v{number}' for number, end in enumerate(ends))}, {product} AS p "
@@ -136,7 +136,7 @@ class DuckDb:
 
 
 def _alike(query: GeneratedQuery) -> list[tuple[int, int]]:
-    """The pairs of variables that one entity could be bound to without an edge ruling it out."""
+    """Return the pairs of variables that one entity could be bound to without an edge ruling it out."""
     return [
         pair
         for pair in combinations(range(len(query.labels)), 2)
@@ -145,7 +145,7 @@ def _alike(query: GeneratedQuery) -> list[tuple[int, int]]:
 
 
 class Cypher:
-    """Entities under their labels as Neo4j labels. Plans are cached before the clock starts."""
+    """This peer stores entities' labels as Neo4j labels. Plans are cached before the clock starts."""
 
     def __init__(self, index: pegneo.Index, driver: neo4j.Driver) -> None:
         self._labels, self._driver = index._session.snapshot().graph.label_numbers, driver
@@ -168,11 +168,11 @@ class Cypher:
         nodes = [f"v{number}" for number in range(len(query.labels))]
         edges = [f"e{number}" for number in range(len(query.edges))]
         parts = [f"({node}:L{self._labels[label]})" for node, label in zip(nodes, query.labels, strict=True)]
-        parts += [f"(v{one})-[{edge}:EDGE]-(v{other})" for edge, (one, other) in zip(edges, query.edges, strict=True)]
+        parts += [f"(v{left})-[{edge}:EDGE]-(v{right})" for edge, (left, right) in zip(edges, query.edges, strict=True)]
         tests = [f"{node}.p * {node}.exists >= $least" for node in nodes] + [
             f"{edge}.weight >= $least" for edge in edges
         ]
-        tests += [f"v{one} <> v{other}" for one, other in _alike(query)]
+        tests += [f"v{left} <> v{right}" for left, right in _alike(query)]
         text = (
             f"MATCH {', '.join(parts)} WHERE {' AND '.join(tests)} "
             f"WITH {', '.join(nodes)}, {' * '.join(f'{item}.p' for item in nodes + edges)} AS p "

@@ -1,4 +1,4 @@
-"""Lines in panels, as one picture."""
+"""Plot panels of lines as one picture."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Real graphs: what a build costs, and queries against DuckDB."""
+"""Measure real graphs: what a build costs, and queries against DuckDB."""
 
 from contextlib import suppress
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import pegneo
-from benchmarks.headline import by_size, own_times, race, speed_ups
+from benchmarks.headline import by_size, our_times, race, speed_ups
 from benchmarks.measure import geometric_mean, in_a_process
 from benchmarks.peers import DuckDb
 from benchmarks.setting import Bench
@@ -43,8 +43,8 @@ def real_graphs(bench: Bench) -> None:
                 queries = [random_query(random, labels, *size) for size in _RANDOM for _ in repeats]
                 with suppress(pegneo.InputError):
                     queries += [cutter.cut(random, *size) for size in _CUT for _ in repeats]
-                times = {"pegneo": own_times(index, queries, _ALPHA, bench.sizes.peer_limit)}
-                times["no index"] = own_times(
+                times = {"pegneo": our_times(index, queries, _ALPHA, bench.sizes.peer_limit)}
+                times["no index"] = our_times(
                     index, queries, _ALPHA, bench.sizes.peer_limit, strategy=pegneo.Strategy(paths="none")
                 )
                 times["DuckDB"] = race(index, DuckDb(index, scratch), queries, _ALPHA, bench.sizes.peer_limit)

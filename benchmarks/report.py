@@ -43,7 +43,7 @@ class Report:
         self.say(f"{measure}: {number(value)}{unit}")
 
     def figure(self, name: str, panels: Sequence[Panel]) -> None:
-        """Each panel as a table, and all of them as one plot."""
+        """Report each panel as a table, and all of them as one plot."""
         for panel in panels:
             rows = [[key, *values] for key, values in panel.series.items()]
             self.table(f"{panel.title}: {panel.y_title}", [panel.x_title, *panel.x], rows)

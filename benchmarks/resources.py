@@ -1,4 +1,4 @@
-"""Threads, workers, scale, memory and start-up."""
+"""Measure threads, workers, scale, memory and start-up."""
 
 import os
 import statistics
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pegneo
-from benchmarks.headline import own_times
+from benchmarks.headline import our_times
 from benchmarks.measure import geometric_mean, in_a_process, in_turns, once, peak_bytes, timed
 from benchmarks.setting import ALPHA, Bench
 from pegneo.tables import write
@@ -35,12 +35,12 @@ def threads(bench: Bench) -> None:
     sizes, report, rows = bench.sizes, bench.report, list[list[Any]]()
     with bench.index(bench.graph(sizes.headline)) as index:
         queries = bench.queries(sizes.headline)
-        for query, timing in zip(queries, own_times(index, queries, ALPHA, sizes.peer_limit, threads=1), strict=True):
+        for query, timing in zip(queries, our_times(index, queries, ALPHA, sizes.peer_limit, threads=1), strict=True):
             if timing.seconds > 0.1:
-                asks = [partial(once, partial(index.match, query.text, ALPHA, threads=count)) for count in (1, 2)]
-                rows.append([f"{query.name}, {timing.result:,} matches", *in_turns(asks, 15)])
+                runs = [partial(once, partial(index.match, query.text, ALPHA, threads=count)) for count in (1, 2)]
+                rows.append([f"{query.name}, {timing.result:,} matches", *in_turns(runs, 15)])
     if rows:
-        gain = geometric_mean(one / two for _, one, two in rows)
+        gain = geometric_mean(serial / parallel for _, serial, parallel in rows)
         report.ratio(f"Two threads against one, on the {len(rows)} queries over 100 ms", gain)
     for references, length, rounds in ((sizes.headline, "auto", 5), (sizes.headline, 2, 3), (sizes.small, 3, 1)):
         builds = [partial(_build, bench, bench.graph(references), max_length=length, threads=count) for count in (1, 2)]
@@ -50,9 +50,9 @@ def threads(bench: Bench) -> None:
 
 
 def _query_times(bench: Bench, workspace: Path, references: int) -> list[float]:
-    """Median milliseconds of the headline's patterns, which are the same at any size, and of queries on one id."""
+    """Return the median milliseconds of the headline's patterns, the same at any size, and of queries on one id."""
     with pegneo.open(workspace) as index:
-        headline = own_times(index, bench.queries(bench.sizes.headline), ALPHA, bench.sizes.plan_limit)
+        headline = our_times(index, bench.queries(bench.sizes.headline), ALPHA, bench.sizes.plan_limit)
         anchors = [{"id": str(references * share // 20)} for share in range(10, 20)]
         anchored = [timed(partial(index.match, "(a {id: $id})--(b)", ALPHA, parameters=anchor)) for anchor in anchors]
     return [1000 * statistics.median(timing.seconds for timing in timings) for timings in (headline, anchored)]
@@ -81,7 +81,7 @@ def scale(bench: Bench) -> None:
 
 
 def huge(bench: Bench) -> None:
-    """One build of ten times the large graph, with its queries."""
+    """Measure one build of ten times the large graph, and its queries."""
     references = 10 * bench.sizes.large
     with bench.folder() as data, bench.folder() as workspace:
         in_a_process("generate", references=references, data=data)
@@ -97,7 +97,7 @@ def memory(bench: Bench) -> None:
         cost = in_a_process("build", data=data, workspace=workspace, max_length=3)
         report.ratio(f"Peak memory of L=3 at {sizes.small:,}", cost.peak_bytes / _GB, " GB")
     with bench.index(bench.graph(sizes.headline)) as index:
-        # Two thresholds at which the same pattern's matches differ at least tenfold.
+        # Find two thresholds at which the same pattern's matches differ at least tenfold.
         alphas, fewer = [1 - step / 20 for step in range(20)], index.count(_STAR, 1.0)
         lower = next((alpha for alpha in alphas if index.count(_STAR, alpha) >= 10 * fewer), alphas[-1])
         for name in ("count", "stream"):
@@ -146,9 +146,9 @@ def cluster(bench: Bench) -> None:
             peaks[workers] = ", ".join(f"{peak / _GB:.2f}" for peak in client.run(peak_bytes).values())
         return seconds
 
-    one, two = in_turns([partial(build, workers) for workers in (1, 2)], 3)
-    rows = [[1, one, peaks[1]], [2, two, peaks[2]]]
+    serial, parallel = in_turns([partial(build, workers) for workers in (1, 2)], 3)
+    rows = [[1, serial, peaks[1]], [2, parallel, peaks[2]]]
     bench.report.table(
         f"Dask: L=3 at {bench.sizes.small:,}", ["One-thread workers", "Build (s)", "Each worker's peak (GB)"], rows
     )
-    bench.report.ratio("Two one-thread workers against one", one / two)
+    bench.report.ratio("Two one-thread workers against one", serial / parallel)

@@ -1,4 +1,4 @@
-"""The sizes of a run, and the graphs that its sections share."""
+"""Define the sizes of a run, and the graphs that its sections share."""
 
 import shutil
 from collections.abc import Iterator
@@ -17,21 +17,21 @@ ALPHA = 0.7
 
 @dataclass(frozen=True)
 class Sizes:
-    """Numbers of references, and the bounds on the work."""
+    """These are the graphs' numbers of references, and the bounds on the work."""
 
     headline: int
     large: int
-    #: For indexes of paths with three edges.
+    #: The size of the graph for indexes of paths with three edges.
     small: int
     series: tuple[int, ...]
     queries_each: int
-    #: Seconds. A peer that takes longer counts as this.
+    #: The time limit for a peer, in seconds. A peer that takes longer counts as taking this long.
     peer_limit: float
-    #: Seconds, for a plan that is forced on pegneo.
+    #: The time limit, in seconds, for a plan that is forced on pegneo.
     plan_limit: float
     #: An index with more paths than this is reported as not fitting.
     most_paths: float
-    #: Of each size and density, on a real graph.
+    #: The number of queries of each size and density on a real graph.
     queries_per_class: int
 
 

@@ -1,4 +1,4 @@
-"""`query` against running a query world by world, and how it grows."""
+"""Compare `query` with running a query world by world, and measure how its cost grows."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -14,9 +14,9 @@ from benchmarks.ownership import ownership_graph
 from benchmarks.questions import OWNED_BY_ONE, Question, about_edges, about_owners, about_records
 from benchmarks.setting import Bench
 
-#: The worlds that a standard error of 0.01 takes.
+#: The number of worlds that a standard error of 0.01 takes.
 WORLDS = 2_500
-#: Where there is doubt, `query` has no use for the path index.
+#: The build's options. On an uncertain graph, `query` has no use for the path index.
 _BUILD: dict[str, Any] = {"edge_merge": "disjunct", "max_length": 1, "rings": False}
 _FIXED = {
     "one hop from an id": "(p {id: $id})-[:OWNS]->(f:Firm)",
@@ -52,14 +52,14 @@ def against_world_by_world(bench: Bench) -> None:
                     if _rows(ours.drop_columns("probability")) != _rows(theirs.result):
                         raise AssertionError(f"In one world, DuckDB and pegneo differ on {question.cypher}")
                     ask = partial(index.query, question.cypher, parameters=question.parameters)
-                    own, first = timed(ask), once(partial(ask, seed=1))
+                    warm, first = timed(ask), once(partial(ask, seed=1))
                     figures = [
                         1e3 * first,
-                        1e3 * own.seconds,
+                        1e3 * warm.seconds,
                         1e3 * theirs.seconds,
-                        WORLDS * theirs.seconds / own.seconds,
+                        WORLDS * theirs.seconds / warm.seconds,
                     ]
-                    rows.append([name, question.name, len(own.result), int(own.result.approximate.sum()), *figures])
+                    rows.append([name, question.name, len(warm.result), int(warm.result.approximate.sum()), *figures])
     header = ["Graph", "Query", "Answers", "Estimated", "With a new seed", "pegneo", "DuckDB, one world", "Ratio"]
     bench.report.table("`query` at error 0.01 (ms)", header, rows)
     bench.report.say("In that one world, every answer of DuckDB's equals pegneo's.")
@@ -97,13 +97,16 @@ def _growth(bench: Bench) -> None:
     def on_ids(index: pegneo.Index) -> float:
         ids = [f"p{number}" for number in range(50)]
         return float(
-            np.median([once(partial(index.query, OWNED_BY_ONE.cypher, parameters={"id": own})) for own in ids])
+            np.median([once(partial(index.query, OWNED_BY_ONE.cypher, parameters={"id": person})) for person in ids])
         )
 
-    with bench.index(ownership_graph(small), **_BUILD) as one, bench.index(ownership_graph(large), **_BUILD) as other:
-        few, many = in_turns([partial(on_ids, one), partial(on_ids, other)], 5)
+    with (
+        bench.index(ownership_graph(small), **_BUILD) as smaller,
+        bench.index(ownership_graph(large), **_BUILD) as larger,
+    ):
+        few, many = in_turns([partial(on_ids, smaller), partial(on_ids, larger)], 5)
         bench.report.ratio(f"`query` on one id, {large:,} over {small:,} references", many / few)
         text = "MATCH (p:Person)-[:OWNS*]->(f:Firm) RETURN p.id, f.id"
-        peaks = [in_a_process("ask", workspace=one.workspace, query=text, error=own) for own in (0.01, 0.00316)]
+        peaks = [in_a_process("ask", workspace=smaller.workspace, query=text, error=error) for error in (0.01, 0.00316)]
     worlds = f"{peaks[1].result:,} over {peaks[0].result:,} worlds"
     bench.report.ratio(f"Peak memory of `query`, {worlds}", peaks[1].peak_bytes / peaks[0].peak_bytes)

@@ -1,4 +1,4 @@
-"""The paper's synthetic graphs and queries. The same seed gives the same ones."""
+"""Generate the paper's synthetic graphs and queries. The same seed gives the same ones."""
 
 from contextlib import suppress
 from itertools import combinations
@@ -24,7 +24,7 @@ Pair = tuple[int, int]
 
 
 class GeneratedQuery(NamedTuple):
-    #: "random", "cut" or "tree".
+    #: The kind of query: "random", "cut" or "tree".
     kind: str
     labels: list[str]
     edges: list[Pair]
@@ -38,7 +38,7 @@ class GeneratedQuery(NamedTuple):
         nodes = [
             f"(v{number}:{label if label.isidentifier() else f'`{label}`'})" for number, label in enumerate(self.labels)
         ]
-        return ", ".join(nodes + [f"(v{one})--(v{other})" for one, other in self.edges])
+        return ", ".join(nodes + [f"(v{left})--(v{right})" for left, right in self.edges])
 
 
 def generate_graph(references: int, labels: int = 10, uncertainty: float = 0.2, seed: int = 0) -> Description:
@@ -61,7 +61,7 @@ def generate_graph(references: int, labels: int = 10, uncertainty: float = 0.2, 
     p = np.where(random.random(len(source)) < uncertainty, _skewed(random, len(source), 2)[:, 0], 1.0)
     edges = pa.table({"source": ids.take(source), "target": ids.take(target), "p": p})
 
-    # Disjoint groups, each with four of its six pairs as sets.
+    # The groups are disjoint, and four of each group's six pairs become sets.
     count = references // _REFERENCES_PER_GROUP
     groups = random.permutation(references)[: count * _GROUP_SIZE].reshape(count, _GROUP_SIZE)
     pairs = np.array(list(combinations(range(_GROUP_SIZE), 2)))[np.argsort(random.random((count, 6)))[:, :_GROUP_SIZE]]
@@ -78,13 +78,13 @@ def generate_graph(references: int, labels: int = 10, uncertainty: float = 0.2, 
 
 
 def _skewed(random: np.random.Generator, count: int, outcomes: int) -> Floats:
-    """Distributions: random numbers weighted by Zipf's law, normalised, and given to the outcomes in random order."""
+    """Draw `count` distributions: random numbers weighted by Zipf's law, normalised, and shuffled over outcomes."""
     weights = random.random((count, outcomes)) / np.arange(1, outcomes + 1)
     return random.permuted(weights / weights.sum(axis=1, keepdims=True), axis=1)
 
 
 def _preferential_attachment(random: np.random.Generator, count: int) -> tuple[Longs, Longs]:
-    """Each new reference links to five earlier ones, chosen by degree: each as a random end of an earlier edge."""
+    """Link each new reference to five earlier ones by degree, picking each as a random end of an earlier edge."""
     step = _EDGES_PER_REFERENCE
     source = np.repeat(np.arange(step, count), step)
     earlier, end = (source - step) * step, np.zeros(len(source), np.int64)
@@ -106,16 +106,16 @@ def _preferential_attachment(random: np.random.Generator, count: int) -> tuple[L
 
 
 def random_query(random: np.random.Generator, label_names: list[str], nodes: int, edges: int) -> GeneratedQuery:
-    """A random tree, with random edges added and random labels."""
+    """Return a query that is a random tree, with random edges added and random labels."""
     tree = [(int(random.integers(node)), node) for node in range(1, nodes)]
-    others = [pair for pair in combinations(range(nodes), 2) if pair not in tree]
-    added = [others[at] for at in random.permutation(len(others))[: edges - len(tree)]]
+    spare = [pair for pair in combinations(range(nodes), 2) if pair not in tree]
+    added = [spare[index] for index in random.permutation(len(spare))[: edges - len(tree)]]
     labels = [label_names[label] for label in random.integers(len(label_names), size=nodes)]
     return GeneratedQuery("random" if added else "tree", labels, sorted(tree + added))
 
 
 class Cutter:
-    """Cuts queries out of the part of a graph that is certain, so that they match at any alpha."""
+    """A cutter takes queries from the part of a graph that is certain, so that they match at any alpha."""
 
     def __init__(self, description: Description) -> None:
         labels, edges, count = description.labels, description.edges, len(description.references)
@@ -136,26 +136,26 @@ class Cutter:
     def cut(self, random: np.random.Generator, nodes: int, edges: int) -> GeneratedQuery:
         """Grow a piece from a random edge. Each new reference brings its share of the missing edges."""
         for _ in range(_CUT_ATTEMPTS if len(self._source) else 0):
-            chosen, tree, others = [int(random.choice(self._source))], list[Pair](), list[Pair]()
+            chosen, tree, spare = [int(random.choice(self._source))], list[Pair](), list[Pair]()
             while len(chosen) < nodes:
-                origin, at = expand(self._start, np.array(chosen))
-                outside = ~np.isin(self._target[at], chosen)
-                origin, reached = origin[outside], self._target[at][outside]
+                origin, slots = expand(self._start, np.array(chosen))
+                outside = ~np.isin(self._target[slots], chosen)
+                origin, reached = origin[outside], self._target[slots][outside]
                 if not len(reached):
                     break
-                _, which, ties = np.unique(reached, return_inverse=True, return_counts=True)
-                wanted = 1 + -(-(edges - nodes + 1 - len(others)) // (nodes - len(chosen)))
-                node = random.choice(reached[ties[which] >= min(wanted, ties.max())])
+                _, codes, ties = np.unique(reached, return_inverse=True, return_counts=True)
+                needed_ties = 1 + -(-(edges - nodes + 1 - len(spare)) // (nodes - len(chosen)))
+                node = random.choice(reached[ties[codes] >= min(needed_ties, ties.max())])
                 first, *rest = [(int(old), len(chosen)) for old in random.permutation(origin[reached == node])]
-                tree, others, chosen = [*tree, first], others + rest, [*chosen, int(node)]
-            if len(chosen) == nodes and len(tree) + len(others) >= edges:
-                added = [others[at] for at in random.permutation(len(others))[: edges - len(tree)]]
+                tree, spare, chosen = [*tree, first], spare + rest, [*chosen, int(node)]
+            if len(chosen) == nodes and len(tree) + len(spare) >= edges:
+                added = [spare[index] for index in random.permutation(len(spare))[: edges - len(tree)]]
                 return GeneratedQuery("cut", [self._names[self._label[node]] for node in chosen], sorted(tree + added))
         raise InputError(f"Found no certain piece of the graph with {nodes} nodes and {edges} edges.")
 
 
 def headline_queries(description: Description, seed: int = 0, each: int = 5) -> list[GeneratedQuery]:
-    """`each` queries of every size. A size that can't be cut out of this graph is left out."""
+    """Return `each` queries of every size. A size that can't be cut out of this graph is left out."""
     cutter, queries = Cutter(description), []
     for nodes, edges in RANDOM_SIZES:
         random = np.random.default_rng([seed, 0, nodes, edges])
