@@ -1,1 +1,1 @@
-"""Events: how they are made of the graph's doubts, and what holds in which world."""
+"""Lineage: how formulas are built from the graph's random variables, and which of them hold in which world."""

@@ -1,4 +1,4 @@
-"""Events as bits: one for each world, 64 to a word."""
+"""Evaluate formulas in many worlds at once. A formula has one bit for each world, 64 to a word."""
 
 import threading
 from collections.abc import Callable
@@ -12,25 +12,25 @@ from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs
 from pegneo.runtime.compiled import in_threads, kernel
 from pegneo.runtime.context import check_interrupts, require_memory
 
-#: A row of words for each event.
+#: A matrix with one row of words for each formula.
 Bits = Longs
-#: Fills some gates' rows with their leaves' bits, from a given word on.
+#: A function that writes the bits of variables into their gates' rows, from a given word on.
 Filler = Callable[[Bits, int], None]
-#: The words of all of a cone's gates are held at once, up to about this many. They are worked on in eights.
+#: The words of all of a cone's gates are held at once, up to about this many. They are processed eight at a time.
 _WORDS_AT_ONCE, _LEAST_WORDS = 1 << 21, 8
-#: Terms between looks at the clock.
+#: The number of terms that are evaluated between two checks for a time-out.
 _TURN = 1 << 19
 
 
 class Worlds(Protocol):
     count: int
-    #: Each one's probability, or None where they are a sample.
+    #: The probability of each world, or None if the worlds are a sample.
     weights: Floats | None
 
     def filler(self, names: Longs, gates: Longs) -> Filler: ...
 
     def entities(self, atoms: Ids) -> Ids:
-        """For each atom and world, an atom that stands for its entity."""
+        """Return, for each atom and world, the atom that represents its entity."""
 
 
 def words_for(count: int) -> int:
@@ -50,12 +50,12 @@ def unpacked(bits: Bits, count: int) -> Flags:
 
 
 def ones_in(bits: Bits) -> Array:
-    """For each word."""
+    """Count the set bits of each word."""
     return np.bitwise_count(bits.view(np.uint64))
 
 
 def shares(bits: Bits, worlds: Worlds) -> Floats:
-    """Each row's probability among the worlds."""
+    """Return, for each row of bits, the probability of the worlds in which it holds."""
     if worlds.weights is None:
         return np.asarray(ones_in(bits).sum(axis=1) / worlds.count)
     step = 1 + _WORDS_AT_ONCE // worlds.count
@@ -64,7 +64,7 @@ def shares(bits: Bits, worlds: Worlds) -> Floats:
 
 
 def evaluate(cone: Cone, worlds: Worlds, known: Bits | None, threads: int) -> Bits:
-    """The bits of the cone's roots. Those past the last world are 0."""
+    """Return the bits of the cone's roots. The bits past the last world are 0."""
     words, gates = words_for(worlds.count), len(cone.gates)
     width = min(words, max(_LEAST_WORDS, _WORDS_AT_ONCE // gates // _LEAST_WORDS * _LEAST_WORDS))
     if threads > 1 and gates * words > _WORDS_AT_ONCE // 8:
@@ -106,23 +106,23 @@ def evaluate(cone: Cone, worlds: Worlds, known: Bits | None, threads: int) -> Bi
 def _sweep(
     term_start: Longs, terms: Formulas, values: Bits, changed: Ids, sweep: int, gate: int, stop: int
 ) -> tuple[int, bool]:
-    """Add their terms' bits to some gates. Returns where it stopped, and whether any bit was new.
+    """OR the bits of their terms into a range of gates. Return the gate it stopped at, and whether any bit was new.
 
-    A later sweep, round a cycle, passes on only what has changed since the one before.
+    A later sweep around a cycle passes on only what has changed since the sweep before.
     """
     last, moved = term_start[gate] + _TURN, False
     while gate < stop and term_start[gate] < last:
-        own, new = values[gate], 0
+        gate_bits, new = values[gate], 0
         for term in range(term_start[gate], term_start[gate + 1]):
-            one, other = terms[term, 0], terms[term, 1]
-            if sweep > 1 and changed[one >> 1] < sweep - 1:
+            left, right = terms[term, 0], terms[term, 1]
+            if sweep > 1 and changed[left >> 1] < sweep - 1:
                 continue
-            left, right = values[one >> 1], values[other >> 1]
-            flip_left, flip_right = -np.int64(one & 1), -np.int64(other & 1)
-            for word in range(len(own)):
-                bits = (left[word] ^ flip_left) & (right[word] ^ flip_right)
-                new |= bits & ~own[word]
-                own[word] |= bits
+            left_bits, right_bits = values[left >> 1], values[right >> 1]
+            flip_left, flip_right = -np.int64(left & 1), -np.int64(right & 1)
+            for word in range(len(gate_bits)):
+                bits = (left_bits[word] ^ flip_left) & (right_bits[word] ^ flip_right)
+                new |= bits & ~gate_bits[word]
+                gate_bits[word] |= bits
         if new:
             changed[gate], moved = sweep, True
         gate += 1

@@ -1,8 +1,9 @@
-"""Events, as a Boolean circuit.
+"""Formulas, as a Boolean circuit.
 
-An event is twice a gate's number, plus 1 if it is negated. A gate is a leaf, which names one of the graph's doubts, or
-an OR of terms that are each an AND of two events. Only a gate in a cycle, which reachability makes, has a term with a
-later gate; a cycle stands for its least solution. Certainty folds away as events are made, so it needs no gates.
+A formula is twice a gate's number, plus 1 if it is negated. A gate is either one of the graph's random variables (a
+leaf of the circuit), or an OR of terms that are each an AND of two formulas. Only a gate in a cycle, which reachability
+makes, has a term with a later gate; a cycle stands for its least solution. Certainty folds away as formulas are made,
+so it needs no gates.
 """
 
 import math
@@ -18,12 +19,12 @@ Formulas = Ids
 FALSE, TRUE = 0, 1
 
 
-def constant(count: int, event: int) -> Formulas:
-    return np.full(count, event, np.int32)
+def constant(count: int, formula: int) -> Formulas:
+    return np.full(count, formula, np.int32)
 
 
-def is_doubtful(events: Formulas) -> Flags:
-    return np.asarray(events > TRUE)
+def is_doubtful(formulas: Formulas) -> Flags:
+    return np.asarray(formulas > TRUE)
 
 
 class GrowingArray:
@@ -48,27 +49,27 @@ class GrowingArray:
 
 
 class Cone(NamedTuple):
-    """The gates that some events depend on, numbered anew but in the same order. Gate 0 is still FALSE."""
+    """The gates that some formulas depend on, renumbered but in the same order. Gate 0 is still FALSE."""
 
-    #: The events, and each gate's number in the whole circuit.
+    #: The formulas themselves, and each gate's number in the whole circuit.
     roots: Formulas
     gates: Longs
     term_start: Longs
     terms: Formulas
-    #: The gates that are leaves, and their names.
+    #: The gates that are variables, and the names of those variables.
     leaves: Longs
     names: Longs
-    #: The gates whose bits are known already, and their rows among those.
+    #: The gates whose bits are already known, and their rows in the matrix of known bits.
     known: Longs
     rows: Longs
-    #: The first gate of each cycle, and the one after its last.
+    #: The first gate of each cycle, and the gate after its last.
     cycles: Longs
 
 
 class Circuit:
     def __init__(self) -> None:
         self._term_start, self._terms = GrowingArray(np.zeros(2, np.int64)), GrowingArray(np.zeros((0, 2), np.int32))
-        #: By gate: a leaf's name, and the row of its bits where they are known. Otherwise 0.
+        #: By gate: its name if it is a variable, and its row of bits if those are known. Each is 0 otherwise.
         self._names, self._rows = GrowingArray(np.zeros(1, np.int64)), GrowingArray(np.zeros(1, np.int32))
         self._cycles: list[tuple[int, int]] = []
 
@@ -84,69 +85,69 @@ class Circuit:
     def next_formula(self) -> int:
         return 2 * self._names.size
 
-    def gates(self, counts: Array, one: Formulas, other: Formulas, names: Longs | None = None) -> Formulas:
-        """New gates, with so many terms each."""
+    def gates(self, counts: Array, left: Formulas, right: Formulas, names: Longs | None = None) -> Formulas:
+        """Add OR gates with `counts` terms each, and return their formulas. A term is `left` AND `right`."""
         first, count = self._names.size, len(counts)
         self._term_start.append(self._terms.size + np.cumsum(counts))
-        self._terms.append(np.column_stack([one, other]))
+        self._terms.append(np.column_stack([left, right]))
         self._names.append(np.zeros(count, np.int64) if names is None else names)
         self._rows.append(np.zeros(count, np.int32))
         return np.arange(2 * first, 2 * (first + count), 2, dtype=np.int32)
 
-    def cycle(self, counts: Array, one: Formulas, other: Formulas) -> Formulas:
-        """As `gates`, where terms may name the new gates themselves, from `next_event` on."""
+    def cycle(self, counts: Array, left: Formulas, right: Formulas) -> Formulas:
+        """Add gates as `gates` does, but let their terms name the new gates, which start at `next_formula`."""
         self._cycles.append((self._names.size, self._names.size + len(counts)))
-        return self.gates(counts, one, other)
+        return self.gates(counts, left, right)
 
     def leaves(self, names: Longs) -> Formulas:
         return self.gates(np.zeros(len(names), np.int64), constant(0, TRUE), constant(0, TRUE), names)
 
-    def rows_of(self, events: Formulas) -> Ids:
-        return self._rows.array.take(events >> 1)
+    def rows_of(self, formulas: Formulas) -> Ids:
+        return self._rows.array.take(formulas >> 1)
 
-    def note_rows(self, events: Formulas, rows: Array) -> None:
-        """Note where their gates' bits are kept. Their terms then only say what they came from."""
-        self._rows.array[events >> 1] = rows
+    def note_rows(self, formulas: Formulas, rows: Array) -> None:
+        """Record the rows that hold the bits of these formulas' gates. Their terms then serve only as provenance."""
+        self._rows.array[formulas >> 1] = rows
 
-    def conjoin(self, one: Formulas, other: Formulas) -> Formulas:
-        low, high = np.minimum(one, other), np.maximum(one, other)
+    def conjoin(self, left: Formulas, right: Formulas) -> Formulas:
+        low, high = np.minimum(left, right), np.maximum(left, right)
         result = np.where((low == FALSE) | (low == high ^ 1), FALSE, high).astype(np.int32, copy=False)
         if len(new := np.flatnonzero((low > TRUE) & (low >> 1 != high >> 1))):
             result[new] = self.gates(np.ones(len(new), np.int64), low[new], high[new])
         return result
 
-    def disjoin(self, one: Formulas, other: Formulas) -> Formulas:
-        return self.conjoin(one ^ 1, other ^ 1) ^ 1
+    def disjoin(self, left: Formulas, right: Formulas) -> Formulas:
+        return self.conjoin(left ^ 1, right ^ 1) ^ 1
 
-    def any_of(self, events: Formulas, group: Array, count: int) -> Formulas:
-        """For each group, the OR of its events."""
+    def any_of(self, formulas: Formulas, group: Array, count: int) -> Formulas:
+        """Return, for each group, the OR of its formulas."""
         result = constant(count, FALSE)
-        result[group[events == TRUE]] = TRUE
-        if not len(kept := np.flatnonzero(is_doubtful(events) & (result[group] == FALSE))):
+        result[group[formulas == TRUE]] = TRUE
+        if not len(uncertain := np.flatnonzero(is_doubtful(formulas) & (result[group] == FALSE))):
             return result
-        events, group = events[kept], group[kept]
-        result[group] = events
-        if (several := np.bincount(group[events != result[group]], minlength=count) > 0).any():
-            kept = np.flatnonzero(several[group])
-            kept = kept[sort_order(group[kept])]
-            one, other, start = events[kept], constant(len(kept), TRUE), self._term_start.array
+        formulas, group = formulas[uncertain], group[uncertain]
+        result[group] = formulas
+        if (several := np.bincount(group[formulas != result[group]], minlength=count) > 0).any():
+            uncertain = np.flatnonzero(several[group])
+            uncertain = uncertain[sort_order(group[uncertain])]
+            left, right, start = formulas[uncertain], constant(len(uncertain), TRUE), self._term_start.array
             # An AND becomes a term itself, so that its own gate need not be evaluated.
-            gate = one >> 1
+            gate = left >> 1
             plain = np.flatnonzero(
-                (start[gate + 1] - start[gate] == 1) & (one & 1 == 0) & (self._rows.array[gate] == 0)
+                (start[gate + 1] - start[gate] == 1) & (left & 1 == 0) & (self._rows.array[gate] == 0)
             )
-            one[plain], other[plain] = self._terms.array[start[gate[plain]]].T
-            result[several] = self.gates(np.bincount(group[kept], minlength=count)[several], one, other)
+            left[plain], right[plain] = self._terms.array[start[gate[plain]]].T
+            result[several] = self.gates(np.bincount(group[uncertain], minlength=count)[several], left, right)
         return result
 
-    def all_of(self, events: Formulas, group: Array, count: int) -> Formulas:
-        return self.any_of(events ^ 1, group, count) ^ 1
+    def all_of(self, formulas: Formulas, group: Array, count: int) -> Formulas:
+        return self.any_of(formulas ^ 1, group, count) ^ 1
 
-    def cone(self, events: Formulas, through_known: bool = False) -> Cone:
+    def cone(self, formulas: Formulas, through_known: bool = False) -> Cone:
         count = self._names.size
         rows = np.zeros(count, np.int32) if through_known else self._rows.array
         place, start = np.zeros(count, np.int32), self._term_start.array
-        _mark(start, self._terms.array, rows, np.ascontiguousarray(events), place, np.empty(count, np.int32))
+        _mark(start, self._terms.array, rows, np.ascontiguousarray(formulas), place, np.empty(count, np.int32))
         gates = np.flatnonzero(place)
         place[gates] = np.arange(len(gates))
         is_open, names = rows[gates] == 0, self._names.array[gates]
@@ -154,7 +155,7 @@ class Circuit:
         terms = self._terms.array.take(expand(start, gates[counts > 0])[1], axis=0)
         leaves, known = np.flatnonzero(is_open & (names != 0)), np.flatnonzero(self._rows.array[gates])
         return Cone(
-            roots=place[events >> 1] << 1 | events & 1,
+            roots=place[formulas >> 1] << 1 | formulas & 1,
             gates=gates,
             term_start=offsets(counts),
             terms=place[terms >> 1] << 1 | terms & 1,

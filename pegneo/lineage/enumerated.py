@@ -1,4 +1,4 @@
-"""All the outcomes of some doubts, each with its probability."""
+"""Enumerate all the outcomes of some variables, each with its probability."""
 
 import math
 
@@ -10,15 +10,15 @@ from pegneo.model.arrays import Flags, Floats, Ids, Longs, distinct, offsets, po
 from pegneo.model.identity.groupings import MOST_OUTCOMES
 from pegneo.storage.store import GraphStore
 
-#: Each doubt at least doubles the outcomes.
-_MOST_DOUBTS = MOST_OUTCOMES.bit_length() - 1
-_SOME = 128
-#: Leaves times outcomes.
+#: Each independent variable at least doubles the number of outcomes.
+_MOST_VARIABLES = MOST_OUTCOMES.bit_length() - 1
+_PROBE_SIZE = 128
+#: The limit on the number of variables times the number of outcomes.
 _MOST_CELLS = 1 << 26
 
 
 class UnknownVariable(Exception):
-    """Something was asked that these worlds leave open."""
+    """A caller asked about a variable or a component that these worlds do not enumerate."""
 
     def __init__(self, components: Ids) -> None:
         self.components = components
@@ -49,69 +49,75 @@ class EnumeratedWorlds:
 
 
 def enumerate_worlds(store: GraphStore, names: Longs, whole: Ids, most: int = MOST_OUTCOMES) -> EnumeratedWorlds | None:
-    """For some leaves and the entities of some components, both in order. None if the outcomes are too many."""
+    """Enumerate the worlds of the variables `names` and of the entities of the components `whole`.
+
+    Both arrays must be sorted. Return None if there are too many outcomes.
+    """
     groupings, is_same = store.groupings, is_of(VariableKind.SAME, names)
-    doubtful = np.count_nonzero(store.components.atom_start[whole + 1] - store.components.atom_start[whole] > 1)
-    if doubtful > _MOST_DOUBTS or len(names) > _MOST_CELLS >> 12:
+    uncertain = np.count_nonzero(store.components.atom_start[whole + 1] - store.components.atom_start[whole] > 1)
+    if uncertain > _MOST_VARIABLES or len(names) > _MOST_CELLS >> 12:
         return None
-    if len(names) > 2 * _SOME and _surely_too_many(store, names[:: len(names) // _SOME]):
+    if len(names) > 2 * _PROBE_SIZE and _surely_too_many(store, names[:: len(names) // _PROBE_SIZE]):
         return None
-    one, other = atoms_in(names[is_same])
-    if (blocks := groupings.blocks_between(one, other, _MOST_DOUBTS)) is None:
+    left, right = atoms_in(names[is_same])
+    if (blocks := groupings.blocks_between(left, right, _MOST_VARIABLES)) is None:
         return None
     draws = Draws(store, names[~is_same])
     settled = draws.settled_intervals()
     numbers = len(distinct(settled.key[settled.high - settled.low < 1]))
-    if len(blocks) + numbers > _MOST_DOUBTS or draws.least_numbers(~draws.settled) > 4 * _MOST_DOUBTS:
+    if len(blocks) + numbers > _MOST_VARIABLES or draws.least_numbers(~draws.settled) > 4 * _MOST_VARIABLES:
         return None
     whole = np.union1d(whole, draws.components(~draws.settled)).astype(np.int32)
-    if len(blocks := np.union1d(blocks, store.components.blocks_in(whole))) + numbers > _MOST_DOUBTS:
+    if len(blocks := np.union1d(blocks, store.components.blocks_in(whole))) + numbers > _MOST_VARIABLES:
         return None
-    listed, count = {}, 1
+    by_block, count = {}, 1
     for block in blocks.tolist():
         if (outcomes := groupings.outcomes(block)) is None or (count := count * len(outcomes.p)) << numbers > most:
             return None
-        listed[block] = outcomes
-    atoms = distinct(np.concatenate([store.components.atoms_in(whole), *map(groupings.atoms_of, listed)]))
+        by_block[block] = outcomes
+    atoms = distinct(np.concatenate([store.components.atoms_in(whole), *map(groupings.atoms_of, by_block)]))
     if count * (len(names) + len(atoms)) > _MOST_CELLS:
         return None
 
-    # First the ways to group the references, and then for each of those the ways for the numbers to fall.
-    choices = np.unravel_index(np.arange(count), [len(own.p) for own in listed.values()]) if listed else ()
-    chosen = list(zip(listed.items(), choices, strict=True))
-    weights = math.prod((own.p[choice] for (_, own), choice in chosen), start=np.ones(count))
-    entities = groupings.joined({block: own.groupings[choice] for (block, own), choice in chosen}, atoms, count)
+    # Enumerate the groupings of the records first, and then, for each grouping, the cells of the uniform numbers.
+    choices = np.unravel_index(np.arange(count), [len(ways.p) for ways in by_block.values()]) if by_block else ()
+    chosen = list(zip(by_block.items(), choices, strict=True))
+    weights = math.prod((ways.p[choice] for (_, ways), choice in chosen), start=np.ones(count))
+    entities = groupings.joined({block: ways.groupings[choice] for (block, ways), choice in chosen}, atoms, count)
     moving = intervals(draws.placed(~draws.settled, atoms), standing_of(store, atoms, entities))
     every = (np.concatenate([np.repeat(a[:, None], count, axis=1), b]) for a, b in zip(settled, moving, strict=True))
-    if (fallen := _fall(Intervals(*every), min(most, _MOST_CELLS // (1 + len(names) + len(atoms))))) is None:
+    if (cells := _enumerate_cells(Intervals(*every), min(most, _MOST_CELLS // (1 + len(names) + len(atoms))))) is None:
         return None
-    grouping, shares, holds = fallen
+    grouping, shares, holds = cells
     flags, places = np.empty((len(names), len(grouping)), np.bool_), np.flatnonzero(~is_same)
     flags[np.concatenate([places[draws.settled], places[~draws.settled]])] = holds
-    flags[is_same] = (entities[np.searchsorted(atoms, one)] == entities[np.searchsorted(atoms, other)])[:, grouping]
+    flags[is_same] = (entities[np.searchsorted(atoms, left)] == entities[np.searchsorted(atoms, right)])[:, grouping]
     return EnumeratedWorlds(
         store, names, packed(flags), weights[grouping] * shares, whole, atoms, entities.take(grouping, axis=1)
     )
 
 
 def _surely_too_many(store: GraphStore, names: Longs) -> bool:
-    """Where the doubt is large, a few of its leaves show that."""
+    """Tell from a small subset of the variables whether all of them have too many outcomes."""
     key, low, high = Draws(store, names[~is_of(VariableKind.SAME, names)]).settled_intervals()
-    return len(distinct(key[high - low < 1])) > _MOST_DOUBTS
+    return len(distinct(key[high - low < 1])) > _MOST_VARIABLES
 
 
-def _fall(given: Intervals, most: int) -> tuple[Longs, Floats, Flags] | None:
-    """For each outcome its grouping and its probability within that, and for each leaf and outcome whether it holds.
+def _enumerate_cells(bounds: Intervals, most: int) -> tuple[Longs, Floats, Flags] | None:
+    """Enumerate the outcomes of the uniform numbers under each grouping, or return None if they exceed `most`.
 
-    Intervals of one number either start together or don't overlap. Their ends cut it into cells, and one more cell is
-    all that they leave. An outcome is a cell of each number, counted like the digits of an odometer.
+    The result has each outcome's grouping, its probability within that grouping, and whether each variable holds in it.
+
+    The intervals of one number either start together or don't overlap. Their ends cut the number's range into cells,
+    and whatever they leave is one more cell. An outcome picks a cell of each number, and outcomes are counted like the
+    digits of an odometer.
     """
-    leaves, count = given.key.shape
-    if not leaves:
+    variables, count = bounds.key.shape
+    if not variables:
         return np.arange(count), np.ones(count), np.zeros((0, count), np.bool_)
-    order = np.lexsort((given.high.T, given.low.T, given.key.T))
-    key, low, high = (np.take_along_axis(column.T, order, axis=1).ravel() for column in given)
-    grouping = np.repeat(np.arange(count), leaves)
+    order = np.lexsort((bounds.high.T, bounds.low.T, bounds.key.T))
+    key, low, high = (np.take_along_axis(column.T, order, axis=1).ravel() for column in bounds)
+    grouping = np.repeat(np.arange(count), variables)
     new_number = run_heads(grouping, key)
     new_start = new_number | run_heads(low)
     new_cell = new_start | run_heads(high)
@@ -127,18 +133,18 @@ def _fall(given: Intervals, most: int) -> tuple[Longs, Floats, Flags] | None:
     if counts.sum() > most:
         return None
     before = np.cumsum(log_radix) - log_radix
-    stride = np.rint(np.exp2(before - before[number[::leaves]][grouping[new_number]])).astype(np.int64)
+    stride = np.rint(np.exp2(before - before[number[::variables]][grouping[new_number]])).astype(np.int64)
     lowest_cell = cell[new_start][np.cumsum(new_start) - 1]
 
     owner = np.repeat(np.arange(count), counts)
     place, shares = np.arange(len(owner)) - offsets(counts)[owner], np.ones(len(owner))
-    holds, outcome = np.empty((leaves, len(owner)), np.bool_), np.arange(len(owner))
-    for column in range(leaves):
-        at = owner * leaves + column
-        own = number[at]
-        digit = place // stride[own] % radix[own]
-        fallen = first_cell[own] + digit
-        holds[order.ravel()[at], outcome] = (lowest_cell[at] <= fallen) & (fallen <= cell[at])
-        share = np.where(digit < cells[own], width[np.minimum(fallen, len(width) - 1)], rest[own])
+    holds, outcome = np.empty((variables, len(owner)), np.bool_), np.arange(len(owner))
+    for column in range(variables):
+        at = owner * variables + column
+        its_number = number[at]
+        digit = place // stride[its_number] % radix[its_number]
+        picked = first_cell[its_number] + digit
+        holds[order.ravel()[at], outcome] = (lowest_cell[at] <= picked) & (picked <= cell[at])
+        share = np.where(digit < cells[its_number], width[np.minimum(picked, len(width) - 1)], rest[its_number])
         shares *= np.where(new_number[at], share, 1.0)
     return owner, shares, holds

@@ -1,4 +1,4 @@
-"""The events of the graph: that references are one entity, that an entity has a label, and that an edge row holds."""
+"""The graph's basic formulas: that records are one entity, that an entity has a label, and that an edge row holds."""
 
 import numpy as np
 
@@ -19,92 +19,94 @@ _THINNED = (
 
 class GraphCircuit(Circuit):
     def __init__(self, store: GraphStore, warn_once: WarnOnce, keeps_certain_edges: bool = False) -> None:
-        """To explain an answer, a certain edge row has to be a leaf too."""
+        """Set `keeps_certain_edges` to make certain edge rows variables too, as explaining an answer requires."""
         super().__init__()
         self.store, self._warn_once, self._keeps_certain_edges = store, warn_once, keeps_certain_edges
-        # Events plus 1, or 0 where there is none yet. Untouched pages of zeros cost nothing.
+        # These caches hold a formula plus 1, or 0 where there is none yet. Untouched pages of zeros cost nothing.
         self._of_edges = np.zeros(len(store.description.edges.p), np.int32)
         self._of_labels: dict[str, Ids] = {}
 
-    def same(self, one: Array, other: Array) -> Formulas:
-        """Of references."""
-        events: Formulas = (one == other).astype(np.int32)
+    def same(self, left: Array, right: Array) -> Formulas:
+        """Return the formula that two records are one entity."""
+        formulas: Formulas = (left == right).astype(np.int32)
         store = self.store
-        if len(others := np.flatnonzero(events == FALSE)):
-            one, other = store.components.atom_of[one[others]], store.components.atom_of[other[others]]
-            events[others[one == other]] = TRUE
+        if len(unequal := np.flatnonzero(formulas == FALSE)):
+            left, right = store.components.atom_of[left[unequal]], store.components.atom_of[right[unequal]]
+            formulas[unequal[left == right]] = TRUE
             component = store.groupings.component
-            if len(near := np.flatnonzero((one != other) & (component[one] == component[other]))):
-                one, other = one[near], other[near]
+            if len(near := np.flatnonzero((left != right) & (component[left] == component[right]))):
+                left, right = left[near], right[near]
                 names, which = np.unique(
-                    named(VariableKind.SAME, np.minimum(one, other), np.maximum(one, other)), return_inverse=True
+                    named(VariableKind.SAME, np.minimum(left, right), np.maximum(left, right)), return_inverse=True
                 )
-                events[others[near]] = self.leaves(names)[which]
-        return events
+                formulas[unequal[near]] = self.leaves(names)[which]
+        return formulas
 
-    def same_relationship(self, one: Array, other: Array) -> Formulas:
-        """Of edge rows that both hold."""
-        events: Formulas = (one == other).astype(np.int32)
+    def same_relationship(self, left: Array, right: Array) -> Formulas:
+        """Return the formula that two edge rows are one relationship, given that both hold."""
+        formulas: Formulas = (left == right).astype(np.int32)
         store = self.store
         edges, classes = store.description.edges, store.edge_class
-        if len(alike := np.flatnonzero((classes[one] == classes[other]) & (one != other))):
-            one, other = one[alike], other[alike]
-            events[alike] = self._same_ends(
-                edges.source[one], edges.source[other], edges.target[one], edges.target[other]
+        if len(alike := np.flatnonzero((classes[left] == classes[right]) & (left != right))):
+            left, right = left[alike], right[alike]
+            formulas[alike] = self._same_ends(
+                edges.source[left], edges.source[right], edges.target[left], edges.target[right]
             )
-            if len(either := np.flatnonzero(store.undirected[edges.type[one]])):
-                one, other = one[either], other[either]
-                turned = self._same_ends(edges.source[one], edges.target[other], edges.target[one], edges.source[other])
-                events[alike[either]] = self.disjoin(events[alike[either]], turned)
-        return events
+            if len(undirected := np.flatnonzero(store.undirected[edges.type[left]])):
+                left, right = left[undirected], right[undirected]
+                turned = self._same_ends(
+                    edges.source[left], edges.target[right], edges.target[left], edges.source[right]
+                )
+                formulas[alike[undirected]] = self.disjoin(formulas[alike[undirected]], turned)
+        return formulas
 
-    def _same_ends(self, source: Ids, other_source: Ids, target: Ids, other_target: Ids) -> Formulas:
-        component, events = self.store.components.of_record, constant(len(source), FALSE)
-        near = (component[source] == component[other_source]) & (component[target] == component[other_target])
+    def _same_ends(self, source_a: Ids, source_b: Ids, target_a: Ids, target_b: Ids) -> Formulas:
+        component, formulas = self.store.components.of_record, constant(len(source_a), FALSE)
+        near = (component[source_a] == component[source_b]) & (component[target_a] == component[target_b])
         if near.any():
-            events[near] = self.conjoin(
-                self.same(source[near], other_source[near]), self.same(target[near], other_target[near])
+            formulas[near] = self.conjoin(
+                self.same(source_a[near], source_b[near]), self.same(target_a[near], target_b[near])
             )
-        return events
+        return formulas
 
     def label(self, records: Array, name: str) -> Formulas:
-        store, bearers = self.store, self.store.label_index(name)
-        events = bearers.is_certain[store.components.of_record[records]].astype(np.int32)
+        store, index = self.store, self.store.label_index(name)
+        formulas = index.is_certain[store.components.of_record[records]].astype(np.int32)
         if store.meaning["label_merge"] == OWN_FUNCTION:
             _refuse_function("label_merge", store.components.is_alone[records])
-        if len(others := np.flatnonzero(events == FALSE)):
-            known = self._of_labels.setdefault(name, np.zeros(len(store.components.of_record), np.int32))
-            if len(new := distinct(records[others][known[records[others]] == 0])):
-                origin, at = bearers.entries_in(store.components.of_record[new])
-                rows, which = np.unique(bearers.label_row[at], return_inverse=True)
-                drawn = self.leaves(named(VariableKind.LABEL, rows))
+        if len(uncertain := np.flatnonzero(formulas == FALSE)):
+            cache = self._of_labels.setdefault(name, np.zeros(len(store.components.of_record), np.int32))
+            if len(new := distinct(records[uncertain][cache[records[uncertain]] == 0])):
+                origin, at = index.entries_in(store.components.of_record[new])
+                rows, which = np.unique(index.label_row[at], return_inverse=True)
+                variables = self.leaves(named(VariableKind.LABEL, rows))
                 if store.description.several_labels:
-                    drawn[store.description.labels.p[rows] == 1] = TRUE
-                known[new] = 1 + self.any_of(
-                    self.conjoin(self.same(new[origin], bearers.record[at]), drawn[which]), origin, len(new)
+                    variables[store.description.labels.p[rows] == 1] = TRUE
+                cache[new] = 1 + self.any_of(
+                    self.conjoin(self.same(new[origin], index.record[at]), variables[which]), origin, len(new)
                 )
-            events[others] = known[records[others]] - 1
-        return events
+            formulas[uncertain] = cache[records[uncertain]] - 1
+        return formulas
 
     def possible_labels(self, records: Array) -> tuple[Array, Ids]:
-        """Each label that each one's entity may have, in order: which of the references, and the label's number."""
-        origin, fellows = self.store.components.peers_of(records)
-        inner, at = expand(self.store.label_start, fellows)
+        """List the labels that each record's entity may have, as sorted positions in `records` and label numbers."""
+        origin, peers = self.store.components.peers_of(records)
+        inner, at = expand(self.store.label_start, peers)
         pairs = distinct(origin[inner] << 16 | self.store.description.labels.label[at])
         return pairs >> 16, (pairs & 0xFFFF).astype(np.int32)
 
     def labels(self, records: Array, labels: Ids) -> Formulas:
-        """As `label`, with a label's number for each reference."""
-        events = constant(len(records), FALSE)
+        """Return the formulas that `label` does, but with a separate label number for each record."""
+        formulas = constant(len(records), FALSE)
         for label in distinct(labels).tolist():
-            events[labels == label] = self.label(records[labels == label], self.store.description.label_names[label])
-        return events
+            formulas[labels == label] = self.label(records[labels == label], self.store.description.label_names[label])
+        return formulas
 
     def edge(self, rows: Ids) -> Formulas:
-        """Of rows with a p above 0."""
+        """Return the formula that each edge row holds. The rows must have a p above 0."""
         if len(new := rows[self._of_edges[rows] == 0]):
             self._of_edges[new] = -1 - np.arange(len(new))
-            new = new[self._of_edges[new] == -1 - np.arange(len(new))]  # Each once, without a sort.
+            new = new[self._of_edges[new] == -1 - np.arange(len(new))]  # This removes duplicates without a sort.
             self._of_edges[new] = 1 + self._new_edges(new)
         return self._of_edges[rows] - 1
 
@@ -118,25 +120,28 @@ class GraphCircuit(Circuit):
             if (certain & ~alone).any():
                 self._warn_once("average", lambda: _THINNED)
             certain &= alone
-        events = constant(len(rows), TRUE)
-        if len(drawn := np.flatnonzero(~certain | self._keeps_certain_edges)):
-            events[drawn] = self.leaves(named(VariableKind.EDGE, rows[drawn]))
-        return self.conjoin(events, self._labels_fit(rows)) if store.description.has_end_labels else events
+        formulas = constant(len(rows), TRUE)
+        if len(variable_at := np.flatnonzero(~certain | self._keeps_certain_edges)):
+            formulas[variable_at] = self.leaves(named(VariableKind.EDGE, rows[variable_at]))
+        return self.conjoin(formulas, self._labels_fit(rows)) if store.description.has_end_labels else formulas
 
     def _labels_fit(self, rows: Ids) -> Formulas:
-        """A row with labels holds for those, and one without for any that no other row of its edge names."""
+        """Return the formula that the entities at an edge row's ends have labels for which the row applies.
+
+        A row with labels applies to those labels. A row without applies to any that no other row of its edge names.
+        """
         description, edges = self.store.description, self.store.description.edges
-        events, plain = constant(len(rows), TRUE), edges.source_label[rows] == NO_LABEL
-        events[~plain] = self._has_labels(rows[~plain])
+        formulas, plain = constant(len(rows), TRUE), edges.source_label[rows] == NO_LABEL
+        formulas[~plain] = self._has_labels(rows[~plain])
         source, target, kind = edges.source[rows[plain]], edges.target[rows[plain]], edges.type[rows[plain]]
         for turned, ends in enumerate([(source, target), (target, source)]):
-            origin, other = ranges(*description.edges_between(*ends))
-            kept = (edges.type[other] == kind[origin]) & (edges.source_label[other] != NO_LABEL)
+            origin, sibling = ranges(*description.edges_between(*ends))
+            overrules = (edges.type[sibling] == kind[origin]) & (edges.source_label[sibling] != NO_LABEL)
             if turned:
-                kept &= self.store.undirected[kind[origin]]
-            overruled = self.any_of(self._has_labels(other[kept]), origin[kept], len(kind))
-            events[plain] = self.conjoin(events[plain], overruled ^ 1)
-        return events
+                overrules &= self.store.undirected[kind[origin]]
+            overruled = self.any_of(self._has_labels(sibling[overrules]), origin[overrules], len(kind))
+            formulas[plain] = self.conjoin(formulas[plain], overruled ^ 1)
+        return formulas
 
     def _has_labels(self, rows: Array) -> Formulas:
         edges = self.store.description.edges

@@ -1,4 +1,4 @@
-"""A round of sampled worlds. What holds in one depends on the seed, the round and the doubt, and on nothing else."""
+"""One round of sampled worlds. A variable's value in a world depends only on the seed, the round and the variable."""
 
 import threading
 from collections.abc import Iterator
@@ -17,22 +17,25 @@ from pegneo.runtime.compiled import in_threads, inlined, kernel
 from pegneo.runtime.context import check_interrupts
 from pegneo.storage.store import GraphStore
 
-#: Enough for a standard error of 0.01.
+#: The number of worlds in a round, which is enough for a standard error of 0.01.
 ROUND = 20 * BATCH
-#: The groupings of earlier rounds are kept for later queries, up to this size.
+#: The groupings of earlier rounds are cached for later queries, up to this many bytes.
 _KEPT_BYTES = 256 << 20
-#: Atoms whose groupings are drawn, and leaves that are drawn, in one step.
-_ATOMS_AT_ONCE, _LEAVES_AT_ONCE = 4096, 1 << 15
+#: One step samples the groupings of up to this many atoms, or the values of this many variables.
+_ATOMS_AT_ONCE, _VARIABLES_AT_ONCE = 4096, 1 << 15
 _ONE = np.uint64(1)
 _GOLDEN = -0x61C8864680B583EB
 
 
 class _Groupings:
-    """One round's entities, as bit planes: for each atom, the binary digits of a place in its component's atoms."""
+    """One round's entities, as bit planes.
+
+    An atom's planes hold the binary digits of its representative's position among the atoms of its component.
+    """
 
     def __init__(self, store: GraphStore) -> None:
         self.planes = GrowingArray(np.zeros((1, ROUND // 64), np.int64))
-        #: Each atom's first plane, or 0 if its component is not drawn yet.
+        #: Each atom's first plane, or 0 if its component has not been sampled yet.
         self.first = np.zeros(len(store.components.atoms), np.int64)
         self.lock = threading.Lock()
 
@@ -44,47 +47,47 @@ class SampledWorlds:
     def __init__(self, store: GraphStore, seed: int, number: int, threads: int) -> None:
         self._store, self._threads = store, threads
         self._seed = int(np.random.SeedSequence([seed, number]).generate_state(1, np.uint64)[0] >> np.uint64(1))
-        kept = store.samples
-        if (groupings := kept.get((seed, number))) is None:
+        cache = store.samples
+        if (groupings := cache.get((seed, number))) is None:
             groupings = _Groupings(store)
-            while sum(own.planes.array.nbytes for own in list(kept.values())) > _KEPT_BYTES:
-                kept.pop(max(kept, key=lambda key: (key[0] != seed, key[1])), None)
-            kept[seed, number] = groupings
+            while sum(cached.planes.array.nbytes for cached in list(cache.values())) > _KEPT_BYTES:
+                cache.pop(max(cache, key=lambda key: (key[0] != seed, key[1])), None)
+            cache[seed, number] = groupings
         self._groupings: _Groupings = groupings
-        #: Whether anything that was asked may have come from a Markov chain, whose worlds are not independent.
+        #: Whether any result may have come from a Markov chain, whose worlds are not independent.
         self.used_chains = False
 
     def filler(self, names: Longs, gates: Longs) -> Filler:
         store, is_same = self._store, is_of(VariableKind.SAME, names)
-        one, other = atoms_in(names[is_same])
+        left, right = atoms_in(names[is_same])
         draws = Draws(store, names[~is_same])
         settled, whole = draws.settled_intervals(), draws.components(~draws.settled)
         atoms = store.components.atoms_in(whole)
         moving = draws.placed(~draws.settled, atoms)
-        planes = self._drawn(np.concatenate([one, atoms]))
-        first, digits = self._groupings.first, self._digits(one)
-        same_gates, one_plane, other_plane = gates[is_same], first[one], first[other]
+        planes = self._planes_for(np.concatenate([left, atoms]))
+        first, digits = self._groupings.first, self._digits(left)
+        same_gates, left_plane, right_plane = gates[is_same], first[left], first[right]
         settled_gates, moving_gates = gates[~is_same][draws.settled], gates[~is_same][~draws.settled]
 
         def fill(values: Bits, word: int) -> None:
-            for part in self._parts(len(one), 16 * _LEAVES_AT_ONCE):
-                _compare(planes, same_gates[part], one_plane[part], other_plane[part], digits[part], values, word)
-            for part in self._parts(len(settled_gates), _LEAVES_AT_ONCE):
+            for part in self._parts(len(left), 16 * _VARIABLES_AT_ONCE):
+                _compare(planes, same_gates[part], left_plane[part], right_plane[part], digits[part], values, word)
+            for part in self._parts(len(settled_gates), _VARIABLES_AT_ONCE):
                 _toss(take(settled, part), settled_gates[part], self._seed, values, word)
             if not len(moving):
                 return
             for column in range(values.shape[1]):
                 standing = standing_of(store, atoms, self._decoded(planes, atoms, word + column, 1))
-                for part in self._parts(len(moving), _LEAVES_AT_ONCE):
+                for part in self._parts(len(moving), _VARIABLES_AT_ONCE):
                     _draw(moving[part], standing, moving_gates[part], self._seed, values, column, word + column)
 
         return fill
 
     def entities(self, atoms: Ids) -> Ids:
-        return self._decoded(self._drawn(atoms), atoms, 0, ROUND // 64)
+        return self._decoded(self._planes_for(atoms), atoms, 0, ROUND // 64)
 
     def entities_in_word(self, atoms: Ids, word: int) -> Ids:
-        return self._decoded(self._drawn(atoms), atoms, word, 1)
+        return self._decoded(self._planes_for(atoms), atoms, word, 1)
 
     def _parts(self, count: int, step: int) -> Iterator[slice]:
         for start in range(0, count, step):
@@ -102,24 +105,24 @@ class SampledWorlds:
         )
         return entities
 
-    def _drawn(self, atoms: Ids) -> Bits:
-        """The planes, once they have these atoms' components."""
-        store, kept = self._store, self._groupings
+    def _planes_for(self, atoms: Ids) -> Bits:
+        """Sample the components of these atoms unless that has been done, and return all the planes."""
+        store, cached = self._store, self._groupings
         self.used_chains |= bool((1 << self._digits(atoms) > MAX_ATOMS).any())
-        with kept.lock:
-            missing = distinct(store.groupings.component[atoms[kept.first[atoms] == 0]])
+        with cached.lock:
+            missing = distinct(store.groupings.component[atoms[cached.first[atoms] == 0]])
             sizes = store.components.atom_start[missing + 1] - store.components.atom_start[missing]
             missing, sizes = missing[sizes > 1], sizes[sizes > 1]
-            for some in np.split(missing, np.flatnonzero(np.diff(np.cumsum(sizes) // _ATOMS_AT_ONCE)) + 1):
-                if len(some):
-                    self._draw_components(some)
-            return kept.planes.array
+            for batch in np.split(missing, np.flatnonzero(np.diff(np.cumsum(sizes) // _ATOMS_AT_ONCE)) + 1):
+                if len(batch):
+                    self._draw_components(batch)
+            return cached.planes.array
 
     def _draw_components(self, components: Ids) -> None:
-        store, groupings, kept = self._store, self._store.groupings, self._groupings
+        store, groupings, cached = self._store, self._store.groupings, self._groupings
         tasks, atoms = groupings.tasks(store.components.blocks_in(components)), store.components.atoms_in(components)
-        drawn = in_threads(lambda own: groupings.drawn(own, self._seed, ROUND), tasks, self._threads)
-        by_block = dict(zip(np.concatenate(tasks).tolist(), chain.from_iterable(drawn), strict=True))
+        samples = in_threads(lambda blocks: groupings.drawn(blocks, self._seed, ROUND), tasks, self._threads)
+        by_block = dict(zip(np.concatenate(tasks).tolist(), chain.from_iterable(samples), strict=True))
         place, (origin, at) = (
             np.zeros(len(store.components.atoms), np.int32),
             expand(store.components.atom_start, components),
@@ -130,16 +133,16 @@ class SampledWorlds:
         planes = np.empty((digits.sum(), ROUND // 64), np.int64)
         for digit in range(digits.max()):
             planes[first[digits > digit] + digit] = packed((places[digits > digit] >> digit & 1).astype(np.bool_))
-        start = kept.planes.size
-        kept.planes.append(planes)
-        kept.first[atoms] = start + first
+        start = cached.planes.size
+        cached.planes.append(planes)
+        cached.first[atoms] = start + first
 
 
 @kernel
-def _compare(planes: Bits, gates: Longs, one: Longs, other: Longs, digits: Longs, values: Bits, first: int) -> None:
+def _compare(planes: Bits, gates: Longs, lefts: Longs, rights: Longs, digits: Longs, values: Bits, first: int) -> None:
     for at in range(len(gates)):
-        # Unsigned places need no test for counting from the end.
-        gate, left, right = np.uint64(gates[at]), np.uint64(one[at]), np.uint64(other[at])
+        # An unsigned index spares the kernel the check for negative indices.
+        gate, left, right = np.uint64(gates[at]), np.uint64(lefts[at]), np.uint64(rights[at])
         for column in range(0, values.shape[1], 2):  # Slices have an even number of words.
             word, low, high = np.uint64(first + column), 0, 0
             for digit in range(np.uint64(digits[at])):
@@ -152,39 +155,42 @@ def _compare(planes: Bits, gates: Longs, one: Longs, other: Longs, digits: Longs
 def _decode(planes: Bits, first: Longs, digits: Longs, start: Longs, atoms: Ids, word: int, entities: Ids) -> None:
     for at in range(len(first)):
         for column in range(entities.shape[1] // 64):
-            own = entities[at, 64 * column : 64 * column + 64]
+            row = entities[at, 64 * column : 64 * column + 64]
             for world in range(64):
-                own[world] = 0
+                row[world] = 0
             for digit in range(digits[at]):
                 bits = planes[first[at] + digit, word + column]
                 for world in range(64):
-                    own[world] |= (bits >> world & 1) << digit
+                    row[world] |= (bits >> world & 1) << digit
             for world in range(64):
-                own[world] = atoms[start[at] + own[world]]
+                row[world] = atoms[start[at] + row[world]]
 
 
 @inlined
 def _below(stream: int, p: float) -> int:
-    """Which of 64 uniform numbers are below p. Their binary digits are drawn together, until all differ from its."""
+    """Return a bit mask of which of 64 uniform numbers are below p.
+
+    The numbers' binary digits are drawn together, until every number differs from p in some digit.
+    """
     if p <= 0 or p >= 1:
         return -1 if p >= 1 else 0
     below, tied, rest = 0, -1, int(p * 2.0**62)
     while tied and rest:
-        for _ in range(8):  # Most often that is enough, and a branch costs as much as several digits.
+        for _ in range(8):  # Eight digits are most often enough, and a branch costs as much as several digits.
             stream += _GOLDEN
-            digits, own = scramble(stream), -(rest >> 61)
-            below |= tied & own & ~digits
-            tied &= ~(digits ^ own)
+            digits, p_digit = scramble(stream), -(rest >> 61)
+            below |= tied & p_digit & ~digits
+            tied &= ~(digits ^ p_digit)
             rest = rest << 1 & (1 << 62) - 1
     return below
 
 
 @kernel
-def _toss(leaves: Intervals, gates: Longs, seed: int, values: Bits, first: int) -> None:
+def _toss(bounds: Intervals, gates: Longs, seed: int, values: Bits, first: int) -> None:
     for at in range(len(gates)):
         for word in range(values.shape[1]):
-            stream = scramble((leaves.key[at] ^ seed) + first + word)
-            values[gates[at], word] = _below(stream, leaves.high[at]) & ~_below(stream, leaves.low[at])
+            stream = scramble((bounds.key[at] ^ seed) + first + word)
+            values[gates[at], word] = _below(stream, bounds.high[at]) & ~_below(stream, bounds.low[at])
 
 
 @kernel

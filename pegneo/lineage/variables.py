@@ -1,9 +1,9 @@
-"""The doubts that events are made of.
+"""The random variables that formulas are made of.
 
-One is that two atoms are the same entity. Each of the others is that a uniform number falls in an interval. Which
-number, and which interval, may depend on the entities of the world:
+One kind of variable says that two atoms are the same entity. Every other kind says that a uniform random number falls
+in an interval. Which number, and which interval, may depend on the entities of the world:
 
-| VariableKind | The number is that of | The interval |
+| Variable | The number belongs to | The interval |
 |---|---|---|
 | An edge row, under `disjunct` | Its type and pair of references | Up to p |
 | Under `max` | Its type and pair of entities | Up to p |
@@ -26,7 +26,7 @@ _KIND_SHIFT = 61
 
 
 class VariableKind(IntEnum):
-    """The top bits of a leaf's name. The rest are two atoms, an edge row or a label row."""
+    """The top bits of a variable's name. The remaining bits hold two atoms, an edge row or a label row."""
 
     SAME = 1
     EDGE = 2
@@ -40,21 +40,22 @@ class _Rule(IntEnum):
     ONE_LABEL = 3
 
 
-#: `one` and `other` are references, and `*_row` their atoms' rows in a `Standing`.
+#: One variable that is an interval. `left` and `right` are records, `*_row` are their atoms' rows in a `Standing`, and
+#: `*_rank` are their positions within those atoms.
 _DRAW = np.dtype(
-    [(name, "i8") for name in ("rule", "salt", "undirected", "one", "other", "one_row", "other_row")]
-    + [(name, "i8") for name in ("one_rank", "other_rank")]
+    [(name, "i8") for name in ("rule", "salt", "undirected", "left", "right", "left_row", "right_row")]
+    + [(name, "i8") for name in ("left_rank", "right_rank")]
     + [("low", "f8"), ("high", "f8")]
 )
 
 
-def named(doubt: VariableKind, one: Array, other: Array | None = None) -> Longs:
-    number = one.astype(np.int64) if other is None else one.astype(np.int64) << 30 | other
-    return number | doubt << _KIND_SHIFT
+def named(kind: VariableKind, first: Array, second: Array | None = None) -> Longs:
+    number = first.astype(np.int64) if second is None else first.astype(np.int64) << 30 | second
+    return number | kind << _KIND_SHIFT
 
 
-def is_of(doubt: VariableKind, names: Longs) -> Flags:
-    return np.asarray(names >> _KIND_SHIFT == doubt)
+def is_of(kind: VariableKind, names: Longs) -> Flags:
+    return np.asarray(names >> _KIND_SHIFT == kind)
 
 
 def row_in(names: Longs) -> Longs:
@@ -66,7 +67,11 @@ def atoms_in(names: Longs) -> tuple[Ids, Ids]:
 
 
 class Standing(NamedTuple):
-    """By atom and world: the atom that stands for its entity, the entity's references, and those in earlier atoms."""
+    """Where each atom stands within its entity, by atom and world.
+
+    `entity` is the atom that represents the entity, `size` counts the entity's records, and `before` counts those of
+    them that are in earlier atoms.
+    """
 
     entity: Ids
     size: Ids
@@ -80,58 +85,60 @@ class Intervals(NamedTuple):
 
 
 class Draws:
-    """Leaves that are intervals."""
+    """The variables which say that a uniform number falls in an interval: those of edge rows and label rows."""
 
     def __init__(self, store: GraphStore, names: Longs) -> None:
         self._store, self._draws = store, np.zeros(len(names), _DRAW)
         draws, description, is_edge = self._draws, store.description, is_of(VariableKind.EDGE, names)
-        edges, own = take(description.edges, row_in(names[is_edge])), draws[is_edge]
-        own["rule"] = {"max": _Rule.MAX, "average": _Rule.AVERAGE}.get(store.meaning["edge_merge"], _Rule.OWN_NUMBER)
-        own["salt"], own["undirected"] = edges.type, store.undirected[edges.type]
-        own["one"], own["other"], own["high"] = edges.source, edges.target, edges.p
-        draws[is_edge] = own
+        edges, part = take(description.edges, row_in(names[is_edge])), draws[is_edge]
+        part["rule"] = {"max": _Rule.MAX, "average": _Rule.AVERAGE}.get(store.meaning["edge_merge"], _Rule.OWN_NUMBER)
+        part["salt"], part["undirected"] = edges.type, store.undirected[edges.type]
+        part["left"], part["right"], part["high"] = edges.source, edges.target, edges.p
+        draws[is_edge] = part
         if not is_edge.all():
-            rows, own = row_in(names[~is_edge]), draws[~is_edge]
-            own["one"] = own["other"] = description.labels.reference[rows]
+            rows, part = row_in(names[~is_edge]), draws[~is_edge]
+            part["left"] = part["right"] = description.labels.reference[rows]
             if description.several_labels:
-                own["salt"] = -2 - description.labels.label[rows]
+                part["salt"] = -2 - description.labels.label[rows]
             else:
-                own["rule"], own["salt"], own["low"] = _Rule.ONE_LABEL, -1, store.label_before[rows]
-            own["high"] = np.minimum(own["low"] + description.labels.p[rows], 1)
-            draws[~is_edge] = own
-        draws["one_rank"], draws["other_rank"] = (store.components.rank_in_atom[draws[end]] for end in ("one", "other"))
-        #: Whether each one's number and interval are the same in every world.
+                part["rule"], part["salt"], part["low"] = _Rule.ONE_LABEL, -1, store.label_before[rows]
+            part["high"] = np.minimum(part["low"] + description.labels.p[rows], 1)
+            draws[~is_edge] = part
+        draws["left_rank"], draws["right_rank"] = (
+            store.components.rank_in_atom[draws[end]] for end in ("left", "right")
+        )
+        #: Whether each variable's number and interval are the same in every world.
         self.settled: Flags = (draws["rule"] == _Rule.OWN_NUMBER) | (
-            store.components.is_settled[draws["one"]] & store.components.is_settled[draws["other"]]
+            store.components.is_settled[draws["left"]] & store.components.is_settled[draws["right"]]
         )
 
     def components(self, which: Flags) -> Ids:
-        own = self._draws[which]
-        return distinct(self._store.components.of_record[np.concatenate([own["one"], own["other"]])])
+        draws = self._draws[which]
+        return distinct(self._store.components.of_record[np.concatenate([draws["left"], draws["right"]])])
 
     def least_numbers(self, which: Flags) -> int:
-        """A lower bound on how many numbers those depend on in any one world."""
-        own, component = self._draws[which], self._store.components.of_record
-        ends = np.sort([component[own["one"]], component[own["other"]]], axis=0).astype(np.int64)
-        return len(distinct((ends[0] * len(component) + ends[1]) * 31 + own["salt"]))
+        """Return a lower bound on how many uniform numbers the selected variables depend on in any one world."""
+        draws, component = self._draws[which], self._store.components.of_record
+        ends = np.sort([component[draws["left"]], component[draws["right"]]], axis=0).astype(np.int64)
+        return len(distinct((ends[0] * len(component) + ends[1]) * 31 + draws["salt"]))
 
     def placed(self, which: Flags, atoms: Ids) -> Array:
-        """Some of them, for the kernels, given the atoms that a `Standing` has rows for."""
-        own = self._draws[which]
-        for end in ("one", "other"):
-            own[f"{end}_row"] = np.searchsorted(atoms, self._store.components.atom_of[own[end]])
-        return own
+        """Return the selected variables in the kernels' form, given the atoms that a `Standing` has rows for."""
+        draws = self._draws[which]
+        for end in ("left", "right"):
+            draws[f"{end}_row"] = np.searchsorted(atoms, self._store.components.atom_of[draws[end]])
+        return draws
 
     def settled_intervals(self) -> Intervals:
-        own, atom_of = self._draws[self.settled], self._store.components.atom_of
-        atoms = np.concatenate([atom_of[own["one"]], atom_of[own["other"]]])[:, None]
-        own["one_row"], own["other_row"] = np.arange(2 * len(own)).reshape(2, -1)
-        found = intervals(own, Standing(atoms, self._store.components.atom_size[atoms], np.zeros_like(atoms)))
-        return Intervals._make(column[:, 0].copy() for column in found)
+        draws, atom_of = self._draws[self.settled], self._store.components.atom_of
+        atoms = np.concatenate([atom_of[draws["left"]], atom_of[draws["right"]]])[:, None]
+        draws["left_row"], draws["right_row"] = np.arange(2 * len(draws)).reshape(2, -1)
+        bounds = intervals(draws, Standing(atoms, self._store.components.atom_size[atoms], np.zeros_like(atoms)))
+        return Intervals._make(column[:, 0].copy() for column in bounds)
 
 
 def standing_of(store: GraphStore, atoms: Ids, entities: Ids) -> Standing:
-    """The atoms are in order, and are all those of their components."""
+    """Compute the `Standing` of some atoms. They must be sorted, and include all the atoms of their components."""
     result = Standing(entities, np.zeros_like(entities), np.zeros_like(entities))
     _stand(
         np.searchsorted(atoms, entities).astype(np.int32),
@@ -143,11 +150,11 @@ def standing_of(store: GraphStore, atoms: Ids, entities: Ids) -> Standing:
 
 
 def intervals(draws: Array, standing: Standing) -> Intervals:
-    """By leaf and world."""
+    """Return the number's key and the interval for each variable and world."""
     shape = len(draws), standing.entity.shape[1]
-    found = Intervals(np.empty(shape, np.int64), np.empty(shape), np.empty(shape))
-    _intervals(draws, standing, found)
-    return found
+    result = Intervals(np.empty(shape, np.int64), np.empty(shape), np.empty(shape))
+    _intervals(draws, standing, result)
+    return result
 
 
 @kernel
@@ -162,33 +169,32 @@ def _stand(row_of_entity: Ids, atom_size: Ids, total: Ids, standing: Standing) -
 
 
 @kernel
-def _intervals(draws: Array, standing: Standing, found: Intervals) -> None:
+def _intervals(draws: Array, standing: Standing, out: Intervals) -> None:
     for at in range(len(draws)):
         for world in range(standing.entity.shape[1]):
-            found.key[at, world], found.low[at, world], found.high[at, world] = interval(draws[at], standing, world)
+            out.key[at, world], out.low[at, world], out.high[at, world] = interval(draws[at], standing, world)
 
 
 @inlined
 def interval(draw: Record, standing: Standing, world: int) -> tuple[int, float, float]:
-    """The key of a leaf's number in one world, and the interval that it must fall in."""
-    row, other_row = draw["one_row"], draw["other_row"]
-    one, other = draw["one"], draw["other"]
+    """Return the key of a variable's uniform number in one world, and the interval that the number must fall in."""
+    left_row, right_row = draw["left_row"], draw["right_row"]
+    left, right = draw["left"], draw["right"]
     if draw["rule"] != _Rule.OWN_NUMBER:
-        one, other = np.int64(standing.entity[row, world]), np.int64(standing.entity[other_row, world])
-    rank, other_rank = (
-        standing.before[row, world] + draw["one_rank"],
-        standing.before[other_row, world] + draw["other_rank"],
-    )
-    size, other_size = np.int64(standing.size[row, world]), np.int64(standing.size[other_row, world])
-    if draw["undirected"] and (one > other or (one == other and rank > other_rank)):
-        one, other, rank, other_rank, size, other_size = other, one, other_rank, rank, other_size, size
-    key = scramble(scramble(one << 32 | other) + draw["salt"])
+        left, right = np.int64(standing.entity[left_row, world]), np.int64(standing.entity[right_row, world])
+    left_rank = standing.before[left_row, world] + draw["left_rank"]
+    right_rank = standing.before[right_row, world] + draw["right_rank"]
+    left_size, right_size = np.int64(standing.size[left_row, world]), np.int64(standing.size[right_row, world])
+    if draw["undirected"] and (left > right or (left == right and left_rank > right_rank)):
+        left, right, left_rank, right_rank = right, left, right_rank, left_rank
+        left_size, right_size = right_size, left_size
+    key = scramble(scramble(left << 32 | right) + draw["salt"])
     if draw["rule"] == _Rule.ONE_LABEL:
-        return key, (rank + draw["low"]) / size, (rank + draw["high"]) / size
+        return key, (left_rank + draw["low"]) / left_size, (left_rank + draw["high"]) / left_size
     if draw["rule"] != _Rule.AVERAGE:
         return key, 0.0, draw["high"]
-    cell, width = rank * other_size + other_rank, 1
-    if draw["undirected"] and one == other:
+    cell, width = left_rank * right_size + right_rank, 1
+    if draw["undirected"] and left == right:
         # Inside an entity, the two orders of a pair are cells side by side.
-        cell, width = other_rank * other_rank + 2 * rank, 1 if rank == other_rank else 2
-    return key, cell / (size * other_size), (cell + width * draw["high"]) / (size * other_size)
+        cell, width = right_rank * right_rank + 2 * left_rank, 1 if left_rank == right_rank else 2
+    return key, cell / (left_size * right_size), (cell + width * draw["high"]) / (left_size * right_size)

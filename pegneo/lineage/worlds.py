@@ -1,4 +1,4 @@
-"""One run's events, and the worlds that they are looked at in, once an operator needs those."""
+"""The formulas of one run, and the worlds in which they are evaluated once an operator needs worlds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -19,17 +19,18 @@ Result = TypeVar("Result")
 
 
 class StartAgain(Exception):
-    """The run has used listed worlds, and met doubt that they lack. Its `Sampling` now knows of that."""
+    """The run has used enumerated worlds, and then met a variable that they lack. Its `Sampling` now includes it."""
 
 
 @dataclass
 class Sampling:
-    """How a run gets its worlds. It outlives the run."""
+    """The state that decides how a run gets its worlds. It outlives the run."""
 
     seed: int
     threads: int
     round: int = 0
-    #: What listed worlds must settle: leaves, and the entities of whole components. None once that is too much.
+    #: What enumerated worlds must cover: these variables, and the entities of these whole components. `names` becomes
+    #: None once that is too much to enumerate.
     names: Longs | None = field(default_factory=lambda: np.zeros(0, np.int64))
     components: Ids = field(default_factory=lambda: np.zeros(0, np.int32))
 
@@ -38,7 +39,10 @@ class Sampling:
 
 
 class Lineage(GraphCircuit):
-    """Most plans need no worlds until the end. One that counts or cuts does, and is run for each round."""
+    """A run's circuit, together with its worlds.
+
+    Most plans need no worlds until the end. A plan that counts or limits rows does, and is run once for each round.
+    """
 
     def __init__(
         self, store: GraphStore, warn_once: WarnOnce, sampling: Sampling, keeps_certain_edges: bool = False
@@ -47,61 +51,62 @@ class Lineage(GraphCircuit):
         self.sampling = sampling
         self.worlds: Worlds | None = None
         self._known = GrowingArray(np.zeros((0, 0), np.int64))
-        #: Whether rows that no sampled world has were dropped, and whether something then relied on their absence.
+        #: Whether rows that hold in no sampled world were dropped, and whether an operator then relied on their
+        #: absence.
         self._dropped = self.may_seem_certain = False
-        #: The components whose entities were read directly. No leaf shows what rests on those.
+        #: The components whose entities were read directly. No variable shows what depends on them.
         self.looked_into = np.zeros(0, np.int32)
 
     @property
     def known(self) -> Bits:
         return self._known.array
 
-    def bits(self, events: Formulas) -> Bits:
-        self.worlds_for(events, np.zeros(0, np.int32))
+    def bits(self, formulas: Formulas) -> Bits:
+        self.worlds_for(formulas, np.zeros(0, np.int32))
         sampling = self.sampling
-        if len(new := distinct(events[is_doubtful(events) & (self.rows_of(events) == 0)] & ~1)):
+        if len(new := distinct(formulas[is_doubtful(formulas) & (self.rows_of(formulas) == 0)] & ~1)):
             cone = self.cone(new)
-            self._keep(new, self._in_worlds(lambda own: evaluate(cone, own, self.known, sampling.threads)))
-        found, negated = self.known.take(self.rows_of(events), axis=0), np.flatnonzero(events & 1)
-        found[negated] ^= self._everywhere()
-        return found
+            self._keep(new, self._in_worlds(lambda worlds: evaluate(cone, worlds, self.known, sampling.threads)))
+        bits, negated = self.known.take(self.rows_of(formulas), axis=0), np.flatnonzero(formulas & 1)
+        bits[negated] ^= self._everywhere()
+        return bits
 
-    def bits_apart(self, events: Formulas) -> tuple[Bits, Worlds]:
-        """In the run's worlds if it has used any, and otherwise in worlds that are chosen for these events."""
-        cone, sampling = self.cone(events), self.sampling
+    def bits_apart(self, formulas: Formulas) -> tuple[Bits, Worlds]:
+        """Evaluate formulas in the run's worlds if it has used any, and otherwise in worlds chosen just for them."""
+        cone, sampling = self.cone(formulas), self.sampling
         worlds = self.worlds or enumerate_worlds(self.store, distinct(cone.names), np.zeros(0, np.int32))
         worlds = worlds or sampling.sampled(self.store, sampling.round)
         return evaluate(cone, worlds, self.known if self.worlds else None, sampling.threads), worlds
 
     def entities(self, atoms: Ids) -> Ids:
-        """For each atom and world, an atom that stands for its entity."""
+        """Return, for each atom and world, the atom that represents its entity."""
         self.looked_into = np.union1d(self.looked_into, self.store.groupings.component[atoms])
         return self._in_worlds(lambda worlds: worlds.entities(atoms))
 
-    def worlds_for(self, events: Formulas, atoms: Ids) -> Worlds:
-        """The worlds, once they settle these events and the entities of these atoms."""
+    def worlds_for(self, formulas: Formulas, atoms: Ids) -> Worlds:
+        """Return the run's worlds. If none are chosen yet, choose them to cover these formulas and atoms."""
         if self.worlds is None and self.sampling.names is not None:
-            self._widen(distinct(self.cone(events).names), distinct(self.store.groupings.component[atoms]))
+            self._widen(distinct(self.cone(formulas).names), distinct(self.store.groupings.component[atoms]))
         return self._in_worlds(lambda worlds: worlds)
 
     def from_bits(self, bits: Bits, causes: Formulas, owner: Array) -> Formulas:
-        """Events that are known only by their bits. Each of the `causes` is among what its `owner` came from."""
+        """Make formulas that are known only by their bits. Each of `causes` is provenance of the row in `owner`."""
         order = sort_order(owner)
-        events = self.gates(np.bincount(owner, minlength=len(bits)), causes[order], constant(len(causes), TRUE))
-        self._keep(events, bits)
+        formulas = self.gates(np.bincount(owner, minlength=len(bits)), causes[order], constant(len(causes), TRUE))
+        self._keep(formulas, bits)
         self._dropped = True
-        return events
+        return formulas
 
-    def is_possible(self, events: Formulas) -> Flags:
-        """Whether each holds in any of the worlds."""
-        found = events == TRUE
-        if (doubtful := is_doubtful(events)).any():
-            found[doubtful] = self.bits(events[doubtful]).any(axis=1)
-            self._dropped |= not found[doubtful].all()
-        return np.asarray(found)
+    def is_possible(self, formulas: Formulas) -> Flags:
+        """Return whether each formula holds in at least one of the worlds."""
+        possible = formulas == TRUE
+        if (uncertain := is_doubtful(formulas)).any():
+            possible[uncertain] = self.bits(formulas[uncertain]).any(axis=1)
+            self._dropped |= not possible[uncertain].all()
+        return np.asarray(possible)
 
     def rely_on_absence(self) -> None:
-        """Note that a negation or a count takes the rows that it has seen for all that are possible."""
+        """Record that a negation or a count assumes that the rows it has seen are all the possible ones."""
         self.may_seem_certain |= self._dropped
 
     def _everywhere(self) -> Bits:
@@ -111,8 +116,8 @@ class Lineage(GraphCircuit):
             words[-1] = (1 << self.worlds.count % 64) - 1
         return words
 
-    def _keep(self, events: Formulas, bits: Bits) -> None:
-        self.note_rows(events, self._known.size + np.arange(len(bits)))
+    def _keep(self, formulas: Formulas, bits: Bits) -> None:
+        self.note_rows(formulas, self._known.size + np.arange(len(bits)))
         self._known.append(bits)
 
     def _widen(self, names: Longs, components: Ids) -> None:

@@ -1,4 +1,4 @@
-"""The probabilities of events: exact wherever that is cheap, and else from sampled worlds."""
+"""Compute the probabilities of formulas: exactly wherever that is cheap, and otherwise from sampled worlds."""
 
 import math
 import operator
@@ -17,10 +17,10 @@ from pegneo.model.primitives import count_bits
 from pegneo.probability.read_once import read_once
 from pegneo.runtime.compiled import kernel
 
-#: Events are tried one by one if there are no more than this, each with up to so many outcomes.
-_FEW_EVENTS, _FEW_OUTCOMES = 24, 1 << 12
-_SOME_EVENTS = 256
-#: The bound on the work: so many times the rounds that independent worlds would need, and so many rounds in all.
+#: Up to this many formulas are enumerated one by one, each with up to this many outcomes.
+_FEW_FORMULAS, _FEW_OUTCOMES = 24, 1 << 12
+_PROBE_SIZE = 256
+#: Sampling stops at this multiple of the rounds that independent worlds would need, or at this many rounds in all.
 _MOST_EXTRA, _MOST_ROUNDS = 8, 4096
 _WORDS = BATCH // 64
 #: Below this, a product of probabilities may have lost digits to underflow.
@@ -28,10 +28,10 @@ _LEAST_EXACT = 1e-280
 
 
 class Tally(NamedTuple):
-    """For some events, sums over batches of worlds. Only the worlds in which the assumptions hold count."""
+    """Sums over batches of sampled worlds, for each formula. Only worlds in which the assumptions hold are counted."""
 
     hits: Floats
-    #: Of the square of each batch's hits, and of those times its worlds.
+    #: The sum of the squares of the batches' hits, and the sum of each batch's hits times its number of worlds.
     squares: Floats
     products: Floats
     worlds: int = 0
@@ -58,11 +58,11 @@ class Tally(NamedTuple):
         return self._replace(hits=self.hits[which], squares=self.squares[which], products=self.products[which])
 
     def moved(self, places: Longs, count: int) -> "Tally":
-        hits, squares, products = (np.bincount(places, own, count).astype(np.float64) for own in self[:3])
+        hits, squares, products = (np.bincount(places, sums, count).astype(np.float64) for sums in self[:3])
         return self._replace(hits=hits, squares=squares, products=products)
 
     def estimates(self) -> tuple[Floats, Floats]:
-        """Probabilities and their standard errors. Where worlds come in chains, the batches' spread counts too."""
+        """Return probabilities and standard errors. For Markov chains, the spread between batches counts too."""
         worlds = max(1, self.worlds)
         p = self.hits / worlds
         variance = p * (1 - p)
@@ -78,11 +78,11 @@ class Precision(NamedTuple):
 
     @property
     def least_worlds(self) -> float:
-        """Enough for the error if they are independent, and to see an answer of probability alpha ten times."""
+        """The worlds needed to meet the error if independent, and to see an answer of probability alpha ten times."""
         return max(0.25 / self.error / self.error, 10 / self.alpha)
 
     def next_rounds(self, done: int) -> range:
-        """None once the bound on the work is met."""
+        """Return the rounds to sample next. The range is empty once the bound on the work is reached."""
         for_error = math.ceil(min(0.25 / self.error / self.error / ROUND, _MOST_ROUNDS))
         most = math.ceil(min(_MOST_ROUNDS, max(self.least_worlds / ROUND, _MOST_EXTRA * for_error)))
         return range(done, min(most, max(for_error, done + (done + 1) // 2)))
@@ -92,33 +92,33 @@ class Precision(NamedTuple):
         return np.asarray(is_rough | ((p * worlds < 10) & (worlds < 10 / self.alpha)))
 
 
-def exactly(universe: Lineage, events: Formulas) -> Floats:
-    """NaN where that would cost too much."""
-    sampling, p = universe.sampling, np.where(events > 1, np.nan, events)
-    if len(open_events := np.flatnonzero(np.isnan(p))):
-        p[open_events] = read_once(universe.store, universe.cone(events[open_events]), sampling.threads)
-    if len(open_events := np.flatnonzero(np.isnan(p))):
-        # If some of them have too much doubt, so have all, and their cone need not be found.
-        some = events[open_events[:: 1 + len(open_events) // _SOME_EVENTS]]
-        if len(some) == len(open_events) or not np.isnan(_by_listing(universe, universe.cone(some))).any():
-            p[open_events] = _by_listing(universe, universe.cone(events[open_events]))
-    if 1 < len(open_events := np.flatnonzero(np.isnan(p))) <= _FEW_EVENTS:
-        for at in open_events.tolist():
-            p[at : at + 1] = _by_listing(universe, universe.cone(events[at : at + 1]), _FEW_OUTCOMES)
+def exactly(lineage: Lineage, formulas: Formulas) -> Floats:
+    """Return each formula's exact probability, or NaN where computing it would cost too much."""
+    sampling, p = lineage.sampling, np.where(formulas > 1, np.nan, formulas)
+    if len(pending := np.flatnonzero(np.isnan(p))):
+        p[pending] = read_once(lineage.store, lineage.cone(formulas[pending]), sampling.threads)
+    if len(pending := np.flatnonzero(np.isnan(p))):
+        # If a subset of the formulas has too many outcomes, so do all of them, and their cone need not be built.
+        probe = formulas[pending[:: 1 + len(pending) // _PROBE_SIZE]]
+        if len(probe) == len(pending) or not np.isnan(_by_enumeration(lineage, lineage.cone(probe))).any():
+            p[pending] = _by_enumeration(lineage, lineage.cone(formulas[pending]))
+    if 1 < len(pending := np.flatnonzero(np.isnan(p))) <= _FEW_FORMULAS:
+        for at in pending.tolist():
+            p[at : at + 1] = _by_enumeration(lineage, lineage.cone(formulas[at : at + 1]), _FEW_OUTCOMES)
     return p
 
 
 def conditional(joint: Floats, condition: float) -> Floats:
-    """The probabilities given a condition. They are NaN if the condition is too unlikely to divide by."""
+    """Return the probabilities given a condition. They are NaN if the condition is too unlikely to divide by."""
     return np.minimum(joint / condition, 1) if condition >= _LEAST_EXACT else np.full(len(joint), np.nan)
 
 
-def _by_listing(universe: Lineage, cone: Cone, *most: int) -> Floats | float:
+def _by_enumeration(lineage: Lineage, cone: Cone, *most: int) -> Floats | float:
     if len(cone.known) or not (
-        worlds := enumerate_worlds(universe.store, distinct(cone.names), np.zeros(0, np.int32), *most)
+        worlds := enumerate_worlds(lineage.store, distinct(cone.names), np.zeros(0, np.int32), *most)
     ):
         return np.nan
-    return shares(evaluate(cone, worlds, None, universe.sampling.threads), worlds)
+    return shares(evaluate(cone, worlds, None, lineage.sampling.threads), worlds)
 
 
 @kernel

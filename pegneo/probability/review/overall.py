@@ -1,8 +1,9 @@
-"""What a verdict is worth to identity as a whole.
+"""Rank pairs of records by how much a reviewer's verdict on them would tell about identity as a whole.
 
-If two records are one with probability p, and otherwise in entities of m and n records, the verdict bears on m n pairs
-of records, and its gain is p (1 - p) m n. A world in which a better pair stands between the same two entities counts
-for nothing, and so does a pair that is one in just the same worlds: that doubt is on the list already.
+If two records are one entity with probability p, and otherwise in entities of m and n records, the verdict bears on m n
+pairs of records, and its gain is p (1 - p) m n. A world in which a better pair lies between the same two entities adds
+nothing. Nor does a pair that is one entity in exactly the same worlds as a better pair: that question has been picked
+already.
 """
 
 import heapq
@@ -22,51 +23,58 @@ def picks_overall(store: GraphStore, sampling: Sampling, top: int) -> list[Pick]
     return best_picks(store, sampling.sampled(store, 0), bound, _ranked, top)
 
 
-def _ranked(doubts: Doubts) -> Iterator[tuple[float, int]]:
-    """A gain only falls as pairs are listed, so one needs weighing again only when it is the highest."""
-    size, listed, gains = np.zeros_like(doubts.entities), np.zeros(0, np.int64), np.zeros(len(doubts.one))
-    _count_references(doubts.entities, doubts.size, size)
-    _weigh(doubts, size, np.arange(len(gains)), listed, gains)
+def _ranked(candidates: Doubts) -> Iterator[tuple[float, int]]:
+    """Yield pairs best first. Gains only fall as pairs are picked, so only the highest needs to be recomputed."""
+    size, picked, gains = np.zeros_like(candidates.entities), np.zeros(0, np.int64), np.zeros(len(candidates.one))
+    _count_records(candidates.entities, candidates.size, size)
+    _compute_gains(candidates, size, np.arange(len(gains)), picked, gains)
     queue = [(-gain, at) for at, gain in enumerate(gains.tolist()) if gain > 0]
     heapq.heapify(queue)
     outcomes = set[bytes]()
     while queue:
         at = heapq.heappop(queue)[1]
-        if (outcome := (doubts.entities[doubts.one[at]] == doubts.entities[doubts.other[at]]).tobytes()) in outcomes:
+        if (
+            outcome := (candidates.entities[candidates.one[at]] == candidates.entities[candidates.other[at]]).tobytes()
+        ) in outcomes:
             continue
-        _weigh(doubts, size, np.array([at]), listed, gains)
+        _compute_gains(candidates, size, np.array([at]), picked, gains)
         if gains[at] > 0 and queue and gains[at] < -queue[0][0]:
             heapq.heappush(queue, (-float(gains[at]), at))
         elif gains[at] > 0:
             yield float(gains[at]), at
-            listed = np.append(listed, at)
+            picked = np.append(picked, at)
             outcomes.add(outcome)
 
 
 @kernel
-def _count_references(entities: Ids, atom_size: Ids, size: Ids) -> None:
+def _count_records(entities: Ids, atom_size: Ids, size: Ids) -> None:
     for atom in range(len(entities)):
         for world in range(entities.shape[1]):
             size[entities[atom, world], world] += atom_size[atom]
 
 
 @kernel
-def _weigh(doubts: Doubts, size: Ids, pairs: Longs, listed: Longs, gains: Floats) -> None:
-    entities, worlds = doubts.entities, doubts.entities.shape[1]
+def _compute_gains(candidates: Doubts, size: Ids, pairs: Longs, picked: Longs, gains: Floats) -> None:
+    entities, worlds = candidates.entities, candidates.entities.shape[1]
     for pair in pairs:
         together, stakes = 0, 0
         for world in range(worlds):
-            together += entities[doubts.one[pair], world] == entities[doubts.other[pair], world]
+            together += entities[candidates.one[pair], world] == entities[candidates.other[pair], world]
         if together in (0, worlds):
             continue
         for world in range(worlds):
-            one, other = entities[doubts.one[pair], world], entities[doubts.other[pair], world]
-            is_open = one != other
-            for earlier in listed:
+            left, right = entities[candidates.one[pair], world], entities[candidates.other[pair], world]
+            is_open = left != right
+            for earlier in picked:
                 if not is_open:
                     break
-                left, right = entities[doubts.one[earlier], world], entities[doubts.other[earlier], world]
-                is_open = min(left, right) != min(one, other) or max(left, right) != max(one, other)
+                picked_left, picked_right = (
+                    entities[candidates.one[earlier], world],
+                    entities[candidates.other[earlier], world],
+                )
+                is_open = min(picked_left, picked_right) != min(left, right) or max(picked_left, picked_right) != max(
+                    left, right
+                )
             if is_open:
-                stakes += size[one, world] * size[other, world]
+                stakes += size[left, world] * size[right, world]
         gains[pair] = together / worlds * stakes / worlds
