@@ -79,7 +79,7 @@ def _multiply(gates: _Gates, tree: Tree) -> None:
 
 @inlined
 def _product(left: float, right: float) -> float:
-    """What is possible stays above 0, however far the product underflows."""
+    """Multiply two probabilities. If both are above 0, so is the result, however far the product underflows."""
     return max(left * right, _SMALLEST) if left > 0 and right > 0 else left * right
 
 
