@@ -1,4 +1,4 @@
-"""The entity graph as the arrays that kernels walk, with each entity's context."""
+"""The entity graph as the adjacency arrays that kernels walk, with a summary of each entity's neighbours by label."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -12,21 +12,21 @@ from pegneo.model.merge import EntityEdges, EntityLabels
 from pegneo.model.primitives import find
 from pegneo.runtime.compiled import in_threads, inlined, kernel
 
-#: An entity's neighbours that may have one label: the paper's N(v, sigma). `cardinality` is its c, `max_edge` its ppu
-#: and `max_weight` its fpu.
+#: A group: an entity's neighbours that may have one label (the paper's N(v, sigma)). `cardinality` is their number (c),
+#: `max_edge` the highest probability of an edge to one of them (ppu), and `max_weight` their highest weight (fpu).
 GROUP = np.dtype(
     [("start", "<i8"), ("cardinality", "<i4"), ("label", "<i4"), ("max_edge", "<f4"), ("max_weight", "<f4")]
 )
-#: One of those neighbours. `weight` is `pair_p` times the probability of its label. A group lists the heaviest first.
+#: One neighbour in a group. `weight` is `pair_p` times the probability of its label. A group lists the heaviest first.
 NEIGHBOUR = np.dtype([("entity", "<i4"), ("pair", "<i4"), ("weight", "<f8")])
 _PEERS_AT_ONCE = 1 << 18
 
 
 class Adjacency(NamedTuple):
-    """`x_start` holds the offsets of runs in `x`.
+    """The entity graph in compressed sparse row form: `x_start` holds the offsets of the runs in `x`.
 
-    Two things are virtual. Every entity has the label `any_label` for certain, and one more entity, the root, is
-    everyone's neighbour. So a variable without a label, and the first variable of a search, are no special cases.
+    Two things are virtual. Every entity has the label `any_label` for certain, and one more entity, the root, is every
+    entity's neighbour. So neither a variable without a label nor the first variable of a search is a special case.
     """
 
     any_label: int
@@ -34,11 +34,11 @@ class Adjacency(NamedTuple):
     label_start: Longs
     label: Ids
     label_p: Floats
-    #: Each entity's neighbours in order, and the number of each pair.
+    #: Each entity's neighbours in ascending order, and the number of the pair that it forms with each.
     peer_start: Longs
     peer: Ids
     peer_pair: Ids
-    #: The probability of at least one edge on a pair. Where that depends on labels, an upper bound.
+    #: The probability of at least one edge between a pair. Where that depends on labels, this is an upper bound.
     pair_p: Floats
     #: Each pair's rows of `EntityEdges`.
     edge_start: Longs
@@ -54,11 +54,11 @@ class Adjacency(NamedTuple):
 
 
 class _Tally(NamedTuple):
-    """The labels among one entity's neighbours."""
+    """Counts of the labels among one entity's neighbours."""
 
-    #: How many neighbours may have each. While groups are filled, where the next of them goes.
+    #: How many neighbours may have each label. While groups are being filled, it holds each label's next free position.
     by_label: Longs
-    #: The labels with a count, in order.
+    #: The labels whose count is above 0, in ascending order.
     seen: Longs
 
 
@@ -67,7 +67,7 @@ def build_adjacency(count: int, any_label: int, labels: EntityLabels, edges: Ent
 
 
 def without_groups(count: int, any_label: int, labels: EntityLabels, edges: EntityEdges) -> Adjacency:
-    """The groups and their neighbours are most of a graph's bytes, and a build may send them straight to its file."""
+    """Build the adjacency without its groups. Those are most of its bytes, so a build may stream them to its file."""
     edge_start = np.flatnonzero(np.append(run_heads(edges.low, edges.high), True))
     low, high = edges.low[edge_start[:-1]], edges.high[edge_start[:-1]]
     degree = np.bincount(low, minlength=count) + np.bincount(high, minlength=count)
@@ -98,7 +98,7 @@ def without_groups(count: int, any_label: int, labels: EntityLabels, edges: Enti
 
 @kernel
 def _fill_pairs(graph: Adjacency, low: Ids, high: Ids, cursor: Longs) -> None:
-    """Pairs are sorted, so each entity's peers come in order."""
+    """Fill in the neighbour lists and `pair_p`. The pairs are sorted, so each entity's neighbours come in order."""
     for pair in range(len(low)):
         graph.peer[cursor[low[pair]]], graph.peer_pair[cursor[low[pair]]] = high[pair], pair
         graph.peer[cursor[high[pair]]], graph.peer_pair[cursor[high[pair]]] = low[pair], pair
@@ -124,7 +124,7 @@ def with_groups(graph: Adjacency, threads: int) -> Adjacency:
 
 
 class Grouping:
-    """Makes the groups of a graph that has none, a span of entities at a time. It fills in `group_start`."""
+    """A builder of the groups of a graph that has none, one span of entities at a time. It fills in `group_start`."""
 
     def __init__(self, graph: Adjacency, threads: int) -> None:
         count = max(8 * threads, len(graph.peer) // _PEERS_AT_ONCE)
@@ -140,7 +140,7 @@ class Grouping:
         np.cumsum(graph.group_start, out=graph.group_start)
 
     def write(self, span: tuple[int, int], put: Callable[[str, int, Array], None]) -> None:
-        """Hand over the span's part of each array, with the field's name and the part's place in the whole."""
+        """Pass the span's part of each array to `put`, with the field's name and the part's offset in the whole."""
         (first, stop), (start, end) = self._graph.group_start[list(span)].tolist(), self.start[list(span)].tolist()
         if first < stop:
             self.fill(span, groups := np.zeros(stop - first, GROUP), neighbours := np.zeros(end - start, NEIGHBOUR))
@@ -156,7 +156,7 @@ class Grouping:
 
 @kernel
 def _group(graph: Adjacency, first: int, stop: int, start: Longs, tally: _Tally) -> None:
-    """Fill the groups of some entities. While the graph has no room for them, count them and their neighbours."""
+    """Fill the groups of a range of entities. If the graph has no room for them yet, count groups and neighbours."""
     for entity in range(first, stop):
         labels = total = 0
         for at in range(graph.peer_start[entity], graph.peer_start[entity + 1]):
@@ -167,8 +167,8 @@ def _group(graph: Adjacency, first: int, stop: int, start: Longs, tally: _Tally)
                 labels = _count_label(tally, labels, graph.label[row])
                 total += 1
         if len(graph.groups):
-            own = graph.group_start[entity] - graph.group_start[first]
-            _fill(graph, entity, graph.groups[own : own + labels], start[entity] - start[first], start[first], tally)
+            base = graph.group_start[entity] - graph.group_start[first]
+            _fill(graph, entity, graph.groups[base : base + labels], start[entity] - start[first], start[first], tally)
         else:
             graph.group_start[entity + 1], start[entity + 1] = labels, total
         for place in range(labels):
@@ -177,7 +177,7 @@ def _group(graph: Adjacency, first: int, stop: int, start: Longs, tally: _Tally)
 
 @inlined
 def _count_label(tally: _Tally, labels: int, label: int) -> int:
-    """Count one more neighbour with a label. Takes and returns the number of labels seen."""
+    """Count one more neighbour with a label. `labels` is the number of labels seen, and the new number is returned."""
     if tally.by_label[label] == 0:
         place = labels
         while place and tally.seen[place - 1] > label:
@@ -198,7 +198,7 @@ def _add_neighbour(graph: Adjacency, tally: _Tally, label: int, peer: int, pair:
 
 @inlined
 def _fill(graph: Adjacency, entity: int, groups: Array, position: int, before: int, tally: _Tally) -> None:
-    """`before` neighbours of the whole graph come before the ones at hand."""
+    """Fill one entity's groups. `before` is the offset of `graph.neighbours` in the whole graph's neighbours."""
     for number in range(len(groups)):
         group, label = groups[number], tally.seen[number]
         group["label"], group["start"], group["cardinality"] = label, position, tally.by_label[label]
@@ -221,7 +221,7 @@ def _fill(graph: Adjacency, entity: int, groups: Array, position: int, before: i
 
 @inlined
 def _heaviest_first(members: Array) -> None:
-    """Shell sort. Equal weights go in entity order, which is the order of their data in memory."""
+    """Sort by falling weight, with Shell sort. Ties go in entity order, which is the order of their data in memory."""
     gap = len(members)
     while gap > 1:
         gap = max(1, gap * 5 // 11 | 1) if gap > 8 else 1
@@ -238,26 +238,26 @@ def _heaviest_first(members: Array) -> None:
 
 @inlined
 def round_up(p: float) -> Bounds:
-    """A float32 that is not below `p`."""
+    """Round `p` to a float32 that is not below it."""
     short = np.float32(p)
     return short if short >= p else np.float32(max(p * (1 + 2.0**-23), 2.0**-126))  # type: ignore[return-value]
 
 
 @inlined
 def find_group(graph: Adjacency, entity: int, label: int) -> int:
-    """The entity's group for a label, or -1."""
+    """Return the number of the entity's group for a label, or -1."""
     first, stop = graph.group_start[entity], graph.group_start[entity + 1]
-    # Labels are distinct and ascend, which narrows where one can be: to one place, if the entity has them all.
+    # Labels are distinct and ascending, which narrows the search: to one position, if the entity has all labels.
     first, stop = max(first, stop - 1 - (graph.any_label - label)), min(stop, first + label + 1)
     return find(graph.group_label, first, stop, label)
 
 
 @inlined
-def find_pair(graph: Adjacency, one: int, other: int) -> int:
-    """The number of a pair of entities that have an edge, or -1."""
-    if graph.peer_start[one + 1] - graph.peer_start[one] > graph.peer_start[other + 1] - graph.peer_start[other]:
-        one, other = other, one
-    at = find(graph.peer, graph.peer_start[one], graph.peer_start[one + 1], other)
+def find_pair(graph: Adjacency, left: int, right: int) -> int:
+    """Return the number of the pair of two entities, or -1 if they have no edge."""
+    if graph.peer_start[left + 1] - graph.peer_start[left] > graph.peer_start[right + 1] - graph.peer_start[right]:
+        left, right = right, left
+    at = find(graph.peer, graph.peer_start[left], graph.peer_start[left + 1], right)
     return int(graph.peer_pair[at]) if at >= 0 else -1
 
 
@@ -273,10 +273,10 @@ def label_probability(graph: Adjacency, entity: int, label: int) -> float:
 def edge_probability(
     graph: Adjacency, pair: int, source: int, target: int, source_label: int, target_label: int, kinds: Flags
 ) -> float:
-    """The probability of at least one qualifying edge between the entities of a pair, given their labels.
+    """Return the probability of at least one qualifying edge between the entities of a pair, given their labels.
 
-    `kinds[2 * type]` says whether an edge from `source` qualifies, and the next whether one from `target` does; with no
-    `kinds`, all do. An end with `any_label` makes the result an upper bound over its labels.
+    `kinds[2 * type]` says whether an edge from `source` qualifies, and the next flag whether one from `target` does. If
+    `kinds` is empty, all edges do. An end with `any_label` makes the result an upper bound over its labels.
     """
     turned = int(source > target)  # A stored kind's last bit is the direction as seen from the lower entity.
     low_label, high_label = (target_label, source_label) if turned else (source_label, target_label)

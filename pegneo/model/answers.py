@@ -1,6 +1,6 @@
-"""What a user's merge functions answered. The functions are never stored, but their answers are.
+"""A cache of what a user's merge functions returned. The functions are never stored, but their answers are.
 
-With them, matches can be weighed again later as long as the functions would get the same arguments.
+With the answers, matches' probabilities can be recomputed later, as long as the functions would get the same arguments.
 """
 
 from collections.abc import Callable
@@ -14,21 +14,21 @@ from pegneo.errors import DatabaseError, InputError, PegneoError
 from pegneo.model.merge import checked_edge, checked_labels
 from pegneo.model.settings import OWN_FUNCTION, Settings
 
-#: Answers by the hash of the option's name and the argument.
+#: Each answer, keyed by the hash of the option's name and the argument.
 Answers = dict[str, Any]
 _FUNCTIONS = ("edge_merge", "label_merge")
 
 
 def recording(settings: Settings, answers: Answers, several_labels: bool) -> Settings:
-    """The same settings, with functions that check their answers and note them."""
+    """Return the settings with their merge functions wrapped, so that they check and record their answers."""
     functions = {name: getattr(settings, name) for name in _FUNCTIONS if callable(getattr(settings, name))}
     return replace(
-        settings, **{name: _remembering(name, own, answers, several_labels) for name, own in functions.items()}
+        settings, **{name: _remembering(name, merge, answers, several_labels) for name, merge in functions.items()}
     )
 
 
 def replaying(recorded: dict[str, Any], answers: Answers) -> Settings:
-    """The recorded settings, with functions that repeat the answers noted then."""
+    """Return the recorded settings, with merge functions that replay the recorded answers."""
 
     def unknown(argument: Any) -> Any:
         raise DatabaseError(

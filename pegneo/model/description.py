@@ -1,4 +1,4 @@
-"""What the user knows, as checked columns: the paper's probabilistic graph description."""
+"""The user's input as validated columns: the paper's probabilistic graph description."""
 
 from bisect import bisect_left
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from pegneo.model.properties import Properties
 from pegneo.model.rows import beside_ends
 from pegneo.runtime.wording import counted
 
-#: In place of a label: the row holds whatever the labels are.
+#: The label number of a row that holds whatever the labels are.
 NO_LABEL = -1
 DEFAULT_TYPE = "RELATED"
 
@@ -36,7 +36,7 @@ class EdgeRows(NamedTuple):
     line: Longs
 
     def key(self) -> tuple[Ids, ...]:
-        """The columns that tell one row from another."""
+        """Return the columns that tell one row from another."""
         return self.source, self.target, self.type, self.source_label, self.target_label
 
 
@@ -69,7 +69,7 @@ class Description:
     order, rows are sorted, and no row is repeated. `line` is a row's place in its origin, or 0.
     """
 
-    #: `id`, then the properties.
+    #: The column `id`, and then the properties.
     references: pa.Table
     label_names: list[str]
     type_names: list[str]
@@ -81,11 +81,11 @@ class Description:
     decisions: DecisionRows
     #: For each table, the words that go before a line number: "edges.csv, line".
     origins: dict[str, str]
-    #: A row for each of `edges`, unless it has no columns. None in an index from before they were kept.
+    #: A row of properties for each of `edges`, unless it has no columns. It is None in an index too old to have them.
     edge_table: pa.Table | None
     #: For references and for edges, each text property's `Spelling`.
     spellings: dict[str, dict[str, str]]
-    #: Whether each label is a coin of its own, so that an entity may have several.
+    #: Whether each label holds independently of the others, so that an entity may have several.
     several_labels: bool
 
     def __repr__(self) -> str:
@@ -109,7 +109,7 @@ class Description:
 
     @property
     def has_links(self) -> bool:
-        """Decisions with no other evidence count as links."""
+        """Whether the identity evidence is links. Decisions with no other evidence count as links."""
         return len(self.links.p) > 0 or (len(self.decisions.same) > 0 and not len(self.sets.p))
 
     @cached_property
@@ -122,7 +122,7 @@ class Description:
         return self.edges.source.astype(np.int64) << 32 | self.edges.target
 
     def edges_between(self, sources: Ids, targets: Ids) -> tuple[Longs, Longs]:
-        """For each pair of references, where its rows start and stop."""
+        """Return, for each pair of references, where its edge rows start and stop."""
         pairs = sources.astype(np.int64) << 32 | targets
         return np.searchsorted(self._edge_pairs, pairs), np.searchsorted(self._edge_pairs, pairs, "right")
 
@@ -130,7 +130,7 @@ class Description:
         return str(self.references["id"][int(reference)].as_py())
 
     def edge_row(self, row: int) -> dict[str, Any]:
-        """As the input had it, with its properties."""
+        """Return an edge row as the input had it, with its properties."""
         edges = self.edges
         ends = {"source": self.id_of(edges.source[row]), "target": self.id_of(edges.target[row])}
         columns: dict[str, Any] = ends | {"type": self.type_names[edges.type[row]], "p": float(edges.p[row])}
@@ -140,11 +140,11 @@ class Description:
         return columns | {beside_ends(name): cell for name, cell in self.edge_properties.of(row).items()}
 
     def place(self, table: str, line: int) -> str:
-        """Where a row came from: "edges.csv, line 7"."""
+        """Say where a row came from, such as "edges.csv, line 7"."""
         return f"{self.origins[table]} {line}" if line else self.origins[table]
 
     def find(self, reference_id: str) -> int | None:
-        """The number of the reference with this id."""
+        """Return the number of the reference with this id, or None."""
         count = len(self.references)
         at = bisect_left(range(count), reference_id, key=self.id_of)
         return at if at < count and self.id_of(at) == reference_id else None
@@ -159,7 +159,7 @@ class Description:
             for name, values in rows._asdict().items():
                 if name != "line":
                     digest.update(np.ascontiguousarray(values).data)
-        # A graph without these keeps the fingerprint that it had before they existed.
+        # A graph without edge properties or several labels keeps the fingerprint that it had before those existed.
         if self.edge_table is not None and self.edge_table.num_columns:
             digest.update(repr(self.edge_table.to_pydict()).encode())
         if self.several_labels:

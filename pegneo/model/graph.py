@@ -27,19 +27,19 @@ class EntityGraph:
     large_blocks: LargeBlocks
     adjacency: Adjacency
     label_names: list[str]
-    #: For each of the description's types.
+    #: Whether each of the description's edge types is undirected.
     undirected: Flags
     #: Whether any edge depends on labels.
     conditional: bool
-    #: The least probability down to which no entity is missing.
+    #: The probability down to which the entities are complete. Rarer entities may be missing.
     floor: float
     #: Each reference's identity component, and whether each component's probabilities are estimates.
     component_of: Ids
     estimated: Flags
-    #: Each reference's entities.
+    #: The entities that contain each reference, as runs.
     holder_start: Longs
     holders: Ids
-    #: How many times the average degree an entity has, when it is known to have 0, 1, 2 or 3 particular edges.
+    #: An entity's expected degree as a multiple of the average, given that it has 0, 1, 2 or 3 particular edges.
     degree_bias: Floats
     #: The build's options that say what the data means, as `Settings.recorded` gives them, and the fitted
     #: `corrections`.
@@ -55,7 +55,7 @@ class EntityGraph:
 
     @cached_property
     def call(self) -> Caller:
-        """For the kernels that every search of this graph calls."""
+        """The caller for the kernels that every search of this graph uses."""
         return Caller()
 
     @cached_property
@@ -77,7 +77,7 @@ class EntityGraph:
         return self.identity.members[self.identity.member_start[entity] : self.identity.member_start[entity + 1]]
 
     def entities_of(self, references: Ids | Longs) -> Ids:
-        """The entities that hold any of these references, in order."""
+        """Return the entities that contain any of these references, in ascending order."""
         return np.unique(self.holders[expand(self.holder_start, references)[1]])
 
     def labels_of(self, entity: int) -> dict[str, float]:

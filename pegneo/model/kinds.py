@@ -14,7 +14,7 @@ from pegneo.model.calendar import CLOCK, DATE, LOCAL_MOMENT, MOMENT
 from pegneo.model.spelling import Conventions, Spelling, spelling_of
 
 TEXT = pa.large_string()
-#: What befell a column, to follow its name in a warning.
+#: These texts say what happened to a column. Each follows the column's name in a warning.
 NO_KIND = "holds values that aren't numbers, booleans, dates, times, text or flat lists of these. It was read as text"
 NANOSECONDS = "has times with nanoseconds. They were cut to microseconds"
 FAR_DATES = "has dates or times outside the years 1 to 9999, or in an unknown zone. It was read as text"
@@ -27,43 +27,43 @@ class Typed(NamedTuple):
     """A property's column."""
 
     values: pa.Array
-    #: Whether it is text made of values of several kinds, which may still spell one.
+    #: Whether the column is text made from values of several kinds. That text may still spell a single kind.
     is_mixed: bool = False
-    #: Its spelling, where its values settle that.
+    #: The column's spelling, if its values determine it.
     spelling: Spelling | None = None
     losses: frozenset[str] = frozenset()
 
 
-def typed(given: Sequence[Any], text: Callable[[Any], str | None], like: pa.DataType | None = None) -> Typed:
-    """Python values as a column of one type. `text` spells a value, where that type has to be text.
+def typed(raw: Sequence[Any], text: Callable[[Any], str | None], like: pa.DataType | None = None) -> Typed:
+    """Convert Python values to a column of one type. `text` formats a value, if that type has to be text.
 
-    `like` is the type of a column that they are part of. They get it, unless they don't fit it.
+    `like` is the type of a column that the values are part of. They get that type, unless they don't fit it.
     """
-    if set(map(type, given)) <= {str, type(None)} and like in (None, TEXT):
-        return Typed(pa.array(given, TEXT))
+    if set(map(type, raw)) <= {str, type(None)} and like in (None, TEXT):
+        return Typed(pa.array(raw, TEXT))
     losses: set[str] = set()
-    values = [_plain(value, losses) for value in given]
+    values = [_plain(value, losses) for value in raw]
     of_lists = like is not None and pa.types.is_large_list(like)
     items, lists = values, None
     if like != TEXT and (of_lists or any(isinstance(value, list) for value in values)):
         lists = [value if isinstance(value, list) else None if _is_blank(value) else [value] for value in values]
-        items = [item for own in lists for item in own or ()]
-    # One value of each class tells the kind, but for times, whose zones count too.
+        items = [item for cell in lists for item in cell or ()]
+    # One value of each class is enough to tell the kind, except for times, whose zones count too.
     kinds = set(map(_kind, {(type(item), getattr(item, "tzinfo", None) is None): item for item in items}.values()))
     kinds -= {pa.null()}
     if None in kinds:
-        return Typed(pa.array(_texts(given, values, text), TEXT), False, Spelling.TEXT, frozenset({NO_KIND}))
+        return Typed(pa.array(_texts(raw, values, text), TEXT), False, Spelling.TEXT, frozenset({NO_KIND}))
     if like is not None:
         kinds.add(like.value_type if of_lists else like)
     kind = _common(kinds, items)
     column = pa.array(_texts(items, items, text) if kind == TEXT else items, kind)
     if lists is not None:
-        starts = offsets(np.array([len(own or ()) for own in lists], np.int64))
-        blank = pa.array([own is None for own in lists], pa.bool_())
+        starts = offsets(np.array([len(cell or ()) for cell in lists], np.int64))
+        blank = pa.array([cell is None for cell in lists], pa.bool_())
         return Typed(pa.LargeListArray.from_arrays(starts, column, mask=blank), losses=frozenset(losses))
     is_mixed, spelling = kind == TEXT and bool(kinds - {TEXT}), None
     if is_mixed and any(isinstance(item, float) for item in items):
-        # Its numbers were written here with a point, which must not be taken for a sign of thousands.
+        # The column's numbers were written here with a point, which must not be taken for a thousands separator.
         spelling = spelling_of(column, Conventions(Spelling.DECIMAL_POINT))
         spelling = spelling if spelling == Spelling.DECIMAL_POINT else Spelling.TEXT
     return Typed(column, is_mixed, spelling, frozenset(losses))
@@ -73,12 +73,12 @@ def _is_blank(value: object) -> bool:
     return value is None or (isinstance(value, str) and not value)
 
 
-def _texts(given: Sequence[Any], plain: Sequence[Any], text: Callable[[Any], str | None]) -> list[str | None]:
-    return [None if own is None else text(value) for value, own in zip(given, plain, strict=True)]
+def _texts(raw: Sequence[Any], plain: Sequence[Any], text: Callable[[Any], str | None]) -> list[str | None]:
+    return [None if converted is None else text(value) for value, converted in zip(raw, plain, strict=True)]
 
 
 def _plain(value: Any, losses: set[str]) -> Any:
-    """As a value of one of Python's own classes, and None for any way of saying that there is none."""
+    """Convert a value to one of Python's built-in classes. Every form of a missing value becomes None."""
     if value is None or type(value) in (str, int, bool):
         return value
     if isinstance(value, np.datetime64):
@@ -90,7 +90,7 @@ def _plain(value: Any, losses: set[str]) -> Any:
             return str(value)
         return plain
     if isinstance(value, np.floating):
-        value = float(str(value))  # So that a single-precision 0.1 is 0.1.
+        value = float(str(value))  # Going through text keeps a single-precision 0.1 at 0.1.
     elif isinstance(value, np.integer | np.bool_ | np.str_) and not isinstance(value, np.timedelta64):
         return value.item()
     elif isinstance(value, Decimal):
@@ -100,7 +100,7 @@ def _plain(value: Any, losses: set[str]) -> Any:
     if isinstance(value, _LISTS) or (isinstance(value, np.ndarray) and value.ndim):
         items = sorted(value, key=repr) if isinstance(value, set | frozenset) else value
         return [_plain(item, losses) for item in items]
-    if type(value).__name__ in ("NaTType", "NAType"):  # pandas' blanks
+    if type(value).__name__ in ("NaTType", "NAType"):  # These are pandas' missing values.
         return None
     if isinstance(value, datetime.datetime) and getattr(value, "nanosecond", 0) > 0:
         losses.add(NANOSECONDS)
@@ -124,11 +124,11 @@ def _kind(value: object) -> pa.DataType | None:
         return LOCAL_MOMENT if value.tzinfo is None else MOMENT
     if isinstance(value, datetime.time):
         return CLOCK if value.tzinfo is None else None
-    return next((kind for own, kind in _KINDS.items() if isinstance(value, own)), None)
+    return next((kind for cls, kind in _KINDS.items() if isinstance(value, cls)), None)
 
 
 def _common(kinds: set[pa.DataType], items: Sequence[Any]) -> pa.DataType:
-    """The one type that holds all the items exactly."""
+    """Return the one type that holds all the items exactly."""
     if kinds == {pa.int64(), pa.float64()}:
         return pa.float64() if all(abs(item) <= 2**53 for item in items if isinstance(item, int)) else TEXT
     if kinds == {pa.int64()} and not all(-(2**63) <= item < 2**63 for item in items if item is not None):

@@ -31,12 +31,12 @@ from pegneo.model.settings import EdgeMerge, LabelMerge
 from pegneo.model.validate import MAX_LABEL_SUM, MAX_LABELS
 from pegneo.runtime.compiled import in_threads
 
-#: Edge rows in one share of the work.
+#: The least and the most edge rows in one share of the work.
 _LEAST_SHARE, _MOST_SHARE = 20_000, 200_000
 
 
 class EntityLabels(NamedTuple):
-    """Sorted by entity and label. No p is 0."""
+    """The entities' labels, sorted by entity and label. No p is 0."""
 
     entity: Ids
     label: Ids
@@ -44,7 +44,10 @@ class EntityLabels(NamedTuple):
 
 
 class EntityEdges(NamedTuple):
-    """Sorted by all columns but p. Each kind of edge on a pair starts with its row for all other labels."""
+    """The edges between entities, sorted by all columns but p.
+
+    Each kind of edge on a pair starts with its default row, which holds for all labels that no other row names.
+    """
 
     low: Ids
     high: Ids
@@ -56,14 +59,14 @@ class EntityEdges(NamedTuple):
 
 
 class Holders(NamedTuple):
-    """Which entities have which references."""
+    """An index of which entities contain which references."""
 
     #: Each reference's entities, as runs.
     start: Longs
     entities: Ids
-    #: By entity: its number of references.
+    #: The number of references in each entity.
     size: Longs
-    #: Each entity with each of its references, in one word, in order.
+    #: Each pair of an entity and one of its references, packed into one word, in ascending order.
     memberships: Longs
 
     @classmethod
@@ -76,7 +79,7 @@ class Holders(NamedTuple):
 def merge_labels(
     description: Description, identity: Identity, merge: str | LabelMerge
 ) -> tuple[EntityLabels, list[str]]:
-    """The entities' label distributions, and the label names: a user's function may add to them."""
+    """Return the entities' label distributions and the label names, to which a user's function may add."""
     rows, size = description.labels, np.diff(identity.member_start)
     start = offsets_of(rows.reference, len(description.references))
     origin, at = expand(start, identity.members)
@@ -89,23 +92,23 @@ def merge_labels(
     merged = EntityLabels(entity[heads], label[heads], _merge(p, start_of_runs, size[entity[heads]], how))
     numbers = {name: number for number, name in enumerate(description.label_names)}
     if callable(merge):
-        own = []
+        custom = []
         for number in np.flatnonzero(size > 1).tolist():
             members = identity.members[identity.member_start[number] : identity.member_start[number + 1]]
-            given = [
+            inputs = [
                 {description.label_names[rows.label[row]]: float(rows.p[row]) for row in range(start[r], start[r + 1])}
                 for r in members
             ]
-            own += [(number, numbers.setdefault(name, len(numbers)), p) for name, p in merge(given).items()]
+            custom += [(number, numbers.setdefault(name, len(numbers)), p) for name, p in merge(inputs).items()]
         if len(numbers) > MAX_LABELS:
             raise InputError(f"label_merge makes {len(numbers):,} different labels; the limit is {MAX_LABELS:,}")
-        merged = stack(take(merged, size[merged.entity] == 1), EntityLabels(*np.array(own).reshape(-1, 3).T))
+        merged = stack(take(merged, size[merged.entity] == 1), EntityLabels(*np.array(custom).reshape(-1, 3).T))
         merged = take(merged, sort_order(merged.entity, merged.label))
     return take(merged, merged.p > 0), list(numbers)
 
 
 def checked_labels(result: Any, several: bool = False) -> dict[str, float]:
-    """What a user's `label_merge` returned, as a distribution."""
+    """Validate what a user's `label_merge` returned, and return it as a distribution."""
     if not isinstance(result, Mapping) or not all(isinstance(name, str) and _is_p(p) for name, p in result.items()):
         raise InputError(f"label_merge must return a mapping of labels to probabilities, not {result!r}")
     total = 1.0 if several else float(sum(result.values()))
@@ -115,7 +118,7 @@ def checked_labels(result: Any, several: bool = False) -> dict[str, float]:
 
 
 def checked_edge(result: Any) -> float:
-    """What a user's `edge_merge` returned, as a probability."""
+    """Validate what a user's `edge_merge` returned, and return it as a probability."""
     if not _is_p(result):
         raise InputError(f"edge_merge must return a probability, not {result!r}")
     return min(1.0, float(result))
@@ -133,7 +136,7 @@ def merge_edges(
     merge: str | EdgeMerge,
     threads: int,
 ) -> EntityEdges:
-    """In shares, on threads. The edges between two identity components are all in one share."""
+    """Merge the edge rows in shares, on threads. The edges between two identity components are all in one share."""
     rows = description.edges
     if callable(merge):
         threads = 1
@@ -143,10 +146,10 @@ def merge_edges(
     holders = Holders.of(inference.identity, len(description.references))
 
     def merge_share(share: int) -> EntityEdges:
-        own = take(rows, by_share[start[share] : start[share + 1]])
-        return merge_rows(own, inference.identity, holders, labels, undirected, merge)
+        share_rows = take(rows, by_share[start[share] : start[share + 1]])
+        return merge_rows(share_rows, inference.identity, holders, labels, undirected, merge)
 
-    # A column at a time, so that the edges are never held twice.
+    # The shares are joined one column at a time, so that the edges are never held twice.
     pieces = list(zip(*in_threads(merge_share, range(shares), threads), strict=True))
     columns = [np.concatenate(pieces.pop(0), dtype=kind, casting="unsafe") for kind in [np.int32] * 5 + [np.float64]]
     order = sort_order(*columns[:3])
@@ -161,9 +164,9 @@ def merge_rows(
     undirected: Flags,
     merge: str | EdgeMerge,
 ) -> EntityEdges:
-    """The edges between entities that these rows make. They must be in the description's order."""
+    """Return the edges between entities that these rows make. The rows must be in the description's order."""
     rows = _canonical(rows, undirected)
-    # A reference edge is a run of rows: the one for all other labels, if it is there, and those for pairs of labels.
+    # An edge between references is a run of rows: its default row, if it has one, and its rows for pairs of labels.
     heads = run_heads(rows.source, rows.target, rows.type)
     row_start = np.append(np.flatnonzero(heads), len(heads))
     first = take(rows, row_start[:-1])
@@ -182,7 +185,7 @@ def merge_rows(
     if (rows.source_label == NO_LABEL).all():
         return take(merged, merged.p > 0)
 
-    # The label pairs that some reference edge of the group names, and that its entities can have.
+    # Find the label pairs that some reference edge of the group names, and that the group's entities can have.
     origin, row = expand(row_start, edge)
     group, turned = owners_of(start)[origin], flipped[origin]
     low_label = np.where(turned, rows.target_label[row], rows.source_label[row])
@@ -206,12 +209,12 @@ def merge_rows(
 
 
 def _pack(key: Ids | Longs, label: Ids | Longs) -> Longs:
-    """The key with a label, which may be `NO_LABEL`, in 16 more bits."""
+    """Append a label, which may be `NO_LABEL`, to the key as 16 more bits."""
     return key.astype(np.int64) << 16 | (label + 1)
 
 
 def _canonical(rows: EdgeRows, undirected: Flags) -> EdgeRows:
-    """Without loops, and with each edge given once: an undirected one from its lower reference."""
+    """Drop loops and keep each edge once. An undirected edge is turned to start at its lower reference."""
     rows = take(rows, rows.source != rows.target)
     turn = undirected[rows.type] & (rows.source > rows.target)
     if not turn.any() and run_heads(*rows.key()).all():
@@ -226,7 +229,7 @@ def _canonical(rows: EdgeRows, undirected: Flags) -> EdgeRows:
 
 
 def _between_entities(edges: EdgeRows, identity: Identity, holders: Holders) -> tuple[Longs, Ids, Ids, Flags]:
-    """Each reference edge once per pair of disjoint entities at its ends, and whether it runs from high to low."""
+    """List each reference edge once per pair of disjoint entities at its ends, and whether it runs high to low."""
     edge, at = expand(holders.start, edges.source)
     source = holders.entities[at]
     origin, at = expand(holders.start, edges.target[edge])
@@ -244,12 +247,12 @@ def _between_entities(edges: EdgeRows, identity: Identity, holders: Holders) -> 
 
 
 def _merge(p: Floats, start: Longs, cells: Longs, merge: str | EdgeMerge) -> Floats:
-    """Merge each run of `p`, which stands for `cells` pairs of references. Those it doesn't list have 0."""
+    """Merge each run of `p`, which stands for `cells` pairs of references. The pairs that a run omits have p = 0."""
     merged: Floats = np.maximum.reduceat(p, start[:-1])
     if callable(merge):
         for run in np.flatnonzero((cells > 1) & (merged > 0)).tolist():
-            given = sorted(p[start[run] : start[run + 1]].tolist(), reverse=True)
-            merged[run] = merge(given + [0.0] * int(cells[run] - len(given)))
+            values = sorted(p[start[run] : start[run + 1]].tolist(), reverse=True)
+            merged[run] = merge(values + [0.0] * int(cells[run] - len(values)))
     elif merge == "average":
         merged = np.add.reduceat(p, start[:-1]) / cells
     elif merge == "disjunct":

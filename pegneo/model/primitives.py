@@ -1,4 +1,4 @@
-"""What kernels use in place of the library calls that are slow to compile or allocate."""
+"""Replacements, for use in kernels, of the library calls that allocate or are slow to compile."""
 
 import numpy as np
 
@@ -7,11 +7,11 @@ from pegneo.runtime.compiled import inlined, kernel, population_count, trailing_
 
 
 @inlined
-def lower_bound(values: Array, start: int, stop: int, wanted: int) -> int:
-    """The first position in the sorted `values[start:stop]` that holds `wanted` or more."""
+def lower_bound(values: Array, start: int, stop: int, target: int) -> int:
+    """Return the first position in the sorted `values[start:stop]` that holds `target` or more."""
     while start < stop:
         middle = (start + stop) >> 1
-        if values[middle] < wanted:
+        if values[middle] < target:
             start = middle + 1
         else:
             stop = middle
@@ -19,15 +19,15 @@ def lower_bound(values: Array, start: int, stop: int, wanted: int) -> int:
 
 
 @inlined
-def find(values: Array, start: int, stop: int, wanted: int) -> int:
-    """Where `wanted` is in the sorted `values[start:stop]`, or -1."""
-    at = lower_bound(values, start, stop, wanted)
-    return at if at < stop and values[at] == wanted else -1
+def find(values: Array, start: int, stop: int, target: int) -> int:
+    """Return the position of `target` in the sorted `values[start:stop]`, or -1."""
+    at = lower_bound(values, start, stop, target)
+    return at if at < stop and values[at] == target else -1
 
 
 @inlined
 def scramble(value: int) -> int:
-    """A one-to-one hash of 64 bits: the finaliser of SplitMix64."""
+    """Hash 64 bits one-to-one, with the finaliser of SplitMix64."""
     bits = np.uint64(value)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -36,14 +36,14 @@ def scramble(value: int) -> int:
 
 @inlined
 def uniform(state: Longs) -> float:
-    """The next number in [0, 1) of the stream whose state is `state[0]`."""
+    """Return the next number in [0, 1) of the random stream whose state is `state[0]`."""
     state[0] = np.int64(np.uint64(state[0]) + np.uint64(0x9E3779B97F4A7C15))
     return (scramble(state[0]) & ((1 << 53) - 1)) / (1 << 53)
 
 
 @inlined
 def lowest_bit(mask: int) -> int:
-    """The position of the lowest set bit, or 0 if there is none."""
+    """Return the position of the lowest set bit, or 0 if there is none."""
     return trailing_zeros(mask) & 63
 
 
@@ -54,7 +54,7 @@ def count_bits(mask: int) -> int:
 
 @inlined
 def root_of(parent: Ids, item: int) -> int:
-    """Union-find's lookup, with path halving."""
+    """Find an item's root in a union-find forest, with path halving."""
     while parent[item] != item:
         parent[item] = parent[parent[item]]
         item = parent[item]
@@ -62,10 +62,10 @@ def root_of(parent: Ids, item: int) -> int:
 
 
 @inlined
-def unite(parent: Ids, one: int, other: int) -> None:
-    """Union-find's union. The lowest item of a group is its root."""
-    one, other = root_of(parent, one), root_of(parent, other)
-    parent[max(one, other)] = min(one, other)
+def unite(parent: Ids, left: int, right: int) -> None:
+    """Join two items' groups in a union-find forest. The lowest item of a group is its root."""
+    left, right = root_of(parent, left), root_of(parent, right)
+    parent[max(left, right)] = min(left, right)
 
 
 @kernel

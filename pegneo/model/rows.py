@@ -21,7 +21,7 @@ COLUMNS = {
     "decisions": (("left", "right", "same"), ()),
 }
 _FAULTS_SHOWN = 8
-#: Goes before the name of a property that one of the table's own columns has too.
+#: The prefix of a property whose name is also that of one of the table's standard columns.
 PROPERTY_MARK = "\0"
 #: Whether an entity has one label or any number. None leaves it to the input.
 Labels = Literal["one", "several"] | None
@@ -36,17 +36,17 @@ class InputTable:
     """
 
     table: pa.Table
-    #: What messages call the table: "edges.csv", "the edges in Neo4j".
+    #: The table's name in messages, such as "edges.csv" or "the edges in Neo4j".
     origin: str
-    #: Each row's place in its origin, from 1, or None where rows have no place.
+    #: Each row's position in its origin, counted from 1, or None if rows have no position.
     lines: NDArray[np.int64] | None = None
-    #: What a place is called.
+    #: The word for a position in messages.
     unit: str = "line"
-    #: The spellings that its text properties are known to have: TEXT where the source has kinds of its own. The others
-    #: are told from their cells.
+    #: The known spellings of the table's text properties, which are TEXT if the source has types of its own. The other
+    #: spellings are inferred from the cells.
     spellings: Mapping[str, Spelling] = field(default_factory=dict)
     conventions: Conventions = field(default_factory=Conventions)
-    #: Whether it gives some reference several labels and no probabilities for them.
+    #: Whether the table gives some reference several labels and no probabilities for them.
     several_labels: bool = False
 
     def place(self, row: int) -> str:
@@ -57,7 +57,7 @@ class InputTable:
 
 
 class Faults:
-    """Gathers what is wrong with the input, so that the first several faults are reported together."""
+    """A collector of what is wrong with the input, so that the first several faults are reported together."""
 
     def __init__(self) -> None:
         self._messages: list[str] = []
@@ -68,14 +68,14 @@ class Faults:
         self._total += 1
 
     def flag(self, rows: InputTable, wrong: NDArray[np.bool_], cause: Callable[[int], str]) -> None:
-        """Note a fault at each row where `wrong` holds. `cause` is asked only for those that may be shown."""
-        found = np.flatnonzero(wrong)
-        self._messages += [f"{rows.place(row)}: {cause(row)}" for row in found[: _FAULTS_SHOWN // 2].tolist()]
-        self._total += len(found)
+        """Record a fault at each row where `wrong` holds. `cause` is called only for the rows that may be shown."""
+        faulty = np.flatnonzero(wrong)
+        self._messages += [f"{rows.place(row)}: {cause(row)}" for row in faulty[: _FAULTS_SHOWN // 2].tolist()]
+        self._total += len(faulty)
 
     @contextmanager
     def catching(self) -> Iterator[None]:
-        """An `InputError` ends the block, and is noted."""
+        """Record an `InputError` that ends the `with` block as a fault, and don't let it propagate."""
         try:
             yield
         except InputError as error:
@@ -90,12 +90,12 @@ class Faults:
 
 
 def property_column(name: str, table: str) -> str:
-    """The column of `InputTable` for a property: an edge may have one called `source`."""
+    """Return the name of a property's column in an `InputTable`. An edge may have a property called `source`."""
     return PROPERTY_MARK + name if name in COLUMNS[table][0] else name
 
 
 def beside_ends(name: str) -> str:
-    """What an edge's property is called in a record that has the edge's ends too."""
+    """Return the name that an edge's property takes in a record which also has the edge's ends."""
     return f"{name} (property)" if name in COLUMNS["edges"][0] else name
 
 

@@ -14,7 +14,7 @@ LabelMerge = Callable[[list[dict[str, float]]], Mapping[str, float]]
 
 #: A probability this close below a threshold still reaches it.
 TOLERANCE = 1e-9
-#: What is recorded in place of a user's merge function.
+#: The value that is recorded in place of a user's merge function.
 OWN_FUNCTION = "function"
 #: The options that say what the data means. The rest change only how fast the same answers come.
 MEANING = ("edge_merge", "label_merge", "identity", "scores", "one_per", "undirected", "floor", "seed")
@@ -22,7 +22,7 @@ MEANING = ("edge_merge", "label_merge", "identity", "scores", "one_per", "undire
 
 @dataclass(frozen=True)
 class Settings:
-    """Checked, and in one form however they were given."""
+    """The options of a build, validated and normalised to one form however they were given."""
 
     edge_merge: str | EdgeMerge = "average"
     label_merge: str | LabelMerge = "average"
@@ -81,7 +81,7 @@ class Settings:
         return self.threads or cores()
 
     def recorded(self) -> dict[str, Any]:
-        """The options as JSON values."""
+        """Return the options as JSON values."""
         values = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "threads"}
         values["undirected"] = list(self.undirected)
         return {name: OWN_FUNCTION if callable(value) else value for name, value in values.items()}
@@ -93,7 +93,7 @@ def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
 
 
 def _is(value: object, kind: type) -> bool:
-    # Asking an abstract class takes microseconds, which a small query would notice.
+    # An `isinstance` test against an abstract class takes microseconds, which a small query would notice.
     return type(value) is int or (isinstance(value, kind) and not isinstance(value, bool))
 
 

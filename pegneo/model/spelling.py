@@ -14,7 +14,7 @@ from pegneo.model.calendar import ISO_CLOCK, ISO_DATE, ISO_TIME, read_clocks, re
 
 
 class Spelling(StrEnum):
-    """The values are stored, in the index and in Neo4j."""
+    """How to read a column of text. The members' values are stored, in the index and in Neo4j."""
 
     TEXT = "text"
     BOOLEAN = "boolean"
@@ -23,16 +23,17 @@ class Spelling(StrEnum):
     ISO = "iso"
     DAY_FIRST = "day-first"
     MONTH_FIRST = "month-first"
-    #: Dates whose order shows in each: 2019/12/25, 25 Dec 2019, December 25, 2019.
+    #: Dates that each show their order: 2019/12/25, 25 Dec 2019, December 25, 2019.
     EVIDENT_DATE = "evident-date"
     #: Dates such as 03/01/2021, none of which settles the order.
     DAY_OR_MONTH_FIRST = "day-or-month-first"
 
 
 class Conventions(NamedTuple):
-    """What is known of a file, and settles a column whose own cells leave doubt."""
+    """What is known about a file's formats. It decides the spelling of a column whose cells are ambiguous."""
 
-    #: DECIMAL_POINT, DECIMAL_COMMA, or TEXT where the file could have either. None is a point, but for commas.
+    #: DECIMAL_POINT, DECIMAL_COMMA, or TEXT if the file could have either. With None, an ambiguous column has decimal
+    #: points, unless it contains commas, in which case it is text.
     numbers: Spelling | None = None
     #: DAY_FIRST or MONTH_FIRST.
     dates: Spelling | None = None
@@ -44,18 +45,21 @@ _DAY_AND_MONTH = r"^(\d{1,2})[./-](\d{1,2})[./-](\d{4})((?:[T ,].*)?)$"
 _MONTHS = "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sept?(?:ember)?|oct(?:ober)?"
 _MONTHS += "|nov(?:ember)?|dec(?:ember)?"
 _MONTH = rf"({_MONTHS})\.?"
-#: Each with the groups of its year, month, day and time.
+#: Each pattern, with the replacement that puts its groups in the order year, month, day and time.
 _EVIDENT_DATES = {
     r"^(\d{4})[./](\d{1,2})[./](\d{1,2})((?:[T ,].*)?)$": r"\1-\2-\3\4",
     rf"^(\d{{1,2}})(?:st|nd|rd|th|\.)?[ /-]{_MONTH},?[ /-](\d{{4}})((?:[ ,].*)?)$": r"\3-\2-\1\4",
     rf"^{_MONTH} (\d{{1,2}})(?:st|nd|rd|th)?,? (\d{{4}})((?:[ ,].*)?)$": r"\3-\1-\2\4",
 }
-#: Most columns are told from this many cells.
+#: This many cells are enough to tell the spelling of most columns.
 _SAMPLE = 64
 
 
 def _number_pattern(mark: str, groups: str) -> str:
-    """No leading zeros, which make a code; nor a plus before many digits, which makes a telephone number."""
+    """Return a regular expression for numbers with this decimal mark and these thousands separators.
+
+    It rejects leading zeros, which suggest a code, and a plus before many digits, which suggests a telephone number.
+    """
     grouped = "|".join(rf"[1-9]\d{{0,2}}(?:[{sign}]\d{{3}})+" for sign in groups)
     whole = rf"-?(?:0|[1-9]\d*|{grouped})|\+(?:0|[1-9]\d{{0,5}}|{grouped})"
     return rf"^(?:(?:{whole})(?:[{mark}]\d*)?|[+-]?[{mark}]\d+)(?:[eE][+-]?\d{{1,3}})?$"
@@ -68,13 +72,13 @@ _NUMBERS = {
 
 
 def cells_of(texts: pa.Array) -> pa.Array:
-    """Without padding, and null where blank."""
+    """Trim the texts, and make the blank ones null."""
     texts = pc.utf8_trim_whitespace(texts)
     return pc.if_else(pc.equal(texts, ""), None, texts)
 
 
 def spelling_of(texts: pa.Array, conventions: Conventions, expected: Spelling | None = None) -> Spelling:
-    """The kind that all the non-blank cells spell. One that is `expected` stands if they fit it."""
+    """Return the spelling that fits all the non-blank cells. The `expected` spelling wins if it fits."""
     if expected == Spelling.TEXT:
         return expected
     filled = texts.drop_null()
@@ -119,7 +123,7 @@ def _fits(cells: pa.Array, spelling: Spelling) -> bool:
 
 
 def read_as(texts: pa.Array, spelling: Spelling) -> pa.Array:
-    """The values that a column spells, all of one type. A cell that spells none is null."""
+    """Return the values that a column spells, all of one type. A cell that spells no value is null."""
     if spelling in (Spelling.TEXT, Spelling.DAY_OR_MONTH_FIRST):
         return texts
     cells = cells_of(texts)
@@ -143,12 +147,12 @@ def read_as(texts: pa.Array, spelling: Spelling) -> pa.Array:
 
 def read_booleans(cells: pa.Array) -> pa.Array:
     words = pc.utf8_lower(cells)
-    true, false = (pc.is_in(words, pa.array(own, words.type)) for own in (_TRUE, _FALSE))
+    true, false = (pc.is_in(words, pa.array(choices, words.type)) for choices in (_TRUE, _FALSE))
     return pc.if_else(pc.or_(true, false), true, None)
 
 
 def read_times(cells: pa.Array) -> pa.Array:
-    """ISO dates and times; or times of day, if there are only those."""
+    """Parse ISO dates and times, or times of day if the column has only those."""
     moments = read_moments(cells)
     if moments.null_count == len(moments) and (clocks := read_clocks(cells)).null_count < len(clocks):
         return clocks
@@ -156,7 +160,7 @@ def read_times(cells: pa.Array) -> pa.Array:
 
 
 def _read_numbers(cells: pa.Array, spelling: Spelling) -> pa.Array:
-    """A number that would lose digits is null."""
+    """Parse numbers. A number that would lose digits becomes null."""
     cells = pc.if_else(pc.match_substring_regex(cells, _NUMBERS[spelling]), cells, None)
     groups = "," if spelling == Spelling.DECIMAL_POINT else "."
     cells = pc.replace_substring(pc.replace_substring_regex(cells, rf"^\+|[{groups}{_SPACES}]", ""), ",", ".")

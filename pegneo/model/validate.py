@@ -25,13 +25,13 @@ from pegneo.runtime.memory import release_memory
 from pegneo.runtime.reporting import warn
 from pegneo.runtime.wording import counted
 
-#: Label probabilities that sum to no more than this were rounded, and are rescaled.
+#: Label probabilities that sum to over 1, but to no more than this, are taken to be rounded and are rescaled.
 MAX_LABEL_SUM = 1.02
 #: A path's four labels and its shape share one 64-bit key.
 MAX_LABELS = 32_767
 #: Neo4j can't index a key of more than about 8 kB.
 MAX_NAME_BYTES = 4_000
-#: How a decision may be spelled, in any case.
+#: The ways to spell a decision, in upper or lower case.
 SAME = ["true", "t", "yes", "y", "1", "1.0", "same", "match", "positive", "duplicate", "accept", "accepted"]
 DIFFERENT = ["false", "f", "no", "n", "0", "0.0", "different", "distinct", "negative", "reject", "rejected"]
 DIFFERENT += [f"{no}{gap}match" for no in ("no", "non", "not") for gap in ("", " ", "-", "_")]
@@ -46,16 +46,16 @@ def describe(
     faults: Faults | None = None,
     several_labels: bool = False,
 ) -> Description:
-    """Check the tables against each other. `faults` has those that the reader found, to be reported with the rest."""
+    """Check the tables against each other. `faults` holds the reader's faults, which are reported with the rest."""
     faults = faults or Faults()
     edges, sets, links = edges or _empty("edges"), sets or _empty("sets"), links or _empty("links")
     decisions = decisions or _empty("decisions")
     if len(sets.table) and len(links.table):
         faults.add(f"{sets.origin} and {links.origin}: give identity evidence as sets or as links, not both")
 
-    given_ids = _name(references, "id", faults, required=True)
-    ids = _sorted_names(given_ids)
-    owner = _number(given_ids, ids)
+    row_ids = _name(references, "id", faults, required=True)
+    ids = _sorted_names(row_ids)
+    owner = _number(row_ids, ids)
     label = _name(references, "label", faults)
     end_labels = _name(edges, "source_label", faults), _name(edges, "target_label", faults)
     label_names = _sorted_names(label, *end_labels)
@@ -100,7 +100,8 @@ def describe(
         several_labels=several_labels,
     )
     if (link_rows.p == 0).any() or len(decision_rows.same):
-        from pegneo.model.identity.decisions import check_decisions  # Reading needs the compiler for this alone.
+        # This import is late because reading needs the compiler for nothing else.
+        from pegneo.model.identity.decisions import check_decisions
 
         check_decisions(description)
     return description
@@ -115,7 +116,7 @@ def _blank(values: pa.Array) -> Flags:
 
 
 def _name(rows: InputTable, column: str, faults: Faults, required: bool = False) -> pa.Array:
-    """A column of names, null where blank."""
+    """Return a column of names, with null where a name is blank."""
     if column not in rows.table.column_names:
         return pa.nulls(len(rows.table), pa.large_string())
     names = rows.table[column].cast(pa.large_string()).combine_chunks()
@@ -161,14 +162,14 @@ def _references(rows: InputTable, column: str, ids: pa.Array, faults: Faults) ->
 
 def _labels(rows: InputTable, labels: LabelRows, several: bool, faults: Faults) -> LabelRows:
     usable = np.flatnonzero((labels.reference >= 0) & (labels.label != NO_LABEL))
-    kept = usable[best_rows(labels.p[usable], labels.reference[usable], labels.label[usable])]
-    labels = take(labels, kept)
+    best = usable[best_rows(labels.p[usable], labels.reference[usable], labels.label[usable])]
+    labels = take(labels, best)
     if several:
         return labels
     total = np.bincount(labels.reference, labels.p)[labels.reference]
     sums = np.zeros(len(rows.table))
     first = np.flatnonzero(run_heads(labels.reference))
-    sums[kept[first]] = total[first]
+    sums[best[first]] = total[first]
     hint = "" if "p" in rows.table.column_names else "; with several labels, each needs a p"
     hint += ". If a thing may have several at once, read with `--labels several` (labels='several' in Python)"
     too_high = sums > MAX_LABEL_SUM + 1e-12
@@ -190,7 +191,7 @@ def _labels(rows: InputTable, labels: LabelRows, several: bool, faults: Faults) 
 def _edges(
     rows: InputTable, ids: pa.Array, end_labels: list[Ids], faults: Faults
 ) -> tuple[EdgeRows, pa.Table, list[str]]:
-    """Rows that differ only in p are one. Those that differ in a property are not."""
+    """Read the edges. Rows that differ only in p count as one, but rows that differ in a property stay apart."""
     source, target = _references(rows, "source", ids, faults), _references(rows, "target", ids, faults)
     kinds, type_names = _types(rows, faults)
     release_memory()
@@ -199,10 +200,10 @@ def _edges(
     faults.flag(rows, half, lambda _: "give both source_label and target_label, or neither")
     p = _p(rows, faults)
     edges = EdgeRows(source, target, kinds, source_label, target_label, p, _line(rows))
-    properties = _given_properties(rows, "edges")
-    kept = best_rows(edges.p, *edges.key(), *map(codes_of, properties.values()))
-    table = pa.table({name: values.take(kept) for name, values in properties.items()})
-    return take(edges, kept), table, type_names
+    properties = _property_columns(rows, "edges")
+    best = best_rows(edges.p, *edges.key(), *map(codes_of, properties.values()))
+    table = pa.table({name: values.take(best) for name, values in properties.items()})
+    return take(edges, best), table, type_names
 
 
 def _types(rows: InputTable, faults: Faults) -> tuple[Ids, list[str]]:
@@ -214,15 +215,15 @@ def _types(rows: InputTable, faults: Faults) -> tuple[Ids, list[str]]:
 
 
 def _sets(rows: InputTable, ids: pa.Array, faults: Faults) -> tuple[SetRows, pa.Array]:
-    given = _name(rows, "set", faults, required=True)
-    names = _sorted_names(given)
-    sets = SetRows(_number(given, names), _references(rows, "reference", ids, faults), _p(rows, faults), _line(rows))
+    cells = _name(rows, "set", faults, required=True)
+    names = _sorted_names(cells)
+    sets = SetRows(_number(cells, names), _references(rows, "reference", ids, faults), _p(rows, faults), _line(rows))
     _, first, inverse = np.unique(sets.set, return_index=True, return_inverse=True)
     expected = sets.p[first][inverse]
     faults.flag(
         rows,
         (sets.p != expected) & (sets.set >= 0),
-        lambda row: f"set {given[row].as_py()!r} has p {sets.p[row]} here and {expected[row]} on its first row",
+        lambda row: f"set {cells[row].as_py()!r} has p {sets.p[row]} here and {expected[row]} on its first row",
     )
     return take(sets, best_rows(sets.p, sets.set, sets.reference)), names
 
@@ -230,30 +231,30 @@ def _sets(rows: InputTable, ids: pa.Array, faults: Faults) -> tuple[SetRows, pa.
 def _links(rows: InputTable, ids: pa.Array, faults: Faults) -> LinkRows:
     left, right = _references(rows, "left", ids, faults), _references(rows, "right", ids, faults)
     links = LinkRows(np.minimum(left, right), np.maximum(left, right), _p(rows, faults), _line(rows))
-    others = np.flatnonzero(left != right)
-    kept = take(links, others[best_rows(links.p[others], links.left[others], links.right[others])])
+    non_loops = np.flatnonzero(left != right)
+    unique = take(links, non_loops[best_rows(links.p[non_loops], links.left[non_loops], links.right[non_loops])])
     if (links.p == 0).any():
-        pairs, best = (own.left.astype(np.int64) << 32 | own.right for own in (links, take(kept, kept.p > 0)))
+        pairs, best = (part.left.astype(np.int64) << 32 | part.right for part in (links, take(unique, unique.p > 0)))
         if len(overruled := np.flatnonzero((links.p == 0) & (positions(best, pairs) >= 0))):
             warn(
                 f"{rows.place(int(overruled[0]))}: p = 0 has no effect, since the pair is also listed with a higher p "
                 f"({counted(len(overruled), 'such row')}). To keep the two apart, remove the pair's other rows."
             )
-    return kept
+    return unique
 
 
 def _decisions(rows: InputTable, ids: pa.Array, faults: Faults) -> DecisionRows:
     left, right = _references(rows, "left", ids, faults), _references(rows, "right", ids, faults)
     words = _name(rows, "same", faults, required=True)
     same, different = (
-        np.asarray(pc.is_in(pc.utf8_lower(words), pa.array(own, words.type))) for own in (SAME, DIFFERENT)
+        np.asarray(pc.is_in(pc.utf8_lower(words), pa.array(terms, words.type))) for terms in (SAME, DIFFERENT)
     )
     unread = ~(same | different | _blank(words))
     faults.flag(rows, unread, lambda row: f"same is {words[row].as_py()!r}, which is neither true nor false")
     faults.flag(rows, (left == right) & (left >= 0) & different, lambda _: "a reference can't differ from itself")
-    given = DecisionRows(np.minimum(left, right), np.maximum(left, right), same, _line(rows))
-    usable = (given.left >= 0) & (left != right) & (same | different)
-    pairs = given.left.astype(np.int64) << 32 | given.right
+    decisions = DecisionRows(np.minimum(left, right), np.maximum(left, right), same, _line(rows))
+    usable = (decisions.left >= 0) & (left != right) & (same | different)
+    pairs = decisions.left.astype(np.int64) << 32 | decisions.right
     both = usable & different & np.isin(pairs, pairs[usable & same])
     faults.flag(
         rows,
@@ -262,11 +263,11 @@ def _decisions(rows: InputTable, ids: pa.Array, faults: Faults) -> DecisionRows:
             f"{ids[left[row]].as_py()!r} and {ids[right[row]].as_py()!r} differ here, and are the same on another row"
         ),
     )
-    return take(given, np.flatnonzero(usable)[np.unique(pairs[usable], return_index=True)[1]])
+    return take(decisions, np.flatnonzero(usable)[np.unique(pairs[usable], return_index=True)[1]])
 
 
-def _given_properties(rows: InputTable, table: str) -> dict[str, pa.Array]:
-    """By name, with null for what is blank. A column that is all blank is left out."""
+def _property_columns(rows: InputTable, table: str) -> dict[str, pa.Array]:
+    """Return the property columns by name, with null for blank cells. A column that is all blank is left out."""
     columns = {}
     for name in set(rows.table.column_names).difference(*COLUMNS[table]):
         values = rows.table[name].combine_chunks()
@@ -280,9 +281,9 @@ def _given_properties(rows: InputTable, table: str) -> dict[str, pa.Array]:
 
 
 def _properties(rows: InputTable, ids: pa.Array, owner: Ids, faults: Faults) -> pa.Table:
-    """One row per reference. A property may stand on any of its rows, but not with two values."""
+    """Build a table with one row per reference. A property may be on any of its rows, but not with two values."""
     columns = {"id": ids}
-    for name, values in _given_properties(rows, "references").items():
+    for name, values in _property_columns(rows, "references").items():
         filled = np.flatnonzero(~_blank(values) & (owner >= 0))
         if not len(filled):
             continue

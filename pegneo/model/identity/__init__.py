@@ -5,9 +5,9 @@ independent of each other. A world cuts each block into *parts*. Under sets an e
 one part from each block that it touches.
 
 `evidence` reads the links, through `decisions`, `one_per` and `calibration`. `sets` and `links` find the blocks.
-`exact` and `stars` solve those that they can, and `worlds` the rest, from the worlds that `set_worlds` or
-`link_worlds` give, unless `reuse` has them. `compose` joins parts into entities, and `joint` weighs entities
-during a search. `groupings` gives the same blocks to `query`.
+`exact` and `stars` solve the blocks that they can. `worlds` solves the rest from the worlds that `set_worlds` or
+`link_worlds` produce, unless `reuse` has an earlier result. `compose` joins parts into entities, and `joint` computes
+the joint probability of entities during a search. `groupings` gives the same blocks to `query`.
 """
 
 from pegneo.model.identity.infer import infer_identity

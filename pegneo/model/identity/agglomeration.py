@@ -1,7 +1,8 @@
-"""Average linkage on odds: join the two groups whose pairs have the highest mean odds, again and again.
+"""Average-linkage clustering on odds: repeatedly join the two groups whose pairs have the highest mean odds.
 
-An unlisted pair has odds 0. A group is named after its *head*, which is that of the larger of the two that made it.
-Groups that can't be one are never joined. Where a join takes a group away from such a *rival*, the rival may be noted.
+A pair without a link has odds 0. A group is named after its *head*, which is the head of the larger of the two groups
+that made it. Groups that can't be one entity are never joined. If a group's partner rules out a neighbour that the
+group could have joined, that neighbour is a *rival*, and may be recorded.
 """
 
 from enum import IntEnum
@@ -21,53 +22,56 @@ class _No(IntEnum):
 
 
 class Joins(NamedTuple):
-    """In order: two heads, the mean odds and the number of pairs between their groups, and whether they are rivals."""
+    """The joins, in the order in which they were made.
+
+    Each has two heads, the mean odds and the number of pairs between their groups, and whether the groups are rivals.
+    """
 
     head: Ids
-    other: Ids
+    partner: Ids
     odds: Floats
     pairs: Floats
     is_rival: Flags
 
-    def first_together(self, count: int, one: Ids, other: Ids) -> Longs:
-        """For pairs among `count` atoms, the join that first has both in one group, or -1."""
+    def first_together(self, count: int, left: Ids, right: Ids) -> Longs:
+        """Return, for pairs among `count` atoms, the join that first puts both atoms in one group, or -1."""
         never, made = len(self.head), np.flatnonzero(~self.is_rival)
-        leaves_by, found, ends = np.full(count, never), np.full(len(one), -1), np.stack([one, other])
-        leaves_by[self.other[made]] = made
+        leaves_by, result, ends = np.full(count, never), np.full(len(left), -1), np.stack([left, right])
+        leaves_by[self.partner[made]] = made
         while len(going := np.flatnonzero(ends[0] != ends[1])):
             side = leaves_by[ends[:, going]].argmin(axis=0)
             join = leaves_by[ends[side, going]]
-            found[going] = np.where(join == never, -1, join)
+            result[going] = np.where(join == never, -1, join)
             ends[side, going] = np.where(join == never, ends[1 - side, going], np.append(self.head, 0)[join])
-        return found
+        return result
 
 
 class _Groups(NamedTuple):
-    #: By atom: union-find's parent. The rest of these hold for heads.
+    #: Each atom's parent in a union-find forest. The other fields are valid only for heads.
     head: Ids
     size: Floats
     bits: Longs
-    #: Each group's links are a list of entries. An entry's odds are summed, and are -inf if one pair can't be.
+    #: Each group's links are a linked list of entries. An entry's odds are a sum, or -inf if any pair is ruled out.
     first: Longs
     last: Longs
     following: Longs
     target: Ids
     odds: Floats
-    #: For each neighbour of the group that was tidied last, its entry, if `seen` is `clock[0]`.
+    #: The entry of each neighbour of the group that was tidied last. It is valid if `seen` equals `clock[0]`.
     entry: Longs
     seen: Longs
     clock: Longs
 
 
 class _Queue(NamedTuple):
-    """A tournament tree of the groups, by a bound on the mean odds between each and any smaller one."""
+    """A tournament tree of the groups, keyed by a bound on the mean odds between each group and any smaller one."""
 
     bound: Floats
     winner: Longs
 
 
 def agglomerate(links: Links, size: Longs, bits: Longs, has_rivals: Flags) -> Joins:
-    """`has_rivals` marks the atoms of the components in which to note them."""
+    """Cluster the atoms. `has_rivals` marks the atoms of the components in which rivals are recorded."""
     count, (start, target, link) = len(size), neighbours_of(len(size), links)
     is_linked, following = start[1:] > start[:-1], np.arange(1, len(target) + 1)
     following[start[1:][is_linked] - 1] = _No.ENTRY
@@ -92,25 +96,28 @@ def agglomerate(links: Links, size: Longs, bits: Longs, has_rivals: Flags) -> Jo
 
 @kernel
 def _join_all(groups: _Groups, queue: _Queue, has_rivals: Flags, joins: Joins) -> int:
-    """A join never raises a mean, so a group whose bound is the highest, and still holds, has the best of all."""
+    """Make all the joins, best first, and return the number recorded.
+
+    A join never raises a mean. So if the highest bound is still exact, its group has the best join of all.
+    """
     count = 0
     for group in range(len(groups.head)):
         _set_bound(queue, group, _nearest(groups, group)[1])
     while len(joins.head) and queue.bound[queue.winner[1]] > 0:
         group = queue.winner[1]
-        other, odds = _nearest(groups, group)
+        partner, odds = _nearest(groups, group)
         if odds < queue.bound[group]:
             _set_bound(queue, group, odds)
             continue
-        count = _note(groups, group, other, odds, False, joins, count)
+        count = _note(groups, group, partner, odds, False, joins, count)
         if has_rivals[group]:
-            count = _note_rivals(groups, group, other, joins, count)
-            count = _note_rivals(groups, other, group, joins, count)
-        groups.head[other] = group
-        groups.size[group] += groups.size[other]
-        groups.bits[group] |= groups.bits[other]
-        groups.following[groups.last[group]], groups.last[group] = groups.first[other], groups.last[other]
-        _set_bound(queue, other, 0.0)
+            count = _note_rivals(groups, group, partner, joins, count)
+            count = _note_rivals(groups, partner, group, joins, count)
+        groups.head[partner] = group
+        groups.size[group] += groups.size[partner]
+        groups.bits[group] |= groups.bits[partner]
+        groups.following[groups.last[group]], groups.last[group] = groups.first[partner], groups.last[partner]
+        _set_bound(queue, partner, 0.0)
     return count
 
 
@@ -118,20 +125,20 @@ def _join_all(groups: _Groups, queue: _Queue, has_rivals: Flags, joins: Joins) -
 def _set_bound(queue: _Queue, group: int, bound: float) -> None:
     queue.bound[group], node = bound, (len(queue.bound) + group) >> 1
     while node:
-        one, other = queue.winner[2 * node], queue.winner[2 * node + 1]
-        queue.winner[node] = one if (queue.bound[one], other) > (queue.bound[other], one) else other
+        left, right = queue.winner[2 * node], queue.winner[2 * node + 1]
+        queue.winner[node] = left if (queue.bound[left], right) > (queue.bound[right], left) else right
         node >>= 1
 
 
 @kernel
 def _nearest(groups: _Groups, group: int) -> tuple[int, float]:
-    """Of the smaller groups, the one with the highest mean odds. Of two of a size, the later counts as smaller."""
+    """Find the smaller group with the highest mean odds. Of two groups of one size, the later counts as smaller."""
     _tidy(groups, group)
     nearest, best, entry = _No.GROUP.value, 0.0, groups.first[group]
     while entry != _No.ENTRY:
-        other, odds = groups.target[entry], _mean_odds(groups, group, entry)
-        if (groups.size[other], group) < (groups.size[group], other) and (odds, nearest) > (best, other):
-            nearest, best = other, odds
+        neighbour, odds = groups.target[entry], _mean_odds(groups, group, entry)
+        if (groups.size[neighbour], group) < (groups.size[group], neighbour) and (odds, nearest) > (best, neighbour):
+            nearest, best = neighbour, odds
         entry = groups.following[entry]
     return nearest, best
 
@@ -143,11 +150,11 @@ def _tidy(groups: _Groups, group: int) -> None:
     entry, last = groups.first[group], _No.ENTRY.value
     groups.first[group] = _No.ENTRY
     while entry != _No.ENTRY:
-        other, following = root_of(groups.head, groups.target[entry]), groups.following[entry]
-        if groups.seen[other] == groups.clock[0]:
-            groups.odds[groups.entry[other]] += groups.odds[entry]
-        elif other != group:
-            groups.seen[other], groups.entry[other], groups.target[entry] = groups.clock[0], entry, other
+        neighbour, following = root_of(groups.head, groups.target[entry]), groups.following[entry]
+        if groups.seen[neighbour] == groups.clock[0]:
+            groups.odds[groups.entry[neighbour]] += groups.odds[entry]
+        elif neighbour != group:
+            groups.seen[neighbour], groups.entry[neighbour], groups.target[entry] = groups.clock[0], entry, neighbour
             if last == _No.ENTRY:
                 groups.first[group] = entry
             else:
@@ -158,29 +165,29 @@ def _tidy(groups: _Groups, group: int) -> None:
 
 @inlined
 def _mean_odds(groups: _Groups, group: int, entry: int) -> float:
-    other = groups.target[entry]
-    if groups.bits[group] & groups.bits[other]:
+    neighbour = groups.target[entry]
+    if groups.bits[group] & groups.bits[neighbour]:
         return -np.inf
-    return float(groups.odds[entry] / (groups.size[group] * groups.size[other]))
+    return float(groups.odds[entry] / (groups.size[group] * groups.size[neighbour]))
 
 
 @kernel
 def _note_rivals(groups: _Groups, group: int, partner: int, joins: Joins, count: int) -> int:
-    """The neighbours that the group could have joined, and that its partner can't."""
+    """Record the neighbours that the group could have joined, but that its partner can't."""
     _tidy(groups, group)
     _tidy(groups, partner)
     entry = groups.first[group]
     while entry != _No.ENTRY:
-        other, odds = groups.target[entry], _mean_odds(groups, group, entry)
-        is_barred = groups.seen[other] == groups.clock[0] and groups.odds[groups.entry[other]] < 0
-        if odds > 0 and other != partner and (is_barred or groups.bits[partner] & groups.bits[other]):
-            count = _note(groups, group, other, odds, True, joins, count)
+        neighbour, odds = groups.target[entry], _mean_odds(groups, group, entry)
+        is_barred = groups.seen[neighbour] == groups.clock[0] and groups.odds[groups.entry[neighbour]] < 0
+        if odds > 0 and neighbour != partner and (is_barred or groups.bits[partner] & groups.bits[neighbour]):
+            count = _note(groups, group, neighbour, odds, True, joins, count)
         entry = groups.following[entry]
     return count
 
 
 @inlined
-def _note(groups: _Groups, group: int, other: int, odds: float, is_rival: bool, joins: Joins, count: int) -> int:
-    joins.head[count], joins.other[count], joins.odds[count] = group, other, odds
-    joins.pairs[count], joins.is_rival[count] = groups.size[group] * groups.size[other], is_rival
+def _note(groups: _Groups, group: int, partner: int, odds: float, is_rival: bool, joins: Joins, count: int) -> int:
+    joins.head[count], joins.partner[count], joins.odds[count] = group, partner, odds
+    joins.pairs[count], joins.is_rival[count] = groups.size[group] * groups.size[partner], is_rival
     return count + 1

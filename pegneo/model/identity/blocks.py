@@ -9,12 +9,12 @@ from pegneo.model.identity.joint import Component, Identity
 
 
 class Solved(NamedTuple):
-    """Blocks, their parts in block order, and their tables or worlds. The fields mean what they do in `Identity`."""
+    """Solved blocks, their parts in block order, and their tables or worlds. Fields mean what they do in `Identity`."""
 
     #: The caller's number for each block.
     block: Longs
     samples: Floats
-    #: Whether the block lacks a part that is possible.
+    #: Whether a possible part of the block was left out.
     lossy: Flags
     part_count: Longs
     union_count: Longs
@@ -59,7 +59,7 @@ def combine(results: list[Solved]) -> Solved:
 
 
 def to_identity(solved: Solved, part_start: Longs, parts: Array, atom_of: Ids, atom_component: Ids) -> Identity:
-    """Turn entities, given as runs of parts, into arrays. An atom alone in its component is an entity too."""
+    """Build an `Identity` from entities given as runs of parts. An atom alone in its component is an entity too."""
     owner = owners_of(part_start)
     parts = parts[sort_order(owner, parts)]
     existence = np.multiply.reduceat(solved.part_p[parts], part_start[:-1]) if len(parts) else np.zeros(0)
@@ -95,23 +95,23 @@ def to_identity(solved: Solved, part_start: Longs, parts: Array, atom_of: Ids, a
 
 
 class LargeBlocks(NamedTuple):
-    """What an `Identity` lacks for its blocks with worlds to be used again."""
+    """What a later build needs, besides the `Identity`, to reuse the blocks that were solved through worlds."""
 
-    #: A hash of all that the block's result depends on, and its number.
+    #: A hash of everything that the block's result depends on, and the block's number.
     key: Longs
     block: Longs
     lossy: Flags
-    #: By part: its atoms, as places in its block.
+    #: Each part's atoms, as positions in its block.
     atom_count: Longs
     places: Ids
 
 
 class Inference(NamedTuple):
     identity: Identity
-    #: Each reference's component of evidence.
+    #: Each reference's identity component.
     component_of: Ids
     #: Whether entities rarer than the floor were left out.
     lossy: bool
-    #: What decisions have fitted, under calibrated scores.
+    #: The corrections to the log odds that were fitted to the decisions, under calibrated scores.
     corrections: list[float]
     large: LargeBlocks

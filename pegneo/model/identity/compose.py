@@ -27,9 +27,9 @@ class Entities(NamedTuple):
 
 
 class _Slot(IntEnum):
-    #: Its options are the ways to start an entity.
+    #: The slot whose options are the ways to start an entity.
     START = 0
-    #: From here on each block has one, whose options are its parts with its top atom.
+    #: From here on, each block has a slot, whose options are the block's parts that contain its top atom.
     FIRST_BLOCK = 1
 
 
@@ -43,7 +43,7 @@ class _Choices(NamedTuple):
     """Slots to fill, each with one of its options. Choosing an option opens more slots."""
 
     option_start: Longs
-    #: Parts, most probable first in each slot. Those from `part_count` on stand for root atoms.
+    #: Each slot's parts, most probable first. Numbers from `part_count` on stand for root atoms.
     options: Ids
     part_count: int
     p: Floats
@@ -52,7 +52,10 @@ class _Choices(NamedTuple):
 
 
 class _Stack(NamedTuple):
-    """By depth: the slot, its next option, and how many slots are open and at what probability before it is filled."""
+    """The search's stack.
+
+    Each depth has a slot, its next option, and the number of open slots and the probability before that slot is filled.
+    """
 
     slot: Longs
     cursor: Longs
@@ -61,7 +64,7 @@ class _Stack(NamedTuple):
 
 
 def compose_entities(solved: Solved, top: Ids, component: Ids, least: float) -> tuple[Entities, bool]:
-    """The entities of probability `least` or more, and whether there are rarer ones."""
+    """Return the entities of probability `least` or more, and whether there are rarer ones."""
     choices, depths = _choices(solved, top, component), len(top) + 2
     slot, cursor, open_count = np.zeros((3, depths), np.int64)
     stack = _Stack(slot, cursor, open_count, p=np.ones(depths))
@@ -82,7 +85,7 @@ def _choices(solved: Solved, top: Ids, component: Ids) -> _Choices:
     slot = np.full(part_count + len(roots), _Slot.START, np.int64)
     slot[holder[is_top]] = _Slot.FIRST_BLOCK + block[holder[is_top]]
     p = np.concatenate([solved.part_p, np.ones(len(roots))])
-    # An option opens the slots of the blocks that hang from its atoms, its own block's top aside.
+    # An option opens the slots of the blocks that hang from its atoms, except from its own block's top atom.
     holder = np.concatenate([holder[~is_top], part_count + np.arange(len(roots))])
     origin, at = expand(offsets_of(top, len(component)), np.concatenate([solved.atoms[~is_top], roots]))
     return _Choices(
@@ -97,7 +100,7 @@ def _choices(solved: Solved, top: Ids, component: Ids) -> _Choices:
 
 @kernel
 def _list_entities(choices: _Choices, least: float, stack: _Stack, out: Entities) -> tuple[_Outcome, int, int]:
-    """Fill the slots depth first. Counts the entities and their parts, and writes them if given room."""
+    """Fill the slots depth first. Count the entities and their parts, and write them to `out` if it has room."""
     slot, cursor, open_count, p = stack.slot, stack.cursor, stack.open_count, stack.p
     entity_count = part_count = depth = steps = 0
     outcome, writing = _Outcome.COMPLETE, len(out.parts) > 0

@@ -12,7 +12,7 @@ _UNREACHED = -1
 
 
 class DecidedLinks:
-    """The links, with each decision in place of its pair's, and the atoms: what those with p = 1 join."""
+    """The links, with each decision replacing its pair's link, and the atoms that the links with p = 1 form."""
 
     def __init__(self, description: Description) -> None:
         self._description, decisions = description, description.decisions
@@ -29,21 +29,21 @@ class DecidedLinks:
             raise self.contradiction(f"{place}: {cause}", int(rows.left[row]), int(rows.right[row]))
 
     def check_one_per(self, name: str | None, values: Values) -> None:
-        for one, other in zip(*repeats(self.atom_of[values.reference], values.code), strict=True):
-            raise self.contradiction(f"one_per={name!r}", *values.reference[[one, other]].tolist())
+        for left, right in zip(*repeats(self.atom_of[values.reference], values.code), strict=True):
+            raise self.contradiction(f"one_per={name!r}", *values.reference[[left, right]].tolist())
 
-    def contradiction(self, cause: str, one: int, other: int) -> InputError:
-        """Name the chain that joins two references, which `cause` keeps apart."""
+    def contradiction(self, cause: str, left: int, right: int) -> InputError:
+        """Return an error that names the chain of certain links between two references which `cause` keeps apart."""
         rows, forced = self.rows, np.tile(np.flatnonzero(self.rows.p == 1), 2)
         half = forced[: len(forced) // 2]
         source, target = np.append(rows.left[half], rows.right[half]), np.append(rows.right[half], rows.left[half])
         arrival = np.full(len(self.atom_of), _UNREACHED)
-        arrival[other] = len(forced)
-        while arrival[one] == _UNREACHED:
+        arrival[right] = len(forced)
+        while arrival[left] == _UNREACHED:
             steps = np.flatnonzero((arrival[source] != _UNREACHED) & (arrival[target] == _UNREACHED))
             arrival[target[steps]] = steps
-        chain, kinds = [one], set()
-        while chain[-1] != other:
+        chain, kinds = [left], set()
+        while chain[-1] != right:
             kinds.add("links with p = 1" if forced[arrival[chain[-1]]] < self._first_decision else "decisions")
             chain.append(int(source[arrival[chain[-1]]]))
         names = [repr(self._description.id_of(reference)) for reference in chain]
@@ -62,7 +62,7 @@ def _pairs(left: Ids, right: Ids) -> Longs:
 
 
 def check_decisions(description: Description, one_per: str | None = None) -> None:
-    """Refuse what no world can agree with, whatever the other options of the build."""
+    """Reject decisions that no world can agree with, whatever the other options of the build."""
     decided = DecidedLinks(description)
     decided.check_one_per(one_per, values_of(description, one_per))
     atom_of = decided.atom_of

@@ -1,4 +1,4 @@
-"""The links as a build reads them: after decisions, `one_per` and calibration."""
+"""The links as a build reads them, after decisions, `one_per` and calibration have been applied."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -15,12 +15,12 @@ from pegneo.model.primitives import connected
 
 
 class Reading(NamedTuple):
-    """All that decides what identity evidence means."""
+    """All the options that determine what identity evidence means."""
 
     identity: str
     one_per: str | None
     scores: str
-    #: What decisions have fitted, under calibrated scores.
+    #: The corrections to the log odds that were fitted to the decisions, under calibrated scores.
     corrections: Sequence[float]
 
     @classmethod
@@ -30,9 +30,9 @@ class Reading(NamedTuple):
 
 class Evidence(NamedTuple):
     atom_of: Ids
-    #: One for each linked pair of atoms of one component. Each is a coin.
+    #: One link for each linked pair of atoms in one component. Each link is an independent coin toss.
     links: Links
-    #: By atom. Two that share a bit can't be one.
+    #: A bit mask for each atom. Two atoms that share a bit can't be one entity.
     bits: Longs
     component: Ids
 
@@ -52,7 +52,7 @@ def link_evidence(description: Description, reading: Reading) -> Evidence:
 
 
 def fitted_corrections(description: Description, one_per: str | None) -> list[float]:
-    """Hold the decisions against what the scores alone would have said."""
+    """Fit the corrections by comparing the decisions with what the scores alone would have said."""
     rows, decisions = description.links, description.decisions
     rows = take(rows, ~is_decided(rows, decisions) | ((rows.p > 0) & (rows.p < 1)))
     atom_of = connected(len(description.references), rows.left[rows.p == 1], rows.right[rows.p == 1])
@@ -61,7 +61,7 @@ def fitted_corrections(description: Description, one_per: str | None) -> list[fl
 
 
 def _between_atoms(rows: LinkRows, atom_of: Ids, values: Values) -> tuple[Links, Longs]:
-    """A pair of atoms may have several links."""
+    """Turn links between references into links between atoms. A pair of atoms may end up with several links."""
     rows = take(rows, atom_of[rows.left] != atom_of[rows.right])
     with np.errstate(divide="ignore"):
         links = Links(atom_of[rows.left], atom_of[rows.right], np.log(rows.p) - np.log1p(-rows.p))

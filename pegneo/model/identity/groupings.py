@@ -1,7 +1,7 @@
-"""The ways in which references may be grouped, block by block: all of a block's, or a sample of them.
+"""The ways in which references may be grouped into entities, block by block, either enumerated or sampled.
 
-This goes back to the evidence, so it loses nothing to the floor. A block's grouping is a row that gives, for each of
-its atoms, the place of the first atom of its part.
+This module works from the evidence itself, so it loses nothing to the floor. A block's grouping is a row that gives,
+for each of its atoms, the position of the first atom of its part.
 """
 
 import math
@@ -21,12 +21,12 @@ from pegneo.model.primitives import lowest_bit, scramble, uniform
 from pegneo.runtime.compiled import in_threads, kernel
 from pegneo.runtime.context import check_interrupts
 
-#: Doubt with no more outcomes than this is listed whole.
+#: Outcomes are enumerated if there are no more than this many.
 MOST_OUTCOMES = 1 << 16
-#: A sample is made of independent batches of so many worlds. Within one, a large block's worlds are one Markov chain.
+#: A sample is made of independent batches of this many worlds. In a batch, a large block's worlds are one Markov chain.
 BATCH = 128
 _CELLS_AT_ONCE, _ATOMS_AT_ONCE = 1 << 18, 512
-#: No sample would show a part that is far rarer than this.
+#: No sample would show a part that is far rarer than this probability.
 _RARE = 0.1
 
 
@@ -36,20 +36,23 @@ class Outcomes(NamedTuple):
 
 
 class Tree(NamedTuple):
-    """Each component's blocks, hanging from its root atom. Two atoms are one if they are in each block between them."""
+    """Each component's blocks, as a tree that hangs from its root atom.
 
-    #: By atom: the block that it hangs in, its place there, and the number of blocks above it.
+    Two atoms are one entity if the path between them enters and leaves each block within one part.
+    """
+
+    #: By atom: the block that it hangs in, its position in that block, and the number of blocks above it.
     hangs_in: Ids
     place: Ids
     depth: Ids
-    #: By block.
+    #: By block: its top atom, that atom's position in it, and its number of atoms.
     top: Ids
     top_place: Ids
     size: Longs
-    #: A star's hub, as a place, or else -1.
+    #: The position of a block's hub if the block is a star, and otherwise -1.
     hub: Ids
-    #: For a small block, a matrix of the probabilities that two of its atoms are one. It is filled on demand. For a
-    #: star, the hub's row.
+    #: A small block has a matrix of the probabilities that two of its atoms are one entity, which is filled on demand.
+    #: A star has only the hub's row.
     matrix_start: Longs
     together: Floats
 
@@ -60,7 +63,7 @@ class Groupings:
         #: The pairs of atoms that the evidence is about.
         self.pairs: tuple[Ids, Ids] = blocks.pairs
         self.atom_of: Ids = blocks.atom_of
-        #: By atom.
+        #: Each atom's component.
         self.component: Ids = blocks.component
         self.atom_start, self.atoms = blocks.atom_start, blocks.atoms
         size, block_of = np.diff(self.atom_start), owners_of(self.atom_start)
@@ -92,71 +95,71 @@ class Groupings:
     def atoms_of(self, block: int) -> Ids:
         return self.atoms[self.atom_start[block] : self.atom_start[block + 1]]
 
-    def blocks_between(self, one: Ids, other: Ids, most: int) -> Longs | None:
-        """Those on the way between any pair of atoms of one component, or None if they are more than `most`."""
-        found, tree = np.zeros(0, np.int64), self.tree
-        while len(going := np.flatnonzero(one != other)):
-            one, other = one[going], other[going]
-            deeper = tree.depth[one] >= tree.depth[other]
-            one, other = np.where(deeper, one, other), np.where(deeper, other, one)
-            if len(found := np.union1d(found, blocks := tree.hangs_in[one])) > most:
+    def blocks_between(self, left: Ids, right: Ids, most: int) -> Longs | None:
+        """Return the blocks on the paths between pairs of atoms of one component, or None if they exceed `most`."""
+        crossed, tree = np.zeros(0, np.int64), self.tree
+        while len(going := np.flatnonzero(left != right)):
+            left, right = left[going], right[going]
+            deeper = tree.depth[left] >= tree.depth[right]
+            left, right = np.where(deeper, left, right), np.where(deeper, right, left)
+            if len(crossed := np.union1d(crossed, blocks := tree.hangs_in[left])) > most:
                 return None
-            one, other = tree.top[blocks], np.where(tree.hangs_in[other] == blocks, tree.top[blocks], other)
-        return found
+            left, right = tree.top[blocks], np.where(tree.hangs_in[right] == blocks, tree.top[blocks], right)
+        return crossed
 
-    def way_between(self, one: int, other: int) -> list[tuple[int, int, int]]:
-        """The blocks between two atoms of one component, each with the places where the way enters and leaves it."""
+    def way_between(self, left: int, right: int) -> list[tuple[int, int, int]]:
+        """List the blocks between two atoms of one component, with the positions where the path enters and leaves."""
         way, tree = [], self.tree
-        while one != other:
-            if tree.depth[one] < tree.depth[other]:
-                one, other = other, one
-            block = int(tree.hangs_in[one])
-            ends = tree.hangs_in[other] == block
-            way.append((block, int(tree.place[one]), int(tree.place[other] if ends else tree.top_place[block])))
-            one = other if ends else tree.top[block]
+        while left != right:
+            if tree.depth[left] < tree.depth[right]:
+                left, right = right, left
+            block = int(tree.hangs_in[left])
+            ends = tree.hangs_in[right] == block
+            way.append((block, int(tree.place[left]), int(tree.place[right] if ends else tree.top_place[block])))
+            left = right if ends else tree.top[block]
         return way
 
-    def together(self, block: int, one: int, other: int) -> float:
-        """The probability that the atoms at two places are one, or NaN if that takes sampling."""
+    def together(self, block: int, left: int, right: int) -> float:
+        """Return the probability that the atoms at two positions are one entity, or NaN if that needs sampling."""
         self.fill_matrices(np.array([block]), 1)
-        return chance_together(self.tree, block, one, other)
+        return chance_together(self.tree, block, left, right)
 
-    def sampled_together(self, block: int, one: int, other: int, seed: int) -> tuple[float, float]:
-        """An estimate, and its standard error."""
+    def sampled_together(self, block: int, left: int, right: int, seed: int) -> tuple[float, float]:
+        """Estimate the probability that the atoms at two positions are one entity, with its standard error."""
         chains = self._blocks.chains(block, seed << 32 | block, CHAINS)
-        return share_together(chains, int(self.tree.size[block]), one, other)
+        return share_together(chains, int(self.tree.size[block]), left, right)
 
     def fill_matrices(self, blocks: Longs, threads: int) -> None:
-        def fill(own: Longs) -> None:
+        def fill(batch: Longs) -> None:
             check_interrupts()
-            weight, total = self._tables(own)
-            _sum_pairs(weight, total, self.tree.matrix_start[own], self.tree.together)
-            self._has_matrix[own] = True
+            weight, total = self._tables(batch)
+            _sum_pairs(weight, total, self.tree.matrix_start[batch], self.tree.together)
+            self._has_matrix[batch] = True
 
         with self._solving:
             in_threads(fill, self._batches(blocks[~self._has_matrix[blocks]]), threads)
 
     def outcomes(self, block: int) -> Outcomes | None:
-        """All of a block's, unless they are too many."""
+        """Enumerate all the groupings of a block, or return None if there are too many."""
         if block not in self._outcomes:
             size = int(self.tree.size[block])
             if size > MAX_ATOMS:
-                listed = self._blocks.listed(block, MOST_OUTCOMES)
+                exact = self._blocks.listed(block, MOST_OUTCOMES)
             else:
                 (weight,), (total,) = self._tables(np.array([block]))
                 rows, log_p = np.zeros((MOST_OUTCOMES, size), np.int32), np.zeros(MOST_OUTCOMES)
-                count = _list(weight, total, np.zeros((2, size + 1), np.int64), rows, log_p)
-                listed = (rows[:count].copy(), np.exp(log_p[:count])) if count <= MOST_OUTCOMES else None
-            self._outcomes[block] = None if listed is None else Outcomes(*listed)
+                count = _enumerate(weight, total, np.zeros((2, size + 1), np.int64), rows, log_p)
+                exact = (rows[:count].copy(), np.exp(log_p[:count])) if count <= MOST_OUTCOMES else None
+            self._outcomes[block] = None if exact is None else Outcomes(*exact)
         return self._outcomes[block]
 
     def tasks(self, blocks: Longs) -> list[Longs]:
-        """The blocks in groups that `drawn` takes."""
+        """Split the blocks into the batches that `drawn` takes."""
         large = blocks[self.tree.size[blocks] > MAX_ATOMS]
         return [*large[np.argsort(-self.tree.size[large])].reshape(-1, 1), *self._batches(blocks)]
 
     def drawn(self, blocks: Longs, seed: int, count: int) -> Ids:
-        """So many groupings of each block. Every block has a random stream of its own."""
+        """Sample `count` groupings of each block. Every block has its own random stream."""
         size = int(self.tree.size[blocks[0]])
         worlds = np.empty((len(blocks), count, size), np.int32)
         check_interrupts()
@@ -164,9 +167,9 @@ class Groupings:
             weight, total = self._tables(blocks, _RARE)
             scratch = np.zeros((3, 1 << size), np.int64), np.zeros(1 << size), np.zeros(count, np.int64)
             _draw(weight, total, blocks, seed, *scratch, worlds)
-        elif (listed := self.outcomes(block := int(blocks[0]))) is not None:
+        elif (exact := self.outcomes(block := int(blocks[0]))) is not None:
             chance = np.random.default_rng([seed, block])
-            worlds[0] = listed.groupings[chance.choice(len(listed.p), count, p=listed.p / listed.p.sum())]
+            worlds[0] = exact.groupings[chance.choice(len(exact.p), count, p=exact.p / exact.p.sum())]
         else:
             batches = worlds.reshape(-1, BATCH, size)
             advance, step = self._blocks.chains(block, seed << 32 | block, len(batches)), 1 + _ATOMS_AT_ONCE // size
@@ -176,39 +179,44 @@ class Groupings:
         return worlds
 
     def joined(self, groupings: dict[int, Ids], atoms: Ids, count: int) -> Ids:
-        """For each of some atoms, in order, and each world: an atom that stands for its entity.
+        """Return, for each of the sorted `atoms` and each world, the atom that represents its entity.
 
-        Only these blocks join any. Each has a grouping for each world, and all their atoms are among those given.
+        Only the blocks in `groupings` join atoms. Each has a grouping for each world, and all its atoms are in `atoms`.
         """
         labels = np.repeat(atoms[:, None], count, axis=1)
-        for block in sorted(groupings, reverse=True):  # From the root down.
-            own, parts = self.atoms_of(block), groupings[block].T
-            rows, top = np.searchsorted(atoms, own), self.tree.top_place[block]
-            labels[rows] = np.where(parts == parts[top], labels[rows[top]], own[parts])
+        for block in sorted(groupings, reverse=True):  # This goes from the root down.
+            members, parts = self.atoms_of(block), groupings[block].T
+            rows, top = np.searchsorted(atoms, members), self.tree.top_place[block]
+            labels[rows] = np.where(parts == parts[top], labels[rows[top]], members[parts])
         return labels
 
     def _batches(self, blocks: Longs) -> list[Longs]:
-        """The small ones, by size."""
+        """Split the small blocks into batches of blocks of one size."""
         batches, sizes = [], self.tree.size[blocks]
         for size in np.unique(sizes[sizes <= MAX_ATOMS]).tolist():
-            own, step = blocks[sizes == size], min(256, _CELLS_AT_ONCE >> size)
-            batches += [own[start : start + step] for start in range(0, len(own), step)]
+            alike, step = blocks[sizes == size], min(256, _CELLS_AT_ONCE >> size)
+            batches += [alike[start : start + step] for start in range(0, len(alike), step)]
         return batches
 
     def _tables(self, blocks: Longs, least: float = 0.0) -> tuple[Floats, Floats]:
-        """By mask, in logarithms: the weight of those atoms as one part, and of all their partitions."""
+        """Return, by mask, the log weight of those atoms as one part, and that of all their partitions."""
         weight = self._blocks.log_weights(blocks, int(self.tree.size[blocks[0]]), least)
         return weight, sum_partitions(weight)
 
 
 @kernel
-def chance_together(tree: Tree, block: int, one: int, other: int) -> float:
-    """For two places in a block whose matrix is filled. NaN if it has none."""
+def chance_together(tree: Tree, block: int, left: int, right: int) -> float:
+    """Look up the probability that the atoms at two positions are one entity, or NaN if the block has no matrix.
+
+    The block's matrix must have been filled.
+    """
     start, hub = tree.matrix_start[block], tree.hub[block]
     if hub >= 0:
-        return float(tree.together[start + one + other - hub]) if hub in (one, other) else 0.0
+        return float(tree.together[start + left + right - hub]) if hub in (left, right) else 0.0
     return (
-        float(tree.together[start + one * tree.size[block] + other]) if tree.matrix_start[block + 1] > start else np.nan
+        float(tree.together[start + left * tree.size[block] + right])
+        if tree.matrix_start[block + 1] > start
+        else np.nan
     )
 
 
@@ -228,27 +236,28 @@ def _sum_pairs(weight: Floats, total: Floats, start: Longs, together: Floats) ->
         for at in range(size * size):
             together[start[block] + at] = 0.0
         for part in range(1, full + 1):
-            p, ones = math.exp(weight[block, part] + total[block, full ^ part] - total[block, full]), part
-            while ones and p > 0:
-                others = part
-                while others:
-                    together[start[block] + lowest_bit(ones) * size + lowest_bit(others)] += p
-                    others &= others - 1
-                ones &= ones - 1
+            p, rows = math.exp(weight[block, part] + total[block, full ^ part] - total[block, full]), part
+            while rows and p > 0:
+                columns = part
+                while columns:
+                    together[start[block] + lowest_bit(rows) * size + lowest_bit(columns)] += p
+                    columns &= columns - 1
+                rows &= rows - 1
 
 
 @kernel
-def _list(weight: Floats, total: Floats, stack: Longs, rows: Ids, log_p: Floats) -> int:
-    """Walk through the partitions, part by part. Returns their number, or one more than fit."""
-    left, rest = stack[0], stack[1]  # At each depth: the atoms not yet in a part, and those that its part leaves.
+def _enumerate(weight: Floats, total: Floats, stack: Longs, rows: Ids, log_p: Floats) -> int:
+    """Enumerate the partitions, part by part. Return their number, or one more than fit in `rows`."""
+    # At each depth, `left` has the atoms not yet in a part, and `rest` has those that this depth's part leaves.
+    left, rest = stack[0], stack[1]
     depth, count = 0, 0
     left[0], rest[0] = len(weight) - 1, -1
     while depth >= 0:
-        others = left[depth] & (left[depth] - 1)
+        optional = left[depth] & (left[depth] - 1)
         if rest[depth] == 0:
             depth -= 1
             continue
-        rest[depth] = others if rest[depth] < 0 else (rest[depth] - 1) & others
+        rest[depth] = optional if rest[depth] < 0 else (rest[depth] - 1) & optional
         if weight[left[depth] ^ rest[depth]] + total[rest[depth]] == -math.inf:
             continue
         if rest[depth]:
@@ -272,7 +281,7 @@ def _list(weight: Floats, total: Floats, stack: Longs, rows: Ids, log_p: Floats)
 def _draw(
     weight: Floats, total: Floats, blocks: Longs, seed: int, scratch: Longs, running: Floats, after: Longs, out: Ids
 ) -> None:
-    """Draw each world's parts one by one. Worlds that have the same atoms left share the sums that this takes."""
+    """Draw each world's parts one by one. Worlds with the same atoms left share one computation of the sums."""
     waiting, parts, state, full = scratch[0], scratch[1], scratch[2], weight.shape[1] - 1
     for block in range(len(blocks)):
         state[0] = scramble(scramble(seed) + blocks[block])
@@ -285,21 +294,21 @@ def _draw(
             world = waiting[left]
             if world < 0:
                 continue
-            others, rest, count, summed = left & (left - 1), 0, 0, 0.0
+            optional, rest, count, summed = left & (left - 1), 0, 0, 0.0
             while True:
                 p = math.exp(weight[block, left ^ rest] + total[block, rest] - total[block, left])
                 if p > 0:
                     summed += p
                     parts[count], running[count] = left ^ rest, summed
                     count += 1
-                if rest == others:
+                if rest == optional:
                     break
-                rest = (rest - others) & others
+                rest = (rest - optional) & optional
             while world >= 0:
-                low, high, drawn = 0, count - 1, uniform(state) * summed
+                low, high, point = 0, count - 1, uniform(state) * summed
                 while low < high:
                     middle = (low + high) >> 1
-                    low, high = (middle + 1, high) if running[middle] <= drawn else (low, middle)
+                    low, high = (middle + 1, high) if running[middle] <= point else (low, middle)
                 members = part = parts[low]
                 while members:
                     out[block, world, lowest_bit(members)] = lowest_bit(part)

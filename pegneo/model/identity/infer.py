@@ -1,4 +1,4 @@
-"""Choose the reading of the identity evidence."""
+"""Infer identity from links or from sets, according to the settings."""
 
 from collections.abc import Sequence
 
@@ -24,7 +24,7 @@ def infer_identity(
     corrections: Sequence[float] | None = None,
     earlier: Earlier | None = None,
 ) -> Inference:
-    """The paper's component probabilities. A part of a graph takes the `corrections` that were fitted to the whole."""
+    """Compute the paper's component probabilities. For a subgraph, pass the `corrections` fitted to the whole graph."""
     if corrections is None:
         refits = settings.scores == "calibrated" and len(description.links.p) and len(description.decisions.same)
         corrections = fitted_corrections(description, settings.one_per) if refits else NO_CORRECTIONS
@@ -52,7 +52,7 @@ def _report_errors(description: Description, identity: Identity) -> None:
     if len(rough := np.unique(identity.part_block[parts[errors > TARGET_ERROR]])):
         worst = identity.part_block[identity.parts] == identity.part_block[parts[errors.argmax()]]
         entity = np.searchsorted(identity.part_start, np.flatnonzero(worst)[:1], "right") - 1
-        near = "".join(f", near {description.id_of(own)!r}" for own in identity.members[identity.member_start[entity]])
+        near = "".join(f", near {description.id_of(ref)!r}" for ref in identity.members[identity.member_start[entity]])
         warn(
             f"Sampling reached its bound on work in {counted(len(rough), 'block')} of identity evidence. "
             f"Standard errors go up to {errors.max():.2g}{near}, above the {TARGET_ERROR} that it aims for."

@@ -12,29 +12,29 @@ from pegneo.runtime.compiled import inlined, kernel
 
 
 class Component(IntEnum):
-    """In place of a component's number."""
+    """Special values of a component's number."""
 
     #: The entity is certain and overlaps no other.
     CERTAIN = -1
 
 
 class Identity(NamedTuple):
-    """The candidate entities, and what gives their joint probabilities. `x_start` holds the offsets of runs in `x`."""
+    """The candidate entities, and the data for their joint probabilities. `x_start` has the offsets of runs in `x`."""
 
     member_start: Longs
     members: Ids
     existence: Floats
-    #: Entities in different components are independent, and so is each in `Component.CERTAIN`.
+    #: Entities in different components are independent, and so is each entity in `Component.CERTAIN`.
     component: Ids
     #: Each entity's parts, in block order.
     part_start: Longs
     parts: Ids
     part_block: Ids
     part_p: Floats
-    #: In a block with a table, the part's atoms as a bit mask. In one with worlds, where its `world_bits` start.
-    #: In a star, which has neither, whether it has the hub.
+    #: In a block with a table, this is the part's atoms as a bit mask. In a block with worlds, it is where the part's
+    #: `world_bits` start. In a star, which has neither, it says whether the part has the hub.
     part_key: Longs
-    #: In a star, for an atom alone: the log of the probability that the hub joins it instead.
+    #: The log of the part's weight. For a lone atom in a star, the log of the probability that the hub joins it.
     part_log_weight: Floats
     #: A small block's table: for each union of parts, the log of the share of all weight that the other atoms have.
     union_start: Longs
@@ -44,11 +44,11 @@ class Identity(NamedTuple):
     world_start: Longs
     world_p: Floats
     world_bits: Longs
-    #: How many independent samples a block's estimates are worth; 0 where it is exact.
+    #: How many independent samples a block's estimates are worth, or 0 if the block is exact.
     block_samples: Floats
 
     def only(self, entities: Ids) -> "Identity":
-        """The same probabilities for fewer entities."""
+        """Return the same probabilities for only these entities."""
         return self._replace(
             member_start=offsets(np.diff(self.member_start)[entities]),
             members=self.members[expand(self.member_start, entities)[1]],
@@ -60,9 +60,9 @@ class Identity(NamedTuple):
 
 
 @inlined
-def _overlap(identity: Identity, one: int, other: int) -> bool:
-    start, stop = identity.member_start[other], identity.member_start[other + 1]
-    for at in range(identity.member_start[one], identity.member_start[one + 1]):
+def _overlap(identity: Identity, left: int, right: int) -> bool:
+    start, stop = identity.member_start[right], identity.member_start[right + 1]
+    for at in range(identity.member_start[left], identity.member_start[left + 1]):
         if find(identity.members, start, stop, identity.members[at]) >= 0:
             return True
     return False
@@ -70,7 +70,7 @@ def _overlap(identity: Identity, one: int, other: int) -> bool:
 
 @inlined
 def _part_in(identity: Identity, entity: int, block: int) -> int:
-    """The entity's part in a block, or -1."""
+    """Return the entity's part in a block, or -1."""
     start, stop = identity.part_start[entity], identity.part_start[entity + 1]
     while start < stop:
         middle = (start + stop) >> 1
@@ -86,7 +86,7 @@ def _part_in(identity: Identity, entity: int, block: int) -> int:
 
 @inlined
 def parts_in(identity: Identity, block: int, entities: Ids, count: int, parts: Longs) -> int:
-    """List the parts that the first `count` entities have in a block. Returns how many."""
+    """Write to `parts` the parts that the first `count` entities have in a block, and return their number."""
     used = 0
     for at in range(count):
         part = _part_in(identity, entities[at], block)
@@ -98,7 +98,7 @@ def parts_in(identity: Identity, block: int, entities: Ids, count: int, parts: L
 
 @inlined
 def is_first_in(identity: Identity, block: int, entities: Ids, column: int) -> bool:
-    """Whether no earlier entity has a part in the block."""
+    """Return whether no entity before `column` has a part in the block."""
     earlier = 0
     while earlier < column and _part_in(identity, entities[earlier], block) < 0:
         earlier += 1
@@ -107,7 +107,7 @@ def is_first_in(identity: Identity, block: int, entities: Ids, column: int) -> b
 
 @inlined
 def worlds_with(identity: Identity, parts: Longs, used: int, word: int) -> int:
-    """Which of 64 worlds have all the parts."""
+    """Return a bit mask of which of 64 worlds have all the parts."""
     bits = ~0
     for at in range(used):
         bits &= identity.world_bits[identity.part_key[parts[at]] + word]
@@ -116,7 +116,7 @@ def worlds_with(identity: Identity, parts: Longs, used: int, word: int) -> int:
 
 @kernel
 def block_probability(identity: Identity, block: int, entities: Ids, count: int, parts: Longs) -> float:
-    """The probability that `block` is cut as the first `count` entities need. `parts` is scratch space."""
+    """Return the probability that `block` is partitioned as the first `count` entities need. `parts` is scratch."""
     used = parts_in(identity, block, entities, count, parts)
     if used == 0:
         return 1.0
@@ -124,7 +124,7 @@ def block_probability(identity: Identity, block: int, entities: Ids, count: int,
         return float(identity.part_p[parts[0]])
     first, worlds = identity.world_start[block], identity.world_start[block + 1] - identity.world_start[block]
     if worlds == 0 and identity.union_start[block] == identity.union_start[block + 1]:
-        # A star. A part with the hub settles all of it, and the others only say whom the hub doesn't join.
+        # The block is a star. A part with the hub decides all of it; other parts only say whom the hub doesn't join.
         rest = 1.0
         for at in range(used):
             if identity.part_key[parts[at]]:
@@ -132,14 +132,14 @@ def block_probability(identity: Identity, block: int, entities: Ids, count: int,
             rest -= math.exp(identity.part_log_weight[parts[at]])
         return max(0.0, rest)
     if worlds == 0:
-        # By the table: the parts' own weight, times that of all ways to cut the other atoms.
+        # The block has a table. Multiply the parts' weight by that of all partitions of the other atoms.
         mask, log_weight = 0, 0.0
         for at in range(used):
             mask |= identity.part_key[parts[at]]
             log_weight += identity.part_log_weight[parts[at]]
         row = find(identity.union_mask, identity.union_start[block], identity.union_start[block + 1], mask)
         return min(1.0, math.exp(log_weight + identity.union_log_rest[row]))
-    # By the worlds: the sum over those that have all the parts, 64 worlds to a word.
+    # The block has worlds. Sum over those that have all the parts, 64 worlds to a word.
     total = 0.0
     for word in range((worlds + 63) >> 6):
         bits = worlds_with(identity, parts, used, word)
@@ -151,7 +151,10 @@ def block_probability(identity: Identity, block: int, entities: Ids, count: int,
 
 @kernel
 def existence_given(identity: Identity, entities: Ids, count: int, scratch: Longs) -> float:
-    """The probability that `entities[count]` exists, given that the `count` before it do. They must be able to."""
+    """Return the probability that `entities[count]` exists, given that the `count` entities before it do.
+
+    Those earlier entities must be able to exist together.
+    """
     entity = entities[count]
     related = False
     for at in range(count):
@@ -173,7 +176,7 @@ def existence_given(identity: Identity, entities: Ids, count: int, scratch: Long
 
 @inlined
 def add_entity(identity: Identity, entities: Ids, count: int, scratch: Longs) -> float:
-    """`existence_given`, without the call where the answer is plain. An entity that is there already gives 0."""
+    """Return `existence_given`, but skip the call where the answer is plain. A repeated entity gives 0."""
     entity = entities[count]
     component = identity.component[entity]
     for at in range(count):
@@ -185,7 +188,7 @@ def add_entity(identity: Identity, entities: Ids, count: int, scratch: Longs) ->
 
 
 def weigh_together(identity: Identity, rows: Array) -> tuple[Floats, Floats]:
-    """For each row of entities, their joint probability and its standard error as a share of it."""
+    """Return, for each row of entities, their joint probability and its relative standard error."""
     joint, relative_error = np.zeros((2, len(rows)))
     _weigh_together(
         identity, np.ascontiguousarray(rows, np.int32), joint, relative_error, np.zeros(rows.shape[1], np.int64)
@@ -210,6 +213,6 @@ def _weigh_together(identity: Identity, rows: Ids, joint: Floats, relative_error
                 samples = identity.block_samples[block]
                 if samples > 0 and is_first_in(identity, block, entities, column):
                     share = block_probability(identity, block, entities, len(entities), scratch)
-                    # The added 1 / samples keeps an event that every sample showed from looking exact.
+                    # The added 1 / samples keeps an outcome that every sample showed from looking exact.
                     variance += (share * (1 - share) + 1 / samples) / samples / (share * share)
         joint[row], relative_error[row] = p, math.sqrt(variance)

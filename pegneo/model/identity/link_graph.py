@@ -11,7 +11,7 @@ from pegneo.runtime.compiled import kernel
 
 
 class _Visit(IntEnum):
-    """In place of what a search notes when it reaches a node."""
+    """The value of a node's fields until the search reaches that node."""
 
     NOT_YET = -1
 
@@ -42,7 +42,7 @@ def cannot_links(left: Ids, right: Ids) -> Links:
 
 
 def summed(links: Links) -> Links:
-    """One link for each pair, in order."""
+    """Sum the log odds of each pair's links into one link, and sort the links by pair."""
     low, high = np.sort([links.left, links.right], axis=0).astype(np.int64)
     pairs, pair_of = np.unique(low << 32 | high, return_inverse=True)
     log_odds = np.bincount(pair_of, links.log_odds).astype(np.float64)
@@ -50,7 +50,7 @@ def summed(links: Links) -> Links:
 
 
 def components(count: int, links: Links) -> Ids:
-    """Each atom's. Only links that may hold connect any."""
+    """Return each atom's component. Only links that may hold connect atoms."""
     possible = links.log_odds > -np.inf
     return connected(count, links.left[possible], links.right[possible])
 
@@ -68,7 +68,7 @@ class _Search(NamedTuple):
 
 
 def find_blocks(count: int, links: Links) -> tuple[Ids, Ids]:
-    """Each link's block, and each block's top: its atom nearest to the lowest atom of the component."""
+    """Return each link's block, and each block's top: its atom nearest to the lowest atom of the component."""
     graph = neighbours_of(count, links)
     block_of, top = np.zeros(len(links.left), np.int32), np.zeros(len(links.left), np.int32)
     search = _Search(
@@ -85,7 +85,7 @@ def find_blocks(count: int, links: Links) -> tuple[Ids, Ids]:
 
 @kernel
 def _split(graph: Neighbours, search: _Search, block_of: Ids, top: Ids) -> int:
-    """Hopcroft and Tarjan's depth-first search for biconnected components. Returns their number."""
+    """Find the biconnected components by Hopcroft and Tarjan's depth-first search, and return their number."""
     cursor, depth, low_point, path = search.cursor, search.depth, search.low_point, search.path
     blocks = pending = 0
     for root in range(len(depth)):
@@ -96,17 +96,17 @@ def _split(graph: Neighbours, search: _Search, block_of: Ids, top: Ids) -> int:
         while level >= 0:
             atom = path[level]
             if cursor[atom] < graph.start[atom + 1]:
-                other, link = graph.target[cursor[atom]], graph.link[cursor[atom]]
+                peer, link = graph.target[cursor[atom]], graph.link[cursor[atom]]
                 cursor[atom] += 1
-                if link == search.arrival[atom] or depth[other] > level:
+                if link == search.arrival[atom] or depth[peer] > level:
                     continue
                 search.pending[pending] = link
                 pending += 1
-                if depth[other] == _Visit.NOT_YET:
+                if depth[peer] == _Visit.NOT_YET:
                     level += 1
-                    path[level], depth[other], low_point[other], search.arrival[other] = other, level, level, link
+                    path[level], depth[peer], low_point[peer], search.arrival[peer] = peer, level, level, link
                 else:
-                    low_point[atom] = min(low_point[atom], depth[other])
+                    low_point[atom] = min(low_point[atom], depth[peer])
                 continue
             level -= 1
             if level < 0:

@@ -18,14 +18,14 @@ from pegneo.model.arrays import Floats, Ids, Longs
 from pegneo.model.primitives import root_of, uniform, unite
 from pegneo.runtime.compiled import inlined, kernel
 
-#: Unsigned, which spares a kernel the test for counting from the end.
+#: Indices are unsigned, which spares a kernel the check for negative ones.
 Places = NDArray[np.uint32]
 #: An option this far below the best, in log odds, would never be drawn.
 _HOPELESS = 24.0
 
 
 class Member(IntEnum):
-    #: Follows a group's last node. Walks test `node > END`, which spares the kernel a check for negative indices.
+    #: The end of a group's list. Walks test `node > END`, which spares the kernel a check for negative indices.
     END = -1
 
 
@@ -35,7 +35,7 @@ class _Entity(IntEnum):
 
 
 class LinkAdjacency(NamedTuple):
-    """Each node's links, as runs. Nodes that share a bit can't be one."""
+    """Each node's links, as runs. Nodes that share a bit can't be one entity."""
 
     start: Places
     target: Places
@@ -83,7 +83,10 @@ def new_scratch(size: int) -> Scratch:
 
 @kernel
 def sweep(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Longs, cap: float) -> int:
-    """`entity_of` has a number for each node, which is at most their count. Returns the steps that it took."""
+    """Move each bonded group once, and return the steps taken.
+
+    `entity_of` has an entity number for each node, which is at most the number of nodes.
+    """
     count, unbonded_at_cap = len(entity_of), math.exp(-cap)
     for node in range(count + 1):
         scratch.group[node], scratch.size[node], scratch.bits[node] = node, 0, 0
@@ -103,10 +106,10 @@ def _bond(
 ) -> None:
     entity = entity_of[node]
     for at in range(graph.start[node], graph.start[node + 1]):
-        other, log_odds = graph.target[at], graph.log_odds[at]
-        is_open = (entity_of[other] == entity) & (other < node) & (log_odds > 0) & (group[other] != group[node])
+        peer, log_odds = graph.target[at], graph.log_odds[at]
+        is_open = (entity_of[peer] == entity) & (peer < node) & (log_odds > 0) & (group[peer] != group[node])
         if is_open and uniform(state) >= (at_cap if log_odds > cap else math.exp(-log_odds)):
-            unite(group, node, other)
+            unite(group, node, peer)
 
 
 @inlined
@@ -121,7 +124,7 @@ def list_groups(scratch: Scratch, count: int) -> None:
 
 @inlined
 def _move_groups(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Longs, cap: float) -> int:
-    """Offer each group a move, and make it unless its entity would fall apart. Returns the steps it took to check."""
+    """Offer each group a move, and make it unless its entity would fall apart. Return the steps the checks took."""
     count, spares, steps = len(entity_of), 0, 0
     for entity in range(count + 1):
         scratch.spare[spares] = entity
@@ -161,7 +164,7 @@ def _weigh_options(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, fi
     while node > Member.END:
         for at in range(graph.start[node], graph.start[node + 1]):
             if scratch.group[graph.target[at]] != first:
-                # Written without a branch on whether the entity is new, which no processor could predict.
+                # This has no branch on whether the entity is new, because no processor could predict one.
                 entity, log_odds = entity_of[graph.target[at]], graph.log_odds[at]
                 scratch.options[options] = entity
                 options = np.uint32(options + (scratch.entity_mark[entity] != clock))
@@ -185,15 +188,15 @@ def _choose(scratch: Scratch, options: int, bits: int, state: Longs) -> int:
     for at in range(len(weight)):
         total += weight[at]
         weight[at] = total
-    drawn, chosen = uniform(state) * (total + _small_exp(-largest)), 0
+    point, chosen = uniform(state) * (total + _small_exp(-largest)), 0
     for at in range(len(weight)):
-        chosen += weight[at] <= drawn
+        chosen += weight[at] <= point
     return int(scratch.options[chosen]) if chosen < options else _Entity.NEW.value
 
 
 @inlined
 def _small_exp(x: float) -> float:
-    """exp(x) for x <= 0, to within 1e-9. Unlike the library's, it compiles to vector instructions."""
+    """Compute exp(x) for x <= 0, to within 1e-9. Unlike the library's exp, this compiles to vector instructions."""
     y = max(x, -_HOPELESS) / 64
     y = 1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120)))))
     for _ in range(6):
@@ -203,16 +206,16 @@ def _small_exp(x: float) -> float:
 
 @inlined
 def _stays_connected(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, first: int) -> tuple[bool, int]:
-    """Whether the group's entity is still connected without it, and the steps it took to find out."""
-    # It is if a search from one of the group's neighbours in the entity reaches all the others.
+    """Return whether the group's entity is still connected without the group, and the steps taken to find out."""
+    # The entity is connected if a search from one of the group's neighbours in it reaches all the others.
     scratch.clock[0] += 2
-    wanted, reached, entity = scratch.clock[0] - 1, scratch.clock[0], entity_of[first]
+    sought, reached, entity = scratch.clock[0] - 1, scratch.clock[0], entity_of[first]
     node, missing, steps = first, 0, 0
     while node > Member.END:
         for at in range(graph.start[node], graph.start[node + 1]):
-            other = graph.target[at]
-            if entity_of[other] == entity and scratch.group[other] != first and scratch.node_mark[other] != wanted:
-                scratch.node_mark[other], scratch.queue[0] = wanted, other
+            peer = graph.target[at]
+            if entity_of[peer] == entity and scratch.group[peer] != first and scratch.node_mark[peer] != sought:
+                scratch.node_mark[peer], scratch.queue[0] = sought, peer
                 missing += 1
         node = scratch.next_member[node]
     if missing < 2:
@@ -223,11 +226,11 @@ def _stays_connected(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, 
         node = scratch.queue[head]
         head += 1
         for at in range(graph.start[node], graph.start[node + 1]):
-            other = graph.target[at]
+            peer = graph.target[at]
             steps += 1
-            if entity_of[other] == entity and scratch.group[other] != first and scratch.node_mark[other] != reached:
-                if scratch.node_mark[other] == wanted:
+            if entity_of[peer] == entity and scratch.group[peer] != first and scratch.node_mark[peer] != reached:
+                if scratch.node_mark[peer] == sought:
                     missing -= 1
-                scratch.node_mark[other], scratch.queue[tail] = reached, other
+                scratch.node_mark[peer], scratch.queue[tail] = reached, peer
                 tail += 1
     return missing == 0, steps

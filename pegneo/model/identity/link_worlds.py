@@ -17,11 +17,11 @@ from pegneo.model.identity.worlds import Chains, random_states
 from pegneo.model.primitives import scramble, uniform, unite
 from pegneo.runtime.compiled import in_threads, inlined, kernel
 
-#: The sweeps take these in turn.
+#: The caps on a bond's log odds, which the sweeps take in turn.
 _CAPS = np.array([0.0, 1.0, 0.15, 3.0, 0.4, 0.05, 1.0, 1e9])
-#: Sweeps over the pieces for each one over all atoms.
+#: The number of sweeps over the pieces for each sweep over all atoms.
 _ROUND = 32
-#: The short run has this share of each link's log odds. It settles for some sweeps, and is then watched for some.
+#: The short run uses this share of each link's log odds. It settles for some sweeps, and is then watched for some.
 _WEAKENED, _SETTLING, _WATCHED = 0.5, 6, 6
 #: From this many atoms on, each chain is a task of its own, so that one block can't keep the other threads waiting.
 _SHARED_OUT = 256
@@ -31,9 +31,9 @@ class _Pieces(NamedTuple):
     """The connected pieces that a world cuts the cores into, in the order of their lowest atoms."""
 
     graph: LinkAdjacency
-    #: By atom.
+    #: Each atom's piece.
     piece_of: Places
-    #: By piece: its lowest atom, its entity, and its link from the piece at hand.
+    #: By piece: its lowest atom, its entity, and its link from the piece that is being linked.
     first: Ids
     entity_of: Places
     link: Places
@@ -74,7 +74,7 @@ def _new_pieces(graph: LinkAdjacency) -> _Pieces:
 
 @kernel
 def _find_cores(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, states: Longs, core: Longs) -> None:
-    """Atoms of one core get the same number: a hash of the entities that they were seen in."""
+    """Give the atoms of one core the same number, which is a hash of the entities that they were seen in."""
     for chain in range(len(states)):
         for number in range(-_SETTLING, _WATCHED):
             sweep(graph, scratch, entity_of[chain], states[chain], _CAPS[(number + chain) % len(_CAPS)])
@@ -111,14 +111,14 @@ def _run_chains(
 
 @inlined
 def _cut_into_pieces(graph: LinkAdjacency, core: Longs, scratch: Scratch, entity_of: Places, pieces: _Pieces) -> int:
-    """Returns their number."""
+    """Cut the cores into the pieces that the current world makes of them, and return the number of pieces."""
     group, count = scratch.group, 0
     for atom in range(len(core)):
         group[atom], pieces.lowest[entity_of[atom]] = atom, -1
-        for other in graph.target[graph.start[atom] : graph.start[atom + 1]]:
-            is_with = (other < atom) & (core[other] == core[atom]) & (entity_of[other] == entity_of[atom])
-            if is_with and group[other] != group[atom]:
-                unite(group, atom, other)
+        for neighbour in graph.target[graph.start[atom] : graph.start[atom + 1]]:
+            is_with = (neighbour < atom) & (core[neighbour] == core[atom]) & (entity_of[neighbour] == entity_of[atom])
+            if is_with and group[neighbour] != group[atom]:
+                unite(group, atom, neighbour)
     list_groups(scratch, len(core))
     for atom in range(len(core)):
         if group[atom] == atom:
@@ -135,21 +135,21 @@ def _cut_into_pieces(graph: LinkAdjacency, core: Longs, scratch: Scratch, entity
 
 @inlined
 def _link_piece(graph: LinkAdjacency, core: Longs, scratch: Scratch, pieces: _Pieces, piece: int) -> None:
-    """Sum its atoms' links. Linked pieces of one core must stay apart, or the move could not be undone."""
+    """Sum the links of a piece's atoms. Linked pieces of one core must stay apart, or a move could not be undone."""
     small, atom = pieces.graph, pieces.first[piece]
     scratch.clock[0] += 1
     stop, small.bits[piece] = int(small.start[piece]), 0
     while atom > Member.END:
         small.bits[piece] |= graph.bits[atom]
         for at in range(graph.start[atom], graph.start[atom + 1]):
-            other = pieces.piece_of[graph.target[at]]
-            if other == piece:
+            peer = pieces.piece_of[graph.target[at]]
+            if peer == piece:
                 continue
-            if scratch.node_mark[other] != scratch.clock[0]:
-                scratch.node_mark[other], pieces.link[other], small.target[stop] = scratch.clock[0], stop, other
+            if scratch.node_mark[peer] != scratch.clock[0]:
+                scratch.node_mark[peer], pieces.link[peer], small.target[stop] = scratch.clock[0], stop, peer
                 small.log_odds[stop] = -np.inf if core[graph.target[at]] == core[atom] else 0.0
                 stop += 1
-            small.log_odds[pieces.link[other]] += graph.log_odds[at]
+            small.log_odds[pieces.link[peer]] += graph.log_odds[at]
         atom = scratch.next_member[atom]
     small.start[piece + 1] = stop
 

@@ -18,7 +18,7 @@ from pegneo.model.identity.worlds import CHAINS, Chains, block_seed, sample
 from pegneo.model.settings import TOLERANCE, Settings
 from pegneo.runtime.compiled import in_threads, inlined, kernel
 
-#: All parts of a block that are this much rarer than the floor change no probability above it by one part in 10^12.
+#: Leaving out all parts this much rarer than the floor changes no probability above it by one part in 10^12.
 _FAR_RARER = 1e-12 / (1 << MAX_ATOMS)
 
 
@@ -35,9 +35,9 @@ class LinkBlocks:
         pairs, pair_of = np.unique(block_of.astype(np.int64) * count + ends, return_inverse=True)
         self.atoms: Ids = (pairs % count).astype(np.int32)
         self.atom_start = offsets_of(pairs // count, len(self.top))
-        one, other = (pair_of.reshape(2, -1) - self.atom_start[block_of]).astype(np.int32)
-        #: Each block's links, whose ends are places among its atoms.
-        self._links, self._link_start = Links(one, other, links.log_odds), offsets_of(block_of, len(self.top))
+        left, right = (pair_of.reshape(2, -1) - self.atom_start[block_of]).astype(np.int32)
+        #: Each block's links, whose ends are positions among the block's atoms.
+        self._links, self._link_start = Links(left, right, links.log_odds), offsets_of(block_of, len(self.top))
         possible = links.log_odds > -np.inf
         #: The pairs of atoms that the evidence is about.
         self.pairs = links.left[possible], links.right[possible]
@@ -50,9 +50,9 @@ class LinkBlocks:
         return self.atoms[int(self.atom_start[block]) : int(self.atom_start[block + 1])]
 
     def log_weights(self, blocks: Longs, size: int, least: float = 0.0) -> Floats:
-        """For small blocks of one size, the weight of each part, by the mask of its atoms.
+        """Return the log weight of each part of small blocks of one size, indexed by the mask of its atoms.
 
-        Parts that are surely far rarer than `least` may get none.
+        A part that is surely far rarer than `least` may get a weight of 0.
         """
         return self._weigh(blocks, size, least)[0]
 
@@ -63,7 +63,7 @@ class LinkBlocks:
         return solved._replace(lossy=solved.lossy | pruned)
 
     def listed(self, block: int, most: int) -> tuple[Ids, Floats] | None:
-        """Other large blocks have too many worlds to list: even a ring of 17 links has 131,055."""
+        """Enumerate a star's worlds. Other large blocks have too many: even a ring of 17 links has 131,055."""
         return self.stars[block].listed(most) if block in self.stars else None
 
     def chains(self, block: int, seed: int, count: int, threads: int = 1) -> Chains:
@@ -108,7 +108,7 @@ def infer_from_links(description: Description, settings: Settings, reading: Read
             atoms,
             (*links, bits),
             (seed, least),
-            lambda own: sample(task, own, blocks.chains(task, seed, CHAINS, threads), least),
+            lambda places: sample(task, places, blocks.chains(task, seed, CHAINS, threads), least),
         )
 
     tasks: list[int | BlockBatch] = [*large, *batches(blocks.atom_start)]
@@ -123,22 +123,25 @@ def infer_from_links(description: Description, settings: Settings, reading: Read
 
 @inlined
 def _sum_inside(matrix: Floats, sums: Floats) -> None:
-    """For each mask, the sum over its pairs. Masks with a new highest atom first hold the sum of that atom's alone."""
+    """Sum the matrix over the pairs of atoms in each mask.
+
+    The masks with a new highest atom first hold the sum over only that atom's pairs.
+    """
     sums[0] = 0.0
     for atom in range(len(matrix)):
         with_atom = sums[1 << atom : 2 << atom]
         with_atom[0] = 0.0
-        for other in range(atom):
-            with_other = with_atom[1 << other :]
-            for mask in range(1 << other):
-                with_other[mask] = with_atom[mask] + matrix[atom, other]
+        for lower in range(atom):
+            with_lower = with_atom[1 << lower :]
+            for mask in range(1 << lower):
+                with_lower[mask] = with_atom[mask] + matrix[atom, lower]
         for mask in range(1 << atom):
             with_atom[mask] += sums[mask]
 
 
 @kernel
 def _weigh_parts(log_odds: Floats, neighbours: Ids, around: Ids, log_weight: Floats) -> None:
-    """A part weighs the product of the odds of the links inside it, or nothing unless they connect it."""
+    """Give each part the product of the odds of the links inside it as its weight, or 0 unless they connect it."""
     for block in range(len(log_weight)):
         weight = log_weight[block]
         _sum_inside(log_odds[block], weight)
@@ -155,7 +158,11 @@ def _weigh_parts(log_odds: Floats, neighbours: Ids, around: Ids, log_weight: Flo
 
 @kernel
 def _prune_parts(ceiling: Floats, log_least: float, at_most: Floats, log_weight: Floats, pruned: Flags) -> None:
-    """The partitions of some atoms weigh at most the product of 1 + odds over their links, and all at least any one."""
+    """Give a weight of 0 to the parts that are surely too rare.
+
+    The partitions of some atoms together weigh at most the product of 1 + odds over their links, and the total weight
+    is at least that of any one partition.
+    """
     full = log_weight.shape[1] - 1
     for block in range(len(log_weight)):
         weight = log_weight[block]

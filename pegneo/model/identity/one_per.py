@@ -13,7 +13,7 @@ _BITS = 63
 
 
 class Clashes(NamedTuple):
-    """Atoms can't be one if they share a bit, or are listed as a pair."""
+    """Two atoms can't be one entity if they share a bit, or if they are a pair in `left` and `right`."""
 
     bits: Longs
     left: Ids
@@ -21,7 +21,7 @@ class Clashes(NamedTuple):
 
 
 class Values(NamedTuple):
-    """The references that have a value, and a number for each one's."""
+    """The references that have a value for the property, and a code for each of those values."""
 
     reference: Longs
     code: Longs
@@ -39,14 +39,17 @@ def values_of(description: Description, name: str | None) -> Values:
 
 
 def repeats(owner: Array, code: Longs) -> tuple[Longs, Longs]:
-    """Pairs of places with the same owner and the same code: each such place, and the next one."""
+    """Return pairs of positions with the same owner and the same code: each such position, and the next one."""
     order = sort_order(owner, code)
     later = np.flatnonzero(~run_heads(owner[order], code[order]))
     return order[later - 1], order[later]
 
 
 def clashes(values: Values, atom_of: Ids, component: Ids) -> Clashes:
-    """A component's most frequent values get a bit each, so that a source's records need not be listed in pairs."""
+    """Find the atoms that share a value.
+
+    A component's most frequent values get a bit each, so that a source's records need not be listed in pairs.
+    """
     atoms = atom_of[values.reference]
     order = sort_order(component[atoms], values.code)
     atoms = atoms[order]
@@ -58,13 +61,13 @@ def clashes(values: Values, atom_of: Ids, component: Ids) -> Clashes:
     bits, has_bit = np.zeros(len(component), np.int64), ((rank < _BITS) & (holders > 1))[value]
     np.bitwise_or.at(bits, atoms[has_bit], 1 << rank[value[has_bit]])
     rest = np.flatnonzero(~has_bit)
-    origin, other = ranges(rest + 1, start[value[rest] + 1])
-    return Clashes(bits, atoms[rest[origin]], atoms[other])
+    origin, later = ranges(rest + 1, start[value[rest] + 1])
+    return Clashes(bits, atoms[rest[origin]], atoms[later])
 
 
 def ties(bits: Longs, component: Ids) -> tuple[Ids, Ids]:
-    """A chain through a component's atoms of each bit. As links, these make one block of all that the rule ties."""
+    """Chain together a component's atoms that share a bit. As links, the chains put all those atoms in one block."""
     holders = [np.flatnonzero(bits >> bit & 1) for bit in range(int(bits.max()).bit_length())]
     atoms = np.concatenate([np.zeros(0, np.int64), *holders]).astype(np.int32)
-    one, other = repeats(component[atoms], np.repeat(np.arange(len(holders)), list(map(len, holders)) or 0))
-    return atoms[one], atoms[other]
+    left, right = repeats(component[atoms], np.repeat(np.arange(len(holders)), list(map(len, holders)) or 0))
+    return atoms[left], atoms[right]

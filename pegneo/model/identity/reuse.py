@@ -1,4 +1,4 @@
-"""A large block's result depends on its own evidence alone, so a build can take it from the one before."""
+"""A large block's result depends only on its own evidence, so a build can reuse it from the previous build."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class Earlier(NamedTuple):
 
 
 class Reuse:
-    """Solves large blocks, on any thread, and notes what the next build needs."""
+    """A solver of large blocks, on any thread, which reuses earlier results and records what the next build needs."""
 
     def __init__(self, earlier: Earlier | None) -> None:
         self._earlier, self._solved = earlier, dict[int, tuple[int, Solved]]()
@@ -33,7 +33,10 @@ class Reuse:
     def solve(
         self, block: int, atoms: Ids, evidence: Iterable[Array], options: object, solver: Callable[[Ids], Solved]
     ) -> Solved:
-        """The solver is given the atoms' places in the block. Its result depends on the evidence and options alone."""
+        """Solve a block, or reuse its earlier result.
+
+        `solver` is given the atoms' positions in the block. Its result must depend only on the evidence and options.
+        """
         digest = xxhash.xxh3_64(repr((__version__, options, len(atoms))).encode())
         for column in evidence:
             digest.update(len(column).to_bytes(8) + column.tobytes())
@@ -45,16 +48,16 @@ class Reuse:
         return solved._replace(block=np.array([block]), atoms=atoms[solved.atoms])
 
     def noted(self, blocks: Longs) -> LargeBlocks:
-        """Given all blocks, in their order in the `Identity`."""
+        """Return what the next build needs. `blocks` must list all the blocks, in their order in the `Identity`."""
         numbers = np.flatnonzero(np.isin(blocks, list(self._solved)))
-        found = [self._solved[block] for block in blocks[numbers].tolist()]
-        solved = [NOTHING, *(own for _, own in found)]
+        entries = [self._solved[block] for block in blocks[numbers].tolist()]
+        solved = [NOTHING, *(result for _, result in entries)]
         return LargeBlocks(
-            key=np.array([key for key, _ in found], np.int64),
+            key=np.array([key for key, _ in entries], np.int64),
             block=numbers,
-            lossy=np.concatenate([own.lossy for own in solved]),
-            atom_count=np.concatenate([own.atom_count for own in solved]),
-            places=np.concatenate([own.atoms for own in solved]),
+            lossy=np.concatenate([result.lossy for result in solved]),
+            atom_count=np.concatenate([result.atom_count for result in solved]),
+            places=np.concatenate([result.atoms for result in solved]),
         )
 
     def _as_before(self, at: int) -> Solved:

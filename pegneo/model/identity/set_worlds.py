@@ -13,14 +13,14 @@ from pegneo.model.primitives import uniform
 from pegneo.runtime.compiled import inlined, kernel
 
 _MOST_WORLDS = 1 << 15
-#: How many overlapping sets one move decides together. Moves of one set freeze when sets are nearly certain.
+#: The number of overlapping sets that one move decides. Moves of a single set freeze when sets are nearly certain.
 _SETS_PER_MOVE = 6
-#: Stands for the log of weight 0 on a lone atom, so that a chain can start from all atoms alone.
+#: This stands for the log of a lone atom's weight of 0, so that a chain can start with all atoms alone.
 _FORBIDDEN = -1e4
 
 
 class SetBlock(NamedTuple):
-    """A block's sets, as runs of places among its atoms, and each atom's weight as an entity of its own."""
+    """A block's sets, as runs of positions among its atoms, and each atom's weight as an entity by itself."""
 
     atoms: Ids
     start: Longs
@@ -30,7 +30,7 @@ class SetBlock(NamedTuple):
 
 
 class _Holder(IntEnum):
-    """In place of the chosen set that holds an atom."""
+    """The holder of an atom that is in no chosen set."""
 
     NONE = -1
 
@@ -38,18 +38,18 @@ class _Holder(IntEnum):
 class _Sets(NamedTuple):
     start: Longs
     members: Ids
-    #: The log of a set's weight over that of its members alone.
+    #: The log of the ratio of a set's weight to the weight of its members as separate entities.
     gain: Floats
     holder_start: Longs
     holders: Ids
 
 
 class _Move(NamedTuple):
-    """The sets that one move decides, and which of them are in the choice at hand and in the one to keep."""
+    """The sets that one move decides, and which of them are in the current choice and in the choice to keep."""
 
     sets: Ids
     chosen: Flags
-    kept: Flags
+    accepted: Flags
 
 
 def _sets_of(block: SetBlock) -> _Sets:
@@ -59,7 +59,7 @@ def _sets_of(block: SetBlock) -> _Sets:
 
 
 def all_worlds(block: SetBlock, most: int) -> tuple[Ids, Floats] | None:
-    """With their probabilities, unless they are too many."""
+    """Enumerate a block's worlds with their probabilities, or return None if there are too many."""
     size, sets = len(block.atoms), _sets_of(block)
     room = min(most, worlds.MOST_CELLS // size)
     rows, gains = np.empty((room, size), np.int32), np.empty(room)
@@ -71,9 +71,9 @@ def all_worlds(block: SetBlock, most: int) -> tuple[Ids, Floats] | None:
 
 
 def solve_large(number: int, block: SetBlock, seed: int) -> Solved:
-    """A block that no world fits gets no parts."""
-    if (listed := all_worlds(block, _MOST_WORLDS)) is not None:
-        solved = worlds.from_worlds(number, block.atoms, *listed)
+    """Solve a large block by enumeration or else by sampling. A block that no world fits gets no parts."""
+    if (enumerated := all_worlds(block, _MOST_WORLDS)) is not None:
+        solved = worlds.from_worlds(number, block.atoms, *enumerated)
     else:
         solved = worlds.sample(number, block.atoms, set_chains(block, seed, worlds.CHAINS), least=0)
     lone = solved.atoms[np.repeat(solved.atom_count == 1, solved.atom_count)]
@@ -96,7 +96,7 @@ def set_chains(block: SetBlock, seed: int, count: int) -> worlds.Chains:
     move = _Move(
         sets=np.zeros(_SETS_PER_MOVE, np.int32),
         chosen=np.zeros(_SETS_PER_MOVE, np.bool_),
-        kept=np.zeros(_SETS_PER_MOVE, np.bool_),
+        accepted=np.zeros(_SETS_PER_MOVE, np.bool_),
     )
 
     def advance(first: int, out: Ids, warm_up: int) -> int:
@@ -130,7 +130,7 @@ def _write(sets: _Sets, held_by: Ids, row: Ids) -> None:
 
 @kernel
 def _enumerate(sets: _Sets, held_by: Ids, stack: Ids, rows: Ids, gains: Floats) -> int:
-    """List every choice of disjoint sets. Returns their number, or one more than fit."""
+    """Enumerate every choice of disjoint sets. Return their number, or one more than fit in `rows`."""
     depth, count, number = 0, 0, 0
     while count < len(rows):
         _write(sets, held_by, rows[count])
@@ -155,10 +155,10 @@ def _enumerate(sets: _Sets, held_by: Ids, stack: Ids, rows: Ids, gains: Floats) 
 
 @kernel
 def _run_chain(sets: _Sets, move: _Move, held_by: Ids, state: Longs, out: Ids, warm_up: int) -> int:
-    """Gibbs sampling: each move draws a few overlapping sets anew, given all the others."""
+    """Run a Gibbs sampler, in which each move redraws a few overlapping sets given all the others."""
     steps = 0
     for sweep in range(-warm_up, len(out)):
-        # Annealing: the weights reach their full strength halfway through the warm-up.
+        # The warm-up anneals: the weights reach their full strength halfway through it.
         strength = min(1.0, 2 * (sweep + warm_up + 1) / (warm_up + 1))
         for _ in range(len(sets.gain) // 2 + 1):
             size = _pick_sets(sets, move.sets, state)
@@ -170,18 +170,18 @@ def _run_chain(sets: _Sets, move: _Move, held_by: Ids, state: Longs, out: Ids, w
 
 @inlined
 def _pick_sets(sets: _Sets, picked: Ids, state: Longs) -> int:
-    """Pick a set at random, and then others that overlap one already picked. Returns how many."""
+    """Pick a set at random, and then others that overlap a set already picked. Return how many were picked."""
     picked[0], size = int(uniform(state) * len(sets.gain)), 1
     for _ in range(2 * len(picked)):
         near = picked[int(uniform(state) * size)]
         atom = sets.members[sets.start[near] + int(uniform(state) * (sets.start[near + 1] - sets.start[near]))]
         holders = sets.holder_start[atom + 1] - sets.holder_start[atom]
-        other = sets.holders[sets.holder_start[atom] + int(uniform(state) * holders)]
+        candidate = sets.holders[sets.holder_start[atom] + int(uniform(state) * holders)]
         at = 0
-        while at < size and picked[at] != other:
+        while at < size and picked[at] != candidate:
             at += 1
         if at == size and size < len(picked):
-            picked[size] = other
+            picked[size] = candidate
             size += 1
     return size
 
@@ -190,7 +190,7 @@ def _pick_sets(sets: _Sets, picked: Ids, state: Longs) -> int:
 def _redraw(sets: _Sets, move: _Move, size: int, held_by: Ids, state: Longs, strength: float) -> int:
     """Walk through every disjoint choice among the move's first `size` sets, and keep one at random by its weight."""
     for at in range(size):
-        move.chosen[at] = move.kept[at] = False
+        move.chosen[at] = move.accepted[at] = False
         number = move.sets[at]
         if held_by[sets.members[sets.start[number]]] == number:
             _assign(sets, held_by, number, _Holder.NONE.value)
@@ -212,11 +212,11 @@ def _redraw(sets: _Sets, move: _Move, size: int, held_by: Ids, state: Longs, str
             weight = math.exp(gain - largest)
             total += weight
             if uniform(state) * total < weight:
-                for other in range(size):
-                    move.kept[other] = move.chosen[other]
+                for place in range(size):
+                    move.accepted[place] = move.chosen[place]
             at = size
         at -= 1
     for at in range(size):
-        if move.kept[at]:
+        if move.accepted[at]:
             _assign(sets, held_by, move.sets[at], move.sets[at])
     return steps

@@ -33,7 +33,7 @@ from pegneo.runtime.compiled import in_threads
 
 
 class _Candidates(NamedTuple):
-    """The sets that are in doubt, and each atom's weight as an entity of its own."""
+    """The sets that are uncertain, and each atom's weight as an entity by itself."""
 
     atom_of: Ids
     start: Longs
@@ -43,16 +43,16 @@ class _Candidates(NamedTuple):
 
 
 class SetBlocks:
-    """The candidates, cut into blocks. A block has its component's number, and a component of one atom is empty."""
+    """The candidate sets, split into blocks. A block has its component's number, and is empty if that has one atom."""
 
     def __init__(self, sets: _Candidates) -> None:
         self.sets, first_atom = sets, sets.atoms[sets.start[:-1]]
         self.component = component = connected(len(sets.log_alone), first_atom[owners_of(sets.start)], sets.atoms)
         self.sizes = sizes = np.bincount(component)
-        in_doubt = np.flatnonzero(sizes[component] > 1)
-        self.atoms = atoms = in_doubt[sort_order(component[in_doubt])].astype(np.int32)
+        uncertain = np.flatnonzero(sizes[component] > 1)
+        self.atoms = atoms = uncertain[sort_order(component[uncertain])].astype(np.int32)
         self.atom_start = offsets(np.where(sizes > 1, sizes, 0))
-        #: Each atom's place among those of its block.
+        #: Each atom's position among the atoms of its block.
         self.place = np.zeros(len(component), np.int32)
         self.place[atoms] = np.arange(len(atoms)) - self.atom_start[component[atoms]]
         #: Each block's sets.
@@ -61,13 +61,13 @@ class SetBlocks:
         #: Each block's first atom.
         self.top = np.zeros(len(sizes), np.int32)
         self.top[sizes > 1] = atoms[self.atom_start[:-1][sizes > 1]]
-        #: The pairs of atoms that the evidence is about: each set's first with each other one.
-        others = sets.atoms != first_atom[owners_of(sets.start)]
-        self.pairs = first_atom[owners_of(sets.start)][others], sets.atoms[others]
+        #: The pairs of atoms that the evidence is about: each set's first atom with each of its other atoms.
+        is_later = sets.atoms != first_atom[owners_of(sets.start)]
+        self.pairs = first_atom[owners_of(sets.start)][is_later], sets.atoms[is_later]
         self.stars: dict[int, Star] = {}
 
     def log_weights(self, blocks: Longs, size: int, least: float = 0.0) -> Floats:
-        """For small blocks of one size, the weight of each part, by the mask of its atoms."""
+        """Return the log weight of each part of small blocks of one size, indexed by the mask of its atoms."""
         sets, places = self.sets, np.arange(size)
         atoms = self.atoms[self.atom_start[blocks, None] + places]
         log_weight = np.full((len(blocks), 1 << size), -np.inf)
@@ -75,7 +75,7 @@ class SetBlocks:
         row, at = expand(self.set_start, blocks)
         origin, member = expand(sets.start, self.by_block[at])
         masks = np.bincount(origin, 1 << self.place[sets.atoms[member]]).astype(np.int64)
-        # Two sets with the same members are two ways to one entity.
+        # Two sets with the same members are two ways to form one entity, so their weights add up.
         np.logaddexp.at(log_weight, (row, masks), sets.log_weight[self.by_block[at]])
         return log_weight
 
@@ -91,12 +91,12 @@ class SetBlocks:
 
     def block(self, number: int) -> SetBlock:
         sets, atoms = self.sets, self.atoms[self.atom_start[number] : self.atom_start[number + 1]]
-        own = self.by_block[self.set_start[number] : self.set_start[number + 1]]
+        numbers = self.by_block[self.set_start[number] : self.set_start[number + 1]]
         return SetBlock(
             atoms=atoms,
-            start=offsets(sets.start[own + 1] - sets.start[own]),
-            members=self.place[sets.atoms[expand(sets.start, own)[1]]],
-            log_weight=sets.log_weight[own],
+            start=offsets(sets.start[numbers + 1] - sets.start[numbers]),
+            members=self.place[sets.atoms[expand(sets.start, numbers)[1]]],
+            log_weight=sets.log_weight[numbers],
             log_alone=sets.log_alone[atoms],
         )
 
@@ -120,7 +120,7 @@ def infer_from_sets(description: Description, settings: Settings, reading: Readi
         block = blocks.block(number)
         seed = block_seed(description, first_reference[block.atoms], settings.seed)
         return reuse.solve(
-            number, block.atoms, block[1:], seed, lambda own: solve_large(number, block._replace(atoms=own), seed)
+            number, block.atoms, block[1:], seed, lambda places: solve_large(number, block._replace(atoms=places), seed)
         )
 
     solved = combine(
@@ -138,9 +138,9 @@ def infer_from_sets(description: Description, settings: Settings, reading: Readi
 def _no_world(description: Description, impossible: Flags) -> InputError:
     decisions = description.decisions
     if len(rows := np.flatnonzero(decisions.same & (impossible[decisions.left] | impossible[decisions.right]))):
-        one, other = (description.id_of(ends[rows[0]]) for ends in (decisions.left, decisions.right))
+        left, right = (description.id_of(ends[rows[0]]) for ends in (decisions.left, decisions.right))
         return InputError(
-            f"{description.place('decisions', int(decisions.line[rows[0]]))}: {one!r} and {other!r} are decided to be "
+            f"{description.place('decisions', int(decisions.line[rows[0]]))}: {left!r} and {right!r} are decided to be "
             "the same, but other decisions, one_per or sets with p = 1 leave no way to choose a set that holds both."
         )
     return InputError(
@@ -150,7 +150,7 @@ def _no_world(description: Description, impossible: Flags) -> InputError:
 
 
 def _allowed(description: Description, reading: Reading) -> Flags:
-    """Which sets agree with the decisions and with `one_per`."""
+    """Return which sets agree with the decisions and with `one_per`."""
     rows, decisions, values = description.sets, description.decisions, values_of(description, reading.one_per)
     allowed = np.ones(len(description.set_names), np.bool_)
     filled = np.flatnonzero((at := positions(values.reference, rows.reference)) >= 0)
@@ -158,15 +158,15 @@ def _allowed(description: Description, reading: Reading) -> Flags:
     if len(decisions.same):
         holders, start = rows.set[sort_order(rows.reference)], offsets_of(rows.reference, len(description.references))
         members = rows.set.astype(np.int64) << 32 | rows.reference
-        for one, other in ((decisions.left, decisions.right), (decisions.right, decisions.left)):
-            row, at = expand(start, one)
-            has_both = positions(members, holders[at].astype(np.int64) << 32 | other[row]) >= 0
+        for near, far in ((decisions.left, decisions.right), (decisions.right, decisions.left)):
+            row, at = expand(start, near)
+            has_both = positions(members, holders[at].astype(np.int64) << 32 | far[row]) >= 0
             allowed[holders[at][has_both != decisions.same[row]]] = False
     return allowed
 
 
 def _columns(description: Description) -> tuple[Longs, Floats]:
-    """Each set's size and p."""
+    """Return each set's size and p."""
     start = offsets_of(description.sets.set, len(description.set_names))
     return np.diff(start), description.sets.p[start[:-1]]
 
@@ -187,9 +187,9 @@ def _as_coins(description: Description, allowed: Flags) -> _Candidates:
     claims = np.bincount(rows.reference[certain], minlength=count)
     if claims.max() > 1:
         reference = int(claims.argmax())
-        one, other = description.set_names.take(rows.set[certain & (rows.reference == reference)][:2]).to_pylist()
+        first, second = description.set_names.take(rows.set[certain & (rows.reference == reference)][:2]).to_pylist()
         raise InputError(
-            f"Sets {one!r} and {other!r} both have p = 1, but they share {description.id_of(reference)!r}."
+            f"Sets {first!r} and {second!r} both have p = 1, but they share {description.id_of(reference)!r}."
             " Lower one p, or make them one set."
         )
     atom_of = connected(count, rows.reference[offsets(size)[rows.set[certain]]], rows.reference[certain])
@@ -206,7 +206,7 @@ def _as_coins(description: Description, allowed: Flags) -> _Candidates:
 def _as_factors(description: Description, allowed: Flags) -> _Candidates:
     rows, count = description.sets, len(description.references)
     size, p = _columns(description)
-    # A group has one factor. Listed under two names, it counts once, at its highest p.
+    # A group of references has one factor. If it is listed under two names, it counts once, at its highest p.
     best: dict[bytes, int] = {}
     start = offsets(size)
     for number in np.argsort(p, kind="stable").tolist():

@@ -1,4 +1,4 @@
-"""A block in which one atom, the hub, joins at most one of the others. It is exact at any size."""
+"""A star is a block in which one atom, the hub, joins at most one of the others. It is solved exactly at any size."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from pegneo.model.identity.worlds import MOST_CELLS, Chains
 
 class Star(NamedTuple):
     hub: int
-    #: By place, the probability that the hub joins that atom. At its own, that it stays alone.
+    #: By position, the probability that the hub joins that atom. At the hub's position, that it stays alone.
     p: Floats
 
     def worlds(self, partners: Longs) -> Ids:
@@ -35,24 +35,24 @@ class Star(NamedTuple):
         return advance
 
     def solved(self, block: int, atoms: Ids, least: float) -> Solved:
-        """Each atom alone, and then the hub with each other one. `Identity` says what the keys and weights are."""
-        size, others = len(atoms), np.flatnonzero(np.arange(len(atoms)) != self.hub)
-        # Summed from both ends, since 1 - p would lose a small remainder.
+        """Return the parts: each atom alone, then the hub with each other atom. `Identity` explains the fields."""
+        size, spokes = len(atoms), np.flatnonzero(np.arange(len(atoms)) != self.hub)
+        # The sums run from both ends, since 1 - p would lose a small remainder.
         alone = np.append(0, self.p.cumsum()[:-1]) + np.append(self.p[::-1].cumsum()[-2::-1], 0)
         alone[self.hub] = self.p[self.hub]
-        p, place = np.minimum(np.append(alone, self.p[others]), 1), np.append(np.arange(size), others)
-        kept = np.flatnonzero((p >= least) & (p > 0))
-        members = np.stack([place[kept], np.where(kept >= size, self.hub, -1)], axis=1)
+        p, place = np.minimum(np.append(alone, self.p[spokes]), 1), np.append(np.arange(size), spokes)
+        likely = np.flatnonzero((p >= least) & (p > 0))
+        members = np.stack([place[likely], np.where(likely >= size, self.hub, -1)], axis=1)
         with np.errstate(divide="ignore"):
-            log_p = np.log(self.p[place[kept]])
+            log_p = np.log(self.p[place[likely]])
         return NOTHING._replace(
             block=np.array([block]),
             samples=np.zeros(1),
-            lossy=np.array([least > 0 and len(kept) < len(p)]),
-            part_count=np.array([len(kept)]),
+            lossy=np.array([least > 0 and len(likely) < len(p)]),
+            part_count=np.array([len(likely)]),
             union_count=np.array([0]),
             world_count=np.array([0]),
-            part_p=p[kept],
+            part_p=p[likely],
             part_key=(members == self.hub).any(axis=1).astype(np.int64),
             part_log_weight=log_p,
             atom_count=(members >= 0).sum(axis=1),
@@ -61,15 +61,15 @@ class Star(NamedTuple):
 
 
 def as_star(links: Links, bits: Longs) -> Star | None:
-    """Given a block's links and its atoms' bits."""
+    """Return the block that has these links and atom bits as a star, or None if it is not one."""
     size, possible = len(bits), links.log_odds > -np.inf
     left, right = links.left[possible], links.right[possible]
     degree = np.bincount(np.append(left, right), minlength=size)
     hub = int(degree.argmax())
-    all_pairs_listed = len(possible) == size * (size - 1) // 2
+    all_pairs_linked = len(possible) == size * (size - 1) // 2
     if not (degree[hub] == len(left) == size - 1):
         return None
-    if not (all_pairs_listed or np.bitwise_and.reduce(np.delete(bits, hub))):
+    if not (all_pairs_linked or np.bitwise_and.reduce(np.delete(bits, hub))):
         return None
     log_weight = np.zeros(size)
     log_weight[left + right - hub] = links.log_odds[possible]

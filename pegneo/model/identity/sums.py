@@ -1,4 +1,4 @@
-"""The standard error of a sum of probabilities. Those that rest on one sampled block err together."""
+"""The standard error of a sum of probabilities. The errors of those that rest on one sampled block are correlated."""
 
 import math
 
@@ -11,14 +11,17 @@ from pegneo.runtime.compiled import inlined, kernel
 
 
 class SumError:
-    """To first order, the sum is a mean over each block's worlds. This gathers what each world gives to it."""
+    """To first order, the sum is a mean over each block's worlds. This class gathers each world's contribution."""
 
     def __init__(self) -> None:
         self._identity: Identity | None = None
         self._before, self._by_part, self._by_world = 0.0, np.zeros(0), np.zeros(0)
 
     def add(self, identity: Identity, rows: Array, probabilities: Floats) -> None:
-        """Verified batches each have an identity of their own. At worst those err together, so their errors add up."""
+        """Add some matches to the sum.
+
+        Each verified batch has its own `Identity`. At worst their errors are fully correlated, so they are added up.
+        """
         if identity is not self._identity:
             self._before, self._identity = self.value(), identity
             self._by_part, self._by_world = np.zeros(len(identity.part_p)), np.zeros(len(identity.world_p))
@@ -45,12 +48,12 @@ def _gather(identity: Identity, rows: Ids, p: Floats, parts: Longs, by_part: Flo
             for at in range(identity.part_start[entities[column]], identity.part_start[entities[column] + 1]):
                 block = identity.part_block[identity.parts[at]]
                 if identity.block_samples[block] > 0 and is_first_in(identity, block, entities, column):
-                    given = p[row] / block_probability(identity, block, entities, len(entities), parts)
+                    conditional = p[row] / block_probability(identity, block, entities, len(entities), parts)
                     used = parts_in(identity, block, entities, len(entities), parts)
                     if used == 1:
-                        by_part[parts[0]] += given
+                        by_part[parts[0]] += conditional
                     else:
-                        _add_to_worlds(identity, parts, used, given, by_world)
+                        _add_to_worlds(identity, parts, used, conditional, by_world)
 
 
 @kernel
@@ -63,7 +66,7 @@ def _spread_parts(identity: Identity, by_part: Floats, parts: Longs, by_world: F
 
 @inlined
 def _add_to_worlds(identity: Identity, parts: Longs, used: int, amount: float, by_world: Floats) -> None:
-    """To those that have all the parts."""
+    """Add an amount to each world that has all the parts."""
     block = identity.part_block[parts[0]]
     first = identity.world_start[block]
     for word in range((identity.world_start[block + 1] - first + 63) >> 6):

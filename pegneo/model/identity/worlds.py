@@ -16,20 +16,20 @@ from pegneo.model.identity.blocks import NOTHING, Solved
 from pegneo.model.primitives import scramble
 from pegneo.runtime.compiled import inlined, kernel
 
-#: Independent chains. The spread between them gives the standard error, so poor mixing shows up in it.
+#: The number of independent Markov chains. Their spread gives the standard error, so poor mixing shows up in it.
 CHAINS = 16
 TARGET_ERROR = 0.004
 _FIRST_SAMPLES, _MOST_SAMPLES, _WARM_UP = 128, 2048, 96
 #: Bounds on the atoms that all samples of one block hold, and on the steps that draw them.
 MOST_CELLS, MOST_STEPS = 1 << 24, 1 << 29
 
-#: Advances chains, from the given one on: fills each one's rows with worlds, after that many sweeps of warming up.
-#: Returns the steps it took.
+#: A function that advances chains, from a given one on. It warms each chain up for a given number of sweeps, fills that
+#: chain's rows with worlds, and returns the steps taken.
 Chains = Callable[[int, Ids, int], int]
 
 
 class _Visits(NamedTuple):
-    """For each distinct world, as runs: the chains that were in it, and for what share of their samples."""
+    """For each distinct world, as runs: the chains that visited it, and the share of their samples that it makes up."""
 
     start: Longs
     chain: Longs
@@ -39,24 +39,24 @@ class _Visits(NamedTuple):
 class _Parts(NamedTuple):
     """The distinct parts of some worlds."""
 
-    #: A hash table of their numbers, from 1.
+    #: A hash table of the parts' numbers, which start at 1.
     table: Ids
     #: By part: its hash, its probability, its number of atoms, and the first world that has it.
     key: Longs
     p: Floats
     size: Ids
     world: Ids
-    #: By world: at the lowest atom of each part, its number.
+    #: By world and atom: the number of the part whose lowest atom this is.
     at: Ids
 
 
 def random_states(seed: int, count: int) -> Longs:
-    """One random stream per chain."""
+    """Return the state of one random stream for each chain."""
     return np.random.SeedSequence(seed).generate_state(count, np.uint64).view(np.int64).reshape(count, 1)
 
 
 def block_seed(description: Description, references: Longs, seed: int) -> int:
-    """A seed from the ids of two of a block's atoms, which no other block has both of.
+    """Derive a seed from the ids of two of a block's atoms, which no other block has both of.
 
     So the blocks' errors are independent, and a block's estimates depend on nothing outside it.
     """
@@ -71,31 +71,34 @@ def sample(block: int, atoms: Ids, advance: Chains, least: float) -> Solved:
     while True:
         solved, count = _from_samples(block, atoms, worlds, least), worlds.shape[1]
         missed_by = float(errors_of(solved.part_p, solved.samples).max(initial=0)) / TARGET_ERROR
-        wanted = min(most, math.ceil(1.2 * count * missed_by**2), count * MOST_STEPS // steps)
-        if missed_by <= 1 or wanted < 1.1 * count:
+        needed = min(most, math.ceil(1.2 * count * missed_by**2), count * MOST_STEPS // steps)
+        if missed_by <= 1 or needed < 1.1 * count:
             return solved
-        more = np.empty((CHAINS, wanted - count, len(atoms)), np.int32)
+        more = np.empty((CHAINS, needed - count, len(atoms)), np.int32)
         steps += advance(0, more, 0)
         worlds = np.concatenate([worlds, more], axis=1)
 
 
-def share_together(advance: Chains, size: int, one: int, other: int) -> tuple[float, float]:
-    """The probability that two atoms are one, and its standard error. It keeps no worlds, so it can draw more."""
+def share_together(advance: Chains, size: int, left: int, right: int) -> tuple[float, float]:
+    """Estimate the probability that two atoms are one entity, with its standard error.
+
+    This keeps no worlds, so it can draw more of them than `sample` does.
+    """
     worlds = np.empty((CHAINS, max(1, min(_MOST_SAMPLES // 4, MOST_CELLS // (CHAINS * size))), size), np.int32)
     hits, count, steps = np.zeros(CHAINS), 0, 0
     while count < _MOST_SAMPLES and steps <= 2 * MOST_STEPS:
         steps += advance(0, worlds, 0 if count else _WARM_UP)
-        hits, count = hits + (worlds[:, :, one] == worlds[:, :, other]).sum(axis=1), count + worlds.shape[1]
+        hits, count = hits + (worlds[:, :, left] == worlds[:, :, right]).sum(axis=1), count + worlds.shape[1]
     return float(hits.mean() / count), math.hypot(hits.std(ddof=1) / math.sqrt(CHAINS), 1 / CHAINS) / count
 
 
 def errors_of(p: Floats, samples: Floats) -> Floats:
-    """The added 1 / samples keeps an event that every sample showed from looking exact."""
+    """Return standard errors. The added 1 / samples keeps an outcome that every sample showed from looking exact."""
     return np.sqrt((p * (1 - p) + 1 / samples) / samples)
 
 
 def from_worlds(block: int, atoms: Ids, worlds: Ids, p: Floats) -> Solved:
-    """The exact result, given every world and its probability."""
+    """Solve a block exactly, given every world and its probability."""
     count = np.count_nonzero(p > 0)
     visits = _Visits(np.arange(count + 1), np.zeros(count, np.int64), p[p > 0])
     return _summarise(block, atoms, worlds[p > 0], p[p > 0], visits, least=0)[0]
@@ -108,7 +111,7 @@ def _from_samples(block: int, atoms: Ids, worlds: Ids, least: float) -> Solved:
     visited, times = np.unique(which * CHAINS + np.arange(len(rows)) // count, return_counts=True)
     visits = _Visits(offsets_of(visited // CHAINS, len(first)), visited % CHAINS, times / count)
     solved, by_chain = _summarise(block, atoms, rows[first], np.bincount(which) / len(rows), visits, least)
-    # The effective number of samples, pooled over the parts in doubt and weighted towards the worst mixed.
+    # Estimate the effective number of samples, pooled over the uncertain parts and weighted towards the worst mixed.
     variance, ideal = by_chain.var(axis=1, ddof=1) / CHAINS, solved.part_p * (1 - solved.part_p) + 1 / len(rows)
     worth = variance.sum() / (variance * variance / ideal).sum() if variance.any() else len(rows)
     return solved._replace(samples=np.array([float(min(len(rows), worth))]))
@@ -117,7 +120,7 @@ def _from_samples(block: int, atoms: Ids, worlds: Ids, least: float) -> Solved:
 def _summarise(
     block: int, atoms: Ids, worlds: Ids, world_p: Floats, visits: _Visits, least: float
 ) -> tuple[Solved, Floats]:
-    """The parts of distinct worlds, and each chain's share of each."""
+    """Find the parts of some distinct worlds, and the share of each chain's samples that has each part."""
     room = np.count_nonzero(worlds == np.arange(len(atoms), dtype=np.int32)) + 1
     parts = _Parts(
         table=np.zeros(2 << int(room).bit_length(), np.int32),
@@ -128,24 +131,24 @@ def _summarise(
         at=np.empty_like(worlds),
     )
     count = _find_parts(worlds, world_p, random_states(0, len(atoms))[:, 0], np.zeros((2, len(atoms)), np.int64), parts)
-    kept, words = np.flatnonzero((parts.p[:count] >= least) & (parts.p[:count] > 0)), (len(worlds) + 63) // 64
+    likely, words = np.flatnonzero((parts.p[:count] >= least) & (parts.p[:count] > 0)), (len(worlds) + 63) // 64
     row_of = np.full(count, -1, np.int32)
-    row_of[kept] = np.arange(len(kept))
-    cursor = offsets(parts.size[kept])
-    bits, by_chain = np.zeros((len(kept), words), np.int64), np.zeros((len(kept), CHAINS))
+    row_of[likely] = np.arange(len(likely))
+    cursor = offsets(parts.size[likely])
+    bits, by_chain = np.zeros((len(likely), words), np.int64), np.zeros((len(likely), CHAINS))
     places = np.zeros(cursor[-1], np.int32)
     _describe_parts(worlds, visits, parts, row_of, bits, by_chain, cursor, places)
     solved = NOTHING._replace(
         block=np.array([block]),
         samples=np.zeros(1),
         lossy=np.array([least > 0]),
-        part_count=np.array([len(kept)]),
+        part_count=np.array([len(likely)]),
         union_count=np.array([0]),
         world_count=np.array([len(worlds)]),
-        part_p=np.minimum(parts.p[kept], 1),
-        part_key=words * np.arange(len(kept)),
-        part_log_weight=np.zeros(len(kept)),
-        atom_count=parts.size[kept].astype(np.int64),
+        part_p=np.minimum(parts.p[likely], 1),
+        part_key=words * np.arange(len(likely)),
+        part_log_weight=np.zeros(len(likely)),
+        atom_count=parts.size[likely].astype(np.int64),
         atoms=atoms[places],
         world_p=world_p,
         world_bits=bits.ravel(),
@@ -155,7 +158,7 @@ def _summarise(
 
 @kernel
 def _find_parts(worlds: Ids, world_p: Floats, atom_key: Longs, sums: Longs, parts: _Parts) -> int:
-    """Returns one more than their number."""
+    """Number the distinct parts of the worlds, and return one more than their count."""
     count, key, size = 1, sums[0], sums[1]
     for world in range(len(worlds)):
         for atom in range(len(atom_key)):
@@ -187,7 +190,7 @@ def _slot_of(parts: _Parts, key: int) -> int:
 def _describe_parts(
     worlds: Ids, visits: _Visits, parts: _Parts, row_of: Ids, bits: Longs, by_chain: Floats, cursor: Longs, places: Ids
 ) -> None:
-    """For the parts that have a row: the worlds that have them, the chains' shares, and their atoms."""
+    """Record, for each part that has a row, the worlds that have it, the chains' shares, and its atoms."""
     for world in range(len(worlds)):
         has_new = False
         for part in parts.at[world]:
