@@ -21,9 +21,9 @@ class Direction(Flag):
 class RecordAdjacency(NamedTuple):
     """Each entry is an edge row seen from one end. Entries are sorted by the components at their near and far ends."""
 
-    #: Those two components, in one word.
+    #: The components at the near and far ends, packed into one word.
     keys: Longs
-    #: By component, where its entries start.
+    #: Where each component's entries start.
     start: Longs
     row: Ids
     #: The records at the two ends.
@@ -34,7 +34,7 @@ class RecordAdjacency(NamedTuple):
     def of(
         cls, edges: EdgeRows, components: Components, types: Flags, undirected: Flags, direction: Direction
     ) -> "RecordAdjacency":
-        """`types` and `undirected` have a flag for each edge type: whether to list it, and whether it has no arrow."""
+        """Build the adjacency. `types` flags the edge types to include, and `undirected` those without a direction."""
         qualifies, is_undirected = types[edges.type] & (edges.p > 0), undirected[edges.type]
         outgoing = np.flatnonzero(qualifies & (is_undirected | (Direction.OUTGOING in direction)))
         is_incoming = qualifies & (is_undirected | (Direction.INCOMING in direction))

@@ -18,7 +18,7 @@ _USED = np.dtype([("rows", "i8"), ("bins", "i8")])
 
 
 class Span(NamedTuple):
-    """A range of the places that a listing starts from. Of the first steps from each, it has every `parts`-th."""
+    """A range of the starting points of a listing. Of the first steps from each point, it takes every `parts`-th."""
 
     first: int
     stop: int
@@ -35,9 +35,9 @@ class Buffer(NamedTuple):
     #: The same memory as `rows`.
     bounds: Bounds
     bin_of: Ids
-    #: A hash table. A bin with no rows is free.
+    #: A hash table of the bins. A slot with no rows is free.
     bins: Array
-    #: One record: the numbers of rows and of bins in use.
+    #: A single record with the numbers of rows and of bins in use.
     used: Array
 
 
@@ -69,11 +69,11 @@ def add(buffer: Buffer, entities: Ids, labels: Ids, p: float) -> None:
     slot = scramble(key ^ bucket << 50) & (len(buffer.bins) - 1)
     while buffer.bins[slot]["rows"] and (buffer.bins[slot]["key"] != key or buffer.bins[slot]["bucket"] != bucket):
         slot = (slot + 1) & (len(buffer.bins) - 1)
-    found = buffer.bins[slot]
-    if found["rows"] == 0:
+    entry = buffer.bins[slot]
+    if entry["rows"] == 0:
         used["bins"] += 1
-    found["key"], found["bucket"] = key, bucket
-    found["rows"] += 1
+    entry["key"], entry["bucket"] = key, bucket
+    entry["rows"] += 1
     for column in range(width):
         buffer.rows[row, column] = entities[TURNS[buffer.shape, turn, column]]
     buffer.bounds[row, width], buffer.bin_of[row] = round_up(p), slot
@@ -81,7 +81,7 @@ def add(buffer: Buffer, entities: Ids, labels: Ids, p: float) -> None:
 
 
 def drain(buffer: Buffer, spare: Ids) -> Iterator[tuple[int, int, Ids]]:
-    """Empty the buffer as blocks, in key order: each one's key, bucket and rows. The rows lie in `spare`."""
+    """Empty the buffer, yielding each block's key, bucket and rows in key order. The rows are views of `spare`."""
     slots = np.flatnonzero(buffer.bins["rows"])
     slots = slots[np.lexsort((buffer.bins["bucket"][slots], buffer.bins["key"][slots]))]
     bins, cursor = buffer.bins[slots], np.zeros(len(buffer.bins), np.int64)

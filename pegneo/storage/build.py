@@ -34,14 +34,14 @@ from pegneo.storage.workspace import Manifest, manifest_path, read_manifest
 
 
 class Builders(Protocol):
-    """Something that runs tasks."""
+    """The workers that run the tasks of a build."""
 
     count: int
 
     def write_shards(
         self, graph: EntityGraph, folder: Path, saved: "Future[str]", tasks: list[Task]
     ) -> Iterable[Shard]:
-        """The tasks' shards, in their order. `saved` gives the checksum of the graph's file, once that is written."""
+        """Return the tasks' shards in task order. `saved` gives the graph file's checksum once that is written."""
 
 
 class Threads:
@@ -58,7 +58,7 @@ class Threads:
 def write_index(
     description: Description, settings: Settings, folder: Path, builders: Builders | None = None
 ) -> tuple[EntityGraph, Manifest]:
-    """The graph that it returns may lack its groups, which only searches need."""
+    """Write an index to `folder`. The returned graph may lack its groups, which only searches need."""
     for name in set(settings.undirected) - {DEFAULT_TYPE, *description.type_names}:
         hint = "Give each type on its own." if "," in name else suggestion(name, description.type_names)
         raise InputError(f"undirected names the type {name!r}, which no edge has. {hint}")
@@ -107,13 +107,16 @@ def write_index(
     directory = make_directory(
         np.concatenate([np.zeros(0, BLOCK), *(shard.blocks for shard in shards)]), floors, shapes
     )
-    others = {name: FILES[name].store(own) for name, own in [("directory.bin", directory), ("answers.bin", answers)]}
+    small_files = {
+        name: FILES[name].store(data) for name, data in [("directory.bin", directory), ("answers.bin", answers)]
+    }
     rows = np.bincount(directory.keys >> 60, directory.blocks["rows"], len(NAMES))
     return graph, {
         "built": datetime.now(UTC).isoformat(timespec="seconds"),
         "settings": settings.recorded() | {"max_length": sum(shape in PATHS for shape in shapes), "store": store},
         "rows": {NAMES[shape]: int(rows[shape]) for shape in shapes},
-        "files": {"graph.bin": saved.result()} | {name: save(folder / name, own) for name, own in others.items()},
+        "files": {"graph.bin": saved.result()}
+        | {name: save(folder / name, data) for name, data in small_files.items()},
         "shards": [[shard.name, shard.checksum] for shard in shards],
         "large_blocks": len(graph.large_blocks.key),
         "source": None,
@@ -121,7 +124,10 @@ def write_index(
 
 
 def _earlier(workspace: Path) -> Earlier | None:
-    """What the index that this build replaces knows of identity, if it can be read. Only this build can remove it."""
+    """Return the identity results of the index that this build replaces, if they can be read.
+
+    Only this build can remove that index.
+    """
     with suppress(WorkspaceError):
         manifest = read_manifest(workspace)
         if manifest.get("large_blocks"):
@@ -131,7 +137,7 @@ def _earlier(workspace: Path) -> Earlier | None:
 
 
 def _note_dropped_options(settings: Settings, workspace: Path) -> None:
-    """Options aren't inherited, and forgetting one of these on a rebuild changes the answers."""
+    """Report options that the previous index had. They aren't inherited, and forgetting one changes the answers."""
     with suppress(WorkspaceError):
         now, default = settings.recorded(), Settings().recorded()
         earlier = default | read_manifest(workspace)["settings"]

@@ -22,7 +22,7 @@ class Components:
         self.member_start, self.members = offsets_of(self.of_record, 0), sort_order(self.of_record).astype(np.int32)
         self.atom_start = offsets_of(groupings.component, 0)
         self.atoms = sort_order(groupings.component).astype(np.int32)
-        #: By record: whether it is an entity of its own in every world, and whether its entity is always the same.
+        #: By record: whether it is an entity by itself in every world, and whether its entity is always the same.
         self.is_alone: Flags = (np.diff(self.member_start) == 1)[self.of_record]
         self.is_settled: Flags = (np.diff(self.atom_start) == 1)[self.of_record]
 
@@ -35,7 +35,7 @@ class Components:
         return len(self) < len(self.of_record)
 
     def peers_of(self, records: Array) -> tuple[Longs, Ids]:
-        """List the records of each record's component: which of the given records each came from, and the record."""
+        """List each record's peers, the records of its component, as positions in `records` and record numbers."""
         origin, at = expand(self.member_start, self.of_record[records])
         return origin, self.members[at]
 
@@ -67,6 +67,6 @@ class Components:
 
     @cached_property
     def digits(self) -> Longs:
-        """By atom, the number of binary digits that a place among its component's atoms takes."""
+        """For each atom, the number of binary digits needed for a position among its component's atoms."""
         digits: Longs = np.frexp(np.diff(self.atom_start) - 1)[1].astype(np.int64)
         return digits.take(self._groupings.component)

@@ -1,4 +1,4 @@
-"""The list of all blocks. It says where each one is, and its running totals are the histograms."""
+"""The directory of the path index's blocks. It says where each block is, and its running totals are the histograms."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ BLOCK = np.dtype([("key", "<i8"), ("bucket", "<i4"), ("shard", "<i4"), ("number"
 
 
 class Directory(NamedTuple):
-    """Blocks by key, and within a key the most probable bucket first."""
+    """The blocks, sorted by key, and within a key with the most probable bucket first."""
 
     blocks: Array
     keys: Longs
@@ -30,7 +30,7 @@ def make_directory(blocks: Array, floors: Floats, shapes: list[int]) -> Director
 
 @inlined
 def look_up(directory: Directory, key: int, threshold: float) -> tuple[int, int, float]:
-    """The range of blocks that may hold rows which reach the threshold, and an estimate of how many do."""
+    """Return the range of blocks that may hold rows which reach the threshold, and an estimate of how many do."""
     first = lower_bound(directory.keys, 0, len(directory.keys), key)
     bucket, floors = bucket_of(directory.floors, threshold), directory.floors
     above = stop = first
@@ -40,6 +40,6 @@ def look_up(directory: Directory, key: int, threshold: float) -> tuple[int, int,
     most = float(directory.rows_before[stop] - directory.rows_before[first])
     if most == 0 or bucket + 1 == len(floors) or threshold < floors[0]:
         return first, stop, most
-    # An exponential curve through the histogram's two nearest points.
+    # Interpolate along an exponential curve through the histogram's two nearest points.
     least = max(0.5, float(directory.rows_before[above] - directory.rows_before[first]))
     return first, stop, most * (least / most) ** ((threshold - floors[bucket]) / (floors[bucket + 1] - floors[bucket]))

@@ -14,11 +14,11 @@ from pegneo.runtime.wording import size_text
 from pegneo.storage.shapes import PATHS, RINGS, WIDTH, Shape, bucket_floors
 
 _ROUNDS, _WALKS = 4, 25_000
-#: Unasked, a shape is indexed while it has at most this many times the rows of the one-edge paths.
+#: By default, a shape is indexed if it has at most this many times the rows of the one-edge paths.
 _GROWTH = {Shape.PATH_2: 2.0, Shape.PATH_3: 2.0, Shape.TRIANGLE: 8.0, Shape.SQUARE: 8.0}
-#: Rings this few are indexed in any graph.
+#: A ring shape with at most this many rows is indexed in any graph.
 _FEW_RINGS = 2_000_000
-#: The store's own share of a file, and room for the estimate's error.
+#: This factor covers the key-value store's overhead in a file, and the estimate's error.
 _OVERHEAD = 1.25
 
 
@@ -33,14 +33,14 @@ class Sample(NamedTuple):
 
 
 def sample_shapes(graph: EntityGraph, threads: int = 1) -> list[Sample]:
-    """A sample for each shape, by Knuth's estimator: a random walk stands for the product of the choices it had."""
+    """Sample each shape by Knuth's estimator, in which a random walk stands for the product of the choices it had."""
     below = np.append(0, np.cumsum(graph.adjacency.label_p))
     rounds = in_threads(lambda seed: _walk(graph, below, seed), range(_ROUNDS), threads)
     return [stack(*samples) for samples in zip(*rounds, strict=True)]
 
 
 def _walk(graph: EntityGraph, below: Floats, seed: int) -> list[Sample]:
-    """`below` has the running total of the label rows' probabilities."""
+    """Sample each shape with one round of random walks. `below` has the running total of the label rows' p."""
     adjacency, random = graph.adjacency, np.random.default_rng(seed)
     ends = int(adjacency.peer_start[adjacency.root])
     if not ends or not len(adjacency.label):
@@ -84,14 +84,17 @@ def _walk(graph: EntityGraph, below: Floats, seed: int) -> list[Sample]:
 
 
 @kernel
-def _close(graph: Adjacency, one: Ids, other: Ids, p: Floats) -> None:
+def _close(graph: Adjacency, source: Ids, target: Ids, p: Floats) -> None:
     for at in range(len(p)):
-        pair = find_pair(graph, one[at], other[at])
+        pair = find_pair(graph, source[at], target[at])
         p[at] *= graph.pair_p[pair] if pair >= 0 else 0.0
 
 
 def choose_shapes(samples: list[Sample], max_length: int | str, beta: float, rings: bool) -> list[int]:
-    """The paths up to the paper's L, which is `max_length` or else as long as stays small, and the small rings."""
+    """Choose the shapes to index: the paths up to a length (the paper's L), and the rings that are few enough.
+
+    The length is `max_length`, or under "auto" the greatest at which the index stays small.
+    """
     edges = samples[Shape.EDGE].rows(beta)
     shapes: list[int]
     if isinstance(max_length, int):

@@ -16,7 +16,7 @@ from pegneo.errors import WorkspaceError
 from pegneo.model.arrays import Array
 
 _ALIGNMENT = 64
-#: Writes part of an array, given the array's name and the part's place in it.
+#: A function that writes part of an array, given the array's name and the part's offset in it.
 Put = Callable[[str, int, Array], None]
 
 
@@ -49,22 +49,22 @@ def seal(path: Path) -> str:
 
 def verify(path: Path, expected: str) -> None:
     try:
-        found = checksum(path)
+        actual = checksum(path)
     except OSError as error:
         raise damaged(path, f"can't be read ({error.strerror})") from error
-    if found != expected:
+    if actual != expected:
         raise damaged(path, "is truncated or damaged")
 
 
 def room_for(dtype: Any, count: int) -> Array:
-    """Stands for an array that is written later, in parts. It takes no memory."""
+    """Return a placeholder for an array that is written later, in parts. It takes no memory."""
     return np.broadcast_to(np.zeros((), dtype), (count,))
 
 
 def write_values(path: Path, values: Mapping[str, Any], fill: Callable[[Put], None] | None = None) -> None:
     """Write arrays, and JSON values beside them: the length of a JSON header, the header, and the aligned arrays.
 
-    `fill` writes those that are only `room_for` one, from any thread.
+    `fill` writes the arrays that are only placeholders from `room_for`, and may do so from any thread.
     """
     arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     layout, place, position = {}, {}, 0

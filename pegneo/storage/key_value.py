@@ -14,7 +14,8 @@ from pegneo.model.arrays import Array
 from pegneo.runtime.reporting import notice
 from pegneo.storage.kyoto import KyotoStore, library
 
-#: A record's key: the shape with its labels, the bucket, and the block's number. Big-endian, so that bytes sort alike.
+#: Packs a record's key: the shape with its labels, the bucket, and the block's number. It is big-endian, so that the
+#: bytes sort as the numbers do.
 record_key = struct.Struct(">qHI").pack
 
 
@@ -69,13 +70,13 @@ class ShardReader:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        weakref.finalize(self, _close_own, store, os.getpid()).atexit = False
+        weakref.finalize(self, _close_if_opener, store, os.getpid()).atexit = False
 
     def read_into(self, key: bytes, address: int, size: int) -> bool:
         return self._store.read_into(key, address, size)
 
 
-def _close_own(store: Store, opener: int) -> None:
+def _close_if_opener(store: Store, opener: int) -> None:
     if os.getpid() == opener:
         store.close()
 
@@ -83,8 +84,9 @@ def _close_own(store: Store, opener: int) -> None:
 class Readers:
     """The stores that this process reads, within the rules of both libraries.
 
-    A file is open only once, and a forked child opens its own. Only the latest stay open: each Kyoto Cabinet file takes
-    some of the process's 1,024 thread-local keys, and the library aborts when they run out.
+    A file is open only once, and a forked child opens its own. Only the most recently opened files stay open, because
+    each Kyoto Cabinet file takes some of the process's 1,024 thread-local keys, and the library aborts when they run
+    out.
     """
 
     MOST_OPEN = 128
@@ -108,7 +110,7 @@ class Readers:
             return reader
 
     def release(self, paths: Iterable[Path]) -> None:
-        """It takes no lock, since the garbage collector may call it while one is held."""
+        """Stop holding these files open. This takes no lock, as the garbage collector may call it while one is held."""
         for path in paths:
             self._latest.pop(path, None)
 
@@ -116,9 +118,9 @@ class Readers:
 READERS = Readers()
 
 
-def choose_store(wanted: str) -> str:
-    if wanted != "auto":
-        return wanted
+def choose_store(requested: str) -> str:
+    if requested != "auto":
+        return requested
     if library() is None:
         notice("Kyoto Cabinet's library is not installed, so the index goes into SQLite. The answers are the same.")
         return "sqlite"

@@ -41,7 +41,7 @@ def library() -> ctypes.CDLL | None:
 
 
 class KyotoStore:
-    """Files are written once, by one writer, and only read afterwards. So they need no locks."""
+    """A Kyoto Cabinet file. It is written once, by one writer, and only read afterwards, so it needs no locks."""
 
     suffix = ".kct"
 
@@ -56,7 +56,7 @@ class KyotoStore:
         # A '#' in a path would start tuning options and can't be escaped, so the file is named by a descriptor.
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT if create else os.O_RDONLY, 0o666)
         mode = _WRITER | _CREATE | _TRUNCATE if create else _READER | _NO_REPAIR
-        # msiz=0: a mapped file turns a full disk into SIGBUS, where a write gives an error.
+        # msiz=0 turns mapping off. With a mapped file a full disk raises SIGBUS, whereas a write gives an error.
         tuning = "#type=kct#bnum=8192#psiz=16384#msiz=0#pccap=" + ("4m" if create else "32m")
         self._handle = loaded.kcdbnew()
         try:

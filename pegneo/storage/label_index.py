@@ -15,9 +15,9 @@ class LabelIndex(NamedTuple):
     component: Ids
     record: Ids
     label_row: Longs
-    #: By component: whether each of its records has the label for certain.
+    #: By component: whether all its records have the label for certain.
     is_certain: Flags
-    #: All the records of the components that have such a row, in order. Only their entities can have the label.
+    #: All the records of the components that have such a row, sorted. Only their entities can have the label.
     candidates: Ids
 
     @classmethod
@@ -30,5 +30,5 @@ class LabelIndex(NamedTuple):
         return cls(component, labels.reference[rows], rows, is_certain, components.records_in(distinct(component)))
 
     def entries_in(self, components: Ids) -> tuple[Longs, Longs]:
-        """List each component's entries: which of the components each came from, and its place in this index."""
+        """List the entries of some components, as positions in `components` and positions in this index."""
         return ranges(np.searchsorted(self.component, components), np.searchsorted(self.component, components, "right"))

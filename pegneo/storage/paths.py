@@ -13,7 +13,7 @@ from pegneo.runtime.compiled import kernel
 from pegneo.storage.buffer import Buffer, Span, add, is_full
 from pegneo.storage.shapes import MAX_WIDTH, WIDTH, Shape
 
-#: At one depth: the group being read, the next neighbour in it, and the probabilities of the path before it.
+#: The walk's state at one depth: the group being read, its next neighbour, and the probabilities of the path so far.
 _FRAME = np.dtype([("group", "i8"), ("cursor", "i8"), ("factor", "f8"), ("existence", "f8")])
 
 
@@ -29,13 +29,13 @@ class _Walk(NamedTuple):
 
 
 def path_starts(graph: Adjacency) -> Array:
-    """Where paths start: the root's neighbours, which are every entity under each of its labels, by label."""
+    """Return where paths start: the root's neighbours, which are every entity under each of its labels, by label."""
     first, last = graph.groups[[graph.group_start[graph.root], -1]]["start"]
     return graph.neighbours[first:last]
 
 
 def path_work(graph: Adjacency, shape: int, least: float) -> Floats:
-    """About how much work each of `path_starts` leads to."""
+    """Estimate how much work each of `path_starts` leads to."""
     walks = np.diff(graph.peer_start[:-1]).astype(np.float64)
     for _ in range(WIDTH[shape] - 2):
         walks = run_sums(walks[graph.peer[: graph.peer_start[graph.root]]], graph.peer_start[:-1])
@@ -50,7 +50,7 @@ def path_work(graph: Adjacency, shape: int, least: float) -> Floats:
 def fill_with_paths(
     graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, span: Span
 ) -> Iterator[None]:
-    """List the paths from a span of `path_starts`. Pauses whenever the buffer must be drained."""
+    """List the paths from a span of `path_starts`, and yield whenever the buffer must be drained."""
     walk = _Walk(
         frames=np.zeros(MAX_WIDTH, _FRAME),
         entities=np.zeros(MAX_WIDTH, np.int32),

@@ -19,12 +19,13 @@ from pegneo.storage.buffer import Buffer, Span, add, is_full
 from pegneo.storage.shapes import MAX_WIDTH, WIDTH, Shape
 
 _WEDGE = np.dtype([("middle", "i4"), ("end", "i4"), ("first_pair", "i4"), ("second_pair", "i4"), ("previous", "i8")])
-#: An entity's number of neighbours, and the last wedge that ends there or -1. Together they cost one cache miss.
+#: An entity's degree, and the last wedge that ends there or -1. Stored together, they cost only one cache miss.
 _MARK = np.dtype([("degree", "i4"), ("last_wedge", "i4")])
-#: At one corner: its next label row, and the probability of the corners before it.
+#: The state of one corner of a ring: its next label row, and the probability of the corners before it.
 _CORNER = np.dtype([("row", "i8"), ("p", "f8"), ("pair", "i8")])
-#: The apex, its number of wedges, the wedge being closed, its next partner (-1 for none), and the corner being labelled
-#: (-1 between rings). A square's partner is an earlier wedge; a triangle's is the pair of the wedge's end and the apex.
+#: The search's position: the apex, its number of wedges, the wedge being closed, that wedge's next partner (-1 for
+#: none), and the corner being labelled (-1 between rings). A square's partner is an earlier wedge; a triangle's is the
+#: pair of the wedge's end and the apex.
 _PLACE = np.dtype([("apex", "i8"), ("wedges", "i8"), ("wedge", "i8"), ("partner", "i8"), ("corner", "i8")])
 _ENTITIES_AT_ONCE = 1 << 16
 
@@ -43,30 +44,30 @@ class _RingSearch(NamedTuple):
 
 
 def ring_work(graph: Adjacency) -> tuple[Floats, Floats]:
-    """For each entity, bounds on the edges and on the wedges that it is the apex of."""
+    """Return, for each entity, upper bounds on the numbers of edges and of wedges that it is the apex of."""
     degree, work = np.diff(graph.peer_start[:-1]).astype(np.int32), np.zeros((2, graph.root))
     for first in range(0, graph.root, _ENTITIES_AT_ONCE):
-        own, start = (
+        chunk, start = (
             slice(first, first + _ENTITIES_AT_ONCE),
             graph.peer_start[:-1][first : first + _ENTITIES_AT_ONCE + 1],
         )
         reach = degree[graph.peer[start[0] : start[-1]]]
-        below = reach <= np.repeat(degree[own], degree[own])
-        work[:, own] = run_sums(below, start - start[0]), run_sums(reach * below, start - start[0])
+        below = reach <= np.repeat(degree[chunk], degree[chunk])
+        work[:, chunk] = run_sums(below, start - start[0]), run_sums(reach * below, start - start[0])
     return work[0], work[1]
 
 
 def fill_with_rings(
     graph: Adjacency, identity: Identity, conditional: bool, buffer: Buffer, span: Span
 ) -> Iterator[None]:
-    """List the rings whose apex is in the span. Pauses whenever the buffer must be drained."""
+    """List the rings whose apex is in the span, and yield whenever the buffer must be drained."""
     marks = np.empty(graph.root, _MARK)
     marks["degree"], marks["last_wedge"] = np.diff(graph.peer_start[:-1]), -1
     place = np.zeros(1, _PLACE)
     place["apex"], place["partner"], place["corner"] = span.first - 1, -1, -1
     search = _RingSearch(
         place=place,
-        # Each wedge has its own second edge. Most pages stay untouched.
+        # No two wedges share their second edge, so this is enough room. Most pages stay untouched.
         wedges=np.empty(graph.peer_start[graph.root], _WEDGE),
         marks=marks,
         apex_pair=np.full(graph.root, -1, np.int32),
@@ -129,7 +130,7 @@ def _close_ring(graph: Adjacency, identity: Identity, search: _RingSearch, least
 
 @inlined
 def _list_edges(graph: Adjacency, search: _RingSearch) -> None:
-    """Each is closed by the root's pair, which is certain."""
+    """List the apex's edges as half wedges. Each is closed by the root's pair, which is certain."""
     place, count = search.place[0], 0
     for at in range(graph.peer_start[place["apex"]], graph.peer_start[place["apex"] + 1]):
         wedge = search.wedges[count]
@@ -144,7 +145,7 @@ def _list_edges(graph: Adjacency, search: _RingSearch) -> None:
 
 @inlined
 def _list_wedges(graph: Adjacency, search: _RingSearch, least: float, triangles: bool) -> None:
-    """For triangles, only the wedges that close one, each in one direction."""
+    """List the apex's wedges. For triangles, list only the wedges that close one, each in one direction."""
     place = search.place[0]
     apex, count = place["apex"], 0
     for at in range(place["wedges"]):
@@ -177,7 +178,7 @@ def _rank(search: _RingSearch, entity: int) -> int:
 
 @inlined
 def _label(graph: Adjacency, conditional: bool, buffer: Buffer, search: _RingSearch) -> None:
-    """One step through the ways to label the current ring."""
+    """Take one step through the ways to label the current ring."""
     place, entities, labels, width = search.place[0], search.entities, search.labels, WIDTH[buffer.shape]
     at = place["corner"]
     corner = search.corners[at]

@@ -15,13 +15,13 @@ from pegneo.storage.stored import Values
 
 
 def save(path: Path, values: Values) -> str:
-    """Returns the file's checksum."""
+    """Write values to a file, and return the file's checksum."""
     write_values(path, values)
     return seal(path)
 
 
 class GraphFile:
-    """A graph without groups gets them as they are written, so that they are never all in memory."""
+    """A writer of a graph's file. Missing groups are made as they are written, so they are never all in memory."""
 
     def __init__(self, graph: EntityGraph, threads: int) -> None:
         self._threads, self._grouping, adjacency = threads, None, graph.adjacency

@@ -18,7 +18,10 @@ from pegneo.runtime.compiled import inlined
 
 
 class Shape(IntEnum):
-    """The numbers are part of the stored keys. Kernels are handed them as plain integers, which dispatch faster."""
+    """The indexed shapes. Their numbers are part of the stored keys.
+
+    Kernels are handed them as plain integers, which dispatch faster.
+    """
 
     EDGE = 0
     PATH_2 = 1
@@ -31,14 +34,14 @@ class Shape(IntEnum):
 PATHS = (Shape.EDGE, Shape.PATH_2, Shape.PATH_3)
 RINGS = (Shape.TRIANGLE, Shape.SQUARE)
 
-# These tables are by shape.
+# The following tables are indexed by shape.
 NAMES = ("paths of 1 edge", "paths of 2 edges", "paths of 3 edges", "triangles", "squares")
 IS_RING = np.array([shape in RINGS for shape in Shape])
 #: The numbers of nodes and of edges.
 WIDTH = np.array([2, 3, 4, 3, 4])
 LENGTH = np.array([1, 2, 3, 3, 4])
 MAX_WIDTH = 4
-#: The ways to lay each shape on itself: `TURNS[shape, turn, column]`, for the first `TURN_COUNT[shape]` turns.
+#: The symmetries of each shape, as `TURNS[shape, turn, column]`, for the first `TURN_COUNT[shape]` turns.
 TURN_COUNT = np.array([2, 2, 2, 6, 8])
 TURNS = np.zeros((len(Shape), TURN_COUNT.max(), MAX_WIDTH), np.int64)
 for _shape, _width in enumerate(WIDTH):
@@ -48,7 +51,7 @@ for _shape, _width in enumerate(WIDTH):
 
 @inlined
 def key_of(shape: int, turn: int, labels: Array) -> int:
-    """The shape, then 15 bits for each label, in one orientation."""
+    """Pack a key: the shape, and then 15 bits for each label, in the orientation `turn`."""
     key = shape
     for column in range(MAX_WIDTH):
         key = key << 15 | (labels[TURNS[shape, turn, column]] if column < WIDTH[shape] else 0)
@@ -57,7 +60,7 @@ def key_of(shape: int, turn: int, labels: Array) -> int:
 
 @inlined
 def stored_turn(shape: int, labels: Array) -> tuple[int, int]:
-    """The first orientation with the lowest key, and that key."""
+    """Return the first orientation with the lowest key, and that key."""
     best, best_key = 0, key_of(shape, 0, labels)
     for turn in range(1, TURN_COUNT[shape]):
         key = key_of(shape, turn, labels)
@@ -67,7 +70,7 @@ def stored_turn(shape: int, labels: Array) -> tuple[int, int]:
 
 
 def bucket_floors(beta: float, gamma: float) -> Floats:
-    """The least probability in each bucket: beta, beta + gamma, ... and 1.
+    """Return the least probability in each bucket: beta, beta + gamma, ... and 1.
 
     Builds and queries compare with these same numbers, so no path falls between buckets. They are a hair low, so that
     a threshold of exactly beta + k * gamma needs no earlier bucket.

@@ -29,7 +29,7 @@ _LEAST_WORK = 200_000
 class Task(NamedTuple):
     shape: int
     span: Span
-    #: About how many rows it will write.
+    #: An estimate of how many rows the task will write.
     rows: float
     floors: Floats
     store: str
@@ -42,7 +42,7 @@ class Shard(NamedTuple):
 
 
 def plan_tasks(graph: EntityGraph, rows: dict[int, float], floors: Floats, store: str, workers: int) -> list[Task]:
-    """Tasks of about equal work for each shape, given its estimated rows. The largest come first."""
+    """Plan tasks of about equal work for each shape, given its estimated rows. The largest tasks come first."""
     tasks = []
     edges, wedges = ring_work(graph.adjacency)
     by_apex: dict[int, Floats] = {Shape.EDGE: edges, Shape.TRIANGLE: wedges, Shape.SQUARE: wedges}
@@ -57,7 +57,7 @@ def plan_tasks(graph: EntityGraph, rows: dict[int, float], floors: Floats, store
 
 
 def _spans(shares: Floats, count: int) -> Iterator[tuple[Span, float]]:
-    """About `count` spans, each with its share of the work. A hub that has more than one span's is dealt out."""
+    """Yield about `count` spans with their shares of the work. A hub with more than one span's work is split up."""
     before, hubs = np.append(0, np.cumsum(shares)), np.flatnonzero(shares * count > 1)
     even = np.searchsorted(before, np.arange(1, count) / count)
     for first, stop in pairwise(np.unique([0, *even, *hubs, *(hubs + 1), len(shares)]).tolist()):
@@ -68,7 +68,7 @@ def _spans(shares: Floats, count: int) -> Iterator[tuple[Span, float]]:
 
 
 def write_shard(graph: EntityGraph, folder: Path, task: Task) -> Shard:
-    """Each run writes a file of its own, so a task that is run twice can't damage what the other run wrote."""
+    """Run a task. Each run writes a new file, so a task that is run twice can't damage what the other run wrote."""
     kind = STORES[task.store]
     path = folder / f"shard-{secrets.token_hex(8)}{kind.suffix}"
     most = _EDGE_BUFFER_ROWS if task.shape == Shape.EDGE else _BUFFER_ROWS
@@ -78,12 +78,12 @@ def write_shard(graph: EntityGraph, folder: Path, task: Task) -> Shard:
     store, written = kind(path, create=True), 0
     try:
         for _ in fill(graph.adjacency, graph.identity, graph.conditional, buffer, task.span):
-            listed = []
+            entries = []
             for key, bucket, rows in drain(buffer, spare):
                 store.put(record_key(key, bucket, written), rows)
-                listed.append((key, bucket, 0, written, len(rows)))
+                entries.append((key, bucket, 0, written, len(rows)))
                 written += 1
-            blocks.append(np.array(listed, BLOCK))
+            blocks.append(np.array(entries, BLOCK))
     finally:
         store.close()
     return Shard(path.name, seal(path), np.concatenate(blocks))

@@ -23,7 +23,10 @@ _OPEN: "weakref.WeakValueDictionary[Path, Snapshot]" = weakref.WeakValueDictiona
 
 
 class Snapshot:
-    """It stays whole, whatever is built later, until its last user lets go. Files are checked when first needed."""
+    """An open build. It stays intact, whatever is built later, until its last user lets go.
+
+    Its files are checked when they are first needed.
+    """
 
     def __init__(self, manifest: Manifest, folder: Path, lease: BinaryIO) -> None:
         self.manifest, self.folder = manifest, folder
@@ -48,17 +51,17 @@ class Snapshot:
         return answers
 
     def read_blocks(self, first: int, stop: int, width: int) -> Ids:
-        """The rows of a range of the directory: `width` entities, then the bits of a float32 probability."""
+        """Read the rows of a range of blocks. A row is `width` entities, then the bits of a float32 probability."""
         count = int(self.directory.rows_before[stop] - self.directory.rows_before[first])
         rows = np.empty((count, width + 1), np.int32)
         address = rows.ctypes.data
         for key, bucket, shard, number, length in self.directory.blocks[first:stop].tolist():
             size = 4 * (width + 1) * length
             try:
-                found = self._reader(shard).read_into(record_key(key, bucket, number), address, size)
+                exists = self._reader(shard).read_into(record_key(key, bucket, number), address, size)
             except OSError as error:
                 raise damaged(self._shards[shard], f"can't be read ({error.strerror})") from error
-            if not found:
+            if not exists:
                 raise damaged(self._shards[shard], "lacks a block")
             address += size
         return rows
@@ -74,7 +77,7 @@ class Snapshot:
 
 
 class Latest:
-    """Follows a workspace's builds. While the manifest is the same, asking costs one `stat`."""
+    """A handle on a workspace's latest build. While the manifest is unchanged, asking for it costs one `stat`."""
 
     def __init__(self, workspace: Path) -> None:
         self._workspace, self._manifest = workspace, str(manifest_path(workspace))

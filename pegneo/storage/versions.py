@@ -14,7 +14,10 @@ from pegneo.storage.stored import TableEntry, Values
 
 
 def _from_1(name: str, values: Values, manifest: Values) -> Values:
-    """Version 1 had no decisions, properties of edges, spellings or several labels, and one reading of links."""
+    """Upgrade version 1, which had no decisions, edge properties, spellings or several labels.
+
+    It also had only one way to read links.
+    """
     if name == "manifest.json":
         return values | {"settings": values["settings"] | {"scores": "independent", "one_per": None}}
     if name != "graph.bin":
@@ -38,8 +41,8 @@ def _from_1(name: str, values: Values, manifest: Values) -> Values:
     }
 
 
-#: For each earlier version, what turns the values of a file, or of the manifest, into those of the next. Steps work in
-#: memory: a published build is never changed.
+#: For each earlier version, the function that turns the values of a file, or of the manifest, into those of the next
+#: version. Steps work in memory: a published build is never changed.
 _STEPS: dict[int, Callable[[str, Values, Values], Values]] = {1: _from_1}
 
 
@@ -55,7 +58,7 @@ def upgraded(name: str, values: Values, manifest: Values) -> Values:
 
 
 def read_file(folder: Path, name: str, manifest: Values) -> Any:
-    """What one of a build's files holds, in today's form."""
+    """Read one of a build's files, and upgrade its contents to the current format."""
     verify(folder / name, manifest["files"][name])
     try:
         return FILES[name].restore(upgraded(name, read_values(folder / name), manifest))

@@ -49,7 +49,7 @@ def read_manifest(workspace: Path) -> Manifest:
 
 
 def built_from(workspace: Path) -> dict[str, Any] | None:
-    """What the manifest says of the database behind the index. None for an index from files, or no index."""
+    """Return what the manifest says of the source database, or None if the index is from files or is missing."""
     source: dict[str, Any] | None = read_manifest(workspace)["source"] if manifest_path(workspace).exists() else None
     return source
 
@@ -59,7 +59,7 @@ def _checksum(manifest: Manifest) -> str:
 
 
 def hold_current(workspace: Path) -> tuple[Manifest, Path, BinaryIO]:
-    """The current manifest, its folder, and an open file that keeps the folder from being removed."""
+    """Return the current manifest, its folder, and an open file that keeps the folder from being removed."""
     while True:
         manifest = read_manifest(workspace)
         folder, lease = workspace / "index" / manifest["build"], None
@@ -76,7 +76,7 @@ def hold_current(workspace: Path) -> tuple[Manifest, Path, BinaryIO]:
 
 @contextmanager
 def new_build(workspace: Path) -> Iterator[Path]:
-    """An empty folder for one build at a time. It is removed on the way out unless it was published."""
+    """Yield an empty folder, to one build at a time. The folder is removed on exit unless it was published."""
     root = workspace / "index"
     try:
         root.mkdir(parents=True, exist_ok=True)
@@ -110,7 +110,7 @@ def publish(folder: Path, manifest: Manifest) -> None:
 
 
 def remove_index(workspace: Path) -> bool:
-    """Unpublish the index. Returns whether there was one."""
+    """Unpublish the index, and return whether there was one."""
     if not manifest_path(workspace).exists():
         return False
     with new_build(workspace):
@@ -125,7 +125,10 @@ def _remove_unused(workspace: Path) -> None:
 
 
 def _is_named(folder: Path) -> bool:
-    """The manifest is not checked here: a build that a later release wrote stays until one replaces it."""
+    """Return whether the manifest names this folder.
+
+    The manifest is not validated, so a build that a later release wrote stays until another replaces it.
+    """
     try:
         return folder.name.encode() in manifest_path(folder.parent.parent).read_bytes()
     except FileNotFoundError:
@@ -133,7 +136,10 @@ def _is_named(folder: Path) -> bool:
 
 
 def remove_if_replaced(folder: Path) -> None:
-    """For a reader that lets go of a published build. The last one frees its space without waiting for a next build."""
+    """Remove a build that a reader lets go of, if it has been replaced and has no other reader.
+
+    That frees its space without waiting for the next build.
+    """
     with suppress(OSError):
         if not _is_named(folder):
             _remove_unless_held(folder)
@@ -147,5 +153,5 @@ def _remove_unless_held(folder: Path) -> None:
     except FileNotFoundError:
         shutil.rmtree(folder, ignore_errors=True)
     except OSError:
-        # It is held, or may be.
+        # A reader holds the folder, or may do so.
         return
