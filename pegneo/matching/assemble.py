@@ -1,6 +1,6 @@
 """Step 5: bind the variables depth first, and write out or count the matches.
 
-It is backtracking with forward checking, a dynamic order, and conflict-directed backjumping. The search has a work
+The search is backtracking with forward checking, a dynamic order, and conflict-directed backjumping. It has a work
 budget and can be resumed or split where it stopped. Streaming, limits, time-outs and threads all come from that.
 """
 
@@ -21,7 +21,7 @@ from pegneo.model.identity.joint import existence_given
 from pegneo.runtime.compiled import inlined, kernel
 
 _NO_CANDIDATE = -1, 0.0
-#: A joint probability may have to add up thousands of sampled worlds.
+#: The budget charged for a joint probability, which may have to add up thousands of sampled worlds.
 _JOINT_COST = 100
 
 
@@ -39,9 +39,10 @@ def search(
     rows: Ids,
     probabilities: Floats,
 ) -> tuple[int, int, float, int]:
-    """Go on from level `depth`, until the budget runs out or there are `most` matches. With no rows, only count them.
+    """Resume at level `depth`, until the budget runs out or there are `most` matches. If `rows` is empty, only count.
 
-    Returns the level to go on from, the number of matches, the sum of their probabilities, and the room it lacked.
+    Return the level to resume at, the number of matches, the sum of their probabilities, and the size of pool that the
+    search needed but lacked.
     """
     state = store.state[0]
     _begin_turn(query, state, threshold, budget, most)
@@ -78,7 +79,7 @@ def _begin_turn(query: QueryGraph, state: Record, threshold: float, budget: int,
 def _find_candidates(
     graph: Adjacency, query: QueryGraph, program: Program, state: Record, store: SearchMemory, depth: int
 ) -> None:
-    """They are a list that the plan names, or the variable's domain, or failing both all that have its label."""
+    """Set a level's candidates: a list from the plan, or else the variable's domain, or else all with its label."""
     frame = state.frames[depth]
     variable = frame.variable
     frame.pooled, frame.conflict, frame.upper_bound_below = False, 0, frame.upper_bound
@@ -104,7 +105,7 @@ def _find_candidates(
 def _next_candidate(
     graph: Adjacency, query: QueryGraph, program: Program, state: Record, store: SearchMemory, depth: int
 ) -> tuple[int, float]:
-    """An entity, and the probability of its label and its edges to bound variables. That is 0 if it is too low."""
+    """Return the next entity, and the probability of its label and its edges to bound variables, or 0 if too low."""
     frame = state.frames[depth]
     at, variable, ceiling = frame.cursor, frame.variable, frame.probability * frame.upper_bound_below
     frame.cursor, state.budget = at + 1, state.budget - 1
@@ -130,7 +131,7 @@ def _next_candidate(
 
 @inlined
 def _is_feasible(query: QueryGraph, state: Record, store: SearchMemory, depth: int, entity: int) -> bool:
-    """Whether an entity is free, keeps the order that breaks symmetry, and isn't known to fail here."""
+    """Return whether an entity is free, keeps the order that breaks symmetry, and isn't known to fail here."""
     frame = state.frames[depth]
     low, high, ordered = allowed_range(query, state, frame.variable, frame.bound)
     conflict = holder_of(state, frame.bound, entity) if low < entity < high else ordered
@@ -142,21 +143,21 @@ def _is_feasible(query: QueryGraph, state: Record, store: SearchMemory, depth: i
 def _extend(identity: Identity, query: QueryGraph, state: Record, depth: int, entity: int, weight: float) -> None:
     """Bind the level's variable, and describe the longer partial match in the frame below."""
     frame, below = state.frames[depth], state.frames[depth + 1]
-    own, neighbours = 1 << frame.variable, query.variables[frame.variable].neighbours
+    bit, neighbours = 1 << frame.variable, query.variables[frame.variable].neighbours
     hold(state, depth, entity)
     frame.serial = state.bindings = state.bindings + 1
     existence, related, below.in_doubt = 1.0, 0, frame.in_doubt
     if identity.component[entity] >= 0:
         existence, related = identity.existence[entity], related_to(identity.component, state, frame.in_doubt, entity)
-        below.in_doubt |= own
+        below.in_doubt |= bit
     if related:
         existence = existence_given(identity, state.chosen[:], depth, state.scratch[:])
         state.budget -= _JOINT_COST
     below.entered = below.cursor = below.stop = below.conflict = 0
-    below.bound, below.adjacent, below.pool_top = frame.bound | own, frame.adjacent | neighbours, frame.pool_top
+    below.bound, below.adjacent, below.pool_top = frame.bound | bit, frame.adjacent | neighbours, frame.pool_top
     below.probability, below.existence = frame.probability * weight * existence, frame.existence * existence
     below.upper_bound, below.lowered_by = frame.upper_bound_below, frame.lowered_by
     if existence < state.cut:
-        below.lowered_by = own | related
+        below.lowered_by = bit | related
     elif weight * existence < 1:
-        below.lowered_by |= own | related | neighbours & frame.bound
+        below.lowered_by |= bit | related | neighbours & frame.bound

@@ -17,7 +17,7 @@ _TREE, _FAILED_LEAF, _LEAF = 3.0, 100.0, 1e18
 
 @inlined
 def select_variable(query: QueryGraph, program: Program, state: Record, store: SearchMemory, depth: int) -> None:
-    """Enter a level."""
+    """Enter a level, and choose its variable."""
     frame = state.frames[depth]
     frame.entered, frame.variable = True, _likeliest_to_fail(query, program, state, store.domains, depth)
     frame.independent = depth >= program.planned and _are_independent(query, frame)
@@ -25,7 +25,7 @@ def select_variable(query: QueryGraph, program: Program, state: Record, store: S
 
 @inlined
 def _likeliest_to_fail(query: QueryGraph, program: Program, state: Record, domains: Array, depth: int) -> int:
-    """Past the planned levels, the variable with the smallest domain for its degree and its failures: dom/wdeg."""
+    """Return the planned variable, or past the plan the one with the least domain per degree and failure (dom/wdeg)."""
     frame = state.frames[depth]
     frontier = frame.adjacent & ~frame.bound
     if depth < program.planned:
@@ -55,13 +55,13 @@ def _likeliest_to_fail(query: QueryGraph, program: Program, state: Record, domai
 
 @inlined
 def _are_independent(query: QueryGraph, frame: Record) -> bool:
-    """Whether every unbound variable has a domain with exact weights, and no edge or order ties two of them."""
-    left = unbound = (1 << len(query.variables)) - 1 & ~frame.bound
+    """Return whether every unbound variable has a domain with exact weights, and no edge or order ties two of them."""
+    pending = unbound = (1 << len(query.variables)) - 1 & ~frame.bound
     if query.summed or unbound & ~frame.adjacent:
         return False
-    while left:
-        own = query.variables[lowest_bit(left)]
-        if (own.neighbours | own.smaller | own.larger) & unbound:
+    while pending:
+        node = query.variables[lowest_bit(pending)]
+        if (node.neighbours | node.smaller | node.larger) & unbound:
             return False
-        left &= left - 1
+        pending &= pending - 1
     return True

@@ -1,7 +1,7 @@
 """Step 2: read a path's candidates, and prune them by context.
 
-An entity's context is a group of neighbours for each label. A group's `cardinality` is the paper's c, its `max_edge`
-the partial probability upper bound ppu, and its `max_weight` the full probability upper bound fpu.
+An entity's context is a `GROUP` of neighbours for each label. A group has their number (`cardinality`), the highest
+probability of an edge to one (`max_edge`), and the highest of an edge and the label together (`max_weight`).
 """
 
 from typing import NamedTuple
@@ -25,7 +25,7 @@ class PathTest(NamedTuple):
 
     shape: int
     variables: Ids
-    #: Stored rows are in the index's orientation, and yield a candidate for each way that they fit the path.
+    #: Whether the rows come from the index. Those are in its orientation, and yield a candidate for each way they fit.
     stored: bool
     node_pruning: bool
     path_pruning: bool
@@ -34,42 +34,42 @@ class PathTest(NamedTuple):
 
 
 class _PruneTask(NamedTuple):
-    """Some rows to prune, and the room that takes."""
+    """Some rows to prune, and the working memory for that."""
 
     rows: Ids
     #: The same memory as `rows`.
     bounds: Bounds
-    kept: Ids
+    survivors: Ids
     labels: Ids
-    #: By variable, for the path's neighbours: the lowest `max_weight` / `max_edge` among the groups that lead there.
+    #: For each variable next to the path, the lowest `max_weight` / `max_edge` among the groups that lead to it.
     least_share: Floats
 
 
 def prune(graph: Adjacency, query: QueryGraph, path: PathTest, rows: Ids, threads: int) -> tuple[Ids, int]:
-    """The paper's cn(P), with the path's variables as columns, and how many candidates there were before.
+    """Return the candidates that survive (the paper's cn(P)), and how many there were before pruning.
 
-    Each of `rows` ends with its probability as a float32.
+    The result has the path's variables as columns. Each of `rows` ends with its probability as a float32.
     """
 
     def prune_from(start: int) -> tuple[Ids, int]:
         check_interrupts()
-        some = rows[start : start + _ROWS_AT_ONCE]
-        kept = np.empty((len(some) * TURN_COUNT[path.shape], rows.shape[1] - 1), np.int32)
+        chunk = rows[start : start + _ROWS_AT_ONCE]
+        survivors = np.empty((len(chunk) * TURN_COUNT[path.shape], rows.shape[1] - 1), np.int32)
         part = _PruneTask(
-            some, some.view(np.float32), kept, np.empty(MAX_WIDTH, np.int32), np.empty(len(query.variables))
+            chunk, chunk.view(np.float32), survivors, np.empty(MAX_WIDTH, np.int32), np.empty(len(query.variables))
         )
         count, before = _prune(graph, query, path, part)
-        return kept[:count].copy(), before
+        return survivors[:count].copy(), before
 
     if len(rows) <= _ROWS_AT_ONCE:
         return prune_from(0)
     parts = in_threads(prune_from, range(0, len(rows), _ROWS_AT_ONCE), threads)
-    return np.concatenate([kept for kept, _ in parts]), sum(before for _, before in parts)
+    return np.concatenate([survivors for survivors, _ in parts]), sum(before for _, before in parts)
 
 
 @kernel
 def _prune(graph: Adjacency, query: QueryGraph, path: PathTest, part: _PruneTask) -> tuple[int, int]:
-    """Fill `part.kept`. Returns the numbers of candidates after pruning and before."""
+    """Fill `part.survivors`, and return the numbers of candidates after pruning and before."""
     shape, width, on_path = path.shape, WIDTH[path.shape], 0
     for at in range(width):
         part.labels[at] = query.variables[path.variables[at]]["label"]
@@ -81,7 +81,7 @@ def _prune(graph: Adjacency, query: QueryGraph, path: PathTest, part: _PruneTask
         if not fits:
             continue
         for row in range(len(part.rows)):
-            p, entities = float(part.bounds[row, width]), part.kept[count]
+            p, entities = float(part.bounds[row, width]), part.survivors[count]
             if p < path.cut:
                 continue
             before += 1
@@ -99,9 +99,9 @@ def _prune(graph: Adjacency, query: QueryGraph, path: PathTest, part: _PruneTask
 def _with_neighbourhood(
     graph: Adjacency, query: QueryGraph, path: PathTest, on_path: int, entities: Ids, p: float, least_share: Floats
 ) -> float:
-    """`p` times the paper's pu, a bound on the path's neighbours and the edges to them. It is 0 if a node fails.
+    """Multiply `p` by a bound on the path's neighbours and their edges (the paper's pu). Return 0 if a node fails.
 
-    Each edge to a neighbour counts with its `max_edge`, but one counts with its `max_weight`: the tightest.
+    Each edge to a neighbour counts with its `max_edge`, except that the tightest one counts with its `max_weight`.
     """
     met = 0
     for at in range(WIDTH[path.shape]):
@@ -112,20 +112,20 @@ def _with_neighbourhood(
             continue
         around = query.variables[variable]["neighbours"] & ~on_path
         while around:
-            other = lowest_bit(around)
+            neighbour = lowest_bit(around)
             around &= around - 1
-            number = find_group(graph, entity, query.variables[other]["label"])
+            number = find_group(graph, entity, query.variables[neighbour]["label"])
             if number < 0 or (
-                path.node_pruning and not _node_fits(graph, query, variable, entity, other, number, path.cut)
+                path.node_pruning and not _node_fits(graph, query, variable, entity, neighbour, number, path.cut)
             ):
                 return 0.0
             if path.path_pruning:
                 group = graph.groups[number]
                 share = min(1.0, float(group["max_weight"]) / group["max_edge"])
-                counted = least_share[other] if met >> other & 1 else 1.0
-                met |= 1 << other
-                least_share[other] = min(share, counted)
-                p *= group["max_edge"] * least_share[other] / counted
+                counted = least_share[neighbour] if met >> neighbour & 1 else 1.0
+                met |= 1 << neighbour
+                least_share[neighbour] = min(share, counted)
+                p *= group["max_edge"] * least_share[neighbour] / counted
                 if not p:
                     return 0.0
     return p
@@ -133,7 +133,7 @@ def _with_neighbourhood(
 
 @inlined
 def _with_cycles(graph: Adjacency, query: QueryGraph, path: PathTest, entities: Ids, p: float) -> float:
-    """`p` times the paper's cpr: the probability of the pattern's other edges between the path's variables."""
+    """Multiply `p` by the probability of the pattern's other edges among the path's variables (the paper's cpr)."""
     width = WIDTH[path.shape]
     for at in range(width):
         # A ring's own edge joins its first variable to its last.
@@ -147,11 +147,14 @@ def _with_cycles(graph: Adjacency, query: QueryGraph, path: PathTest, entities: 
 
 @inlined
 def _node_fits(
-    graph: Adjacency, query: QueryGraph, variable: int, entity: int, other: int, number: int, cut: float
+    graph: Adjacency, query: QueryGraph, variable: int, entity: int, neighbour: int, number: int, cut: float
 ) -> bool:
-    """Whether an entity has enough neighbours like `other`, and likely enough. The power is the query's count."""
+    """Return whether an entity has enough neighbours with the label of `neighbour`, and they are likely enough.
+
+    The group's `max_weight` is raised to the power of the number of such neighbours in the query.
+    """
     group = graph.groups[number]
-    needed = alike_neighbours(query, variable, other)
+    needed = alike_neighbours(query, variable, neighbour)
     if group["cardinality"] < needed:
         return False
     if group["max_weight"] >= 1:

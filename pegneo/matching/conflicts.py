@@ -13,11 +13,11 @@ from pegneo.runtime.compiled import inlined
 
 @inlined
 def backjump(program: Program, state: Record, store: SearchMemory, depth: int) -> int:
-    """Leave a level that has no more candidates. Returns the level to go on from, or -1."""
-    left = state.frames[depth]
-    failures = state.failures[left.variable]
-    state.failures[left.variable] = failures // 2 if left.conflict == EVERY_VARIABLE else failures + 1
-    conflict = left.conflict if program.backjumping else EVERY_VARIABLE
+    """Leave a level that has no more candidates. Return the level to resume at, or -1."""
+    exhausted = state.frames[depth]
+    failures = state.failures[exhausted.variable]
+    state.failures[exhausted.variable] = failures // 2 if exhausted.conflict == EVERY_VARIABLE else failures + 1
+    conflict = exhausted.conflict if program.backjumping else EVERY_VARIABLE
     depth = _deepest(state, conflict, depth)
     if depth < 0:
         return depth
@@ -25,7 +25,8 @@ def backjump(program: Program, state: Record, store: SearchMemory, depth: int) -
     if conflict != EVERY_VARIABLE:
         conflict &= frame.bound
         guard = _deepest(state, conflict, depth)
-        # A binding can't come again under the same parent. And what fails at a level of a table is a row.
+        # No nogood is kept if the guard is the parent, under which the binding can't recur, or at a level of a table,
+        # where it is a row that fails.
         if guard < depth - 1 and not program.listed >> frame.variable & 1:
             binding = _binding(frame.variable, state.entities[frame.variable])
             nogood = _slot(store.nogoods, binding)
@@ -50,7 +51,7 @@ def is_nogood(state: Record, store: SearchMemory, depth: int, entity: int) -> bo
 
 @inlined
 def _deepest(state: Record, conflict: int, depth: int) -> int:
-    """The deepest level above `depth` whose variable is in a conflict set, or -1."""
+    """Return the deepest level above `depth` whose variable is in a conflict set, or -1."""
     depth -= 1
     while depth >= 0 and not conflict >> state.frames[depth].variable & 1:
         depth -= 1
@@ -59,11 +60,11 @@ def _deepest(state: Record, conflict: int, depth: int) -> int:
 
 @inlined
 def _binding(variable: int, entity: int) -> int:
-    """Never 0, which marks a free slot."""
+    """Pack a variable and an entity into one number. The number is never 0, which marks a free slot."""
     return entity << 6 | variable + 1
 
 
 @inlined
 def _slot(nogoods: Array, binding: int) -> Record:
-    """A later nogood takes the place of an earlier one."""
+    """Return a binding's slot in the hash table. A later nogood overwrites an earlier one."""
     return nogoods[binding * 0x278DDE6D >> 14 & (len(nogoods) - 1)]

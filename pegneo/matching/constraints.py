@@ -1,4 +1,4 @@
-"""What ties a candidate to bound variables besides edges: no entity twice, identity, and the breaking of symmetry."""
+"""The constraints on a candidate besides its edges: no entity twice, identity, and the order that breaks symmetry."""
 
 from pegneo.matching.query_graph import QueryGraph
 from pegneo.matching.state import HOLDER_SLOTS
@@ -11,7 +11,7 @@ _ABOVE_ALL = 1 << 31
 
 @inlined
 def hold(state: Record, depth: int, entity: int) -> None:
-    """Give a level's variable an entity."""
+    """Bind a level's variable to an entity."""
     variable = state.frames[depth].variable
     state.holders[state.slots[variable]] &= ~(1 << variable)
     state.slots[variable] = slot = entity & (HOLDER_SLOTS - 1)
@@ -21,7 +21,7 @@ def hold(state: Record, depth: int, entity: int) -> None:
 
 @inlined
 def holder_of(state: Record, bound: int, entity: int) -> int:
-    """The bound variable that has an entity, as a mask, or 0."""
+    """Return the bound variable that holds an entity, as a mask, or 0."""
     suspects = state.holders[entity & (HOLDER_SLOTS - 1)] & bound
     while suspects and state.entities[lowest_bit(suspects)] != entity:
         suspects &= suspects - 1
@@ -29,26 +29,26 @@ def holder_of(state: Record, bound: int, entity: int) -> int:
 
 
 @inlined
-def related_to(components: Ids, state: Record, in_doubt: int, entity: int) -> int:
-    """Those of some variables whose entities are in an entity's identity component."""
+def related_to(components: Ids, state: Record, uncertain: int, entity: int) -> int:
+    """Return the mask of the `uncertain` variables whose entities are in the same identity component as `entity`."""
     related = 0
-    while in_doubt:
-        if components[state.entities[lowest_bit(in_doubt)]] == components[entity]:
-            related |= in_doubt & -in_doubt
-        in_doubt &= in_doubt - 1
+    while uncertain:
+        if components[state.entities[lowest_bit(uncertain)]] == components[entity]:
+            related |= uncertain & -uncertain
+        uncertain &= uncertain - 1
     return related
 
 
 @inlined
 def allowed_range(query: QueryGraph, state: Record, variable: int, bound: int) -> tuple[int, int, int]:
-    """To break symmetry, a variable's entity must lie between two numbers. Also the variables that set them."""
-    own, low, high = query.variables[variable], -1, _ABOVE_ALL
-    left = ordered = (own.smaller | own.larger) & bound
-    while left:
-        other = lowest_bit(left)
-        left &= left - 1
-        if own.smaller >> other & 1:
-            low = max(low, state.entities[other])
+    """Return the exclusive limits that symmetry breaking puts on a variable's entity, and the variables behind them."""
+    node, low, high = query.variables[variable], -1, _ABOVE_ALL
+    pending = ordered = (node.smaller | node.larger) & bound
+    while pending:
+        earlier = lowest_bit(pending)
+        pending &= pending - 1
+        if node.smaller >> earlier & 1:
+            low = max(low, state.entities[earlier])
         else:
-            high = min(high, state.entities[other])
+            high = min(high, state.entities[earlier])
     return low, high, ordered

@@ -1,4 +1,4 @@
-"""Count the ways to bind the last variables without listing them.
+"""Count the ways to bind the last variables without enumerating them.
 
 Once no two unbound variables are neighbours, each may take any candidate of its domain, so long as no two take the
 same. Variables whose domains don't overlap multiply. Those that do are counted together, by dynamic programming over
@@ -21,7 +21,7 @@ from pegneo.runtime.compiled import inlined
 _MOST_EXACT = 2.0**53
 _NO_ENTRY = -1
 _NOT_COUNTABLE = -1, 0.0, 0.0
-#: The rows of `subsets`: the ways and their weight, with the latest entity and before it.
+#: The rows of `subsets`: the number of ways and their weight, first with the latest entity and then before it.
 _WAYS, _WEIGHT, _WAYS_BEFORE, _WEIGHT_BEFORE = range(4)
 
 
@@ -31,8 +31,8 @@ def count_completions(
 ) -> bool:
     """Add all the completions of a partial match to the count, if they can be counted at once.
 
-    They can't if the threshold falls among them, or the limit does and they differ in probability, or if one may have
-    two entities of an identity component.
+    They can't be if the threshold falls among them, if the limit does and they differ in probability, or if a
+    completion may have two entities of one identity component.
     """
     frame = state.frames[depth]
     if not frame.independent or depth + 1 == len(query.variables):
@@ -53,10 +53,10 @@ def count_completions(
             frame.variable, frame.conflict = lowest_bit(together), conflict
             return True
         count, expected = count * ways, expected * weight
-    wanted = state.most - state.found
-    if count > wanted and least == most and state.most < _MOST_EXACT:
-        count, expected = float(wanted), wanted * least
-    if count >= _MOST_EXACT or int(count) > wanted:
+    remaining = state.most - state.found
+    if count > remaining and least == most and state.most < _MOST_EXACT:
+        count, expected = float(remaining), remaining * least
+    if count >= _MOST_EXACT or int(count) > remaining:
         return False
     state.found, state.expected, frame.conflict = state.found + int(count), state.expected + expected, EVERY_VARIABLE
     return True
@@ -68,7 +68,7 @@ def _list_entries(
 ) -> tuple[int, float, float]:
     """Copy the feasible candidates of the domains to `entries`, and sum each domain up in `tallies`.
 
-    Returns their number, and the least and the most that a completion's probability can be.
+    Return the number of entries, and the least and the most that a completion's probability can be.
     """
     frame = state.frames[depth]
     unbound, count, least, most = frame.adjacent & ~frame.bound, 0, frame.probability, frame.probability
@@ -113,29 +113,29 @@ def _list_entries(
 
 @inlined
 def _link(state: Record, entries: Array, number: int) -> bool:
-    """Chain an entry to the last one of its entity. False if another variable has another entity of its component."""
+    """Chain an entry to its entity's last one. Return False if another variable has another entity of its component."""
     entry = entries[np.uint64(number)]
     slot = entry.key & (len(entries) - 1)
     at = entries[np.uint64(slot)].first_in_slot
     if not 0 <= at < number or entries[at].key & (len(entries) - 1) != slot:
-        at = _NO_ENTRY  # It is left over from an earlier count.
+        at = _NO_ENTRY  # The slot's value is left over from an earlier count.
     entries[np.uint64(slot)].first_in_slot = number
     entry.next_in_slot, entry.same, entry.last = at, _NO_ENTRY, True
     while at != _NO_ENTRY:
-        other = entries[np.uint64(at)]
-        if other.entity == entry.entity and other.last:
-            entry.same, other.last = at, False
-            state.tallies[entry.variable].overlaps |= 1 << other.variable
-            state.tallies[other.variable].overlaps |= 1 << entry.variable
-        elif other.key == entry.key and other.entity != entry.entity and other.variable != entry.variable:
+        earlier = entries[np.uint64(at)]
+        if earlier.entity == entry.entity and earlier.last:
+            entry.same, earlier.last = at, False
+            state.tallies[entry.variable].overlaps |= 1 << earlier.variable
+            state.tallies[earlier.variable].overlaps |= 1 << entry.variable
+        elif earlier.key == entry.key and earlier.entity != entry.entity and earlier.variable != entry.variable:
             return False
-        at = other.next_in_slot
+        at = earlier.next_in_slot
     return True
 
 
 @inlined
 def _overlapping(state: Record, variable: int) -> tuple[int, int]:
-    """The variables that overlaps connect to one, and the union of their conflict sets."""
+    """Return the variables that overlapping domains connect to this one, and the union of their conflict sets."""
     together, done, conflict = 1 << variable, 0, 0
     while together != done:
         variable = lowest_bit(together & ~done)
@@ -147,9 +147,10 @@ def _overlapping(state: Record, variable: int) -> tuple[int, int]:
 
 @inlined
 def _count_distinct(state: Record, entries: Array, count: int, together: int) -> tuple[float, float]:
-    """The number of ways to give some variables distinct entities, and the sum of those ways' weights.
+    """Return the number of ways to give some variables distinct entities, and the sum of those ways' weights.
 
-    `subsets` has both for each subset of the variables, with the entities so far. Each goes to one variable or to none.
+    `subsets` holds both numbers for each subset of the variables, using the entities seen so far. Each entity goes to
+    one variable or to none.
     """
     subsets, size = state.subsets, 1 << count_bits(together)
     state.budget -= count * size // STEPS_PER_UNIT**3

@@ -23,11 +23,12 @@ from pegneo.runtime.compiled import inlined, kernel, subroutine
 from pegneo.storage.directory import Directory
 from pegneo.storage.shapes import LENGTH, PATHS, RINGS, WIDTH
 
-#: In a pattern with more than `_FEW_EDGES`, looking for a better start than one with this few candidates would cost
-#: more than it could save. In a smaller one the look is cheap, and may find a piece with none, which ends the query.
+#: In a pattern with more than `_FEW_EDGES` edges, looking for a better start than one with this few candidates would
+#: cost more than it could save. In a smaller pattern the search is cheap, and may find a piece with no candidates,
+#: which ends the query.
 _GOOD_ENOUGH, _FEW_EDGES = 30.0, 25
 _STARTS_TRIED = 3
-#: In nanoseconds: to join and reduce one piece.
+#: The cost of joining and reducing one piece, in nanoseconds.
 _JOIN_COST = 150_000.0
 _RING_BITS = sum(1 << shape for shape in RINGS)
 
@@ -42,12 +43,12 @@ class _Mode(IntEnum):
     RANDOM = 4
 
 
-#: As plain integers: a kernel takes microseconds longer to call with a member of an enum.
+#: The modes as plain integers, because a kernel takes microseconds longer to call with a member of an enum.
 _MODES = {name: _Mode[name.upper()].value for name in PATH_MODES}
 
 
 class Decomposition(NamedTuple):
-    #: The chosen pieces' records, and each one's variables along the path.
+    #: The chosen pieces' records, and each piece's variables along its path.
     pieces: Array
     variables: Ids
     statistics: Statistics
@@ -55,7 +56,7 @@ class Decomposition(NamedTuple):
 
 
 class _Choice(NamedTuple):
-    """A plan and its estimated cost: so many pieces from the front of the list, or none and a first variable."""
+    """A plan and its estimated cost. It uses the first `piece_count` pieces, or none and the variable `start`."""
 
     cost: float
     piece_count: int
@@ -63,10 +64,10 @@ class _Choice(NamedTuple):
 
 
 class _Cover(NamedTuple):
-    """A set cover in the making. Pieces that are taken move to the front of the `listed` ones."""
+    """A set cover under construction. Pieces that are taken move to the front of the first `piece_count` pieces."""
 
     pieces: Pieces
-    listed: int
+    piece_count: int
     mode: int
     #: For each variable, the neighbours to which its edges are not yet covered.
     uncovered: Longs
@@ -78,8 +79,10 @@ def decompose(
     count, pieces = len(query.variables), new_pieces()
     statistics = Statistics(np.empty(count), np.empty(count), np.empty((count, count)), graph.degree_bias)
     order, uncovered = VariableOrder(np.empty(count, np.int64), np.empty(count, np.int64)), np.empty(count, np.int64)
-    wanted, mode = _wanted(directory, query, threshold, strategy), _MODES[strategy.paths]
-    chosen = graph.call(_choose, graph.adjacency, directory, query, wanted, statistics, pieces, mode, order, uncovered)
+    selection, mode = _selection(directory, query, threshold, strategy), _MODES[strategy.paths]
+    chosen = graph.call(
+        _choose, graph.adjacency, directory, query, selection, statistics, pieces, mode, order, uncovered
+    )
     return Decomposition(pieces.records[:chosen], pieces.variables[:chosen], statistics, order)
 
 
@@ -88,7 +91,7 @@ def _shape_bits(max_length: int, rings: bool) -> int:
     return sum(1 << shape for shape in PATHS[:max_length]) | (_RING_BITS if rings else 0)
 
 
-def _wanted(directory: Directory, query: QueryGraph, threshold: float, strategy: Strategy) -> PieceSelection:
+def _selection(directory: Directory, query: QueryGraph, threshold: float, strategy: Strategy) -> PieceSelection:
     shapes = 0 if strategy.paths == "none" else _shape_bits(strategy.max_length, strategy.rings)
     by_cost = strategy.paths == "auto"
     good_enough = _GOOD_ENOUGH if by_cost and len(query.edges) > _FEW_EDGES else -math.inf
@@ -100,19 +103,19 @@ def _choose(
     graph: Adjacency,
     directory: Directory,
     query: QueryGraph,
-    wanted: PieceSelection,
+    selection: PieceSelection,
     statistics: Statistics,
     pieces: Pieces,
     mode: int,
     order: VariableOrder,
     uncovered: Longs,
 ) -> int:
-    """List the pieces, move the chosen ones to the front, fill in the order, and return their number."""
-    listed = survey(graph, directory, query, wanted, statistics, pieces)
+    """List the pieces, move the chosen ones to the front, fill in the order, and return how many were chosen."""
+    piece_count = survey(graph, directory, query, selection, statistics, pieces)
     for variable in range(len(query.variables)):
         uncovered[variable] = query.variables[variable]["neighbours"]
-    cover = _Cover(pieces, listed, mode, uncovered)
-    if listed == 1 and is_empty(pieces.records[0]):
+    cover = _Cover(pieces, piece_count, mode, uncovered)
+    if piece_count == 1 and is_empty(pieces.records[0]):
         best = _Choice(0.0, 1, ANY_START)
     else:
         best = _start_from_piece(query, statistics, cover, order)
@@ -129,7 +132,7 @@ def _start_from_piece(query: QueryGraph, statistics: Statistics, cover: _Cover, 
     """Of the few most efficient pieces, move the one with the cheapest search to the front."""
     best, seed, records = _Choice(math.inf, 0, ANY_START), 0, cover.pieces.records
     tries = 1 if _must_be_whole(cover) else _STARTS_TRIED
-    for tried in range(min(cover.listed, tries)):
+    for tried in range(min(cover.piece_count, tries)):
         _swap(cover.pieces, tried, _most_efficient(query, cover, tried))
         alone = records[tried : tried + 1]
         cost = records[tried]["cost"] + choose_order(query, statistics, alone, ANY_START, False, order)
@@ -165,10 +168,10 @@ def _start_from_variable(
 def _extend_cover(
     query: QueryGraph, statistics: Statistics, cover: _Cover, order: VariableOrder, best: _Choice
 ) -> _Choice:
-    """Greedy set cover, on from the first piece: all of it, or as far as it halves the cost."""
+    """Extend the first piece by greedy set cover: to the whole pattern, or as far as that halves the cost."""
     records = cover.pieces.records
     reading = records[0]["cost"] + _JOIN_COST
-    for taken in range(1, cover.listed):
+    for taken in range(1, cover.piece_count):
         _mark_covered(cover, taken - 1)
         number = _most_efficient(query, cover, taken)
         if number == NO_PIECE:
@@ -188,9 +191,9 @@ def _extend_cover(
 
 @subroutine
 def _most_efficient(query: QueryGraph, cover: _Cover, first: int) -> int:
-    """Of the pieces from `first` on, the one with the most new edges for its cost, or `NO_PIECE` if none has any."""
+    """Return the piece from `first` on with the most new edges for its cost, or `NO_PIECE` if none has any."""
     best, best_efficiency = NO_PIECE, 0.0
-    for number in range(first, cover.listed):
+    for number in range(first, cover.piece_count):
         new_edges = _new_edges(cover, number)
         if not new_edges:
             continue
@@ -210,7 +213,7 @@ def _must_be_whole(cover: _Cover) -> bool:
 
 @inlined
 def _ends(pieces: Pieces, number: int, edge: int) -> tuple[int, int]:
-    """The variables of one of a piece's edges. A ring's last edge leads back to its first variable."""
+    """Return the two variables of one of a piece's edges. A ring's last edge leads back to its first variable."""
     following = edge + 1 if edge + 1 < WIDTH[pieces.records[number]["shape"]] else 0
     return pieces.variables[number, edge], pieces.variables[number, following]
 
@@ -219,21 +222,21 @@ def _ends(pieces: Pieces, number: int, edge: int) -> tuple[int, int]:
 def _new_edges(cover: _Cover, number: int) -> int:
     count = 0
     for edge in range(LENGTH[cover.pieces.records[number]["shape"]]):
-        one, other = _ends(cover.pieces, number, edge)
-        count += cover.uncovered[one] >> other & 1
+        source, target = _ends(cover.pieces, number, edge)
+        count += cover.uncovered[source] >> target & 1
     return count
 
 
 @inlined
 def _mark_covered(cover: _Cover, number: int) -> None:
     for edge in range(LENGTH[cover.pieces.records[number]["shape"]]):
-        one, other = _ends(cover.pieces, number, edge)
-        cover.uncovered[one] &= ~(1 << other)
-        cover.uncovered[other] &= ~(1 << one)
+        source, target = _ends(cover.pieces, number, edge)
+        cover.uncovered[source] &= ~(1 << target)
+        cover.uncovered[target] &= ~(1 << source)
 
 
 @inlined
-def _swap(pieces: Pieces, one: int, other: int) -> None:
+def _swap(pieces: Pieces, left: int, right: int) -> None:
     spare = len(pieces.records) - 1
-    for source, target in ((one, spare), (other, one), (spare, other)):
+    for source, target in ((left, spare), (right, left), (spare, right)):
         copy_piece(pieces, source, target)

@@ -1,6 +1,6 @@
 """Forward checking: binding a variable narrows the domains of its unbound neighbours.
 
-A domain starts as a group of the graph's, and is copied to the pool only once something has to be taken out of it.
+A domain starts as one of the graph's groups, and is copied to the pool only once something has to be taken out of it.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from pegneo.runtime.compiled import inlined
 
 #: A bisection takes about as long as this many steps along a list.
 _BISECTION = 8
-#: So many steps along a list take one unit of the budget.
+#: This many steps along a list take one unit of the budget.
 STEPS_PER_UNIT = 4
 
 
@@ -34,14 +34,17 @@ def candidate_at(neighbours: Array, pool: Array, pooled: int, at: int) -> Record
 def forward_check(
     graph: Adjacency, query: QueryGraph, program: Program, state: Record, store: SearchMemory, depth: int
 ) -> None:
-    """If a domain is left empty, or the upper bound falls too low, the level below is a dead end."""
+    """Narrow the neighbours' domains.
+
+    If one empties, or the upper bound falls too low, the next level is a dead end.
+    """
     frame, below = state.frames[depth], state.frames[depth + 1]
     ahead = query.variables[frame.variable].neighbours & ~frame.bound & ~program.listed
     variable, conflict = frame.variable, below.lowered_by
     if not _find_groups(graph, query, state, frame.variable, ahead, program.pruning):
         below.upper_bound, conflict = 0.0, 1 << frame.variable
     while ahead and below.probability * below.upper_bound >= state.cut:
-        # Those that have a domain come first: an intersection is the likeliest to be empty.
+        # Variables that already have a domain come first, because an intersection is the likeliest to be empty.
         variable = lowest_bit(ahead & frame.adjacent or ahead)
         ahead ^= 1 << variable
         domain = _narrow(graph, query, state, store, depth, variable, program.pruning)
@@ -52,18 +55,21 @@ def forward_check(
     if below.probability * below.upper_bound < state.cut:
         below.entered, below.variable, below.conflict = True, variable, conflict
     if state.room:
-        # The candidate is tried again in the next turn.
+        # The pool ran out of room, so the candidate is tried again in the next turn.
         frame.cursor, below.conflict = frame.cursor - 1, EVERY_VARIABLE
 
 
 @inlined
 def _find_groups(graph: Adjacency, query: QueryGraph, state: Record, variable: int, ahead: int, pruning: bool) -> bool:
-    """Note in `scratch` the entity's group for each variable ahead. Node pruning asks that it be large enough."""
+    """Write to `scratch` the entity's group for each variable ahead. Return False if a group is missing.
+
+    With node pruning, also return False if a group is too small.
+    """
     while ahead:
-        other = lowest_bit(ahead)
+        later = lowest_bit(ahead)
         ahead &= ahead - 1
-        state.scratch[other] = number = find_group(graph, state.entities[variable], query.variables[other].label)
-        if number < 0 or (pruning and graph.groups[number].cardinality < alike_neighbours(query, variable, other)):
+        state.scratch[later] = number = find_group(graph, state.entities[variable], query.variables[later].label)
+        if number < 0 or (pruning and graph.groups[number].cardinality < alike_neighbours(query, variable, later)):
             return False
     return True
 
@@ -72,12 +78,15 @@ def _find_groups(graph: Adjacency, query: QueryGraph, state: Record, variable: i
 def _narrow(
     graph: Adjacency, query: QueryGraph, state: Record, store: SearchMemory, depth: int, variable: int, pruning: bool
 ) -> Record:
-    """A variable's next domain, given the group that the level's entity has for it. The old one leaves the bound."""
+    """Return a variable's next domain, given the group that the level's entity has for it.
+
+    The old domain's weight is divided out of the upper bound.
+    """
     frame, below = state.frames[depth], state.frames[depth + 1]
-    own, group, newest = query.variables[variable], graph.groups[state.scratch[variable]], 1 << frame.variable
-    behind = own.neighbours & below.bound
+    node, group, newest = query.variables[variable], graph.groups[state.scratch[variable]], 1 << frame.variable
+    behind = node.neighbours & below.bound
     old, new = domain_of(query, store.domains, variable, frame.bound), domain_of(query, store.domains, variable, behind)
-    if behind == newest and not is_restricted(own) and not own.special & newest:
+    if behind == newest and not is_restricted(node) and not node.special & newest:
         new.start, new.stop, new.pooled, new.conflict = group.start, group.start + group.cardinality, False, newest
         new.max_weight = group.max_weight if pruning else 1.0
         return new
@@ -110,9 +119,9 @@ def _filter_group(
     group: Record,
     new: Record,
 ) -> None:
-    """Weigh each member of the group from the start: by its filter, its labels and all its bound neighbours."""
+    """Build a domain from a group, testing each member afresh against its filter, labels and bound neighbours."""
     newest, below = state.frames[depth].variable, state.frames[depth + 1]
-    others, entities, labels = (
+    earlier, entities, labels = (
         query.variables[variable].neighbours & below.bound ^ 1 << newest,
         state.entities[:],
         state.labels[:],
@@ -123,7 +132,7 @@ def _filter_group(
             new.conflict |= below.lowered_by if member.weight >= state.cut else 0
             return  # A group lists the heaviest first.
         entities[variable] = member.entity
-        weight = candidate_factor(graph, query, variable, others, entities, labels)
+        weight = candidate_factor(graph, query, variable, earlier, entities, labels)
         if weight:
             weight *= pair_factor(graph, query, member.pair, variable, newest, entities, labels)
             _keep(query, state, pool, below, variable, new, member.entity, weight)
@@ -141,7 +150,7 @@ def _intersect(
     old: Record,
     new: Record,
 ) -> None:
-    """Look the old domain's candidates up in the group: by hashing it, or if it is much larger by bisection."""
+    """Look the old domain's candidates up in the group: by hashing the group, or by bisection if it is much larger."""
     newest, below = state.frames[depth].variable, state.frames[depth + 1]
     start, size, entity, pooled = group.start, group.cardinality, state.entities[newest], old.pooled
     hashed = size <= min((old.stop - old.start) * _BISECTION, POSITION_SLOTS)
@@ -178,8 +187,8 @@ def _keep(
 ) -> None:
     """Add a candidate to a domain, unless it is too unlikely."""
     if _may_reach(state, below, weight):
-        kept = pool[np.uint64(new.stop)]
-        kept.entity, kept.weight = entity, weight
+        slot = pool[np.uint64(new.stop)]
+        slot.entity, slot.weight = entity, weight
         new.stop, new.max_weight = new.stop + 1, max(new.max_weight, weight)
     else:
         new.conflict |= query.variables[variable].neighbours & below.bound

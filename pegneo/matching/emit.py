@@ -1,4 +1,4 @@
-"""Write out a search's matches, or with no rows only count them."""
+"""Write out a search's matches, or only count them if `rows` is empty."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from pegneo.runtime.compiled import inlined
 
 @inlined
 def emit_match(graph: Adjacency, query: QueryGraph, state: Record, rows: Ids, probabilities: Floats) -> int:
-    """Every variable is bound. Returns the level to go on from, which is the last, or `TOO_MANY_LABELLINGS`."""
+    """Emit the match once every variable is bound. Return the last level, to resume at, or `TOO_MANY_LABELLINGS`."""
     depth = len(query.variables)
     p = state.frames[depth].probability
     if query.summed:
@@ -44,9 +44,10 @@ def emit_leaves(
     rows: Ids,
     probabilities: Floats,
 ) -> bool:
-    """The short way through the last level, where large results spend their time.
+    """Emit the last level's candidates in a tight loop. This is the fast path, where large results spend their time.
 
-    False if the next candidate must go the long way: it is too unlikely, or needs a joint probability.
+    Return False if the next candidate must take the general path, because it is too unlikely or needs a joint
+    probability.
     """
     frame = state.frames[depth]
     if not frame.independent or depth + 1 < len(query.variables):
@@ -59,8 +60,8 @@ def emit_leaves(
         state.threshold,
     )
     low, high, conflict = allowed_range(query, state, variable, bound)
-    at, found, expected = frame.cursor, state.found, 0.0
-    stop = min(frame.stop, at + min(state.budget, state.most - found))
+    at, count, expected = frame.cursor, state.found, 0.0
+    stop = min(frame.stop, at + min(state.budget, state.most - count))
     while at < stop:
         candidate = candidate_at(graph.neighbours, store.pool, pooled, at)
         entity, p = candidate.entity, so_far * candidate.weight
@@ -75,12 +76,12 @@ def emit_leaves(
             conflict |= holder
             continue
         if len(rows):
-            _write_row(state, rows, probabilities, found, p)
-            rows[np.uint64(found), np.uint64(variable)] = entity
-        found, expected = found + 1, expected + p
-    frame.conflict |= EVERY_VARIABLE if found > state.found else conflict
+            _write_row(state, rows, probabilities, count, p)
+            rows[np.uint64(count), np.uint64(variable)] = entity
+        count, expected = count + 1, expected + p
+    frame.conflict |= EVERY_VARIABLE if count > state.found else conflict
     state.budget -= at - frame.cursor
-    frame.cursor, state.found, state.expected = at, found, state.expected + expected
+    frame.cursor, state.found, state.expected = at, count, state.expected + expected
     return bool(at == stop)
 
 

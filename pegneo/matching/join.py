@@ -15,20 +15,23 @@ from pegneo.runtime.compiled import in_threads, inlined, kernel
 
 #: The key of a candidate that is linked to nothing.
 UNLINKED = 0
-#: A place in the hash table that numbers the keys, the paper's lookup table T. It is free while its key is `UNLINKED`.
+#: A slot of the hash table that numbers the keys (the paper's lookup table T). It is free while its key is `UNLINKED`.
 _SLOT = np.dtype([("hash", "i8"), ("key", "i8")])
 _ROWS_WORTH_A_THREAD = 20_000
 
 
 class Table(NamedTuple):
-    """Candidates for some variables, one per column."""
+    """The candidates for some variables, with one variable per column."""
 
     variables: list[int]
     rows: Ids
 
 
 class Join(NamedTuple):
-    """Two tables, and each one's keys. Candidates with the same key are linked, unless it is `UNLINKED`."""
+    """Two tables, and the join key of each of their rows.
+
+    Rows with the same key are linked, unless it is `UNLINKED`.
+    """
 
     tables: tuple[int, int]
     keys: tuple[Ids, Ids]
@@ -47,21 +50,21 @@ def join(tables: list[Table], threads: int) -> list[Join]:
         return Join((small, large), (small_keys, large_keys), key_count)
 
     pairs = [
-        (one, other)
-        for one, other in combinations(range(len(tables)), 2)
-        if {*tables[one].variables} & {*tables[other].variables}
+        (left, right)
+        for left, right in combinations(range(len(tables)), 2)
+        if {*tables[left].variables} & {*tables[right].variables}
     ]
     return in_threads(link, pairs, threads_for(tables, threads))
 
 
 def threads_for(tables: list[Table], threads: int) -> int:
-    """One, where handing the work over would take longer than doing it."""
+    """Return the number of threads to use, which is 1 if handing the work over would take longer than doing it."""
     return threads if sum(len(table.rows) for table in tables) > _ROWS_WORTH_A_THREAD * len(tables) else 1
 
 
 @inlined
 def extend_hash(value: int, entity: int) -> int:
-    """Keys that collide only weaken the reduction: assembly compares the entities themselves."""
+    """Add an entity to a hash. Collisions only weaken the reduction, as assembly compares the entities themselves."""
     return scramble(value + entity + 1)
 
 
@@ -80,7 +83,7 @@ def _hash_column(rows: Ids, column: int, hashes: Longs) -> None:
 
 @inlined
 def _slot_for(slots: Array, value: int) -> Record:
-    """The slot that has the hash, or the free one where it belongs."""
+    """Return the slot that has the hash, or the free slot where it belongs."""
     at = value & (len(slots) - 1)
     while slots[at]["key"] != UNLINKED and slots[at]["hash"] != value:
         at = (at + 1) & (len(slots) - 1)
@@ -89,7 +92,7 @@ def _slot_for(slots: Array, value: int) -> Record:
 
 @kernel
 def _number_keys(hashes: Longs, slots: Array, keys: Ids) -> int:
-    """Give each distinct hash a key. Returns the number of keys, with `UNLINKED`."""
+    """Give each distinct hash a key. Return the number of keys, counting `UNLINKED`."""
     count = UNLINKED + 1
     for row in range(len(hashes)):
         slot = _slot_for(slots, hashes[row])

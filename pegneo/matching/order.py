@@ -14,16 +14,16 @@ from pegneo.model.arrays import Array, Floats, Longs
 from pegneo.model.primitives import count_bits, lowest_bit
 from pegneo.runtime.compiled import inlined, kernel, subroutine
 
-#: In place of a first variable: start from the smallest piece, or from the best variable if there is none.
+#: A value for the first variable that means: start from the smallest piece, or from the best variable if there is none.
 ANY_START = -1
 NO_PIECE = -1
-# Costs in nanoseconds: to try a candidate, to test one more edge, and to look up an accepted entity's context.
+# These are the costs in nanoseconds of trying a candidate, testing one more edge, and looking up an entity's context.
 TRY_COST, PROBE_COST, BIND_COST = 10.0, 25.0, 45.0
 #: A filter's list this short is always walked in place of the neighbours.
 _FEW = 2.0
-#: A filter that passes less than this share is as good to head for as a cycle.
+#: A variable whose filter passes less than this share is as good a target for the order as a cycle.
 _RARE = 0.01
-#: The levels that are planned and estimated, where the search can choose the rest. Later estimates are mostly noise.
+#: The number of levels that are planned and estimated, if the search can order the rest. Later estimates are noisy.
 _HORIZON = 4
 #: `Statistics.degree_bias` goes up to this many known edges.
 _MOST_KNOWN_EDGES = 3
@@ -40,7 +40,8 @@ class _Rank(IntEnum):
     """How soon binding a variable leads to a test. A rank between the first two is that number of steps."""
 
     TESTED_AT_ONCE = 0
-    #: It has no way back to a bound variable. A cycle further on is still better than a tree, where nothing is tested.
+    #: The variable has no path back to a bound one. A cycle further on is still better than a tree, which tests
+    #: nothing.
     CYCLE_AHEAD = 64
     TREE_AHEAD = 65
     NO_BOUND_NEIGHBOUR = 66
@@ -63,35 +64,35 @@ class VariableOrder(NamedTuple):
 
 @inlined
 def _bias(statistics: Statistics, query: QueryGraph, variable: int, bound: int) -> float:
-    """How much likelier another edge is at a variable's entity, given its edges to the bound variables."""
+    """Return how much likelier another edge is at a variable's entity, given its edges to the bound variables."""
     edges = count_bits(query.variables[variable]["neighbours"] & bound)
     return float(statistics.degree_bias[min(_MOST_KNOWN_EDGES, edges)])
 
 
 @inlined
 def candidate_count(statistics: Statistics, variable: int) -> float:
-    """About how many entities have a variable's label and pass its filter."""
+    """Estimate how many entities have a variable's label and pass its filter."""
     return float(statistics.carriers[variable] * statistics.passing[variable])
 
 
 @inlined
 def _growth(statistics: Statistics, query: QueryGraph, variable: int, bound: int) -> tuple[float, float]:
-    """Per partial match: how many candidates for the variable are tried, and how many are kept."""
-    tried = kept = statistics.carriers[variable]
+    """Estimate, per partial match, how many candidates for the variable are tried, and how many are accepted."""
+    tried = accepted = statistics.carriers[variable]
     around, edges = query.variables[variable]["neighbours"] & bound, 0
     while around:
-        other = lowest_bit(around)
+        neighbour = lowest_bit(around)
         around &= around - 1
-        chance = statistics.density[variable, other] * _bias(statistics, query, other, bound)
+        chance = statistics.density[variable, neighbour] * _bias(statistics, query, neighbour, bound)
         tried = min(tried, statistics.carriers[variable] * chance)
-        kept *= min(1.0, chance * statistics.degree_bias[min(_MOST_KNOWN_EDGES, edges)])
+        accepted *= min(1.0, chance * statistics.degree_bias[min(_MOST_KNOWN_EDGES, edges)])
         edges += 1
-    return tried, kept * statistics.passing[variable]
+    return tried, accepted * statistics.passing[variable]
 
 
 @inlined
 def _steps_to_close(query: QueryGraph, variable: int, bound: int, targets: int) -> int:
-    """How many more variables it takes, going on from this one, to meet a target. Failing that, a `_Rank`."""
+    """Return how many more variables it takes to get from this one to a target, or a `_Rank` if none is reached."""
     reached = front = 1 << variable
     for steps in range(1, _Rank.CYCLE_AHEAD.value):
         onward = 0
@@ -109,7 +110,7 @@ def _steps_to_close(query: QueryGraph, variable: int, bound: int, targets: int) 
 
 @inlined
 def _next_variable(statistics: Statistics, query: QueryGraph, bound: int) -> int:
-    """The unbound variable of the lowest rank, and among those the one that keeps the fewest candidates."""
+    """Return the unbound variable of the lowest rank, and among those the one that keeps the fewest candidates."""
     count, frontier, rare = len(query.variables), 0, 0
     for variable in range(count):
         if bound >> variable & 1:
@@ -139,7 +140,7 @@ def _next_variable(statistics: Statistics, query: QueryGraph, bound: int) -> int
 
 @inlined
 def _join_predicates(pieces: Array, mask: int, bound: int) -> int:
-    """How many join predicates tie some variables to the pieces that are wholly bound."""
+    """Count the join predicates between the variables in `mask` and the pieces that are wholly bound."""
     count = 0
     for number in range(len(pieces)):
         if not pieces[number]["mask"] & ~bound:
@@ -149,9 +150,10 @@ def _join_predicates(pieces: Array, mask: int, bound: int) -> int:
 
 @inlined
 def _next_piece(pieces: Array, bound: int, by_size: bool) -> int:
-    """The paper's rule: most bound variables, then most join predicates, then fewest candidates.
+    """Choose a piece by the paper's rule: most bound variables, then most join predicates, then fewest candidates.
 
-    `by_size`, only the last counts. A piece must bind something new, and all but the first must meet what is bound.
+    With `by_size`, only the last criterion counts. A piece must bind a new variable, and every piece but the first must
+    share a variable with those that are bound.
     """
     best, best_rank = NO_PIECE, (0, 0, 0.0)
     for number in range(len(pieces)):
@@ -168,7 +170,7 @@ def _next_piece(pieces: Array, bound: int, by_size: bool) -> int:
 
 @inlined
 def _is_left_to_search(query: QueryGraph) -> bool:
-    """Whether the search can reach every variable from any start, and has no filter to head for."""
+    """Return whether the search can reach every variable from any start, and has no filter to head for."""
     reached, done = 1, 0
     while reached != done:
         variable = lowest_bit(reached & ~done)
@@ -182,37 +184,37 @@ def _is_left_to_search(query: QueryGraph) -> bool:
 def choose_order(
     query: QueryGraph, statistics: Statistics, pieces: Array, first: int, by_size: bool, order: VariableOrder
 ) -> float:
-    """Fill in the order, from the variable `first` or `ANY_START`. Returns the search's estimated cost.
+    """Fill in the order, starting from the variable `first` or `ANY_START`. Return the search's estimated cost.
 
-    Pieces come in the paper's join order. Where none meets what is bound, a single variable comes next. Past the
-    horizon, variables that the search will order for itself are only listed.
+    Pieces come in the paper's join order. Where no piece shares a bound variable, a single variable comes next. Past
+    the horizon, the variables that the search will order for itself are only listed.
     """
     bound = level = 0
     partial_matches, cost = 1.0, 0.0
     whole = len(pieces) > 1 or not _is_left_to_search(query)
     while level < len(query.variables) and (whole or level < _HORIZON):
-        given = level == 0 and first != ANY_START
-        number = NO_PIECE if given else _next_piece(pieces, bound, by_size)
+        is_start = level == 0 and first != ANY_START
+        number = NO_PIECE if is_start else _next_piece(pieces, bound, by_size)
         if number == NO_PIECE:
-            variable = first if given else _next_variable(statistics, query, bound)
-            own, source = query.variables[variable], CandidateSource.NEIGHBOURS
-            tried, kept = _growth(statistics, query, variable, bound)
-            passing = own["pass_stop"] - own["pass_start"]
-            if has_filter(own) and passing <= max(_FEW, tried):
+            variable = first if is_start else _next_variable(statistics, query, bound)
+            node, source = query.variables[variable], CandidateSource.NEIGHBOURS
+            tried, accepted = _growth(statistics, query, variable, bound)
+            passing = node["pass_stop"] - node["pass_start"]
+            if has_filter(node) and passing <= max(_FEW, tried):
                 source, tried = CandidateSource.FILTER, float(passing)
             order.variables[level], order.sources[level] = variable, source.value
-            cost_of_each = TRY_COST + PROBE_COST if count_bits(own["neighbours"] & bound) > 1 else TRY_COST
+            cost_of_each = TRY_COST + PROBE_COST if count_bits(node["neighbours"] & bound) > 1 else TRY_COST
             cost += partial_matches * (1 + tried) * cost_of_each
-            partial_matches *= kept
+            partial_matches *= accepted
             bound, level = bound | 1 << variable, level + 1
-            if own["neighbours"] & ~bound:
+            if node["neighbours"] & ~bound:
                 cost += partial_matches * BIND_COST
         else:
             mask, look_ups = pieces[number]["mask"], partial_matches
             partial_matches *= pieces[number]["rows"]
             for variable in range(len(query.variables)):
                 if (mask & bound) >> variable & 1:
-                    # The chance that a row agrees with the entity that is bound already.
+                    # Multiply by the chance that a row agrees with the entity that is already bound.
                     bias = _bias(statistics, query, variable, bound | mask)
                     partial_matches *= min(1.0, bias / max(1.0, statistics.carriers[variable]))
                 elif mask >> variable & 1:

@@ -14,9 +14,9 @@ from pegneo.runtime.compiled import inlined
 from pegneo.storage.directory import Directory, look_up
 from pegneo.storage.shapes import IS_RING, LENGTH, MAX_WIDTH, TURN_COUNT, WIDTH, Shape, key_of, stored_turn
 
-# Costs in nanoseconds: to take a piece from the index at all, to fetch a block, and to read and prune a row.
+# These are the costs in nanoseconds of using the index for a piece, fetching a block, and reading and pruning a row.
 PIECE_COST, BLOCK_COST, ROW_COST = 25_000.0, 3_000.0, 60.0
-#: In place of the blocks of a piece that the index can't give.
+#: The block number of a piece that the index can't supply.
 ON_DEMAND = -1
 _MOST_PIECES = 4096
 _LISTING_ORDER = (Shape.EDGE, Shape.TRIANGLE, Shape.SQUARE, Shape.PATH_2, Shape.PATH_3)
@@ -26,14 +26,14 @@ class Piece(NamedTuple):
     """A path or ring of the pattern, the paper's P. Kernels have it as a `PIECE` record."""
 
     shape: int
-    #: Its variables.
+    #: The piece's variables, as a mask.
     mask: int
-    #: The range of its blocks, or `ON_DEMAND`.
+    #: The range of the piece's blocks, or `ON_DEMAND`.
     first: int
     stop: int
-    #: Its number of candidates, at first an estimate: the paper's |PIndex(l(P), alpha)|, less what filters take.
+    #: The number of candidates, at first an estimate: the paper's |PIndex(l(P), alpha)|, less what filters remove.
     rows: float
-    #: Of reading and pruning them.
+    #: The cost of reading and pruning the candidates.
     cost: float
 
 
@@ -55,9 +55,9 @@ class PieceSelection(NamedTuple):
     threshold: float
     #: One bit for each shape.
     shapes: int
-    #: Whether to list those that the index can't give.
+    #: Whether to list the pieces that the index can't supply.
     on_demand: bool
-    #: No further shape is taken on once a piece has at most this many candidates.
+    #: No further shape is listed once a piece has at most this many candidates.
     good_enough: float
 
 
@@ -81,22 +81,22 @@ def survey(
     graph: Adjacency,
     directory: Directory,
     query: QueryGraph,
-    wanted: PieceSelection,
+    selection: PieceSelection,
     statistics: Statistics,
     pieces: Pieces,
 ) -> int:
-    """Fill in the statistics, and `pieces` as far as it has room. Returns the number of pieces.
+    """Fill in the statistics, and `pieces` as far as it has room. Return the number of pieces.
 
     If a piece is known to have no candidates, it is the only one listed.
     """
-    _count_carriers(graph, query, wanted.threshold, statistics)
-    _measure_densities(graph, directory, query, wanted.threshold, statistics, pieces.labels)
+    _count_carriers(graph, query, selection.threshold, statistics)
+    _measure_densities(graph, directory, query, selection.threshold, statistics, pieces.labels)
     count, fewest, room = 0, math.inf, len(pieces.records) - MAX_WIDTH
-    # A depth-first walk over the pattern. At each depth, `untried` has the variables that may still come next.
+    # Walk the pattern depth first. At each depth, `untried` has the variables that may still come next.
     path, untried = pieces.variables[-1], pieces.records[room:]
     for member in _LISTING_ORDER:
         shape, depth = member.value, 0
-        if not wanted.shapes >> shape & 1 or fewest <= wanted.good_enough:
+        if not selection.shapes >> shape & 1 or fewest <= selection.good_enough:
             continue
         untried[0]["mask"] = (1 << len(query.variables)) - 1
         while depth >= 0 and count < room:
@@ -110,10 +110,10 @@ def survey(
                 untried[depth]["mask"] = _next_on_path(query, shape, path, depth)
                 continue
             piece = _write_piece(query, shape, path, pieces, count)
-            if wanted.threshold >= directory.floors[0] and _has_fixed_labels(graph, pieces.labels, WIDTH[shape]):
-                _weigh_stored(piece, _look_up(directory, shape, pieces.labels, wanted.threshold))
-            elif wanted.on_demand:
-                _weigh_on_demand(piece, statistics, path)
+            if selection.threshold >= directory.floors[0] and _has_fixed_labels(graph, pieces.labels, WIDTH[shape]):
+                _cost_stored(piece, _look_up(directory, shape, pieces.labels, selection.threshold))
+            elif selection.on_demand:
+                _cost_on_demand(piece, statistics, path)
             else:
                 continue
             piece["rows"] *= _share_passing(statistics, path, WIDTH[shape])
@@ -126,7 +126,7 @@ def survey(
 
 @inlined
 def is_empty(piece: Record) -> bool:
-    """Whether the index shows that a piece has no candidates."""
+    """Return whether the index shows that a piece has no candidates."""
     return bool(piece["first"] != ON_DEMAND and piece["first"] == piece["stop"])
 
 
@@ -139,7 +139,10 @@ def copy_piece(pieces: Pieces, source: int, target: int) -> None:
 
 @inlined
 def paper_cost(query: QueryGraph, piece: Record) -> float:
-    """The paper's C(P, alpha): candidates over path degree and density. A path that is the whole query has degree 0."""
+    """Return a piece's candidates divided by its path degree and its density (the paper's C(P, alpha)).
+
+    A path that is the whole query has degree 0.
+    """
     ends = ends_inside = 0
     mask, width = piece["mask"], WIDTH[piece["shape"]]
     while mask:
@@ -153,10 +156,13 @@ def paper_cost(query: QueryGraph, piece: Record) -> float:
 
 @inlined
 def _count_carriers(graph: Adjacency, query: QueryGraph, threshold: float, statistics: Statistics) -> None:
-    """A label's carriers are a group of the root's, likeliest first, so those that reach the threshold are bisected."""
+    """Count the entities whose probability of each variable's label reaches the threshold.
+
+    They are the front of one of the root's groups, which is sorted likeliest first, so a bisection finds them.
+    """
     for variable in range(len(query.variables)):
-        own = query.variables[variable]
-        number, low = find_group(graph, graph.root, own["label"]), 0
+        node = query.variables[variable]
+        number, low = find_group(graph, graph.root, node["label"]), 0
         high = graph.groups[number]["cardinality"] if number >= 0 else 0
         while low < high:
             middle = (low + high) >> 1
@@ -165,15 +171,15 @@ def _count_carriers(graph: Adjacency, query: QueryGraph, threshold: float, stati
             else:
                 high = middle
         statistics.carriers[variable] = low
-        passing = own["pass_stop"] - own["pass_start"]
-        statistics.passing[variable] = min(1.0, passing / max(1, low)) if has_filter(own) else 1.0
+        passing = node["pass_stop"] - node["pass_start"]
+        statistics.passing[variable] = min(1.0, passing / max(1, low)) if has_filter(node) else 1.0
 
 
 @inlined
 def _measure_densities(
     graph: Adjacency, directory: Directory, query: QueryGraph, threshold: float, statistics: Statistics, labels: Ids
 ) -> None:
-    """From the histogram of an edge's two labels. Where one is open, the whole graph's density stands in."""
+    """Estimate each edge's density from the histogram of its two labels, or the whole graph's if a label is open."""
     for edge in range(len(query.edges)):
         source, target = query.edges[edge]["source"], query.edges[edge]["target"]
         labels[0], labels[1] = query.variables[source]["label"], query.variables[target]["label"]
@@ -187,10 +193,10 @@ def _measure_densities(
 
 @inlined
 def _next_on_path(query: QueryGraph, shape: int, path: Ids, depth: int) -> int:
-    """The variables that may follow the first `depth` of a path.
+    """Return the mask of the variables that may follow the first `depth` variables of a path.
 
-    So that each is listed once, a path starts at its lower end, and a ring at its lowest variable, from which it goes
-    to the lower neighbour.
+    So that each piece is listed once, a path starts at its lower end, and a ring at its lowest variable, from which it
+    goes to the lower neighbour.
     """
     onward, last = query.variables[path[depth - 1]]["neighbours"], depth + 1 == WIDTH[shape]
     for at in range(depth):
@@ -204,7 +210,7 @@ def _next_on_path(query: QueryGraph, shape: int, path: Ids, depth: int) -> int:
 
 @inlined
 def _at_least(variable: int) -> int:
-    """The mask of a variable and all higher ones."""
+    """Return the mask of a variable and all higher ones."""
     return -1 << variable
 
 
@@ -248,14 +254,14 @@ def _look_up(directory: Directory, shape: int, labels: Ids, threshold: float) ->
 
 
 @inlined
-def _weigh_stored(piece: Record, entry: _Entry) -> None:
+def _cost_stored(piece: Record, entry: _Entry) -> None:
     piece["first"], piece["stop"], piece["rows"] = entry.first, entry.stop, entry.reaching
     piece["cost"] = PIECE_COST + BLOCK_COST * (entry.stop - entry.first) + ROW_COST * entry.read
 
 
 @inlined
-def _weigh_on_demand(piece: Record, statistics: Statistics, path: Ids) -> None:
-    """With no histogram to go by, the edges are taken to be independent."""
+def _cost_on_demand(piece: Record, statistics: Statistics, path: Ids) -> None:
+    """Estimate a piece that has no histogram, by taking its edges to be independent."""
     width, rows = WIDTH[piece["shape"]], statistics.carriers[path[0]]
     for at in range(1, width):
         rows *= statistics.carriers[path[at]] * statistics.density[path[at - 1], path[at]]

@@ -1,4 +1,4 @@
-"""What a search is given: the planned order of its variables, and the lists that some of them are read from."""
+"""The input of a search: the planned order of its variables, and the lists that some of them are read from."""
 
 from typing import NamedTuple
 
@@ -12,8 +12,8 @@ from pegneo.model.arrays import Array, Ids, Longs, Record
 from pegneo.model.primitives import lower_bound, lowest_bit
 from pegneo.runtime.compiled import inlined
 
-#: Where a table's cells and its rows' hashes start, its size, and its `key`: those of its variables that are bound
-#: before it is read, as a mask.
+#: A table's header: where its cells and its rows' hashes start, its size, and its `key`. The key is the mask of its
+#: variables that are bound before it is read.
 TABLE = np.dtype([(name, "i8") for name in ("cells", "hashes", "rows", "width", "key")])
 _NO_COLUMN = -1
 _NEIGHBOURS = CandidateSource.NEIGHBOURS.value
@@ -32,12 +32,12 @@ _NO_TABLES = _Packed(np.zeros(0, TABLE), np.zeros((0, 0), np.int64), np.zeros(0,
 
 
 class Program(NamedTuple):
-    #: As in `VariableOrder`.
+    #: Each level's variable and the source of its candidates, as in `VariableOrder`.
     variables: Longs
     sources: Longs
     #: The variables that are read from a table or a filter's list, as a mask.
     listed: int
-    #: So many levels keep to the order. The search chooses the rest as it goes.
+    #: This many levels follow the planned order. The search orders the rest as it goes.
     planned: int
     tables: Array
     #: For each table and variable, its column or `_NO_COLUMN`.
@@ -50,7 +50,7 @@ class Program(NamedTuple):
 
 
 def planned_levels(sources: list[int]) -> int:
-    """The first level keeps to the order, and so do all up to the last that is read from a list."""
+    """Count the levels that follow the planned order: the first, and all up to the last that is read from a list."""
     levels, left = 0, len(sources) - sources.count(_NEIGHBOURS)
     while left:
         levels, left = levels + 1, left - (sources[levels] != _NEIGHBOURS)
@@ -71,7 +71,7 @@ def _pack(variables: list[int], sources: list[int], tables: list[Table]) -> _Pac
     for number, table in enumerate(tables):
         rows = table.rows if number in sources else table.rows[:0]
         key = sorted({*variables[: sources.index(number)]} & {*table.variables}) if len(rows) else []
-        places.append((sum(map(len, cells)), sum(map(len, hashes)), *rows.shape, sum(1 << own for own in key)))
+        places.append((sum(map(len, cells)), sum(map(len, hashes)), *rows.shape, sum(1 << bit for bit in key)))
         for column, variable in enumerate(table.variables):
             columns[number][variable] = column
         if key:
@@ -85,39 +85,42 @@ def _pack(variables: list[int], sources: list[int], tables: list[Table]) -> _Pac
 
 @inlined
 def listed_range(query: QueryGraph, program: Program, state: Record, depth: int) -> tuple[int, int, int]:
-    """A listed level's candidates and their conflict set. A table's first level chooses a row, and the rest read on."""
+    """Return the range of candidates of a level that is read from a list, and their conflict set.
+
+    A table's first level chooses a row, and its later levels read on in that row.
+    """
     source = program.sources[depth]
     if source == CandidateSource.FILTER:
-        own = query.variables[program.variables[depth]]
-        start, stop, conflict = own.pass_start, own.pass_stop, 0
+        node = query.variables[program.variables[depth]]
+        start, stop, conflict = node.pass_start, node.pass_stop, 0
     elif depth and program.sources[depth - 1] == source:
         above = state.frames[depth - 1]
         start, stop, conflict = above.cursor - 1, above.cursor, 1 << above.variable
     else:
-        table, wanted = program.tables[source], 0
+        table, key_hash = program.tables[source], 0
         start, stop, conflict, key = 0, table.rows, table.key, table.key
         while key:
-            wanted = extend_hash(wanted, state.entities[lowest_bit(key)])
+            key_hash = extend_hash(key_hash, state.entities[lowest_bit(key)])
             key &= key - 1
         if table.key:
             hashes = program.hashes[table.hashes : table.hashes + stop]
-            start = stop = lower_bound(hashes, 0, stop, wanted)
-            while stop < len(hashes) and hashes[stop] == wanted:
+            start = stop = lower_bound(hashes, 0, stop, key_hash)
+            while stop < len(hashes) and hashes[stop] == key_hash:
                 stop += 1
     return start, stop, conflict
 
 
 @inlined
 def listed_entity(query: QueryGraph, program: Program, state: Record, depth: int, at: int) -> int:
-    """The candidate in a filter's list or a table's row, or -1 if the row has another key."""
+    """Return the candidate in a filter's list or a table's row, or -1 if the row has another key."""
     source = program.sources[depth]
     if source == CandidateSource.FILTER:
         return int(query.lists[at])
     table = program.tables[source]
     row, key = table.cells + at * table.width, table.key
     while key:
-        other = lowest_bit(key)
+        variable = lowest_bit(key)
         key &= key - 1
-        if program.cells[row + program.columns[source, other]] != state.entities[other]:
+        if program.cells[row + program.columns[source, variable]] != state.entities[variable]:
             return -1
     return int(program.cells[row + program.columns[source, program.variables[depth]]])

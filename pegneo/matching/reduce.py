@@ -20,9 +20,9 @@ from pegneo.runtime.compiled import in_threads, kernel
 from pegneo.runtime.context import check_interrupts
 from pegneo.storage.shapes import MAX_WIDTH
 
-#: In reduction by structure no bound is a table's own, and each is 0 or 1, so any cut between those will do.
-_NO_OWN_BOUND, _STRUCTURE_CUT = -1, 0.5
-#: Above every bound, so that the first message about each key counts as a change.
+#: In reduction by structure no column of bounds belongs to a table. Each bound is 0 or 1, so any cut between will do.
+_NO_COLUMN, _STRUCTURE_CUT = -1, 0.5
+#: This is above every bound, so that the first message about each key counts as a change.
 _NOT_YET_SENT = 2.0
 
 
@@ -30,10 +30,11 @@ class _Partition(NamedTuple):
     """One table's part of the paper's k-partite graph."""
 
     bounds: Bounds
-    #: The paper's w2, and 0 once the candidate is dropped. Identities combine by minimum, so only its own counts.
+    #: The probability that a candidate's entities exist (the paper's w2), or 0 once it is dropped. These probabilities
+    #: combine by minimum, so only the candidate's own counts.
     existence: Floats
-    #: Which of the bounds is its own weight, the paper's w1.
-    own: int
+    #: The column of `bounds` that holds this table's own weight (the paper's w1).
+    weight_column: int
 
 
 class _Message(NamedTuple):
@@ -57,18 +58,18 @@ class _Share(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    #: These two are by variable.
+    #: `entities` and `labels` are indexed by variable.
     entities: Ids
     labels: Ids
     for_identity: Longs
 
 
-def _new_partition(table: Table, bound_count: int, own: int) -> _Partition:
-    return _Partition(np.ones((len(table.rows), bound_count), np.float32), np.ones(len(table.rows)), own)
+def _new_partition(table: Table, bound_count: int, weight_column: int) -> _Partition:
+    return _Partition(np.ones((len(table.rows), bound_count), np.float32), np.ones(len(table.rows)), weight_column)
 
 
 def reduce_by_structure(tables: list[Table], joins: list[Join], threads: int) -> list[Table]:
-    partitions = [_new_partition(table, 1, _NO_OWN_BOUND) for table in tables]
+    partitions = [_new_partition(table, 1, _NO_COLUMN) for table in tables]
     return _exchange(tables, joins, partitions, _STRUCTURE_CUT, threads)
 
 
@@ -88,7 +89,7 @@ def reduce_by_bounds(
         check_interrupts()
         partition = _new_partition(table, len(tables), number)
         variables = np.array(table.variables, np.int64)
-        _weigh(graph.adjacency, graph.identity, query, _Share(variables, table.rows, counted), partition, scratch)
+        _set_bounds(graph.adjacency, graph.identity, query, _Share(variables, table.rows, counted), partition, scratch)
         counted[variables[:, np.newaxis], variables] = True
         partitions.append(partition)
     return _exchange(tables, joins, partitions, threshold * SLACK, threads)
@@ -101,7 +102,7 @@ def _exchange(
     cut: float,
     threads: int,
 ) -> list[Table]:
-    """Rounds of sending and receiving, one task per table. Only what changed in one round is looked at in the next."""
+    """Run rounds of sending and receiving, one task per table. A round looks only at what changed in the last."""
     width, threads = partitions[0].bounds.shape[1], threads_for(tables, threads)
     outbox: list[list[_Message]] = [[] for _ in tables]
     inbox: list[list[_Message]] = [[] for _ in tables]
@@ -130,15 +131,15 @@ def _exchange(
             if changed
         ]
     return [
-        Table(table.variables, table.rows[own.existence > 0]) for table, own in zip(tables, partitions, strict=True)
+        Table(table.variables, table.rows[part.existence > 0]) for table, part in zip(tables, partitions, strict=True)
     ]
 
 
 @kernel
-def _weigh(
+def _set_bounds(
     graph: Adjacency, identity: Identity, query: QueryGraph, share: _Share, partition: _Partition, scratch: _Scratch
 ) -> None:
-    """Give each candidate its own bound and its existence."""
+    """Compute each candidate's own weight and the probability that its entities exist."""
     variables, rows, counted = share.variables, share.rows, share.counted
     entities, labels = scratch.entities, scratch.labels
     for row in range(len(rows)):
@@ -150,17 +151,17 @@ def _weigh(
                 partition.existence[row] *= add_entity(identity, rows[row], column, scratch.for_identity)
             if not counted[variable, variable]:
                 weight *= label_factor(graph, query, variable, entity)
-            for other in variables[:column]:
-                if query.variables[variable]["neighbours"] >> other & 1 and not counted[variable, other]:
+            for earlier in variables[:column]:
+                if query.variables[variable]["neighbours"] >> earlier & 1 and not counted[variable, earlier]:
                     weight *= pair_factor(
-                        graph, query, find_pair(graph, entity, entities[other]), variable, other, entities, labels
+                        graph, query, find_pair(graph, entity, entities[earlier]), variable, earlier, entities, labels
                     )
-        partition.bounds[row, partition.own] = round_up(weight)
+        partition.bounds[row, partition.weight_column] = round_up(weight)
 
 
 @kernel
 def _send(partition: _Partition, message: _Message, best: Bounds) -> bool:
-    """Gather the best bounds by key into `best`, which starts as zeros. Returns whether any of the message's fell."""
+    """Gather the best bounds by key into `best`, which starts as zeros. Return whether any in the message fell."""
     for row in range(len(partition.bounds)):
         key = message.sender_keys[row]
         if partition.existence[row] and key != UNLINKED:
@@ -177,13 +178,13 @@ def _send(partition: _Partition, message: _Message, best: Bounds) -> bool:
 
 @kernel
 def _receive(partition: _Partition, message: _Message, cut: float) -> int:
-    """Lower the bounds to the message's, and drop the candidates below the cut. Returns the number of changes."""
+    """Lower the bounds to the message's, and drop the candidates below the cut. Return the number of changes."""
     changes = 0
     for row in range(len(partition.bounds)):
         key, p = message.receiver_keys[row], partition.existence[row]
         if p and message.changed[key]:
             for at in range(message.best.shape[1]):
-                if at != partition.own and message.best[key, at] < partition.bounds[row, at]:
+                if at != partition.weight_column and message.best[key, at] < partition.bounds[row, at]:
                     partition.bounds[row, at] = message.best[key, at]
                     changes += 1
                 p *= partition.bounds[row, at]

@@ -1,4 +1,4 @@
-"""Drive a search in short turns, on threads once it proves long."""
+"""Drive a search in short turns, and move it to threads once it proves long."""
 
 import math
 import os
@@ -22,13 +22,13 @@ from pegneo.model.graph import EntityGraph
 from pegneo.runtime.clock import clock
 from pegneo.runtime.context import check_interrupts
 
-#: Candidates tried in one turn. That is adjusted until a turn takes about this long: enough to be worth waking a
-#: thread for, and soon enough for Ctrl-C and time-outs.
+#: The budget is the number of candidates tried in one turn. It is adjusted until a turn takes about `_TURN_SECONDS`:
+#: long enough to be worth waking a thread for, and short enough for Ctrl-C and time-outs.
 _FIRST_BUDGET, _MOST_BUDGET, _TURN_SECONDS = 50_000, 2_000_000, 0.008
 _SPLIT_BUDGET = 10_000
 _HUGE_PAGE, _CACHE_LINES = 2 << 20, 128
 _FIRST_ROWS, _MOST_BYTES = 4096, 16 << 20
-#: Seconds between looks at the clock, while no turn ends.
+#: The seconds between two checks for a time-out, while no turn ends.
 _PATIENCE = 0.1
 #: The most matches that one turn counts.
 _MOST_COUNTED = 1 << 62
@@ -36,7 +36,7 @@ _NO_PROBABILITIES = np.zeros(0)
 
 
 class MatchBatch(NamedTuple):
-    """Matches: a row of entities for each, by variable, and its probability. A count has no rows."""
+    """A batch of matches, each a row of entities by variable with its probability. When counting, it has no rows."""
 
     rows: Ids
     probabilities: Floats
@@ -49,8 +49,8 @@ class MatchBatch(NamedTuple):
 
     @classmethod
     def joined(cls, batches: list["MatchBatch"]) -> "MatchBatch":
-        rows, probabilities, found, expected = zip(*batches, strict=True)
-        return cls(np.concatenate(rows), np.concatenate(probabilities), sum(found), sum(expected))
+        rows, probabilities, counts, expected = zip(*batches, strict=True)
+        return cls(np.concatenate(rows), np.concatenate(probabilities), sum(counts), sum(expected))
 
     def take(self, which: slice | Array) -> "MatchBatch":
         return MatchBatch.of(self.rows[which], self.probabilities[which])
@@ -63,7 +63,7 @@ class Control:
     threshold: float
     threads: int
     wants_rows: bool = True
-    #: The caller stops after so many matches, so a count need go no further.
+    #: The caller stops after this many matches, so a count need go no further.
     limit: int | None = None
 
 
@@ -73,10 +73,10 @@ class Space:
     rows: Ids
     probabilities: Floats
 
-    def __init__(self, width: int, wanted: bool, limit: int | None = None) -> None:
-        """All the batches together hold no more than `limit` matches."""
+    def __init__(self, width: int, wants_rows: bool, limit: int | None = None) -> None:
+        """Start a space whose batches together hold no more than `limit` matches."""
         self._width, self._next, self.left = width, _FIRST_ROWS, math.inf if limit is None else limit
-        if wanted:
+        if wants_rows:
             self._renew()
         else:
             self.rows, self.probabilities = np.empty((0, width), np.int32), _NO_PROBABILITIES
@@ -86,11 +86,11 @@ class Space:
         """How many matches the next batch may hold."""
         return int(min(len(self.rows) or _MOST_COUNTED, self.left))
 
-    def cut(self, found: int, expected: float) -> MatchBatch:
-        batch = MatchBatch(self.rows[:found], self.probabilities[:found], found, expected)
-        self.left -= found
-        if found and len(self.rows):
-            self.rows, self.probabilities = self.rows[found:], self.probabilities[found:]
+    def cut(self, count: int, expected: float) -> MatchBatch:
+        batch = MatchBatch(self.rows[:count], self.probabilities[:count], count, expected)
+        self.left -= count
+        if count and len(self.rows):
+            self.rows, self.probabilities = self.rows[count:], self.probabilities[count:]
             if not len(self.rows):
                 self._renew()
         return batch
@@ -110,7 +110,7 @@ def _aligned(size: int, alignment: int) -> Array:
 
 
 def _apart(store: SearchMemory) -> SearchMemory:
-    """With its small arrays copied to cache lines of their own, so that threads don't fight over them."""
+    """Copy a search's small arrays to separate cache lines, so that threads don't contend for them."""
 
     def copied(array: Array) -> Array:
         copy = _aligned(array.nbytes, _CACHE_LINES)
@@ -132,7 +132,7 @@ class Branch:
         self, graph: EntityGraph, query: QueryGraph, program: Program, threshold: float, space: Space
     ) -> MatchBatch:
         started, turn = clock(), (self.budget, space.most, space.rows, space.probabilities)
-        self.depth, found, expected, room = graph.call(
+        self.depth, count, expected, room = graph.call(
             search, graph.adjacency, graph.identity, query, program, self.store, self.depth, threshold, *turn
         )
         if self.depth == TOO_MANY_LABELLINGS:
@@ -144,7 +144,7 @@ class Branch:
             self.store = self.store.with_room(room)
         short = clock() - started < _TURN_SECONDS
         self.budget = min(4 * self.budget, _MOST_BUDGET) if short else max(self.budget // 2, _SPLIT_BUDGET)
-        return space.cut(found, expected)
+        return space.cut(count, expected)
 
     def split(self) -> "Branch | None":
         """Hand over half the candidates of the shallowest level that has any left.
@@ -156,9 +156,9 @@ class Branch:
         for level in range(self.depth + 1):
             if stop[level] - cursor[level] > (level == self.depth):
                 self.store, half = _apart(self.store), _apart(self.store.with_room(0))
-                kept, given = (own.state["frames"][0, level] for own in (self.store, half))
-                kept["stop"] = given["cursor"] = (cursor[level] + stop[level]) // 2
-                kept["conflict"] = given["conflict"] = EVERY_VARIABLE
+                mine, theirs = (memory.state["frames"][0, level] for memory in (self.store, half))
+                mine["stop"] = theirs["cursor"] = (cursor[level] + stop[level]) // 2
+                mine["conflict"] = theirs["conflict"] = EVERY_VARIABLE
                 # One half often holds all the work. A short turn brings it back soon, to be split again.
                 self.budget = _SPLIT_BUDGET
                 return Branch(half, level, self.budget)
@@ -174,7 +174,7 @@ os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 def run(graph: EntityGraph, query: QueryGraph, program: Program, control: Control) -> Iterator[MatchBatch]:
-    """The matches, in no particular order. Work stops when the caller stops asking."""
+    """Yield the matches, in no particular order. Work stops when the caller stops asking."""
     width, spaces = len(query.variables), dict[int, Space]()
     branch, space = Branch(new_store(width)), Space(width, control.wants_rows, control.limit)
     yield branch.advance(graph, query, program, control.threshold, space)
@@ -184,7 +184,7 @@ def run(graph: EntityGraph, query: QueryGraph, program: Program, control: Contro
 
     def turn(branch: Branch) -> tuple[Branch, MatchBatch]:
         if (thread := threading.get_ident()) not in spaces:
-            # Threads may pass a limit together, and only rows can be cut short.
+            # Threads may overshoot a limit together, and only rows can be cut short, so a limit needs rows.
             spaces[thread] = Space(width, control.wants_rows or control.limit is not None)
         return branch, branch.advance(graph, query, program, control.threshold, spaces[thread])
 
@@ -200,10 +200,10 @@ def drive(
     batches: list[MatchBatch] = []
     running: set[Future[tuple[Branch, MatchBatch]]] = set()
     while paused or running or batches:
-        # More branches than workers, so that none waits while this thread deals with a batch.
+        # Keep more branches than workers, so that no worker waits while this thread deals with a batch.
         for branch in paused:
-            while len(paused) + len(running) < 2 * workers and (other := branch.split()):
-                paused.append(other)
+            while len(paused) + len(running) < 2 * workers and (half := branch.split()):
+                paused.append(half)
         running |= set(map(submit, paused))
         yield from batches
         if running:

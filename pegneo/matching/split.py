@@ -13,9 +13,9 @@ from pegneo.runtime.wording import counted
 
 
 class _Known(NamedTuple):
-    #: In order: for each record in doubt, the probability of its likeliest entity.
+    #: The probability of the likeliest entity of each record whose identity is uncertain, in ascending order.
     likeliest: Floats
-    #: The thresholds that it has been said for.
+    #: The thresholds that have been checked already.
     said: set[float]
 
 
@@ -23,7 +23,7 @@ _KNOWN: "weakref.WeakKeyDictionary[EntityGraph, _Known]" = weakref.WeakKeyDictio
 
 
 def note_split_records(graph: EntityGraph, alpha: float) -> None:
-    """Once for each threshold."""
+    """Tell the user how many records the threshold hides, once for each threshold."""
     if (known := _KNOWN.get(graph)) is None:
         best, held = np.zeros(len(graph.component_of)), np.diff(graph.holder_start) > 0
         best[held] = np.maximum.reduceat(graph.identity.existence[graph.holders], graph.holder_start[:-1][held])

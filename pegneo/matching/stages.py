@@ -7,7 +7,7 @@ import numpy as np
 from pegneo.matching.run import Control, MatchBatch
 from pegneo.runtime.context import current_call
 
-#: So many matches are cheap to hold and to sort.
+#: This many matches are cheap to hold and to sort.
 _POOL = 1 << 16
 
 
@@ -21,21 +21,24 @@ def first(batches: Iterable[MatchBatch], limit: int) -> Iterator[MatchBatch]:
 
 
 def best(batches: Iterable[MatchBatch], count: int, control: Control) -> Iterator[MatchBatch]:
-    """One batch: the most probable, in order. Once there are enough, the search is told to find only better ones."""
-    kept: list[MatchBatch] = []
+    """Yield one batch of the most probable matches, in order.
+
+    Once there are enough matches, the search is told to find only better ones.
+    """
+    top: list[MatchBatch] = []
     held = 0
     # A large selection is repeated only once it has grown by a quarter.
     enough = count + count // 4 if count > 10_000 else count
     for batch in batches:
-        kept.append(batch)
+        top.append(batch)
         held += batch.found
         _require_for_result(held * (batch.rows.shape[1] * 4 + 8))
         if batch.found and held >= enough:
-            kept, held = [_most_probable(MatchBatch.joined(kept), count)], count
-            # A hair above the last, and well inside the promised precision, so that ties with it are cut too.
-            control.threshold = max(control.threshold, float(kept[0].probabilities[-1]) * (1 + 1e-11))
+            top, held = [_most_probable(MatchBatch.joined(top), count)], count
+            # This is just above the last match, and well inside the promised precision, so that ties are cut too.
+            control.threshold = max(control.threshold, float(top[0].probabilities[-1]) * (1 + 1e-11))
     if held:
-        yield _most_probable(MatchBatch.joined(kept), count)
+        yield _most_probable(MatchBatch.joined(top), count)
 
 
 def _most_probable(batch: MatchBatch, count: int) -> MatchBatch:
@@ -45,7 +48,7 @@ def _most_probable(batch: MatchBatch, count: int) -> MatchBatch:
 
 
 def within_memory(batches: Iterable[MatchBatch]) -> Iterator[MatchBatch]:
-    """For a caller that keeps them all."""
+    """Pass the batches on while checking the memory budget, for a caller that keeps them all."""
     size = 0
     for batch in batches:
         if batch.found:
@@ -61,7 +64,7 @@ def _require_for_result(size: int) -> None:
 
 
 def in_portions(batches: Iterable[MatchBatch], size: int | None) -> Iterator[MatchBatch]:
-    """The first `size` matches, and then the rest in growing portions. With no size, all in one."""
+    """Yield the first `size` matches, and then the rest in growing portions. With no size, yield all in one."""
     if size is None:
         if everything := list(within_memory(batches)):
             yield MatchBatch.joined(everything)
@@ -73,7 +76,7 @@ def in_portions(batches: Iterable[MatchBatch], size: int | None) -> Iterator[Mat
 
 
 def likeliest_first(batches: Iterable[MatchBatch], size: int, control: Control) -> Iterator[MatchBatch]:
-    """Portions of the most probable matches at hand, for as long as they reach a threshold that rises."""
+    """Yield portions of the most probable matches at hand, for as long as they reach a rising threshold."""
     for pool in _pooled(batches, max(size, _POOL)):
         for portion in in_portions([_most_probable(pool, pool.found)], size):
             if not (reached := int(np.count_nonzero(portion.probabilities >= control.threshold))):
@@ -82,7 +85,7 @@ def likeliest_first(batches: Iterable[MatchBatch], size: int, control: Control) 
 
 
 def _pooled(batches: Iterable[MatchBatch], least: int) -> Iterator[MatchBatch]:
-    """Batches of at least so many matches, but for the last."""
+    """Combine batches, so that each but the last has at least `least` matches."""
     pool: list[MatchBatch] = []
     held = 0
     for batch in batches:

@@ -6,20 +6,20 @@ from pegneo.runtime.context import check_interrupts
 
 #: `links[x][y]` describes the edges between two variables, as seen from the first.
 Links = Sequence[dict[int, Hashable]]
-#: The colour of the variable being held fixed, which no other has.
+#: The colour of the variable that is being held fixed, which no other variable has.
 _FIXED = -1
 
 
 def ordering_pairs(kinds: Sequence[Hashable], links: Links) -> Iterator[tuple[int, int]]:
-    """Pairs of variables (x, y). Exactly one of an occurrence's bindings has x's entity before y's in all of them.
+    """Yield pairs of variables (x, y). Exactly one binding of an occurrence has x's entity before y's in all pairs.
 
     Each variable in turn must come first among those that a symmetry can map it to, and is then held fixed.
     """
     [colours] = _refine(links, [_number(kinds)])
     for variable in range(len(kinds)):
-        for other in range(variable + 1, len(kinds)):
-            if colours[other] == colours[variable] and _maps(links, _fix(colours, variable), _fix(colours, other)):
-                yield variable, other
+        for later in range(variable + 1, len(kinds)):
+            if colours[later] == colours[variable] and _maps(links, _fix(colours, variable), _fix(colours, later)):
+                yield variable, later
         [colours] = _refine(links, [_fix(colours, variable)])
 
 
@@ -40,8 +40,8 @@ def _refine(links: Links, colourings: list[list[int]]) -> list[list[int]]:
         for colours in colourings:
             for variable, around in enumerate(links):
                 seen: dict[Hashable, int] = {}
-                for other, link in around.items():
-                    seen[link, colours[other]] = seen.get((link, colours[other]), 0) + 1
+                for neighbour, link in around.items():
+                    seen[link, colours[neighbour]] = seen.get((link, colours[neighbour]), 0) + 1
                 signatures.append((colours[variable], frozenset(seen.items())))
         numbers = _number(signatures)
         colourings = [numbers[start : start + size] for start in range(0, len(numbers), size)]
@@ -51,7 +51,7 @@ def _refine(links: Links, colourings: list[list[int]]) -> list[list[int]]:
 
 
 def _maps(links: Links, source: list[int], target: list[int]) -> bool:
-    """Whether some symmetry takes each variable to one whose `target` colour is its own `source` colour."""
+    """Return whether some symmetry takes each variable to one whose `target` colour is its own `source` colour."""
     check_interrupts()
     source, target = _refine(links, [source, target])
     if sorted(source) != sorted(target):
@@ -63,7 +63,7 @@ def _maps(links: Links, source: list[int], target: list[int]) -> bool:
         return True
     variable = next((x for x in variables if source.count(source[x]) > 1), None)
     return variable is not None and any(
-        _maps(links, _fix(source, variable), _fix(target, other))
-        for other in variables
-        if target[other] == source[variable]
+        _maps(links, _fix(source, variable), _fix(target, candidate))
+        for candidate in variables
+        if target[candidate] == source[variable]
     )
