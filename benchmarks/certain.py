@@ -11,7 +11,7 @@ import pyarrow as pa
 
 import pegneo
 from pegneo.model.arrays import Longs, offsets_of
-from pegneo.syntax import parse
+from pegneo.syntax.subset import parse_pattern
 from pegneo.synthetic import GeneratedQuery
 
 RANDOM_LABELS = 15
@@ -56,8 +56,8 @@ def workload(folder: Path, graph: CertainGraph, each: int) -> dict[str, list[Gen
     classes = defaultdict(list)
     with path.open(encoding="utf-8", newline="") as file:
         for row in csv.DictReader(file):
-            pattern = parse(row["pattern"])
-            labels = [label for variable in pattern.variables for label in variable.labels]
+            pattern = parse_pattern(row["pattern"]).match
+            labels = [label for node in pattern.nodes for label in node.labels]
             query = GeneratedQuery("cut", labels, [(edge.source, edge.target) for edge in pattern.edges])
             classes[" ".join(row["query"].split("_")[:-1])].append(query)
     by_size = sorted(classes.items(), key=lambda item: len(item[1][0].labels))

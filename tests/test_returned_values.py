@@ -154,7 +154,7 @@ def test_a_verified_batch_has_the_types_of_the_whole_graph(build, matches):
         described({"id": ["b", "c"], "label": ["F", "P"]}, {"source": ["c"], "target": ["b"], "type": ["OWNS"]})
     )
     found = matches._result
-    pattern = found.pattern.changed(edges=[found.pattern.edges[0]._replace(conditions=())])
+    pattern = found.pattern._replace(edges=[found.pattern.edges[0]._replace(conditions=())])
     streamed = MatchResult(found.graph, pattern, [], Differing(found.graph, pattern))
     moved = streamed.moved(part.match("(x)", 1)._result.graph, MatchBatch.of(np.array([[1, 0]], np.int32), np.ones(1)))
     assert pegneo.Matches(moved, matches.plan).to_arrow().schema == matches.to_arrow().schema

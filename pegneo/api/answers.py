@@ -9,6 +9,7 @@ from pegneo.errors import InputError, suggestion
 from pegneo.model.arrays import Array
 from pegneo.probability.result import QueryResult
 from pegneo.probability.trace import QueryPlan
+from pegneo.runtime.context import CallContext
 
 
 class Answer(Row[QueryResult]):
@@ -27,9 +28,9 @@ class Answer(Row[QueryResult]):
     def interval(self, title: str) -> tuple[float, float] | None:
         """The central 90% of a column with an aggregate, over the worlds. None if it is null in all, or no number."""
         self[title]
-        if (found := self._result.interval(self._row, title)) is None:
+        if (bounds := self._result.interval(self._row, title)) is None:
             raise InputError(f"The column {title!r} has no aggregate, so it has one value and no interval.")
-        return None if np.isnan(found).any() else (float(found[0]), float(found[1]))
+        return None if np.isnan(bounds).any() else (float(bounds[0]), float(bounds[1]))
 
     def __repr__(self) -> str:
         return self._shown(f"{title}={self[title]!r}" for title in self._result.returned)
@@ -38,15 +39,15 @@ class Answer(Row[QueryResult]):
 class Answers(Listing[QueryResult, Answer]):
     """The answers to a query: the most probable first, unless it has an ORDER BY."""
 
-    def __init__(self, result: QueryResult, plan: QueryPlan) -> None:
-        self._result, self.plan = result, plan
+    def __init__(self, result: QueryResult, plan: QueryPlan, call: CallContext | None = None) -> None:
+        self._result, self.plan, self._call = result, plan, call or CallContext()
 
     @property
     def columns(self) -> list[str]:
         return list(self._result.returned)
 
     def _one(self, row: int) -> Answer:
-        return Answer(self._result, row)
+        return Answer(self._result, row, self._call)
 
     def _some(self, rows: slice | Array) -> "Answers":
-        return Answers(self._result.take(rows), self.plan)
+        return Answers(self._result.take(rows), self.plan, self._call)

@@ -39,7 +39,7 @@ class Index:
     def query(self, query: str, alpha: float | None = None, **options: "Unpack[AskOptions]") -> "Answers":
         """Each row that a Cypher query returns in worlds whose probability reaches alpha, which is 0.01 by default.
 
-        Options: parameters, assume, error, seed, timeout, verify, threads and client.
+        Options: parameters, assume, error, seed, timeout, cancel, verify, threads and client.
         """
         from pegneo.api.answers import Answers
 
@@ -52,9 +52,11 @@ class Index:
     def match(self, pattern: Any, alpha: float | None = None, **options: Unpack[QueryOptions]) -> Matches:
         """Every match of the pattern, text or a NetworkX graph, whose probability reaches alpha.
 
-        Options: top, limit, distinct, timeout, parameters, verify, threads, strategy and client.
+        Options: top, limit, distinct, timeout, cancel, parameters, verify, threads, strategy and client.
         """
-        return self._session.concluded(pattern, alpha, options, lambda search: Matches(search.whole(), search.plan))
+        return self._session.concluded(
+            pattern, alpha, options, lambda search: Matches(search.whole(), search.plan, search.call)
+        )
 
     def count(self, pattern: Any, alpha: float | None = None, **options: Unpack[QueryOptions]) -> Count:
         """The number of matches, in flat memory. Its `expected` is the sum of their probabilities."""
@@ -63,7 +65,7 @@ class Index:
     def stream(self, pattern: Any, alpha: float | None = None, **options: Unpack[QueryOptions]) -> Iterator[Matches]:
         """The matches in batches, in flat memory. The search goes only as far as batches are taken."""
         search = self._session.search(pattern, alpha, options)
-        return (Matches(found, search.plan) for found in search.stream())
+        return (Matches(found, search.plan, search.call) for found in search.stream())
 
     def entities(self, reference: str) -> list[Entity]:
         """The entities that a reference may belong to, most probable first."""
@@ -76,7 +78,7 @@ class Index:
     def review(self, query: str | None = None, top: int = 20, **options: "Unpack[ReviewOptions]") -> list[Pair]:
         """The pairs of references whose verdicts would remove most doubt: from a query's answers, or else overall.
 
-        Options: parameters, timeout and threads.
+        Options: parameters, timeout, cancel and threads.
         """
         return self._session.review(query, top, options)
 

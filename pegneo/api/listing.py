@@ -2,6 +2,7 @@
 
 import operator
 import os
+import threading
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -9,11 +10,13 @@ from typing import TYPE_CHECKING, Generic, Self, TypeVar, cast, overload
 
 import numpy as np
 
+from pegneo.api.request import new_call
 from pegneo.display import frames, text
 from pegneo.errors import InputError
 from pegneo.model.arrays import Array, Flags, Floats
 from pegneo.results.reason import Reason
 from pegneo.results.result import Result
+from pegneo.runtime.context import CallContext
 
 if TYPE_CHECKING:
     import pandas
@@ -28,8 +31,8 @@ class NotThereError(InputError, IndexError, KeyError):
 
 
 class Row(Generic[Held]):
-    def __init__(self, result: Held, row: int) -> None:
-        self._result, self._row = result, row
+    def __init__(self, result: Held, row: int, call: CallContext | None = None) -> None:
+        self._result, self._row, self._call = result, row, call or CallContext()
 
     @property
     def probability(self) -> float:
@@ -44,13 +47,15 @@ class Row(Generic[Held]):
     def standard_error(self) -> float:
         return float(self._result.standard_errors[self._row])
 
-    def why(self) -> list[Reason]:
+    def why(self, timeout: float | None = None, cancel: threading.Event | None = None) -> list[Reason]:
         """Each reason has the input rows behind it.
 
         A match's are the factors whose product is its probability, weakest first. An answer's are the likeliest ways
-        in which it holds, and then the doubts that it leans on most.
+        in which it holds, and then the doubts that it leans on most. `timeout` and `cancel` default to the query's.
         """
-        return self._result.reasons(self._row)
+        call = self._call
+        with new_call(call.timeout if timeout is None else timeout, call.cancel if cancel is None else cancel):
+            return self._result.reasons(self._row)
 
     def _shown(self, parts: Iterable[str]) -> str:
         error = f" ± {self.standard_error:.2g}" if self.approximate else ""
@@ -59,6 +64,7 @@ class Row(Generic[Held]):
 
 class Listing(Sequence[One], Generic[Held, One]):
     _result: Held
+    _call: CallContext
 
     @abstractmethod
     def _one(self, row: int) -> One: ...
@@ -79,8 +85,10 @@ class Listing(Sequence[One], Generic[Held, One]):
                 return self._some(cast("slice | Array", at))
             return self._one(range(len(self))[operator.index(at)])
         except (IndexError, TypeError) as error:
-            wanted = "a position, a slice, or a list of positions or of booleans"
-            raise NotThereError(f"{at!r} is not {wanted} among these {len(self):,} {self._result.nouns[1]}.") from error
+            allowed = "a position, a slice, or a list of positions or of booleans"
+            raise NotThereError(
+                f"{at!r} is not {allowed} among these {len(self):,} {self._result.nouns[1]}."
+            ) from error
 
     def __iter__(self) -> Iterator[One]:
         return map(self._one, range(len(self)))
@@ -97,6 +105,11 @@ class Listing(Sequence[One], Generic[Held, One]):
     @property
     def standard_errors(self) -> Floats:
         return self._result.standard_errors
+
+    @property
+    def warnings(self) -> list[str]:
+        """The texts of the warnings that the call gave, whatever Python's filters did with them."""
+        return list(self._call.warnings)
 
     def to_arrow(self) -> "pyarrow.Table":
         """The columns that it is printed with."""
@@ -115,7 +128,8 @@ class Listing(Sequence[One], Generic[Held, One]):
 
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"to_html needs the path of a file, not {path!r}")
-        write_page(self._result, Path(path), caption)
+        with self._call.renewed():
+            write_page(self._result, Path(path), caption)
 
     def __repr__(self) -> str:
         return text.preview(self._result)

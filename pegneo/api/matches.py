@@ -9,6 +9,7 @@ from pegneo.matching.found import MatchResult
 from pegneo.matching.plan import MatchPlan
 from pegneo.model.arrays import Array
 from pegneo.results.entity import Entity
+from pegneo.runtime.context import CallContext
 
 if TYPE_CHECKING:
     import networkx
@@ -32,7 +33,7 @@ class Match(Row[MatchResult]):
         if item.variable is None:
             return self.probability
         entity = self._result.entity(self._row, item.variable)
-        return entity.get(item.property.value) if item.property else entity
+        return entity if item.property is None else entity.get(item.property)
 
     def __repr__(self) -> str:
         return self._shown(f"{name}={list(entity.references)}" for name, entity in self.entities.items())
@@ -41,8 +42,8 @@ class Match(Row[MatchResult]):
 class Matches(Listing[MatchResult, Match]):
     """The matches of a pattern. They are in no particular order, unless `top` or `sorted` made them."""
 
-    def __init__(self, result: MatchResult, plan: MatchPlan) -> None:
-        self._result, self.plan = result, plan
+    def __init__(self, result: MatchResult, plan: MatchPlan, call: CallContext | None = None) -> None:
+        self._result, self.plan, self._call = result, plan, call or CallContext()
 
     @property
     def variables(self) -> list[str]:
@@ -50,14 +51,14 @@ class Matches(Listing[MatchResult, Match]):
 
     def sorted(self) -> "Matches":
         """The most probable first."""
-        return Matches(self._result.sorted(), self.plan)
+        return Matches(self._result.sorted(), self.plan, self._call)
 
     def to_networkx(self) -> "networkx.MultiDiGraph":
         """The entities and edges of all the matches. A node is the tuple of its references."""
         return frames.to_networkx(self._result.subgraph())
 
     def _one(self, row: int) -> Match:
-        return Match(self._result, row)
+        return Match(self._result, row, self._call)
 
     def _some(self, rows: slice | Array) -> "Matches":
-        return Matches(self._result.take(rows), self.plan)
+        return Matches(self._result.take(rows), self.plan, self._call)

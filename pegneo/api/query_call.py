@@ -4,29 +4,32 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 
 from pegneo.api.request import Limits, reference_number
 from pegneo.errors import InputError, PatternError
 from pegneo.lineage.worlds import Sampling
+from pegneo.matching.pattern import Pattern
 from pegneo.matching.pipeline import prepare
 from pegneo.matching.plan import Trace
-from pegneo.matching.query_graph import bind
+from pegneo.matching.query_graph import query_graph_of
 from pegneo.matching.run import Control, run
 from pegneo.matching.strategy import Strategy
 from pegneo.model.arrays import Ids
 from pegneo.model.graph import EntityGraph
 from pegneo.model.settings import TOLERANCE, check_count, check_flag, check_fraction
-from pegneo.probability.answers import finish
-from pegneo.probability.computation import Spread, weigh
+from pegneo.planning.logical import IndexMatch
+from pegneo.probability.answers import finish, no_answers
+from pegneo.probability.computation import Spread, compute_probabilities
 from pegneo.probability.estimate import Precision
 from pegneo.probability.result import QueryResult
-from pegneo.probability.run import Assumption, Planned, Question
+from pegneo.probability.run import Assumption, PreparedQuery, QueryRequest
 from pegneo.probability.trace import QueryPlan
 from pegneo.probability.why import Explainer
+from pegneo.runtime.context import CallContext
 from pegneo.storage.snapshot import Snapshot
 from pegneo.storage.store import GraphStore
-from pegneo.syntax import Pattern
+from pegneo.values.statement import Statement
 
 if TYPE_CHECKING:
     import distributed
@@ -55,8 +58,14 @@ class AskOptions(TypedDict, total=False):
     client: "distributed.Client | None"
 
 
-class Asking:
-    """Once it is made, the query is checked and planned."""
+class Answered(NamedTuple):
+    result: QueryResult
+    plan: QueryPlan
+    call: CallContext
+
+
+class QueryCall:
+    """Once it is made, the query is checked and compiled."""
 
     def __init__(self, snapshot: Snapshot, text: Any, alpha: float | None, options: AskOptions) -> None:
         self._snapshot, self.limits = snapshot, Limits(options, AskOptions)
@@ -67,25 +76,19 @@ class Asking:
         )
         seed = snapshot.graph.meaning["seed"] if seed is None else check_count("seed", seed, least=0)
         assumptions = _assumptions(snapshot.graph, options.get("assume"))
-        question = Question(check_text(text), self.limits.parameters, precision, seed, assumptions)
+        request = QueryRequest(check_text(text), self.limits.parameters, precision, seed, assumptions)
         with self.limits.call:
-            self._planned = Planned(snapshot.store, question, has_matcher=True)
+            self._query = PreparedQuery(snapshot.store, request, matcher=partial(_index_matches, snapshot))
 
-    def answer(self) -> tuple[QueryResult, QueryPlan]:
-        planned, limits = self._planned, self.limits
-        sampling = Sampling(planned.question.seed, limits.threads)
-        weighed = weigh(planned, sampling, self._spread(sampling), self._matches)
-        finished = finish(planned, weighed)
-        plan = QueryPlan(planned.plan, weighed.worlds, limits.call.elapsed())
-        return QueryResult(finished, Explainer(planned, finished)), plan
-
-    def _matches(self, pattern: Pattern) -> Iterator[Ids]:
-        """On one thread, so that they come in one order, which settles ties among the answers."""
-        graph, control = self._snapshot.graph, Control(1 - TOLERANCE, 1)
-        query = bind(pattern, graph)
-        if (program := prepare(self._snapshot, pattern, query, _STRATEGY, control, Trace(pattern, 0))) is not None:
-            for batch in run(graph, query, program, control):
-                yield graph.identity.members[batch.rows]  # Each entity has one reference.
+    def answer(self) -> Answered:
+        query, call, worlds = self._query, self.limits.call, 0
+        if query.mode == "EXPLAIN":
+            answers = no_answers(query)
+        else:
+            sampling = Sampling(query.request.seed, self.limits.threads)
+            computed = compute_probabilities(query, sampling, self._spread(sampling))
+            answers, worlds = finish(query, computed), computed.worlds
+        return Answered(QueryResult(answers, Explainer(query, answers)), QueryPlan(query, worlds, call.elapsed()), call)
 
     def _spread(self, sampling: Sampling) -> Spread:
         def here(task: Callable[[GraphStore, Sampling], Any], rounds: range) -> Iterable[Any]:
@@ -98,20 +101,29 @@ class Asking:
         return Rounds(self.limits.client, self._snapshot, sampling).spread
 
 
+def _index_matches(snapshot: Snapshot, match: IndexMatch, statement: Statement) -> Iterator[Ids]:
+    """Search on one thread, so that the matches come in one order, which settles ties among the answers."""
+    graph, control, pattern = snapshot.graph, Control(1 - TOLERANCE, 1), Pattern(statement, match.nodes, match.edges)
+    query = query_graph_of(pattern, snapshot.store)
+    if (program := prepare(snapshot, pattern, query, _STRATEGY, control, Trace(pattern, 0))) is not None:
+        for batch in run(graph, query, program, control):
+            yield graph.identity.members[batch.rows]  # Each entity has one record.
+
+
 def check_text(text: Any) -> str:
     if not isinstance(text, str):
         raise PatternError(f"A query is text, not {type(text).__name__}")
     return text
 
 
-def _assumptions(graph: EntityGraph, given: Any) -> tuple[Assumption, ...]:
-    problem = f"assume must list triples, such as ('ada', 'm1', True), not {given!r:.80}"
-    if given is not None and not isinstance(given, Iterable):
+def _assumptions(graph: EntityGraph, assume: Any) -> tuple[Assumption, ...]:
+    problem = f"assume must list triples, such as ('ada', 'm1', True), not {assume!r:.80}"
+    if assume is not None and not isinstance(assume, Iterable):
         raise InputError(problem)
     assumptions = []
-    for own in () if given is None else given:
-        if not isinstance(own, tuple | list) or len(own) != 3:
+    for triple in () if assume is None else assume:
+        if not isinstance(triple, tuple | list) or len(triple) != 3:
             raise InputError(problem)
-        one, other = map(partial(reference_number, graph), own[:2])
-        assumptions.append(Assumption(one, other, check_flag("The last item of an assumption", own[2])))
+        left, right = map(partial(reference_number, graph), triple[:2])
+        assumptions.append(Assumption(left, right, check_flag("The last item of an assumption", triple[2])))
     return tuple(assumptions)

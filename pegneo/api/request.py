@@ -6,7 +6,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from pegneo.errors import InputError, suggestion
-from pegneo.matching.names import check_names
+from pegneo.matching.binder import compile_pattern
 from pegneo.matching.networkx_pattern import pattern_text
 from pegneo.matching.run import Control
 from pegneo.matching.strategy import Strategy
@@ -14,7 +14,7 @@ from pegneo.model.graph import EntityGraph
 from pegneo.model.settings import TOLERANCE, check_choice, check_count, check_flag, check_fraction
 from pegneo.runtime.compiled import cores
 from pegneo.runtime.context import CallContext
-from pegneo.syntax import parse
+from pegneo.storage.store import GraphStore
 
 if TYPE_CHECKING:
     import distributed
@@ -70,16 +70,16 @@ def new_call(timeout: Any, cancel: Any) -> CallContext:
     return CallContext(None if timeout is None else float(timeout), cancel)
 
 
-def reference_number(graph: EntityGraph, given: Any) -> int:
-    if (number := graph.description.find(str(given))) is None:
-        raise InputError(f"No reference has the id {given!r}.")
+def reference_number(graph: EntityGraph, reference: Any) -> int:
+    if (number := graph.description.find(str(reference))) is None:
+        raise InputError(f"No reference has the id {reference!r}.")
     return number
 
 
 class Request(Limits):
-    def __init__(self, graph: EntityGraph, pattern: Any, alpha: float | None, options: QueryOptions) -> None:
+    def __init__(self, store: GraphStore, pattern: Any, alpha: float | None, options: QueryOptions) -> None:
         super().__init__(options, QueryOptions)
-        top, limit, parameters = options.get("top"), options.get("limit"), self.parameters
+        graph, top, limit, parameters = store.graph, options.get("top"), options.get("limit"), self.parameters
         self.top = None if top is None else check_count("top", top, least=1)
         self.limit = None if limit is None else check_count("limit", limit, least=0)
         self.distinct = check_flag("distinct", options.get("distinct", False))
@@ -89,10 +89,10 @@ class Request(Limits):
 
         if not isinstance(pattern, str):
             pattern, parameters = pattern_text(pattern)
-        self.pattern = parse(pattern, parameters)
-        check_names(self.pattern, graph)
-        if self.pattern.limit is not None:
-            self.limit = self.pattern.limit if self.limit is None else min(self.limit, self.pattern.limit)
+        with self.call:
+            self.pattern, limit, self.query_graph = compile_pattern(store, pattern, parameters)
+        if limit is not None:
+            self.limit = limit if self.limit is None else min(self.limit, limit)
         if self.top is not None and self.limit is not None:
             self.top = self.limit = min(self.top, self.limit)
 

@@ -12,7 +12,7 @@ from pegneo.model.pairs import same
 from pegneo.model.settings import check_count
 from pegneo.probability.estimate import Precision
 from pegneo.probability.review import Pick, picks_for_answers, picks_overall
-from pegneo.probability.run import Planned, Question
+from pegneo.probability.run import PreparedQuery, QueryRequest
 from pegneo.results.numbers import Probability
 from pegneo.results.pairs import Pair
 from pegneo.storage.store import GraphStore
@@ -35,13 +35,15 @@ def review(store: GraphStore, text: Any, top: int, options: ReviewOptions) -> li
         if text is None:
             picks = picks_overall(store, sampling, top)
         else:
-            question = Question(check_text(text), limits.parameters, Precision(DEFAULT_ALPHA, DEFAULT_ERROR), seed, ())
-            picks = picks_for_answers(Planned(store, question), sampling, top)
+            request = QueryRequest(
+                check_text(text), limits.parameters, Precision(DEFAULT_ALPHA, DEFAULT_ERROR), seed, ()
+            )
+            picks = picks_for_answers(PreparedQuery(store, request), sampling, top)
         return [_pair(store.graph, pick) for pick in picks]
 
 
 def _pair(graph: EntityGraph, pick: Pick) -> Pair:
-    is_estimated, description = graph.estimated[graph.component_of[pick.one]], graph.description
-    p = (pick.p, pick.error) if is_estimated else same(graph, pick.one, pick.other, graph.meaning["seed"])
-    records = description.properties.of(pick.one), description.properties.of(pick.other)
-    return Pair(description.id_of(pick.one), description.id_of(pick.other), Probability(*p), pick.gain, records)
+    is_estimated, description = graph.estimated[graph.component_of[pick.left]], graph.description
+    p = (pick.p, pick.error) if is_estimated else same(graph, pick.left, pick.right, graph.meaning["seed"])
+    records = description.properties.of(pick.left), description.properties.of(pick.right)
+    return Pair(description.id_of(pick.left), description.id_of(pick.right), Probability(*p), pick.gain, records)

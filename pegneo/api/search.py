@@ -11,9 +11,10 @@ from pegneo.matching.differing import Differing
 from pegneo.matching.found import MatchResult
 from pegneo.matching.pipeline import prepare
 from pegneo.matching.plan import MatchPlan, Trace
-from pegneo.matching.query_graph import bind, break_symmetry
+from pegneo.matching.query_graph import query_graph_of
 from pegneo.matching.refine import needs_refining, refine
 from pegneo.matching.run import Control, MatchBatch, run
+from pegneo.matching.symmetry import without_symmetry
 from pegneo.matching.verify import Verifier
 from pegneo.model.identity.sums import SumError
 from pegneo.results.numbers import Count
@@ -30,11 +31,11 @@ class Search:
 
     def whole(self) -> MatchResult:
         with self.call:
-            return self._found(list(stages.within_memory(self._batches(at_once=True))))
+            return self._result(list(stages.within_memory(self._batches(at_once=True))))
 
     def stream(self) -> Iterator[MatchResult]:
         differing = Differing(self._snapshot.graph, self._request.pattern)
-        return self.call.iterate(self._found([batch], differing) for batch in self._batches() if batch.found)
+        return self.call.iterate(self._result([batch], differing) for batch in self._batches() if batch.found)
 
     def count(self) -> Count:
         with self.call:
@@ -48,35 +49,35 @@ class Search:
         error = SumError()
         for batch in self._batches(wants_rows=may_estimate or chooses):
             found, expected = found + batch.found, expected + batch.expected
-            if may_estimate and (rough := (own := self._found([batch])).approximate).any():
+            if may_estimate and (rough := (matches := self._result([batch])).approximate).any():
                 approximate += int(np.count_nonzero(rough))
-                error.add(own.graph.identity, own.rows[rough], own.probabilities[rough])
+                error.add(matches.graph.identity, matches.rows[rough], matches.probabilities[rough])
         return Count(found, expected, approximate, error.value(), self.call.warnings)
 
     def nothing(self) -> MatchResult:
-        """A result with the columns, and no rows."""
-        return self._found([])
+        """Return a result with the columns, and no rows."""
+        return self._result([])
 
     def _batches(self, at_once: bool = False, wants_rows: bool = True) -> Iterator[MatchBatch]:
         """`at_once` says that the caller wants no batch before the last, so verification needn't hurry."""
         request, verifier = self._request, self._verifier
-        control, wanted = request.control(wants_rows), request.top or request.limit
+        control, most = request.control(wants_rows), request.top or request.limit
         if not wants_rows:
             control.limit = request.limit
         batches = self._search(control)
         if self._refines:
             batches = map(partial(refine, self._snapshot.graph, request.pattern, control), batches)
         if verifier is not None:
-            # Each visit to Neo4j takes time, and so does each match that is checked and then not wanted.
+            # Each visit to Neo4j takes time, and so does each match that is checked and then not needed.
             if request.top:
                 batches = stages.likeliest_first(batches, request.top, control)
-            elif wanted or at_once:
-                batches = stages.in_portions(batches, wanted)
+            elif most or at_once:
+                batches = stages.in_portions(batches, most)
             batches = map(verifier.check, batches)
         if request.top:
             batches = stages.best(batches, request.top, control)
-        elif wanted is not None:
-            batches = stages.first(batches, wanted)
+        elif most is not None:
+            batches = stages.first(batches, most)
         total = 0
         for batch in batches:
             total += batch.found
@@ -90,9 +91,9 @@ class Search:
 
     def _search(self, control: Control) -> Iterator[MatchBatch]:
         snapshot, request = self._snapshot, self._request
-        query = bind(request.pattern, snapshot.graph)
+        query = request.query_graph or query_graph_of(request.pattern, snapshot.store)
         if request.distinct:
-            break_symmetry(query, request.pattern, snapshot.graph)
+            query = without_symmetry(query, request.pattern, snapshot.graph)
         program = prepare(snapshot, request.pattern, query, request.strategy, control, self._trace)
         if program is None:
             return iter(())
@@ -103,7 +104,7 @@ class Search:
             return run_on_cluster(request.client, snapshot, query, program, control, enough)
         return run(snapshot.graph, query, program, control)
 
-    def _found(self, batches: list[MatchBatch], differing: Differing | None = None) -> MatchResult:
+    def _result(self, batches: list[MatchBatch], differing: Differing | None = None) -> MatchResult:
         found = MatchResult(self._snapshot.graph, self._request.pattern, batches, differing)
         return found if self._verifier is None else self._verifier.as_of_now(found)
 

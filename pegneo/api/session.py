@@ -22,10 +22,8 @@ from pegneo.results.pairs import Pair
 from pegneo.storage.snapshot import Latest, Snapshot
 
 if TYPE_CHECKING:
-    from pegneo.api.query_call import Asking, AskOptions
+    from pegneo.api.query_call import Answered, AskOptions, QueryCall
     from pegneo.api.reviewing import ReviewOptions
-    from pegneo.probability.result import QueryResult
-    from pegneo.probability.trace import QueryPlan
     from pegneo.results.result import World
 
 Outcome = TypeVar("Outcome")
@@ -43,7 +41,7 @@ class Session:
 
     def check(self, pattern: Any, alpha: float | None, options: QueryOptions) -> None:
         """Raise what a search would raise before it starts."""
-        Request(self.snapshot().graph, pattern, alpha, options)
+        Request(self.snapshot().store, pattern, alpha, options)
 
     def search(self, pattern: Any, alpha: float | None, options: QueryOptions) -> Search:
         return self._search(self.snapshot(), pattern, alpha, options)
@@ -53,10 +51,10 @@ class Session:
     ) -> Outcome:
         """`conclude(search(...))`, but the search doesn't wait for the origin's reply. Only its outcome does."""
         snapshot = self.snapshot()
-        with self._origin.asked_early(snapshot, options.get("verify", "auto")) as stands:
-            if stands is not None:
+        with self._origin.asked_early(snapshot, options.get("verify", "auto")) as is_current:
+            if is_current is not None:
                 request = self._request(snapshot, pattern, alpha, options)
-                speculation = Speculation(request.call, stands)
+                speculation = Speculation(request.call, is_current)
                 with suppress(StaleError):
                     outcome = conclude(Search(snapshot, request, None))
                     speculation.confirm()
@@ -70,26 +68,26 @@ class Session:
 
     @staticmethod
     def _request(snapshot: Snapshot, pattern: Any, alpha: float | None, options: QueryOptions) -> Request:
-        request = Request(snapshot.graph, pattern, alpha, options)
+        request = Request(snapshot.store, pattern, alpha, options)
         note_split_records(snapshot.graph, request.alpha)
         return request
 
     def check_query(self, text: Any, alpha: float | None, options: "AskOptions") -> None:
         """Raise what a query would raise before it starts."""
-        self._asking(self.snapshot(), text, alpha, options)
+        self._query_call(self.snapshot(), text, alpha, options)
 
-    def query(self, text: Any, alpha: float | None, options: "AskOptions") -> "tuple[QueryResult, QueryPlan]":
+    def query(self, text: Any, alpha: float | None, options: "AskOptions") -> "Answered":
         snapshot = self.snapshot()
-        with self._origin.asked_early(snapshot, options.get("verify", "auto")) as stands:
-            asking = self._asking(snapshot, text, alpha, options)
-            with asking.limits.call:
-                if stands is None:
-                    self._origin.check_current(snapshot, asking.limits.verify)
-                answer = asking.answer()
-            if stands is None or stands():
+        with self._origin.asked_early(snapshot, options.get("verify", "auto")) as is_current:
+            query = self._query_call(snapshot, text, alpha, options)
+            with query.limits.call:
+                if is_current is None:
+                    self._origin.check_current(snapshot, query.limits.verify)
+                answer = query.answer()
+            if is_current is None or is_current():
                 return answer
-        with asking.limits.call:
-            self._origin.check_current(snapshot, asking.limits.verify)
+        with query.limits.call:
+            self._origin.check_current(snapshot, query.limits.verify)
         return answer
 
     def worlds(self, count: int, seed: int | None) -> "Iterator[World]":
@@ -101,10 +99,10 @@ class Session:
         return sample_worlds(snapshot.store, count, seed)
 
     @staticmethod
-    def _asking(snapshot: Snapshot, text: Any, alpha: float | None, options: "AskOptions") -> "Asking":
-        from pegneo.api.query_call import Asking  # `match` shouldn't wait for this engine to be imported.
+    def _query_call(snapshot: Snapshot, text: Any, alpha: float | None, options: "AskOptions") -> "QueryCall":
+        from pegneo.api.query_call import QueryCall  # `match` shouldn't wait for this engine to be imported.
 
-        return Asking(snapshot, text, alpha, options)
+        return QueryCall(snapshot, text, alpha, options)
 
     def entities(self, reference: str) -> list[Entity]:
         snapshot, numbers = self._references(reference)
@@ -140,6 +138,6 @@ class Session:
 
     def _references(self, *ids: str) -> tuple[Snapshot, list[int]]:
         snapshot = self.snapshot()
-        numbers = [reference_number(snapshot.graph, given) for given in ids]
+        numbers = [reference_number(snapshot.graph, text) for text in ids]
         self._origin.warn_if_changed(snapshot)
         return snapshot, numbers

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pegneo.api.search import Search
 from pegneo.display import formats, text
@@ -12,14 +13,18 @@ from pegneo.errors import InputError, suggestion
 from pegneo.model.description import Description
 from pegneo.results.numbers import Count
 from pegneo.results.result import Result
+from pegneo.runtime.context import CallContext
 from pegneo.runtime.reporting import say
+
+if TYPE_CHECKING:
+    from pegneo.probability.trace import QueryPlan
 
 
 class AnswerSource:
     """Answers, which are all there at once, as a `Search` gives matches."""
 
-    def __init__(self, result: Result, plan: object) -> None:
-        self._result, self.plan = result, plan
+    def __init__(self, result: Result, plan: "QueryPlan | None" = None, call: CallContext | None = None) -> None:
+        self._result, self.plan, self.call = result, plan, call or CallContext()
 
     def whole(self) -> Result:
         return self._result
@@ -62,6 +67,14 @@ class Output:
             raise InputError(f"--caption: no record has a property {self.caption!r}. {suggestion(self.caption, known)}")
 
     def render(self, search: Source, line: int) -> Iterator[str]:
+        """Folding, reasons and a page have the query's limits too."""
+        return search.call.renewed().iterate(self._rendered(search, line))
+
+    def _rendered(self, search: Source, line: int) -> Iterator[str]:
+        mode = search.plan.mode if isinstance(search, AnswerSource) and search.plan else None
+        if mode == "EXPLAIN":
+            yield f"{search.plan!r}\n"
+            return
         if self.count:
             yield self._counted(search, line)
         elif self.format != "table":
@@ -70,7 +83,7 @@ class Output:
             self._draw(search, self.html)
         else:
             yield from self._table(search.whole().sorted(), line)
-        if self.plan:
+        if self.plan or mode:
             sys.stdout.flush()
             say(repr(search.plan))
 

@@ -52,7 +52,7 @@ def query(
         output.check_caption(description)
         options: Any = {
             "error": error,
-            "assume": [_assumption(own, description.find) for own in assume or []],
+            "assume": [_assumption(pair, description.find) for pair in assume or []],
             "seed": seed,
             "timeout": timeout,
             "verify": verify,
@@ -63,15 +63,15 @@ def query(
         print_answers(
             queries,
             file,
-            lambda own: session.check_query(own, alpha, options),
-            lambda own, line: output.render(AnswerSource(*session.query(own, alpha, options)), line),
+            lambda text: session.check_query(text, alpha, options),
+            lambda text, line: output.render(AnswerSource(*session.query(text, alpha, options)), line),
         )
 
 
 def _assumption(given: str, find: Callable[[str], int | None]) -> tuple[str, str, bool]:
     """An id may have a sign in it, so the reading that names two records wins."""
-    readings = [(given[: own.start()], given[own.end() :], own[0] == "=") for own in re.finditer("<>|!=|=", given)]
+    readings = [(given[: sign.start()], given[sign.end() :], sign[0] == "=") for sign in re.finditer("<>|!=|=", given)]
     if not readings:
         raise InputError(f"--assume needs ID=ID or 'ID<>ID', not {given!r}")
-    readings += [(one.strip(), other.strip(), same) for one, other, same in readings]
-    return max(readings, key=lambda own: (find(own[0]) is not None) + (find(own[1]) is not None))
+    readings += [(left.strip(), right.strip(), same) for left, right, same in readings]
+    return max(readings, key=lambda reading: (find(reading[0]) is not None) + (find(reading[1]) is not None))

@@ -53,7 +53,7 @@ def review(
         pairs = session.review(text, top, options)
     if not pairs or not (can_keep and in_terminal if ask is None else ask):
         output = Output(format, count=False, why=False, html=None, plan=False, first_line=0, caption=None)
-        sys.stdout.writelines(output.render(AnswerSource(Pairs(description, pairs), None), 0))
+        sys.stdout.writelines(output.render(AnswerSource(Pairs(description, pairs)), 0))
         if pairs and in_terminal and not can_keep:
             say(hint)
         elif pairs and decisions is not None and ask is None:

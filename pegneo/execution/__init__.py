@@ -1,1 +1,1 @@
-"""The operators of a plan. Each takes a stream of rows and gives one."""
+"""The physical plan, and its operators. They pass batches of rows, each row with its lineage."""

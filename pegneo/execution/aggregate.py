@@ -1,209 +1,162 @@
 """Aggregates. A group gives a row for each different result that it has in some world."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from pegneo.execution.base import Context, Operator, shown
-from pegneo.execution.batch import Batch, Stream, codes, gathered, grouped
+from pegneo.execution.batch import Batch, Stream, codes, gather, grouped
 from pegneo.execution.match_keys import ABSENT, MatchKeys, contested, first_of_each, leaders, mixed, numbered
+from pegneo.execution.operator import Execution, Operator
 from pegneo.execution.outcomes import EVERY_WORLD, GroupOutcomes, Terms, Total, outcomes_of
 from pegneo.lineage.bits import packed
 from pegneo.lineage.circuit import TRUE, Formulas, constant
+from pegneo.lineage.worlds import Lineage
 from pegneo.model.arrays import Floats, Longs, expand, offsets_of, sort_order
+from pegneo.planning import logical
 from pegneo.runtime.context import require_memory
-from pegneo.values import statistics
 from pegneo.values.arithmetic import floats_or_nan
-from pegneo.values.kinds import (
-    NUMBERS,
-    Kind,
-    ValueProblem,
-    Values,
-    at_rows,
-    integers,
-    kind_of,
-    lists,
-    present,
-    scatter,
-    split,
-    wrong_kind,
-)
+from pegneo.values.kinds import Kind, ValueProblem, Values, at_rows, integers, kind_of, present, scatter, split, take
 from pegneo.values.ordering import ranks
+from pegneo.values.registry import AGGREGATES
 
 #: Integers are summed as two floats, for their high and low bits, so that no digit is lost.
 _LOW_BITS = 26
 
 
-class Measure(NamedTuple):
-    function: str
-    distinct: bool
-    #: Columns. count(*) has none.
-    arguments: list[str]
-    at: int
-    #: COLLECT { } does, and collect() doesn't.
-    keeps_nulls: bool = False
+class _Fold(NamedTuple):
+    """How one measure is computed: some totals in each world, and a function from those to its value."""
 
-
-class _Prepared(NamedTuple):
     totals: list[Total]
-    #: Gives the value of each outcome, from its own columns of the totals.
     finish: Callable[[GroupOutcomes, Floats], Values]
 
 
-@dataclass
-class Aggregate(Operator):
-    keys: list[str]
-    measures: dict[str, Measure]
-    #: The columns that tell matches apart.
-    identity: list[str]
-    replaces_columns = True
-
-    def run(self, stream: Stream, context: Context) -> Stream:
-        rows, universe = gathered(stream, self.uses()), context.universe
-        universe.rely_on_absence()
-        if self.keys:
-            group, first = grouped(rows.outer, *(codes(rows.columns[name]) for name in self.keys))
-            groups, exists = rows.only(self.keys).take(first), universe.any_of(rows.events, group, len(first))
+class AggregateExec(Operator[logical.Aggregate]):
+    def run(self, stream: Stream, execution: Execution) -> Stream:
+        node, lineage, names = self.node, execution.lineage, sorted(self.node.uses())
+        rows = gather((batch.only(names) for batch in stream), names)
+        lineage.rely_on_absence()
+        if node.keys:
+            group, first = grouped(rows.outer, *(codes(rows.columns[name]) for name in node.keys))
+            groups, exists = rows.only(node.keys).take(first), lineage.any_of(rows.lineage, group, len(first))
         else:
-            group, groups, exists = rows.outer, Batch.starting(len(context.outer)), constant(len(context.outer), TRUE)
+            group, groups = rows.outer, Batch.starting(len(execution.outer))
+            exists = constant(len(groups), TRUE)
         if not len(groups):
             return
-        prepared = {name: self._prepare(context, rows, group, measure) for name, measure in self.measures.items()}
-        outcomes = outcomes_of(context, exists, [total for own in prepared.values() for total in own.totals])
+        folds = {name: self._fold(lineage, rows, group, measure) for name, measure in node.measures.items()}
+        outcomes = outcomes_of(lineage, exists, [total for fold in folds.values() for total in fold.totals])
         if not len(outcomes.group):
             return  # No world has any of the rows.
         columns, start = {}, 0
-        for name, (totals, finish) in prepared.items():
+        for name, (totals, finish) in folds.items():
             try:
                 columns[name] = finish(outcomes, outcomes.totals[:, start : (start := start + len(totals))])
             except ValueProblem as problem:
-                raise context.asked.error(self.measures[name].at, str(problem)) from None
-        yield groups.take(outcomes.group).having(columns).holding(outcomes.events)
+                raise execution.statement.error(node.measures[name].at, str(problem)) from None
+        yield groups.take(outcomes.group).with_columns(columns).with_lineage(outcomes.lineage)
 
-    def _prepare(self, context: Context, rows: Batch, group: Longs, measure: Measure) -> _Prepared:
+    def _fold(self, lineage: Lineage, rows: Batch, group: Longs, measure: logical.Measure) -> _Fold:
+        function = measure.function
         values = rows.columns[measure.arguments[0]] if measure.arguments else pa.array(np.ones(len(rows), np.bool_))
         if values.null_count and not measure.keeps_nulls:
-            kept = np.flatnonzero(present(values))
-            rows, group, values = rows.take(kept), group[kept], values.take(kept)
-        if measure.function in ("min", "max"):
-            return _extreme(Terms(group, ranks(values).astype(np.float64), rows.events), values, measure.function)
-        if measure.function not in ("count", "collect"):
-            for _, part in split(values):
-                if kind_of(part) not in NUMBERS:
-                    raise context.asked.error(measure.at, str(wrong_kind(f"{measure.function}()", part)))
-        columns = [] if measure.distinct else [rows.columns[name] for name in self.identity]
-        if measure.function == "count":
-            each = whole = MatchKeys.of(context.store, group, [values] if measure.distinct else columns)
+            filled = np.flatnonzero(present(values))
+            rows, group, values = rows.take(filled), group[filled], values.take(filled)
+        if function in ("min", "max"):
+            return _extreme(Terms(group, ranks(values).astype(np.float64), rows.lineage), values, function)
+        identity = [] if measure.distinct else [rows.columns[name] for name in self.node.identity]
+        # `matches` tells the matches apart, and `items` the things that are aggregated.
+        if function == "count":
+            matches = items = MatchKeys.of(lineage.store, group, [values] if measure.distinct else identity)
         else:
             # Two records of one entity are two values here, as their properties are.
-            each = MatchKeys.of(context.store, group, columns)
-            whole = each.with_values(codes(values))
-        which, first = numbered(whole.exact)
-        if measure.function == "collect":
+            matches = MatchKeys.of(lineage.store, group, identity)
+            items = matches.with_values(codes(values))
+        item, first = numbered(items.exact)
+        if function == "collect":
             # A list has an order, so a row is merged into an earlier one only if that always holds.
-            first = np.flatnonzero((rows.events[first] != TRUE)[which] | (first[which] == np.arange(len(which))))
-            events = first_of_each(context, whole.take(first), rows.events[first])
-            return _of_list(context, Terms(group[first], np.zeros(len(first)), events), [values.take(first)], "collect")
-        events = first_of_each(context, whole.take(first), context.universe.any_of(rows.events, which, len(first)))
-        group, values = group[first], values.take(first)
-        if measure.function == "count":
-            return _Prepared([Total(Terms(group, np.ones(len(group)), events))], lambda _, sums: integers(sums[:, 0]))
-        if measure.function in ("sum", "avg"):
-            several = not measure.distinct and len(numbered(each.alike[first])[1]) < len(
-                numbered(whole.alike[first])[1]
-            )
-            at, share, events = (
-                _shared(context, each.take(first), events)
-                if several
-                else (np.arange(len(first)), np.ones(len(first)), events)
-            )
-            return _sum(Terms(group[at], share, events), values.take(at), measure.function == "avg")
-        options = [rows.columns[name].take(first) for name in measure.arguments[1:]]
-        return _of_list(context, Terms(group, np.zeros(len(group)), events), [values, *options], measure.function)
-
-    def describe(self) -> str:
-        measures = (
-            f"{own.function}({'DISTINCT ' if own.distinct else ''}{', '.join(own.arguments) or '*'}) AS {name}"
-            for name, own in self.measures.items()
-        )
-        return shown(f"Aggregate {', '.join(measures)}" + (f", by {', '.join(self.keys)}" if self.keys else ""))
-
-    def uses(self) -> set[str]:
-        return {*self.keys, *self.identity, *(name for own in self.measures.values() for name in own.arguments)}
-
-    def makes(self) -> set[str]:
-        return {*self.keys, *self.measures}
+            first = np.flatnonzero((rows.lineage[first] != TRUE)[item] | (first[item] == np.arange(len(item))))
+            formulas = rows.lineage[first]
+        else:
+            formulas = lineage.any_of(rows.lineage, item, len(first))
+        formulas = first_of_each(lineage, items.take(first), formulas)
+        terms = Terms(group[first], np.ones(len(first)), formulas)
+        if function == "count":
+            return _Fold([Total(terms)], lambda _, sums: integers(sums[:, 0]))
+        if (of_groups := AGGREGATES[function].of_groups) is not None:
+            return _of_lists(lineage, terms, [rows.columns[name].take(first) for name in measure.arguments], of_groups)
+        values = values.take(first)
+        if not measure.distinct and len(numbered(matches.alike[first])[1]) < len(numbered(items.alike[first])[1]):
+            places, shares, formulas = _shared(lineage, matches.take(first), formulas)
+            terms, values = Terms(terms.group[places], shares, formulas), values.take(places)
+        return _average(terms, values) if function == "avg" else _sum(terms, values)
 
 
-def _shared(context: Context, matches: MatchKeys, events: Formulas) -> tuple[Longs, Floats, Formulas]:
-    """A match's several values each have an equal share. Returns rows, their shares, and where they have them."""
-    twins = contested(matches)
-    alike = numbered(matches.alike)[0]
-    doubtful = np.bincount(alike, (events != TRUE) | (np.diff(matches.part_start) > 0))[alike] > 0
-    plain = np.setdiff1d(np.arange(len(events)), twins := twins[doubtful[twins]])
-    parts = [(plain, 1 / np.bincount(alike)[alike[plain]], events[plain])]
-    for own, found in leaders(context, matches, events, twins) if len(twins) else ():
-        cells = (found.astype(np.int64) + 1) * found.shape[1] + np.arange(found.shape[1])
-        sharing = np.where(found == ABSENT, 0, np.bincount(cells.ravel())[cells])
-        for count in np.flatnonzero(np.bincount(sharing.ravel()))[int(not sharing.all()) :].tolist():
-            having = np.flatnonzero((sharing == count).any(axis=1))
-            made = context.universe.from_bits(
-                packed(sharing[having] == count), events[own[having]], np.arange(len(having))
-            )
-            parts.append((own[having], np.full(len(having), 1 / count), made))
-    rows, shares, events = map(np.concatenate, zip(*parts, strict=True))
-    return rows, shares, events
+def _shared(lineage: Lineage, matches: MatchKeys, formulas: Formulas) -> tuple[Longs, Floats, Formulas]:
+    """Give each of a match's several values an equal share. Return rows, their shares, and where they have those."""
+    twins, alike = contested(matches), numbered(matches.alike)[0]
+    is_doubtful = np.bincount(alike, (formulas != TRUE) | (np.diff(matches.part_start) > 0))[alike] > 0
+    settled = np.setdiff1d(np.arange(len(formulas)), twins := twins[is_doubtful[twins]])
+    parts = [(settled, 1 / np.bincount(alike)[alike[settled]], formulas[settled])]
+    for rows, leader in leaders(lineage, matches, formulas, twins) if len(twins) else ():
+        cells = (leader.astype(np.int64) + 1) * leader.shape[1] + np.arange(leader.shape[1])
+        sharers = np.where(leader == ABSENT, 0, np.bincount(cells.ravel())[cells])
+        for count in np.flatnonzero(np.bincount(sharers.ravel()))[int(not sharers.all()) :].tolist():
+            places = np.flatnonzero((sharers == count).any(axis=1))
+            made = lineage.from_bits(packed(sharers[places] == count), formulas[rows[places]], np.arange(len(places)))
+            parts.append((rows[places], np.full(len(places), 1 / count), made))
+    rows, shares, formulas = map(np.concatenate, zip(*parts, strict=True))
+    return rows, shares, formulas
 
 
-def _extreme(terms: Terms, values: Values, function: str) -> _Prepared:
+def _extreme(terms: Terms, values: Values, function: str) -> _Fold:
+    """The terms are the values' ranks."""
     sign = 1 if function == "min" else -1
     different, first = np.unique(terms.value, return_index=True)
 
     def finish(_: GroupOutcomes, least: Floats) -> Values:
-        found = np.isfinite(least[:, 0])
-        rows = np.full(len(found), -1)
-        rows[found] = first[np.searchsorted(different, sign * least[found, 0])]
+        has_value = np.isfinite(least[:, 0])
+        rows = np.full(len(has_value), -1)
+        rows[has_value] = first[np.searchsorted(different, sign * least[has_value, 0])]
         return at_rows(values, rows)
 
-    return _Prepared([Total(terms._replace(value=sign * terms.value), is_least=True)], finish)
+    return _Fold([Total(terms._replace(value=sign * terms.value), is_least=True)], finish)
 
 
-def _sum(shares: Terms, values: Values, averages: bool) -> _Prepared:
+def _average(shares: Terms, values: Values) -> _Fold:
+    totals = [Total(shares._replace(value=shares.value * floats_or_nan(values))), Total(shares)]
+    return _Fold(totals, lambda _, sums: pa.array(sums[:, 0] / np.maximum(sums[:, 1], 0.5), mask=sums[:, 1] < 0.5))
+
+
+def _sum(shares: Terms, values: Values) -> _Fold:
     numbers, is_whole, exact = floats_or_nan(values), np.zeros(len(values), np.bool_), np.zeros(len(values), np.int64)
     for rows, part in split(values):
         if kind_of(part) == Kind.INTEGER:
             is_whole[rows], exact[rows] = True, np.asarray(part)
-    if averages:
-        totals = [Total(shares._replace(value=shares.value * numbers)), Total(shares)]
-        return _Prepared(
-            totals, lambda _, sums: pa.array(sums[:, 0] / np.maximum(sums[:, 1], 0.5), mask=sums[:, 1] < 0.5)
-        )
     high = np.zeros(len(values))
     if np.abs(numbers[is_whole]).sum() >= 2.0**53:
         high, numbers = np.where(is_whole & (shares.value == 1), np.divmod(exact, 1 << _LOW_BITS), [high, numbers])
 
     def finish(_: GroupOutcomes, sums: Floats) -> Values:
-        low, high, floating = sums.T
+        low, high, has_float = sums.T
         total, rounded = high * 2.0**_LOW_BITS + low, np.rint(low)
         with np.errstate(invalid="ignore"):
-            whole = (floating == np.inf) & (np.abs(low - rounded) <= 1e-9)
+            whole = (has_float == np.inf) & (np.abs(low - rounded) <= 1e-9)
         if (np.abs(total[whole]) >= 2.0**63).any():
             raise ValueProblem("The sum is too large for an integer of 64 bits")
         exact = (high[whole].astype(np.int64) << _LOW_BITS) + rounded[whole].astype(np.int64)
-        return scatter(
-            len(low), [(np.flatnonzero(whole), integers(exact)), (np.flatnonzero(~whole), pa.array(total[~whole]))]
-        )
+        parts = [(np.flatnonzero(whole), integers(exact)), (np.flatnonzero(~whole), pa.array(total[~whole]))]
+        return scatter(len(low), parts)
 
-    floating = Total(shares._replace(value=np.where(is_whole, np.inf, 0.0)), is_least=True)
-    return _Prepared(
-        [Total(shares._replace(value=shares.value * numbers)), Total(shares._replace(value=high)), floating], finish
+    # The least of these is finite in the worlds where the sum has a float in it.
+    has_float = Total(shares._replace(value=np.where(is_whole, np.inf, 0.0)), is_least=True)
+    return _Fold(
+        [Total(shares._replace(value=shares.value * numbers)), Total(shares._replace(value=high)), has_float], finish
     )
 
 
-def _of_list(context: Context, terms: Terms, arguments: list[Values], function: str) -> _Prepared:
+def _of_lists(lineage: Lineage, terms: Terms, arguments: list[Values], of_groups: Callable[..., Values]) -> _Fold:
     """A sum of random numbers tells the sets of rows apart. Each set is then listed, from one world that has it."""
     order = sort_order(terms.group)
 
@@ -212,13 +165,12 @@ def _of_list(context: Context, terms: Terms, arguments: list[Values], function: 
         require_memory(64 * float(np.diff(start)[outcomes.group].sum()))
         outcome, at = expand(start, outcomes.group)
         rows, world = order[at], outcomes.world[outcome]
-        holds = (world == EVERY_WORLD) | (terms.events[rows] == TRUE)
+        holds = (world == EVERY_WORLD) | (terms.lineage[rows] == TRUE)
         if not holds.all():
-            different, which = np.unique(terms.events[rows[~holds]], return_inverse=True)
-            holds[~holds] = context.universe.bits(different)[which, world[~holds] >> 6] >> (world[~holds] & 63) & 1
-        counts = np.bincount(outcome[holds], minlength=len(outcomes.group))
-        taken = [own.take(rows[holds]) for own in arguments]
-        return lists(counts, taken[0]) if function == "collect" else statistics.of_runs(function, counts, *taken)
+            different, which = np.unique(terms.lineage[rows[~holds]], return_inverse=True)
+            holds[~holds] = lineage.bits(different)[which, world[~holds] >> 6] >> (world[~holds] & 63) & 1
+        sizes = np.bincount(outcome[holds], minlength=len(outcomes.group))
+        return of_groups(sizes, *(take(argument, rows[holds]) for argument in arguments))
 
     marks = 1 + (mixed(np.arange(len(order)), 0) & (1 << 52) - 1) / 2.0**52
-    return _Prepared([Total(terms._replace(value=marks))], finish)
+    return _Fold([Total(terms._replace(value=marks))], finish)

@@ -8,77 +8,112 @@ import pyarrow as pa
 
 from pegneo.lineage.circuit import FALSE, TRUE, Circuit, Formulas, constant
 from pegneo.model.arrays import Array, Longs
-from pegneo.runtime.context import require_memory
-from pegneo.values.kinds import ELEMENTS, Kind, Values, concat, kind_of, numbers_of
+from pegneo.runtime.context import Reservation, check_interrupts, current_call, require_memory
+from pegneo.values.kinds import ELEMENTS, Kind, Values, concat, kind_of, numbers_of, take
 from pegneo.values.ordering import joint_ranks, ranks
 
-#: An operator that multiplies rows gives about so many at a time.
-BATCH_ROWS = 1 << 18
+#: An operator that makes many rows of one gives so many at a time, and no more than about so many bytes.
+BATCH_ROWS, _BATCH_BYTES = 1 << 18, 1 << 25
+_FIRST_SMALL_BATCH = 128
+#: Batches in flight don't count against a call's memory. Under a small budget they have a row per so many bytes.
+_BUDGET_PER_ROW = 1 << 12
+#: Rows that are held for a sort or a merge take so many times their size, with the copies and keys that those make.
+_WORKING_COPIES = 4
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Batch:
-    """A batch. Each row holds in the worlds of its event."""
+    """Each row holds in the worlds where its lineage does."""
 
     columns: Mapping[str, Values]
-    events: Formulas
-    #: In a subquery, the row outside that each belongs to.
+    lineage: Formulas
+    #: In a subquery, the row outside that each row belongs to.
     outer: Longs
+    #: A gathered batch counts against the call's memory for as long as it lives.
+    reservation: Reservation | None = None
 
     @classmethod
     def starting(cls, count: int) -> "Batch":
+        """Make certain rows with no columns, each of which belongs to its own row outside."""
         return cls({}, constant(count, TRUE), np.arange(count))
 
+    @classmethod
+    def certain(cls, columns: Mapping[str, Values], count: int) -> "Batch":
+        return cls(columns, constant(count, TRUE), np.zeros(count, np.int64))
+
     def __len__(self) -> int:
-        return len(self.events)
+        return len(self.lineage)
+
+    @property
+    def nbytes(self) -> int:
+        return 12 * len(self) + sum(column.nbytes for column in self.columns.values())
 
     def numbers(self, name: str) -> Longs:
-        """Of a column of nodes or relationships."""
+        """Return the records in a column of nodes, or the edge rows in a column of relationships."""
         return numbers_of(self.columns[name])
 
     def take(self, rows: Array) -> "Batch":
         if len(rows) == len(self) and (rows == np.arange(len(rows))).all():
             return self
-        indices = pa.array(rows)
         return Batch(
-            {name: own.take(indices) for name, own in self.columns.items()}, self.events[rows], self.outer[rows]
+            {name: take(column, rows) for name, column in self.columns.items()}, self.lineage[rows], self.outer[rows]
         )
 
-    def having(self, columns: Mapping[str, Values]) -> "Batch":
-        return Batch({**self.columns, **columns}, self.events, self.outer)
+    def with_columns(self, columns: Mapping[str, Values]) -> "Batch":
+        return Batch({**self.columns, **columns}, self.lineage, self.outer)
 
     def only(self, names: Iterable[str]) -> "Batch":
-        return Batch({name: self.columns[name] for name in names}, self.events, self.outer)
+        return Batch({name: self.columns[name] for name in names}, self.lineage, self.outer)
 
-    def holding(self, events: Formulas) -> "Batch":
-        """With these events instead, and without the rows that then never hold."""
-        rows = Batch(self.columns, events, self.outer)
-        return rows if events.all() else rows.take(np.flatnonzero(events != FALSE))
+    def with_lineage(self, lineage: Formulas) -> "Batch":
+        """Replace the lineage, and drop the rows that then never hold."""
+        batch = Batch(self.columns, lineage, self.outer)
+        return batch if lineage.all() else batch.take(np.flatnonzero(lineage != FALSE))
 
-    def given(self, circuit: Circuit, events: Formulas) -> "Batch":
-        return self.holding(circuit.conjoin(self.events, events))
+    def where(self, circuit: Circuit, formulas: Formulas) -> "Batch":
+        """Restrict each row to the worlds in which a further formula holds."""
+        return self.with_lineage(circuit.conjoin(self.lineage, formulas))
 
 
 Stream = Iterator[Batch]
 
 
-def gathered(stream: Iterable[Batch], names: Iterable[str] = ()) -> Batch:
-    """All the batches as one. `names` are its columns if there are none."""
-    batches, size = [], 0
-    for rows in filter(len, stream):
-        batches.append(rows)
-        size += len(rows) * 12 + sum(own.get_total_buffer_size() for own in rows.columns.values())
-        require_memory(size)
-    if len(batches) < 2:
-        return batches[0] if batches else Batch.starting(0).having({name: pa.nulls(0) for name in names})
-    columns = {name: concat([rows.columns[name] for rows in batches]) for name in batches[0].columns}
-    return Batch(
-        columns, np.concatenate([own.events for own in batches]), np.concatenate([own.outer for own in batches])
-    )
+class Pace:
+    """The sizes of one operator's batches. If they start small, each is four times the one before."""
+
+    def __init__(self, starts_small: bool = False) -> None:
+        budget = current_call().memory.configured
+        self._most = BATCH_ROWS if budget is None else int(np.clip(budget // _BUDGET_PER_ROW, 1024, BATCH_ROWS))
+        self._next = _FIRST_SMALL_BATCH if starts_small else self._most
+
+    def sizes(self, source: Batch | None = None, cells_per_row: int = 1) -> Iterator[int]:
+        """Yield the sizes of the next batches, whose rows repeat those of the source."""
+        most = self._most // cells_per_row
+        if source is not None:
+            most = min(most, _BATCH_BYTES * len(source) // max(1, source.nbytes))
+        while True:
+            size, self._next = self._next, min(self._most, 4 * self._next)
+            yield max(1, min(size, most))
+
+
+def gather(stream: Iterable[Batch], names: Iterable[str] = ()) -> Batch:
+    """Join all the batches into one. `names` are its columns if there are none."""
+    batches, reservation = [], Reservation()
+    for batch in filter(len, stream):
+        batches.append(batch)
+        reservation.grow(batch.nbytes)
+        require_memory((_WORKING_COPIES - 1) * reservation.size)
+    if not batches:
+        return Batch.certain({name: pa.nulls(0) for name in names}, 0)
+    if len(batches) == 1:
+        return Batch(batches[0].columns, batches[0].lineage, batches[0].outer, reservation)
+    columns = {name: concat([batch.columns[name] for batch in batches]) for name in batches[0].columns}
+    lineage, outer = np.concatenate([batch.lineage for batch in batches]), np.concatenate([x.outer for x in batches])
+    return Batch(columns, lineage, outer, reservation)
 
 
 def portions(sizes: Array, most: int = BATCH_ROWS) -> list[Longs]:
-    """Runs of rows whose sizes sum to about `most`, without the empty ones."""
+    """Cut the rows into runs whose sizes sum to about `most`, without the rows of size 0."""
     rows = np.flatnonzero(sizes)
     if sizes.sum() <= most:
         return [rows] if len(rows) else []
@@ -86,14 +121,15 @@ def portions(sizes: Array, most: int = BATCH_ROWS) -> list[Longs]:
 
 
 def codes(values: Values) -> Longs:
-    """The same number for equivalent values, in no particular order."""
+    """Give equivalent values the same number, in no particular order."""
+    check_interrupts()
     if kind_of(values) == Kind.TEXT:
         return np.asarray(values.dictionary_encode(null_encoding="encode").indices, np.int64)
     return numbers_of(values) if kind_of(values) in ELEMENTS else ranks(values)
 
 
 def grouped(*keys: Array) -> tuple[Longs, Longs]:
-    """Number the different keys in the order of their first rows. Returns each row's number, and those rows."""
+    """Number the different keys in the order of their first rows. Return each row's number, and those rows."""
     rank = joint_ranks(*keys)
     first = np.empty(rank.max() + 1 if len(rank) else 0, np.int64)
     first[rank[::-1]] = np.arange(len(rank))[::-1]
@@ -102,17 +138,26 @@ def grouped(*keys: Array) -> tuple[Longs, Longs]:
     return (np.cumsum(is_first) - 1)[first][rank], np.flatnonzero(is_first)
 
 
-def merged(circuit: Circuit, rows: Batch) -> Batch:
-    """Equal rows as one, which holds where any of them does."""
-    if len(rows) < 2:
-        return rows
-    group, first = grouped(rows.outer, *map(codes, rows.columns.values()))
-    return rows if len(first) == len(rows) else rows.take(first).holding(circuit.any_of(rows.events, group, len(first)))
+def grouped_by(batch: Batch, names: Iterable[str]) -> tuple[Longs, Longs]:
+    """Group by some columns, as `grouped` does, whichever rows outside the rows belong to."""
+    if len(batch) < 2:
+        return np.arange(len(batch)), np.arange(len(batch))
+    return grouped(np.zeros(len(batch), np.int64), *(codes(batch.columns[name]) for name in names))
+
+
+def merged(circuit: Circuit, batch: Batch) -> Batch:
+    """Merge equal rows into one, which holds where any of them does."""
+    if len(batch) < 2:
+        return batch
+    group, first = grouped(batch.outer, *map(codes, batch.columns.values()))
+    if len(first) == len(batch):
+        return batch
+    return batch.take(first).with_lineage(circuit.any_of(batch.lineage, group, len(first)))
 
 
 def condensed(circuit: Circuit, stream: Iterable[Batch]) -> Stream:
-    """For a caller that will merge all the rows. Once they are many, each batch is merged on the way."""
+    """Once the rows are many, merge each batch on its way to a caller that will merge them all."""
     count = 0
-    for rows in stream:
-        count += len(rows)
-        yield merged(circuit, rows) if count > 4 * BATCH_ROWS else rows
+    for batch in stream:
+        count += len(batch)
+        yield merged(circuit, batch) if count > 4 * BATCH_ROWS else batch

@@ -1,159 +1,78 @@
 """Follow one edge of a pattern, or a chain of them path by path."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.execution.base import Context, Operator
-from pegneo.execution.batch import BATCH_ROWS, Batch, Stream, portions
-from pegneo.execution.steps import Rule, Used, holding
+from pegneo.execution.batch import Batch, Pace, Stream
+from pegneo.execution.operator import Execution, Operator
+from pegneo.execution.steps import UsedEdges, chain_columns, step_columns, steps_from
 from pegneo.lineage.circuit import Formulas
-from pegneo.model.arrays import Array, Ids, Longs, offsets, take
-from pegneo.runtime.context import check_interrupts
-from pegneo.syntax.tree import Length
-from pegneo.values.kinds import Kind, Values, elements, lists
+from pegneo.model.arrays import Ids, Longs, offsets
+from pegneo.planning import logical
+from pegneo.runtime.context import Reservation
+from pegneo.values.kinds import Kind, elements
 
 
-def arrival(edge: str) -> str:
-    """The column of the records that an edge's rows arrive at, as the text of the pattern runs."""
-    return f"{edge}\0arrival"
+class ExpandExec(Operator[logical.Expand]):
+    def run(self, stream: Stream, execution: Execution) -> Stream:
+        step, is_closing, pace = self.node.step, self.node.is_closing, self.pace()
+        for batch in stream:
+            used, targets = UsedEdges.of(batch, step), batch.numbers(step.target) if is_closing else None
+            for steps in steps_from(execution, step, batch.numbers(step.source), pace.sizes(batch), targets):
+                steps = used.avoided(execution, steps, steps.origin)
+                columns = step_columns(step, steps)
+                if is_closing:
+                    del columns[step.target]
+                yield batch.take(steps.origin).with_columns(columns).where(execution.lineage, steps.lineage)
 
 
-@dataclass
-class Walk(Operator):
-    """What the operators that follow an edge share."""
-
-    source: str
-    edge: str
-    target: str
-    rule: Rule
-    #: Whether it runs against the text of the pattern.
-    is_reversed: bool
-    #: The columns whose relationships it may not use again.
-    avoids: list[str]
-
-    def uses(self) -> set[str]:
-        return {self.source, *self.avoids}
-
-    def makes(self) -> set[str]:
-        return {self.edge, arrival(self.edge), self.target}
-
-    def used(self, rows: Batch) -> Used:
-        return Used.of([rows.columns[name] for name in self.avoids], len(rows))
-
-    def chains(self, rows: Array, arrivals: Array) -> dict[str, Values]:
-        """The columns of chains of one length, given a row of each for each, in the order of the text."""
-        lengths = np.full(len(rows), rows.shape[1])
-        return {
-            self.edge: lists(lengths, elements(Kind.RELATIONSHIP, rows.ravel())),
-            arrival(self.edge): lists(lengths, elements(Kind.NODE, arrivals.ravel())),
-        }
-
-
-@dataclass
-class Expand(Walk):
-    #: Whether the target is bound already.
-    is_closing: bool = False
-
-    def run(self, stream: Stream, context: Context) -> Stream:
-        for rows in stream:
-            used, targets = self.used(rows), rows.numbers(self.target) if self.is_closing else None
-            for steps in self.rule.steps(context, rows.numbers(self.source), targets):
-                steps = used.avoided(context, steps, steps.origin)
-                columns = {
-                    self.edge: elements(Kind.RELATIONSHIP, steps.row),
-                    arrival(self.edge): elements(Kind.NODE, steps.near if self.is_reversed else steps.far),
-                }
-                if not self.is_closing:
-                    columns[self.target] = elements(Kind.NODE, steps.far)
-                yield rows.take(steps.origin).having(columns).given(context.universe, steps.events)
-
-    def describe(self) -> str:
-        return f"{'Close' if self.is_closing else 'Expand'} {self.rule.text(self.source, self.target)}"
-
-    def uses(self) -> set[str]:
-        return super().uses() | {self.target} if self.is_closing else super().uses()
-
-    def makes(self) -> set[str]:
-        return super().makes() - {self.target} if self.is_closing else super().makes()
-
-
-@dataclass
-class ScanEdges(Walk):
-    """Start a pattern from the edge rows themselves, where nothing narrows its nodes."""
-
-    def run(self, stream: Stream, context: Context) -> Stream:
-        for rows in stream:
-            used = self.used(rows)
-            for every in self.rule.all_steps(context):
-                for some in portions(np.full(len(rows), len(every.row))):
-                    steps = take(every, np.tile(np.arange(len(every.row)), len(some)))
-                    steps = steps._replace(origin=np.repeat(some, len(every.row)))
-                    steps = used.avoided(context, steps, steps.origin)
-                    near, far = elements(Kind.NODE, steps.near), elements(Kind.NODE, steps.far)
-                    columns = {self.source: near, self.target: far, self.edge: elements(Kind.RELATIONSHIP, steps.row)}
-                    columns[arrival(self.edge)] = near if self.is_reversed else far
-                    yield rows.take(steps.origin).having(columns).given(context.universe, steps.events)
-
-    def describe(self) -> str:
-        return f"ScanEdges {self.rule.text(self.source, self.target)}"
-
-    def uses(self) -> set[str]:
-        return set(self.avoids)
-
-    def makes(self) -> set[str]:
-        return super().makes() | {self.source}
-
-
-class _Partial(NamedTuple):
-    """Trails of one length. `rows` and `arrivals` have a column for each step."""
+class _Trails(NamedTuple):
+    """Chains of one length that repeat no relationship. `rows` and `arrivals` have a column for each step."""
 
     origin: Longs
     end: Ids
     rows: Ids
     arrivals: Ids
-    events: Formulas
+    lineage: Formulas
 
 
-@dataclass
-class Trails(Walk):
-    """Every chain that uses no relationship twice. It goes depth first, a batch at a time."""
+class ExpandChainExec(Operator[logical.ExpandChain]):
+    """It goes depth first, a batch at a time."""
 
-    length: Length
-
-    def run(self, stream: Stream, context: Context) -> Stream:
-        for rows in stream:
-            none, used = np.zeros((len(rows), 0), np.int32), self.used(rows)
-            start = _Partial(np.arange(len(rows)), rows.numbers(self.source).astype(np.int32), none, none, rows.events)
-            waiting = [iter([start])]
-            while waiting:
-                if (trails := next(waiting[-1], None)) is None:
-                    waiting.pop()
+    def run(self, stream: Stream, execution: Execution) -> Stream:
+        step, (least, most), pace = self.node.step, self.node.length, self.pace()
+        order = slice(None, None, -1 if step.is_reversed else 1)
+        for batch in stream:
+            none, used = np.zeros((len(batch), 0), np.int32), UsedEdges.of(batch, step)
+            start = _Trails(
+                np.arange(len(batch)), batch.numbers(step.source).astype(np.int32), none, none, batch.lineage
+            )
+            stack = [iter([start])]
+            while stack:
+                if (trails := next(stack[-1], None)) is None:
+                    stack.pop()
                     continue
-                if (length := trails.rows.shape[1]) >= self.length.least:
-                    order = slice(None, None, -1 if self.is_reversed else 1)
-                    columns = self.chains(trails.rows[:, order], trails.arrivals[:, order])
-                    columns[self.target] = elements(Kind.NODE, trails.end)
-                    yield rows.take(trails.origin).having(columns).holding(trails.events)
-                if self.length.most is None or length < self.length.most:
-                    waiting.append(self._longer(context, trails, used))
+                if (length := trails.rows.shape[1]) >= least:
+                    columns = chain_columns(step, trails.rows[:, order], trails.arrivals[:, order])
+                    columns[step.target] = elements(Kind.NODE, trails.end)
+                    yield batch.take(trails.origin).with_columns(columns).with_lineage(trails.lineage)
+                if most is None or length < most:
+                    stack.append(self._longer(execution, trails, used, pace, batch))
 
-    def _longer(self, context: Context, trails: _Partial, used: Used) -> Iterator[_Partial]:
-        count, length = trails.rows.shape
-        own = Used(offsets(np.full(count, length)), trails.rows.ravel().astype(np.int64))
-        for found in self.rule.steps(context, trails.end):
-            for some in portions(np.full(len(found.row), length + 1), BATCH_ROWS):
-                check_interrupts()
-                steps = take(found, some)
-                steps = own.avoided(context, steps, steps.origin)
-                steps = used.avoided(context, steps, trails.origin[steps.origin])
-                steps = holding(steps, context.universe.conjoin(trails.events[steps.origin], steps.events))
-                if len(origin := steps.origin):
-                    arrivals = np.column_stack([trails.arrivals[origin], steps.near if self.is_reversed else steps.far])
-                    taken = np.column_stack([trails.rows[origin], steps.row])
-                    yield _Partial(trails.origin[origin], steps.far, taken, arrivals, steps.events)
-
-    def describe(self) -> str:
-        return f"Trails {self.rule.text(self.source, self.target, self.length)}"
+    def _longer(
+        self, execution: Execution, trails: _Trails, used: UsedEdges, pace: Pace, batch: Batch
+    ) -> Iterator[_Trails]:
+        step, (count, length) = self.node.step, trails.rows.shape
+        # Each level of the stack holds its trails, and the steps from them, until all longer ones are done.
+        _held = Reservation(count * (24 * length + 160))
+        walked = UsedEdges(offsets(np.full(count, length)), trails.rows.ravel().astype(np.int64))
+        for steps in steps_from(execution, step, trails.end, pace.sizes(batch, cells_per_row=length + 1)):
+            steps = walked.avoided(execution, steps, steps.origin)
+            steps = used.avoided(execution, steps, trails.origin[steps.origin])
+            steps = steps.with_lineage(execution.lineage.conjoin(trails.lineage[steps.origin], steps.lineage))
+            if len(origin := steps.origin):
+                arrivals = np.column_stack([trails.arrivals[origin], steps.near if step.is_reversed else steps.far])
+                rows = np.column_stack([trails.rows[origin], steps.row])
+                yield _Trails(trails.origin[origin], steps.far, rows, arrivals, steps.lineage)

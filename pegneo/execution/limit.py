@@ -1,98 +1,145 @@
-"""ORDER BY, SKIP and LIMIT inside a query, where they act in each world."""
+"""SKIP and LIMIT: inside a query, where they act in each world, and at its end, where they may stop it early."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.execution.base import Context, Operator, shown
-from pegneo.execution.batch import Batch, Stream, gathered
-from pegneo.execution.match_keys import ABSENT, MatchKeys, contested, leaders, numbered
+from pegneo.execution.batch import Batch, Stream, condensed, gather, grouped_by
+from pegneo.execution.match_keys import ABSENT, MatchKeys, contested, is_only_row, leaders, numbered
+from pegneo.execution.operator import Execution, Operator
 from pegneo.lineage.bits import Bits, packed, unpacked
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas
-from pegneo.model.arrays import Array, Flags, Longs, offsets_of, sort_order
+from pegneo.model.arrays import Flags, Longs, offsets_of, sort_order
+from pegneo.planning import logical
 from pegneo.runtime.compiled import kernel
-from pegneo.values.ordering import ranks
+from pegneo.storage.store import GraphStore
+from pegneo.syntax.expressions import Expression
+from pegneo.values.evaluate import evaluate_constant
+from pegneo.values.frame import Environment
+from pegneo.values.kinds import Kind, kind_of
+
+_ENDLESS = 1 << 61
 
 
-def in_order(rows: Batch, keys: list[tuple[str, bool]], *first: Array) -> Longs:
-    """By columns, each with whether it descends. Ties stay as they are."""
-    return sort_order(*first, *((-1 if descending else 1) * ranks(rows.columns[name]) for name, descending in keys))
+def bounds_of(skip: Expression | None, limit: Expression | None, environment: Environment) -> tuple[int, int]:
+    """Return the place of the first row that SKIP and LIMIT keep, and that of the first that they cut."""
+
+    def count(name: str, expression: Expression) -> int:
+        value = evaluate_constant(expression, environment)
+        if kind_of(value) != Kind.INTEGER or value.null_count or value[0].as_py() < 0:
+            raise environment.statement.error(expression.at, f"{name} needs a whole number, 0 or more")
+        return min(int(value[0].as_py()), _ENDLESS)
+
+    first = count("SKIP", skip) if skip else 0
+    return first, first + (count("LIMIT", limit) if limit else _ENDLESS)
 
 
-@dataclass
-class Sort(Operator):
-    keys: list[tuple[str, bool]]
+class _Places(NamedTuple):
+    """For each row, bounds on the place of its match among those of its row outside, over all worlds."""
 
-    def run(self, stream: Stream, context: Context) -> Stream:
-        if len(rows := gathered(stream)):
-            yield rows.take(in_order(rows, self.keys, rows.outer))
+    keys: MatchKeys
+    earliest: Longs
+    latest: Longs
+    #: How many different matches are certain.
+    certain_count: int
 
-    def describe(self) -> str:
-        return "Sort " + shown(", ".join(f"{name} DESC" if descending else name for name, descending in self.keys))
+    @classmethod
+    def of(cls, batch: Batch, identity: tuple[str, ...], store: GraphStore) -> "_Places":
+        """The rows must be sorted by their rows outside."""
+        keys = MatchKeys.of(store, batch.outer, [batch.columns[name] for name in identity])
+        (alike, first_alike), (exact, first_exact) = numbered(keys.alike), numbered(keys.exact)
 
-    def uses(self) -> set[str]:
-        return {name for name, _ in self.keys}
+        def count_before(counted: Longs) -> Longs:
+            total = offsets_of(counted, len(batch))
+            return np.asarray(total[:-1] - total[offsets_of(batch.outer, 0)[batch.outer]])
 
-
-@dataclass
-class Cut(Operator):
-    """A match's place is that of its first row, and all its rows stay or go together."""
-
-    skip: int
-    limit: int | None
-    #: The columns that tell matches apart.
-    identity: list[str]
-
-    def run(self, stream: Stream, context: Context) -> Stream:
-        if not len(rows := gathered(stream)):
-            return
-        context.universe.rely_on_absence()
-        rows, end = (
-            rows.take(sort_order(rows.outer)),
-            np.iinfo(np.int64).max if self.limit is None else self.skip + self.limit,
-        )
-        matches = MatchKeys.of(context.store, rows.outer, [rows.columns[name] for name in self.identity])
-        (alike, first_alike), (exact, first_exact) = numbered(matches.alike), numbered(matches.exact)
-
-        def before(counted: Longs) -> Longs:
-            """For each row, how many of those rows come before it for the same row outside."""
-            total = offsets_of(counted, len(rows))
-            return np.asarray(total[:-1] - total[offsets_of(rows.outer, 0)[rows.outer]])
-
-        certain = np.flatnonzero(rows.events == TRUE)
-        surely_before = before(certain[np.unique(alike[certain], return_index=True)[1]])
-        earliest = surely_before[first_alike[alike]]
+        certain = np.flatnonzero(batch.lineage == TRUE)
+        certain = certain[np.unique(alike[certain], return_index=True)[1]]
         # A row's match is there by then at the latest: at the row itself, or at its first twin if that is certain.
-        is_there = np.where(rows.events[first_exact[exact]] == TRUE, first_exact[exact], np.arange(len(rows)))
-        latest = before(first_exact)[is_there]
-        goes = (earliest >= end) | (latest < self.skip)
-        events = np.where(goes, FALSE, rows.events).astype(np.int32)
-        if len(unsure := np.flatnonzero(~goes & ((earliest < self.skip) | (latest >= end)))):
-            matter = np.flatnonzero(earliest < end)
-            kept = self._kept(context, matches.take(matter), rows.events[matter], rows.outer[matter], end)
-            bits = kept[np.searchsorted(matter, unsure)]
-            events[unsure] = np.where(
-                bits.any(axis=1), context.universe.from_bits(bits, events[unsure], np.arange(len(unsure))), FALSE
-            )
-        yield rows.holding(events)
+        is_there = np.where(batch.lineage[first_exact[exact]] == TRUE, first_exact[exact], np.arange(len(batch)))
+        return cls(keys, count_before(certain)[first_alike[alike]], count_before(first_exact)[is_there], len(certain))
 
-    def _kept(self, context: Context, matches: MatchKeys, events: Formulas, outer: Longs, end: int) -> Bits:
-        twins = contested(matches)
-        count = context.universe.worlds_for(events, matches.atoms(twins)).count
-        firsts = context.universe.bits(events)
-        for own, found in leaders(context, matches, events, twins) if len(twins) else ():
-            firsts[own] = packed(found == np.arange(len(own))[:, None])
-        _cut(offsets_of(outer, 0), firsts, self.skip, end, np.zeros(64, np.int64))
-        for own, found in leaders(context, matches, events, twins) if len(twins) else ():
-            stays: Flags = np.take_along_axis(unpacked(firsts[own], count), found, axis=0)
-            firsts[own] = packed(stays & (found != ABSENT))
-        return firsts
 
-    def describe(self) -> str:
-        return f"Cut SKIP {self.skip}" + ("" if self.limit is None else f" LIMIT {self.limit}")
+class LimitExec(Operator[logical.Limit]):
+    def run(self, stream: Stream, execution: Execution) -> Stream:
+        skip, end = bounds_of(self.node.skip, self.node.limit, execution.environment)
+        batch = self._front(stream, end, execution.store) if len(execution.outer) == 1 else gather(stream)
+        if not len(batch):
+            return
+        execution.lineage.rely_on_absence()
+        batch = batch.take(sort_order(batch.outer))
+        keys, earliest, latest, _ = _Places.of(batch, self.node.identity, execution.store)
+        is_cut = (earliest >= end) | (latest < skip)
+        formulas = np.where(is_cut, FALSE, batch.lineage).astype(np.int32)
+        if len(unsure := np.flatnonzero(~is_cut & ((earliest < skip) | (latest >= end)))):
+            front = np.flatnonzero(earliest < end)
+            bits = _in_each_world(execution, keys.take(front), batch.lineage[front], batch.outer[front], skip, end)
+            bits = bits[np.searchsorted(front, unsure)]
+            made = execution.lineage.from_bits(bits, formulas[unsure], np.arange(len(unsure)))
+            formulas[unsure] = np.where(bits.any(axis=1), made, FALSE)
+        yield batch.with_lineage(formulas)
 
-    def uses(self) -> set[str]:
-        return set(self.identity)
+    def _front(self, stream: Stream, end: int, store: GraphStore) -> Batch:
+        """Gather the rows, except those of matches after `end` certain ones. Stop when no others can come."""
+        is_finished = False
+
+        def until_certain(count: int, before: list[Batch]) -> Stream:
+            nonlocal is_finished
+            yield from before
+            for batch in stream:
+                yield batch
+                if (count := count - int(np.count_nonzero(batch.lineage == TRUE))) <= 0:
+                    return
+            is_finished = True
+
+        front = gather(until_certain(end, []))
+        while not is_finished:
+            _, earliest, _, certain_count = _Places.of(front, self.node.identity, store)
+            front = front.take(np.flatnonzero(earliest < end))
+            # A match whose nodes have other records may have further rows, and those stay with it.
+            if certain_count >= end and is_only_row(store, front, self.node.identity).all():
+                break
+            front = gather(until_certain(max(end - certain_count, len(front) // 2), [front]))
+        return front
+
+
+class FirstAnswersExec(Operator[logical.FirstAnswers]):
+    def run(self, stream: Stream, execution: Execution) -> Stream:
+        names, lineage = self.node.identity, execution.lineage
+        end, certain = bounds_of(self.node.skip, self.node.limit, execution.environment)[1], Batch.starting(0)
+        has_enough = False
+
+        def until_enough() -> Stream:
+            nonlocal certain, has_enough
+            for batch in stream:
+                yield batch
+                # Once worlds are sampled, a row may only seem certain, and each round could stop at other answers.
+                if lineage.worlds is None and len(rows := np.flatnonzero(batch.lineage == TRUE)):
+                    certain = gather([certain, batch.take(rows)])
+                    if len(certain) >= end:
+                        certain = certain.take(grouped_by(certain, names)[1])
+                    if has_enough := len(certain) >= end:
+                        return
+
+        everything = gather(condensed(lineage, until_enough()))
+        # A run for reasons sees fewer rows as certain, so the answers that it must explain may be among the others.
+        yield certain.take(np.arange(end)) if has_enough and not lineage.keeps_certain_edges else everything
+
+
+def _in_each_world(
+    execution: Execution, keys: MatchKeys, formulas: Formulas, outer: Longs, skip: int, end: int
+) -> Bits:
+    """Return the worlds in which each row is kept."""
+    twins = contested(keys)
+    count = execution.lineage.worlds_for(formulas, keys.atoms(twins)).count
+    is_first = execution.lineage.bits(formulas)
+    for rows, leader in leaders(execution.lineage, keys, formulas, twins) if len(twins) else ():
+        is_first[rows] = packed(leader == np.arange(len(rows))[:, None])
+    _cut(offsets_of(outer, 0), is_first, skip, end, np.zeros(64, np.int64))
+    for rows, leader in leaders(execution.lineage, keys, formulas, twins) if len(twins) else ():
+        stays: Flags = np.take_along_axis(unpacked(is_first[rows], count), leader, axis=0)
+        is_first[rows] = packed(stays & (leader != ABSENT))
+    return is_first
 
 
 @kernel
@@ -103,8 +150,8 @@ def _cut(start: Longs, bits: Bits, skip: int, end: int, places: Longs) -> None:
             for world in range(64):
                 places[world] = 0
             for row in range(start[run], start[run + 1]):
-                own, kept = bits[row, word], 0
+                holds, in_bounds = bits[row, word], 0
                 for world in range(64):
-                    kept |= int(skip <= places[world] < end) << world
-                    places[world] += own >> world & 1
-                bits[row, word] = own & kept
+                    in_bounds |= int(skip <= places[world] < end) << world
+                    places[world] += holds >> world & 1
+                bits[row, word] = holds & in_bounds

@@ -6,17 +6,17 @@ in every world is hashed once. Rows can be the same match only if they are alike
 those that are alike are compared world by world.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import xxhash
 
-from pegneo.execution.base import Context
-from pegneo.execution.batch import grouped, portions
+from pegneo.execution.batch import Batch, grouped, portions
 from pegneo.lineage.bits import Bits, packed
 from pegneo.lineage.circuit import Formulas
+from pegneo.lineage.worlds import Lineage
 from pegneo.model.arrays import Array, Flags, Ids, Longs, distinct, expand, offsets, offsets_of, sort_order, stack, take
 from pegneo.model.primitives import scramble
 from pegneo.runtime.compiled import kernel
@@ -33,10 +33,9 @@ ABSENT = -1
 
 
 def mixed(salt: Array | int, numbers: Array | int) -> Longs:
-    """A hash of both."""
-    bits = (np.asarray(salt, np.int64).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)) + np.asarray(
-        numbers, np.int64
-    ).view(np.uint64)
+    """Return a hash of both."""
+    salt, numbers = (np.asarray(part, np.int64).view(np.uint64) for part in (salt, numbers))
+    bits = salt * np.uint64(0x9E3779B97F4A7C15) + numbers
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
         bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
     return np.asarray(bits).view(np.int64)
@@ -47,15 +46,15 @@ class _Parts(NamedTuple):
 
     row: Longs
     salt: Longs
-    one: Ids
-    other: Ids
+    source: Ids
+    target: Ids
     undirected: Flags
 
 
 class MatchKeys(NamedTuple):
-    """By row."""
+    """The hashes of some rows."""
 
-    #: Equal only for rows that are always the same match, and for all that ever can be.
+    #: `exact` is equal only for rows that are always the same match, and `alike` for all that ever can be.
     exact: Longs
     alike: Longs
     #: The hash of what is the same in every world, and the other parts, as runs.
@@ -66,136 +65,162 @@ class MatchKeys(NamedTuple):
     @classmethod
     def of(cls, store: GraphStore, group: Longs, columns: list[Values]) -> "MatchKeys":
         count, none = len(group), np.zeros(0, np.int32)
-        settled, found = (
-            mixed(np.full(count, 1), group),
-            [_Parts(np.zeros(0, np.int64), np.zeros(0, np.int64), none, none, none > 0)],
-        )
+        settled = mixed(np.full(count, 1), group)
+        pieces = [_Parts(np.zeros(0, np.int64), np.zeros(0, np.int64), none, none, none > 0)]
         for number, values in enumerate(columns):
-            _take_apart(store, values, np.arange(count), np.full(count, 2 + number), settled, found)
-        parts, component = stack(*found), store.groupings.component
-        size = [
-            store.components.atom_start[component[own] + 1] - store.components.atom_start[component[own]]
-            for own in (parts.one, parts.other)
-        ]
-        moves = (size[0] > 1) | (size[1] > 1)
-        settled += _summed(take(parts, ~moves), count)
-        parts = take(parts, np.flatnonzero(moves)[sort_order(parts.row[moves])])
-        by_component = parts._replace(one=component[parts.one], other=component[parts.other])
-        exact, alike = (settled + _summed(own, count) for own in (parts, by_component))
-        return cls(exact, alike, settled, offsets_of(parts.row, count), parts)
+            _take_apart(store, values, np.arange(count), np.full(count, 2 + number), settled, pieces)
+        require_memory(64 * count + 4 * sum(piece.row.nbytes + piece.salt.nbytes for piece in pieces))
+        parts, component = stack(*pieces), store.groupings.component
+        by_component = parts._replace(source=component[parts.source], target=component[parts.target])
+        exact, alike = settled + _summed(parts, count), settled + _summed(by_component, count)
+        return cls(exact, alike, settled, offsets_of(parts.row, count), take(parts, sort_order(parts.row)))
 
     def take(self, rows: Longs) -> "MatchKeys":
         start, parts = offsets(np.diff(self.part_start)[rows]), take(self.parts, expand(self.part_start, rows)[1])
         return MatchKeys(self.exact[rows], self.alike[rows], self.settled[rows], start, parts)
 
     def with_values(self, codes: Longs) -> "MatchKeys":
-        """Rows with different codes are then never the same."""
-        own = mixed(np.zeros(len(codes), np.int64), codes + 1)
-        return self._replace(exact=self.exact + own, alike=self.alike + own, settled=self.settled + own)
+        """Return keys by which rows with different codes are never the same."""
+        term = mixed(np.zeros(len(codes), np.int64), codes + 1)
+        return self._replace(exact=self.exact + term, alike=self.alike + term, settled=self.settled + term)
 
     def atoms(self, rows: Longs) -> Ids:
         at = expand(self.part_start, rows)[1]
-        return distinct(np.concatenate([self.parts.one[at], self.parts.other[at]]))
+        return distinct(np.concatenate([self.parts.source[at], self.parts.target[at]]))
 
 
 def _take_apart(
-    store: GraphStore, values: Values, rows: Longs, salt: Longs, settled: Longs, found: list[_Parts]
+    store: GraphStore, values: Values, rows: Longs, salt: Longs, settled: Longs, pieces: list[_Parts]
 ) -> None:
-    codes = None
+    """Add to `settled` the hash of what is the same in every world, and to `pieces` the other parts."""
+    check_interrupts()
+    require_memory(96 * len(values))
+    codes, components = None, store.components
     for which, part in split(values):
-        kind, own, place = kind_of(part), rows[which], mixed(salt[which], list(Kind).index(kind_of(part)))
-        if kind == Kind.NODE:
-            atoms = store.components.atom_of[numbers_of(part)]
-            found.append(_Parts(own, place, atoms, atoms, np.zeros(len(own), np.bool_)))
-        elif kind in ELEMENTS:
-            edges = take(store.description.edges, numbers_of(part))
-            ends = store.components.atom_of[edges.source], store.components.atom_of[edges.target]
-            found.append(
-                _Parts(own, mixed(place, store.edge_class[numbers_of(part)]), *ends, store.undirected[edges.type])
-            )
+        kind, owners, place = kind_of(part), rows[which], mixed(salt[which], list(Kind).index(kind_of(part)))
+        if kind in ELEMENTS:
+            numbers: Array = numbers_of(part)
+            source = target = numbers
+            undirected = np.zeros(len(owners), np.bool_)
+            if kind == Kind.RELATIONSHIP:
+                edges, place = store.description.edges, mixed(place, store.edge_class[numbers])
+                source, target, undirected = (
+                    edges.source[numbers],
+                    edges.target[numbers],
+                    store.undirected[edges.type[numbers]],
+                )
+            parts = _Parts(owners, place, components.atom_of[source], components.atom_of[target], undirected)
+            if not (is_settled := components.is_settled[source] & components.is_settled[target]).all():
+                pieces.append(take(parts, ~is_settled))
+                parts = take(parts, is_settled)
+            settled += _summed(parts, len(settled))
         elif kind == Kind.LIST:
-            np.add.at(settled, own, mixed(place, lengths_of(part)))
+            np.add.at(settled, owners, mixed(place, lengths_of(part)))
             origin, at = places_in(lengths_of(part))
-            _take_apart(store, part.flatten(), own[origin], mixed(place[origin], ~at), settled, found)
+            _take_apart(store, part.flatten(), owners[origin], mixed(place[origin], ~at), settled, pieces)
         elif kind in (Kind.PATH, Kind.MAP):
             for field, items in zip(part.type, part.flatten(), strict=True):
                 name = int.from_bytes(xxhash.xxh3_64_digest(field.name.encode()), signed=True)
-                np.add.at(settled, own, mixed(place, name))
-                _take_apart(store, items, own, mixed(place, name), settled, found)
+                np.add.at(settled, owners, mixed(place, name))
+                _take_apart(store, items, owners, mixed(place, name), settled, pieces)
         else:
             codes = ranks(values) if codes is None else codes
-            np.add.at(settled, own, mixed(salt[which], ~codes[which]))
+            np.add.at(settled, owners, mixed(salt[which], ~codes[which]))
 
 
 def _summed(parts: _Parts, count: int) -> Longs:
-    turned, total = parts.undirected & (parts.one > parts.other), np.zeros(count, np.int64)
-    one, other = np.where(turned, parts.other, parts.one), np.where(turned, parts.one, parts.other)
-    np.add.at(total, parts.row, mixed(parts.salt, one.astype(np.int64) << 32 | other))
+    turned, total = parts.undirected & (parts.source > parts.target), np.zeros(count, np.int64)
+    source, target = np.where(turned, parts.target, parts.source), np.where(turned, parts.source, parts.target)
+    np.add.at(total, parts.row, mixed(parts.salt, source.astype(np.int64) << 32 | target))
     return total
 
 
+def is_only_row(store: GraphStore, batch: Batch, identity: Iterable[str]) -> Flags:
+    """Say for each row whether no other can be the same match: none of its records or edge rows has a stand-in."""
+    is_only = np.ones(len(batch), np.bool_)
+    waiting = [(np.arange(len(batch)), batch.columns[name]) for name in identity]
+    while waiting:
+        rows, values = waiting.pop()
+        for which, part in split(values):
+            if (kind := kind_of(part)) == Kind.NODE:
+                is_only[rows[which][~store.components.is_alone[numbers_of(part)]]] = False
+            elif kind == Kind.RELATIONSHIP:
+                edges, numbers, is_alone = store.description.edges, numbers_of(part), store.components.is_alone
+                is_single = is_alone[edges.source[numbers]] & is_alone[edges.target[numbers]] & ~store.has_twin[numbers]
+                is_only[rows[which][~is_single]] = False
+            elif kind == Kind.LIST:
+                waiting.append((np.repeat(rows[which], lengths_of(part)), part.flatten()))
+            elif kind in (Kind.PATH, Kind.MAP):
+                waiting += [(rows[which], field) for field in part.flatten()]
+    return is_only
+
+
 def numbered(hashes: Longs) -> tuple[Longs, Longs]:
-    """As `grouped`, for keys that use all 64 bits."""
+    """Do what `grouped` does, for keys that use all 64 bits."""
+    check_interrupts()
+    require_memory(64 * len(hashes))
     return grouped(np.asarray(pa.array(hashes).dictionary_encode().indices))
 
 
-def contested(matches: MatchKeys) -> Longs:
-    """The rows that are alike with another."""
-    group = numbered(matches.alike)[0]
+def contested(keys: MatchKeys) -> Longs:
+    """Return the rows that are alike with another."""
+    group = numbered(keys.alike)[0]
     return np.flatnonzero(np.bincount(group)[group] > 1)
 
 
-def leaders(context: Context, matches: MatchKeys, events: Formulas, rows: Longs) -> Iterator[tuple[Longs, Ids]]:
-    """Some of these rows at a time, with for each row and world the place among them of the first of its match."""
-    universe, group = context.universe, numbered(matches.alike[rows])[0]
-    worlds = universe.worlds_for(events[rows], matches.atoms(rows))
+def leaders(lineage: Lineage, keys: MatchKeys, formulas: Formulas, rows: Longs) -> Iterator[tuple[Longs, Ids]]:
+    """Yield some of these rows at a time, and for each row and world the place among them of its match's first row."""
+    group, worlds = numbered(keys.alike[rows])[0], lineage.worlds_for(formulas[rows], keys.atoms(rows))
     rows, start = rows[sort_order(group)], offsets_of(group, 0)
-    bits = universe.bits(events[rows])
+    bits = lineage.bits(formulas[rows])
     for groups in portions(np.diff(start) * worlds.count, _CELLS_AT_ONCE):
         check_interrupts()
         span = slice(start[groups[0]], start[groups[-1] + 1])
-        own, atoms = matches.take(rows[span]), matches.atoms(rows[span])
-        require_memory(16 * len(own.exact) * worlds.count)
-        one, other = (np.searchsorted(atoms, end).astype(np.int32) for end in (own.parts.one, own.parts.other))
-        found = np.empty((len(own.exact), worlds.count), np.int32)
+        some, atoms = keys.take(rows[span]), keys.atoms(rows[span])
+        require_memory(16 * len(some.exact) * worlds.count)
+        source, target = (
+            np.searchsorted(atoms, end).astype(np.int32) for end in (some.parts.source, some.parts.target)
+        )
+        leader = np.empty((len(some.exact), worlds.count), np.int32)
         slots = np.zeros((3, 1 << int(2 * np.diff(start)[groups].max()).bit_length()), np.int64)
-        own = own._replace(parts=own.parts._replace(one=one, other=other))
-        _lead(start[groups[0] : groups[-1] + 2] - span.start, own, universe.entities(atoms), bits[span], slots, found)
-        yield rows[span], found
+        some = some._replace(parts=some.parts._replace(source=source, target=target))
+        _lead(start[groups[0] : groups[-1] + 2] - span.start, some, lineage.entities(atoms), bits[span], slots, leader)
+        yield rows[span], leader
 
 
 @kernel
-def _lead(start: Longs, matches: MatchKeys, entities: Ids, bits: Bits, slots: Longs, found: Ids) -> None:
-    turns, hashes, firsts, turn, parts = slots[0], slots[1], slots[2], 0, matches.parts
+def _lead(start: Longs, keys: MatchKeys, entities: Ids, bits: Bits, slots: Longs, leader: Ids) -> None:
+    turns, hashes, firsts, turn, parts = slots[0], slots[1], slots[2], 0, keys.parts
     for group in range(len(start) - 1):
-        for world in range(found.shape[1]):
+        for world in range(leader.shape[1]):
             turn += 1
             for row in range(start[group], start[group + 1]):
                 if not bits[row, world >> 6] >> (world & 63) & 1:
-                    found[row, world] = ABSENT
+                    leader[row, world] = ABSENT
                     continue
-                total = matches.settled[row]
-                for at in range(matches.part_start[row], matches.part_start[row + 1]):
-                    one, other = np.int64(entities[parts.one[at], world]), np.int64(entities[parts.other[at], world])
-                    if parts.undirected[at] and one > other:
-                        one, other = other, one
-                    total += scramble(parts.salt[at] + (one << 32 | other))
+                total = keys.settled[row]
+                for at in range(keys.part_start[row], keys.part_start[row + 1]):
+                    source = np.int64(entities[parts.source[at], world])
+                    target = np.int64(entities[parts.target[at], world])
+                    if parts.undirected[at] and source > target:
+                        source, target = target, source
+                    total += scramble(parts.salt[at] + (source << 32 | target))
                 slot = total & len(turns) - 1
                 while turns[slot] == turn and hashes[slot] != total:
                     slot = slot + 1 & len(turns) - 1
                 if turns[slot] != turn:
                     turns[slot], hashes[slot], firsts[slot] = turn, total, row
-                found[row, world] = firsts[slot]
+                leader[row, world] = firsts[slot]
 
 
-def first_of_each(context: Context, matches: MatchKeys, events: Formulas) -> Formulas:
-    """The rows' events, less the worlds in which an earlier row is the same match."""
-    events, rows = events.copy(), contested(matches)
-    if len(rows):
-        later = np.ones(len(events), np.bool_)
-        later[numbered(matches.alike)[1]] = False
-        for own, found in leaders(context, matches, events.copy(), rows):
-            changed = np.flatnonzero(later[own])
-            bits = packed(found[changed] == changed[:, None])
-            events[own[changed]] = context.universe.from_bits(bits, events[own[changed]], np.arange(len(changed)))
-    return events
+def first_of_each(lineage: Lineage, keys: MatchKeys, formulas: Formulas) -> Formulas:
+    """Return the rows' formulas, less the worlds in which an earlier row is the same match."""
+    result = formulas.copy()
+    if len(twins := contested(keys)):
+        is_later = np.ones(len(formulas), np.bool_)
+        is_later[numbered(keys.alike)[1]] = False
+        for rows, leader in leaders(lineage, keys, formulas, twins):
+            changed = np.flatnonzero(is_later[rows])
+            bits = packed(leader[changed] == changed[:, None])
+            result[rows[changed]] = lineage.from_bits(bits, formulas[rows[changed]], np.arange(len(changed)))
+    return result

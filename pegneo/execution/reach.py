@@ -1,125 +1,110 @@
-"""Where chains lead, without listing them. This costs what a search of the graph does, however many paths there are."""
+"""Find where chains lead, without listing them. This costs what a search does, however many paths there are."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.execution.base import Context
-from pegneo.execution.batch import BATCH_ROWS, Batch, Stream, codes, grouped, portions
-from pegneo.execution.expand import Walk
-from pegneo.execution.numbering import PairNumbers
-from pegneo.execution.steps import Used
+from pegneo.execution.batch import Batch, Pace, Stream
+from pegneo.execution.operator import Execution, Operator
+from pegneo.execution.searches import SearchGroup, Visits, search_groups
+from pegneo.execution.steps import UsedEdges, steps_from
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas, GrowingArray, constant
-from pegneo.model.arrays import Array, Flags, Longs, expand, offsets_of, sort_order, stack, take
+from pegneo.model.arrays import Array, Flags, Longs, offsets_of, sort_order, stack, take
+from pegneo.planning import logical
 from pegneo.runtime.compiled import kernel
 from pegneo.runtime.context import require_memory
-from pegneo.syntax.tree import Length
 from pegneo.values.kinds import Kind, elements
+from pegneo.values.sequences import item_slices
 
-#: In place of a pair: a chain's start.
+#: In place of a visit: a chain's start.
 _START = -1
+#: The bytes that a move costs, with the copies that sorting and filtering make.
+_MOVE_BYTES = 96
 
 
 class _Moves(NamedTuple):
-    """Steps between pairs of a search and a reference."""
+    """Steps from one visit to another."""
 
     tail: Longs
     head: Longs
-    events: Formulas
+    lineage: Formulas
 
 
-def in_growing_groups(count: int, sizes: list[int]) -> Iterator[Longs]:
-    """The numbers up to `count`, in groups. The caller appends each one's cost to `sizes`, to fit the next by."""
-    start, step = 0, 64
-    while start < count:
-        yield np.arange(start, start := min(count, start + step))
-        step = int(np.clip(step * 4 * BATCH_ROWS / max(1, sizes[-1]), 1, 16 * step))
+class ReachExec(Operator[logical.Reach]):
+    def run(self, stream: Stream, execution: Execution) -> Stream:
+        step, most, pace = self.node.step, self.node.length.most, self.pace()
+        is_bounded = most is not None and most < len(execution.store.description.edges.p)
+        for batch in stream:
+            for group in search_groups(batch, step, self.node.starts_small):
+                formulas = self._within(execution, group) if is_bounded else self._closure(execution, group)
+                search, record = group.visits.of(slice(None))
+                order, start = sort_order(search), offsets_of(search, len(group.starts))
+                for origin, place in item_slices(np.diff(start)[group.search], pace.sizes(batch)):
+                    visit = order[start[group.search[origin]] + place]
+                    reached = group.rows.take(origin).with_columns({step.target: elements(Kind.NODE, record[visit])})
+                    yield reached.where(execution.lineage, formulas[visit])
 
-
-@dataclass
-class Reach(Walk):
-    """The least length is 0, or 1 where no edge can be walked both ways: then a shortest walk repeats no edge."""
-
-    length: Length
-
-    def run(self, stream: Stream, context: Context) -> Stream:
-        most = self.length.most
-        is_bounded = most is not None and most < len(context.store.description.edges.p)
-        for rows in stream:
-            search, first = grouped(rows.numbers(self.source), *(codes(rows.columns[name]) for name in self.avoids))
-            sizes: list[int] = []
-            for some in in_growing_groups(len(first), sizes):
-                starts, pairs = rows.take(first[some]), PairNumbers()
-                events = (self._within if is_bounded else self._closure)(context, starts, pairs, sizes)
-                found, record = pairs.of(slice(None))
-                order, start = sort_order(found), offsets_of(found, len(some))
-                asking = np.flatnonzero((search >= some[0]) & (search <= some[-1]))
-                for part in portions(np.diff(start)[search[asking] - some[0]]):
-                    origin, at = expand(start, search[asking[part]] - some[0])
-                    reached = rows.take(asking[part][origin]).having(
-                        {self.target: elements(Kind.NODE, record[order[at]])}
-                    )
-                    yield reached.given(context.universe, events[order[at]])
-
-    def _moves(self, context: Context, pairs: PairNumbers, used: Used, search: Array, record: Array) -> _Moves:
-        """One step on from each. A move's tail is a place among those given."""
-        parts, size = [_Moves(np.zeros(0, np.int64), np.zeros(0, np.int64), constant(0, TRUE))], 0
-        for steps in self.rule.steps(context, record):
-            steps = used.avoided(context, steps, search[steps.origin])
-            parts.append(_Moves(steps.origin, pairs.numbers(search[steps.origin], steps.far), steps.events))
-            require_memory(size := size + 64 * len(steps.row))
+    def _moves(self, execution: Execution, visits: Visits, used: UsedEdges, search: Array, record: Array) -> _Moves:
+        """Take one step from each record. A move's tail is a place among those given."""
+        parts, count = [_Moves(np.zeros(0, np.int64), np.zeros(0, np.int64), constant(0, TRUE))], 0
+        for steps in steps_from(execution, self.node.step, record, Pace().sizes()):
+            steps = used.avoided(execution, steps, search[steps.origin])
+            parts.append(_Moves(steps.origin, visits.numbers(search[steps.origin], steps.far), steps.lineage))
+            require_memory(_MOVE_BYTES * (count := count + len(steps.row)))
         return stack(*parts)
 
-    def _within(self, context: Context, starts: Batch, pairs: PairNumbers, sizes: list[int]) -> Formulas:
-        """Length by length. What is certain by one length needs no second look."""
-        universe, used, reached = context.universe, self.used(starts), GrowingArray(constant(0, FALSE))
-        search, record, events = np.arange(len(starts)), starts.numbers(self.source), constant(len(starts), TRUE)
-        if self.length.least == 0:
-            reached.append(constant(len(pairs.numbers(search, record)), TRUE))
-        sizes.append(0)
-        for _ in range(self.length.most or 0):
-            moves = self._moves(context, pairs, used, search, record)
-            reached.append(constant(len(pairs) - reached.size, FALSE))
+    def _within(self, execution: Execution, group: SearchGroup) -> Formulas:
+        """Search length by length. What is certain by one length needs no second look."""
+        (least, most), starts, visits = self.node.length, group.starts, group.visits
+        lineage, used, reached = (
+            execution.lineage,
+            UsedEdges.of(starts, self.node.step),
+            GrowingArray(constant(0, FALSE)),
+        )
+        search, record, formulas = _beginning(starts, self.node.step)
+        if least == 0:
+            reached.append(constant(len(visits.numbers(search, record)), TRUE))
+        for _ in range(most or 0):
+            moves = self._moves(execution, visits, used, search, record)
+            reached.append(constant(len(visits) - reached.size, FALSE))
             if not len((moves := take(moves, reached.array[moves.head] != TRUE)).head):
                 break
             heads, which = np.unique(moves.head, return_inverse=True)
-            events = universe.any_of(universe.conjoin(events[moves.tail], moves.events), which, len(heads))
-            reached.array[heads] = universe.disjoin(reached.array[heads], events)
-            search, record = pairs.of(heads)
-            sizes[-1] += len(which)
+            formulas = lineage.any_of(lineage.conjoin(formulas[moves.tail], moves.lineage), which, len(heads))
+            reached.array[heads] = lineage.disjoin(reached.array[heads], formulas)
+            search, record = visits.of(heads)
+            group.cost += len(which)
         return reached.array
 
-    def _closure(self, context: Context, starts: Batch, pairs: PairNumbers, sizes: list[int]) -> Formulas:
-        """Every move that some world might make, as a cycle of gates."""
-        used, search, record = self.used(starts), np.arange(len(starts)), starts.numbers(self.source)
-        if self.length.least == 0:
-            first = _Moves(search, pairs.numbers(search, record), constant(len(starts), TRUE))
+    def _closure(self, execution: Execution, group: SearchGroup) -> Formulas:
+        """Find every move that some world might make, and make a cycle of gates from them."""
+        visits, used = group.visits, UsedEdges.of(group.starts, self.node.step)
+        search, record, formulas = _beginning(group.starts, self.node.step)
+        if self.node.length.least == 0:
+            first = _Moves(search, visits.numbers(search, record), formulas)
         else:
-            first = self._moves(context, pairs, used, search, record)
-        parts, done = [first._replace(tail=np.full(len(first.tail), _START))], 0
-        sizes.append(len(first.tail))
-        while done < (count := len(pairs)):
-            moves = self._moves(context, pairs, used, *pairs.of(slice(done, count)))
+            first = self._moves(execution, visits, used, search, record)
+        parts, done, group.cost = [first._replace(tail=np.full(len(first.tail), _START))], 0, len(first.tail)
+        while done < (count := len(visits)):
+            moves = self._moves(execution, visits, used, *visits.of(slice(done, count)))
             parts.append(moves._replace(tail=moves.tail + done))
-            done, sizes[-1] = count, sizes[-1] + len(moves.tail)
-            require_memory(64 * sizes[-1])
-        moves, certain = stack(*parts), np.zeros(len(pairs) + 1, np.bool_)
-        sure = take(moves, moves.events == TRUE)  # In the order of their tails.
-        _spread(offsets_of(sure.tail + 1, len(certain)), sure.head + 1, certain, np.empty(len(certain), np.int64))
-        moves = take(moves, ~certain[moves.head + 1] & (moves.head != moves.tail))
+            done, group.cost = count, group.cost + len(moves.tail)
+            require_memory(_MOVE_BYTES * group.cost)
+        moves, is_certain = stack(*parts), np.zeros(len(visits) + 1, np.bool_)
+        certain = take(moves, moves.lineage == TRUE)  # They are in the order of their tails.
+        waiting = np.empty(len(is_certain), np.int64)
+        _spread(offsets_of(certain.tail + 1, len(is_certain)), certain.head + 1, is_certain, waiting)
+        moves = take(moves, ~is_certain[moves.head + 1] & (moves.head != moves.tail))
         moves = take(moves, sort_order(moves.head))
-        events = np.where(certain, TRUE, context.universe.next_formula + 2 * (np.cumsum(~certain) - 1)).astype(np.int32)
-        counts = np.bincount(moves.head, minlength=len(pairs))[~certain[1:]]
-        context.universe.cycle(counts, events[moves.tail + 1], moves.events)
-        return events[1:]
+        gates = execution.lineage.next_formula + 2 * (np.cumsum(~is_certain) - 1)
+        formulas = np.where(is_certain, TRUE, gates).astype(np.int32)
+        counts = np.bincount(moves.head, minlength=len(visits))[~is_certain[1:]]
+        execution.lineage.cycle(counts, formulas[moves.tail + 1], moves.lineage)
+        return formulas[1:]
 
-    def describe(self) -> str:
-        return f"Reach {self.rule.text(self.source, self.target, self.length)}"
 
-    def makes(self) -> set[str]:
-        return {self.target}
+def _beginning(starts: Batch, step: logical.Step) -> tuple[Longs, Longs, Formulas]:
+    return np.arange(len(starts)), starts.numbers(step.source), constant(len(starts), TRUE)
 
 
 @kernel

@@ -1,161 +1,180 @@
-"""Evaluate expressions whose values may depend on the world.
+"""Evaluate expressions whose values may depend on the world, by Shannon expansion.
 
 The evaluator sees plain values. When it asks something that is in doubt, such as a = b, the row is split into one in
 which that holds and one in which it doesn't, and both are evaluated again.
 """
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
 
 import numpy as np
 import pyarrow as pa
 
 from pegneo.errors import PatternError
-from pegneo.execution.base import Context
-from pegneo.execution.batch import Batch, gathered
+from pegneo.execution.batch import Batch, gather
+from pegneo.execution.operator import Execution
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas, constant, is_doubtful
-from pegneo.model.arrays import Flags, Longs, offsets_of, sort_order
-from pegneo.syntax.tree import SUBQUERIES, Expression
+from pegneo.model.arrays import Flags, Ids, Longs, offsets_of, sort_order
+from pegneo.planning.logical import SubPlan
+from pegneo.runtime.context import require_memory
+from pegneo.syntax import expressions as ast
 from pegneo.values.evaluate import evaluate, holds, truth
-from pegneo.values.kinds import (
-    TEXT,
-    Kind,
-    Values,
-    elements,
-    is_true,
-    kind_of,
-    lists,
-    numbers_of,
-    present,
-    scatter,
-    split,
-    wrong_kind,
-)
-from pegneo.values.scope import Facts, Scope
+from pegneo.values.frame import Environment, Frame
+from pegneo.values.kinds import TEXT, Kind, Values, elements, is_true, lists, numbers_of, present, scatter
 
 #: After so many splits of one row, those that hold in no world are weeded out.
 _SPLITS_UNCHECKED = 8
-#: The column in which a subquery's operator leaves its value.
-SUBQUERY_VALUE = "\0value"
 
 
-class Decided(NamedTuple):
-    """Each is one of the given rows, in the worlds of an event, and what it evaluates to there."""
+def with_values(batch: Batch, expressions: Mapping[str, ast.Expression], execution: Execution) -> Batch:
+    """Add a column for each expression. A row becomes one row for each set of values that it may have."""
 
-    rows: Longs
-    events: Formulas
-    values: list[Values]
+    def compute(frame: Frame) -> dict[str, Values]:
+        return {name: evaluate(expression, frame) for name, expression in expressions.items()}
 
-
-class _InOneWorld(Facts):
-    """Answers each row's questions as far as they are decided, in the order in which it asks them."""
-
-    def __init__(self, context: Context, decided: Flags) -> None:
-        super().__init__(context.store.description, context.asked)
-        self._context, self._universe, self._decided = context, context.universe, decided
-        self._questions = np.zeros(len(decided), np.int64)
-        #: For each row, the first question that was left open. Its values then mean nothing.
-        self.open = constant(len(decided), FALSE)
-
-    def same(self, kind: Kind, one: Longs, other: Longs, rows: Longs) -> Flags:
-        same = self._universe.same if kind == Kind.NODE else self._universe.same_relationship
-        return self._decide(same(one, other), rows)
-
-    def in_world(self, expression: Expression, scope: Scope) -> Values:
-        if expression.kind in SUBQUERIES:
-            return self._subquery(expression, scope)
-        if expression.kind == "records":
-            return self._of_any_record(expression, scope)
-        parts = []
-        for rows, part in split(evaluate(expression.operands[0], scope)):
-            own = scope.take(rows)
-            if kind_of(part) == Kind.NODE:
-                parts.append((rows, self._about_labels(expression, numbers_of(part), own)))
-            elif expression.kind == "label":
-                subject = Expression("variable", (), "", expression.at)
-                test = Expression("label", (subject,), expression.value, expression.at)
-                parts.append((rows, evaluate(test, own.declaring("", part))))
-            else:
-                raise wrong_kind("labels()", part)
-        return scatter(len(scope), parts)
-
-    def _about_labels(self, expression: Expression, records: Longs, scope: Scope) -> Values:
-        if expression.kind == "label" and expression.value is not None:
-            return pa.array(self._decide(self._universe.label(records, expression.value), scope.rows))
-        origin, labels = self._universe.possible_labels(records)
-        has = self._decide(self._universe.labels(records[origin], labels), scope.rows[origin])
-        counts = np.bincount(origin[has], minlength=len(records))
-        if expression.kind == "label":
-            return pa.array(counts > 0)
-        return lists(counts, pa.array(self.description.label_names, TEXT).take(labels[has]))
-
-    def _of_any_record(self, expression: Expression, scope: Scope) -> Values:
-        """True if one record passes; else false if one fails; else null."""
-        records, universe = numbers_of(scope[expression.value]), self._universe
-        origin, fellows = self._context.store.components.peers_of(records)
-        tests = truth(
-            expression.operands[0], scope.take(origin).declaring(expression.value, elements(Kind.NODE, fellows))
-        )
-
-        def any_of(which: Flags, asking: Flags) -> Flags:
-            kept = np.flatnonzero(which & asking[origin])
-            events = universe.any_of(universe.same(records[origin[kept]], fellows[kept]), origin[kept], len(records))
-            return self._decide(events, scope.rows)
-
-        passes = any_of(is_true(tests), np.ones(len(records), np.bool_))
-        return pa.array(passes, mask=~(passes | any_of(present(tests), ~passes)))
-
-    def _subquery(self, expression: Expression, scope: Scope) -> Values:
-        operator = self._context.nested[expression.value]
-        asking = Batch.starting(len(scope)).having({name: scope[name] for name in operator.uses()})
-        found = gathered(self._context.run([operator], [asking]), [SUBQUERY_VALUE])
-        chosen = np.flatnonzero(self._decide(found.events, scope.rows[found.outer]))
-        return scatter(len(scope), [(found.outer[chosen], found.columns[SUBQUERY_VALUE].take(chosen))])
-
-    def _decide(self, events: Formulas, rows: Longs) -> Flags:
-        answers = events == TRUE
-        if len(doubtful := np.flatnonzero(is_doubtful(events))):
-            doubtful = doubtful[sort_order(rows[doubtful])]
-            rows, start = rows[doubtful], offsets_of(rows[doubtful], len(self.open))
-            place, depth = self._questions[rows] + np.arange(len(rows)) - start[rows], self._decided.shape[1]
-            self._questions += np.diff(start)
-            answers[doubtful[place < depth]] = self._decided[rows[place < depth], place[place < depth]]
-            self.open[rows[place == depth]] = events[doubtful[place == depth]]
-        return np.asarray(answers)
+    cases = list(_cases(batch, compute, execution))
+    values = cases[0] if len(cases) == 1 else gather(cases, expressions)
+    if not np.array_equal(values.outer, np.arange(len(batch))):
+        values = values.take(sort_order(values.outer))
+        batch = batch.take(values.outer)
+    return batch.with_columns(values.columns).where(execution.lineage, values.lineage)
 
 
-def decide(rows: Batch, compute: Callable[[Scope], list[Values]], context: Context) -> Iterator[Decided]:
-    universe = context.universe
-    waiting = [(np.arange(len(rows)), constant(len(rows), TRUE), np.zeros((len(rows), 0), np.bool_))]
+def lineage_of(condition: ast.Expression, batch: Batch, execution: Execution) -> Formulas:
+    """Return, for each row, the formula of the worlds in which a condition is true."""
+    if _is_formula(condition):
+        return _formula(condition, batch, execution)
+    parts = [(np.zeros(0, np.int64), constant(0, TRUE))]
+    for case in _cases(batch, lambda frame: {"": pa.array(holds(condition, frame))}, execution):
+        passes = is_true(case.columns[""])
+        parts.append((case.outer[passes], case.lineage[passes]))
+    rows, formulas = map(np.concatenate, zip(*parts, strict=True))
+    return execution.lineage.any_of(formulas, rows, len(batch))
+
+
+def _is_formula(condition: ast.Expression) -> bool:
+    """Say whether a condition only combines tests of labels and of identity, on elements that are never null."""
+    match condition:
+        case ast.LabelTest(ast.Variable(type=type_), str()):
+            return type_.kind == Kind.NODE and not type_.is_nullable
+        case ast.Comparison("=" | "<>", ast.Variable() as left, ast.Variable() as right):
+            return left.type == right.type and not left.type.is_nullable
+        case ast.Not() | ast.Connective():
+            return all(map(_is_formula, condition.operands))
+    return False
+
+
+def _formula(condition: ast.Expression, batch: Batch, execution: Execution) -> Formulas:
+    """Build such a condition's formula directly, without splitting any row."""
+    lineage = execution.lineage
+    match condition:
+        case ast.LabelTest(ast.Variable(name), str(label)):
+            return lineage.label(batch.numbers(name), label)
+        case ast.Comparison(operator, ast.Variable(left, type=type_), ast.Variable(right)):
+            same = lineage.same if type_.kind == Kind.NODE else lineage.same_relationship
+            return same(batch.numbers(left), batch.numbers(right)) ^ int(operator == "<>")
+        case ast.Not(operand):
+            return _formula(operand, batch, execution) ^ 1
+    join = lineage.conjoin if isinstance(condition, ast.And) else lineage.disjoin
+    return reduce(join, (_formula(operand, batch, execution) for operand in condition.operands))
+
+
+def _cases(batch: Batch, compute: Callable[[Frame], dict[str, Values]], execution: Execution) -> Iterator[Batch]:
+    """Yield what rows evaluate to. `outer` is the row, and the lineage is that of the worlds with those values."""
+    lineage = execution.lineage
+    waiting = [(np.arange(len(batch)), constant(len(batch), TRUE), np.zeros((len(batch), 0), np.bool_))]
     while waiting:
-        which, events, decided = waiting.pop()
-        facts = _InOneWorld(context, decided)
-        columns = rows.columns if len(which) == len(rows) and not decided.size else rows.take(which).columns
+        rows, formulas, decisions = waiting.pop()
+        world = _PartialWorld(execution, decisions)
+        columns = batch.columns if len(rows) == len(batch) and not decisions.size else batch.take(rows).columns
         try:
-            values = compute(Scope(facts, columns, np.arange(len(which))))
-            if len(done := np.flatnonzero(facts.open == FALSE)) == len(which):
-                yield Decided(which, events, values)
-            elif len(done):
-                yield Decided(which[done], events[done], [own.take(done) for own in values])
+            values = Batch(compute(Frame.of(world, columns, len(rows))), formulas, rows)
+            if not world.undecided.any():
+                yield values
+            elif len(finished := np.flatnonzero(world.undecided == FALSE)):
+                yield values.take(finished)
         except PatternError:
             # It is the query's error only if it comes from a row that is decided, and that some world has.
-            again = facts.open == FALSE
-            if again.all() and (again := universe.is_possible(universe.conjoin(rows.events[which], events))).all():
+            again = world.undecided == FALSE
+            if again.all() and (again := lineage.is_possible(lineage.conjoin(batch.lineage[rows], formulas))).all():
                 raise
             if again.any():
-                waiting.append((which[again], events[again], decided[again]))
-        if len(open_rows := np.flatnonzero(facts.open != FALSE)):
-            twice, holding = np.tile(open_rows, 2), np.arange(2 * len(open_rows)) < len(open_rows)
-            events = universe.conjoin(events[twice], facts.open[twice] ^ (~holding).astype(np.int32))
-            kept = events != FALSE if decided.shape[1] < _SPLITS_UNCHECKED else universe.is_possible(events)
-            if kept.any():
-                waiting.append((which[twice][kept], events[kept], np.column_stack([decided[twice], holding])[kept]))
+                waiting.append((rows[again], formulas[again], decisions[again]))
+        if len(open_rows := np.flatnonzero(world.undecided != FALSE)):
+            require_memory(2 * len(open_rows) * (2 * decisions.shape[1] + 64 + batch.nbytes / len(batch)))
+            twice, choice = np.tile(open_rows, 2), np.arange(2 * len(open_rows)) < len(open_rows)
+            formulas = lineage.conjoin(formulas[twice], world.undecided[twice] ^ (~choice).astype(np.int32))
+            lives = formulas != FALSE if decisions.shape[1] < _SPLITS_UNCHECKED else lineage.is_possible(formulas)
+            if lives.any():
+                waiting.append(
+                    (rows[twice][lives], formulas[lives], np.column_stack([decisions[twice], choice])[lives])
+                )
 
 
-def event_of(condition: Expression, rows: Batch, context: Context) -> Formulas:
-    """For each row, the worlds in which the condition is true."""
-    found = [(np.zeros(0, np.int64), constant(0, TRUE))]
-    for which, events, (passes,) in decide(rows, lambda scope: [pa.array(holds(condition, scope))], context):
-        found.append((which[is_true(passes)], events[is_true(passes)]))
-    which, events = map(np.concatenate, zip(*found, strict=True))
-    return context.universe.any_of(events, which, len(rows))
+class _PartialWorld(Environment):
+    """It answers each row's questions as far as they are decided, in the order in which the row asks them."""
+
+    def __init__(self, execution: Execution, decisions: Flags) -> None:
+        super().__init__(execution.store.description, execution.statement)
+        self._execution, self._lineage, self._decisions = execution, execution.lineage, decisions
+        self._questions = np.zeros(len(decisions), np.int64)
+        #: For each row, the first question that was left open, or FALSE. The row's values then mean nothing.
+        self.undecided = constant(len(decisions), FALSE)
+
+    def same(self, kind: Kind, left: Longs, right: Longs, rows: Longs) -> Flags:
+        same = self._lineage.same if kind == Kind.NODE else self._lineage.same_relationship
+        return self._decide(same(left, right), rows)
+
+    def has_label(self, records: Longs, label: str | None, rows: Longs) -> Flags:
+        if label is None:
+            return np.bincount(self._labels(records, rows)[0], minlength=len(records)) > 0
+        return self._decide(self._lineage.label(records, label), rows)
+
+    def labels(self, records: Longs, rows: Longs) -> Values:
+        origin, labels = self._labels(records, rows)
+        return lists(
+            np.bincount(origin, minlength=len(records)), pa.array(self.description.label_names, TEXT).take(labels)
+        )
+
+    def evaluate(self, expression: ast.Expression, frame: Frame) -> Values:
+        if isinstance(expression, SubPlan):
+            return self._subquery(expression, frame)
+        assert isinstance(expression, ast.AnyRecord)
+        return self._any_record(expression, frame)
+
+    def _labels(self, records: Longs, rows: Longs) -> tuple[Longs, Ids]:
+        origin, labels = self._lineage.possible_labels(records)
+        has = self._decide(self._lineage.labels(records[origin], labels), rows[origin])
+        return origin[has], labels[has]
+
+    def _any_record(self, test: ast.AnyRecord, frame: Frame) -> Values:
+        """The result is true if one record passes; else false if one fails; else null."""
+        records, lineage = numbers_of(frame[test.node.name]), self._lineage
+        origin, peers = self._execution.store.components.peers_of(records)
+        results = truth(test.condition, frame.take(origin).declaring(test.node.name, elements(Kind.NODE, peers)))
+
+        def any_among(qualifies: Flags, is_asked: Flags) -> Flags:
+            at = np.flatnonzero(qualifies & is_asked[origin])
+            return self._decide(
+                lineage.any_of(lineage.same(records[origin[at]], peers[at]), origin[at], len(records)), frame.rows
+            )
+
+        passes = any_among(is_true(results), np.ones(len(records), np.bool_))
+        return pa.array(passes, mask=~(passes | any_among(present(results), ~passes)))
+
+    def _subquery(self, subplan: SubPlan, frame: Frame) -> Values:
+        outer = Batch.starting(len(frame)).with_columns({name: frame[name] for name in subplan.node.imports})
+        results = gather(self._execution.run([self._execution.subplans[subplan.column]], [outer]), [subplan.column])
+        chosen = np.flatnonzero(self._decide(results.lineage, frame.rows[results.outer]))
+        return scatter(len(frame), [(results.outer[chosen], results.columns[subplan.column].take(chosen))])
+
+    def _decide(self, formulas: Formulas, rows: Longs) -> Flags:
+        answers = formulas == TRUE
+        if len(doubtful := np.flatnonzero(is_doubtful(formulas))):
+            doubtful = doubtful[sort_order(rows[doubtful])]
+            rows, start = rows[doubtful], offsets_of(rows[doubtful], len(self.undecided))
+            place, depth = self._questions[rows] + np.arange(len(rows)) - start[rows], self._decisions.shape[1]
+            self._questions += np.diff(start)
+            answers[doubtful[place < depth]] = self._decisions[rows[place < depth], place[place < depth]]
+            self.undecided[rows[place == depth]] = formulas[doubtful[place == depth]]
+        return np.asarray(answers)

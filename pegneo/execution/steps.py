@@ -1,119 +1,110 @@
-"""One step along an edge, which every operator that walks is made of."""
+"""One step along an edge, which every traversal is made of."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.execution.base import Context, shown
-from pegneo.execution.batch import Batch, portions
-from pegneo.execution.shannon import event_of
+from pegneo.execution.batch import Batch
+from pegneo.execution.operator import Execution
+from pegneo.execution.shannon import lineage_of
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas, constant
-from pegneo.model.arrays import Array, Ids, Longs, expand, offsets, ranges, take
-from pegneo.runtime.context import check_interrupts
-from pegneo.storage.adjacency import Direction
-from pegneo.syntax.printing import text_of
-from pegneo.syntax.tree import Expression, Length
-from pegneo.values.kinds import Kind, Values, elements, kind_of, lengths_of, numbers_of
-
-#: The variable of a `Rule`'s tests.
-ITEM = "\0item"
-
-
-class Way(NamedTuple):
-    types: tuple[str, ...] | None
-    forward: bool
-    backward: bool
-
-    @property
-    def key(self) -> tuple[tuple[str, ...] | None, Direction]:
-        return self.types, Direction(self.forward + 2 * self.backward)
+from pegneo.model.arrays import Array, Ids, Longs, expand, offsets, take
+from pegneo.planning.logical import Step
+from pegneo.runtime.context import require_memory
+from pegneo.syntax.expressions import conjunction
+from pegneo.values.kinds import Kind, Values, elements, kind_of, lengths_of, lists, numbers_of
+from pegneo.values.sequences import item_slices
 
 
 class Steps(NamedTuple):
-    #: Which of the given references each starts from.
+    #: Which of the given records each step starts from.
     origin: Longs
+    #: Its edge row, and the records at that row's two ends.
     row: Ids
     near: Ids
     far: Ids
-    events: Formulas
+    lineage: Formulas
+
+    def with_lineage(self, lineage: Formulas) -> "Steps":
+        """Replace the lineage, and drop the steps that then never hold."""
+        steps = self._replace(lineage=lineage)
+        return steps if lineage.all() else take(steps, np.flatnonzero(lineage != FALSE))
 
 
-@dataclass(frozen=True)
-class Rule:
-    way: Way
-    #: On `ITEM`: for each edge row, and for each node that a step arrives at.
-    edge_test: Expression | None = None
-    node_test: Expression | None = None
-
-    def steps(self, context: Context, sources: Array, targets: Array | None = None) -> Iterator[Steps]:
-        """From the entities of some references, and perhaps each to that of another."""
-        arcs, component, universe = (
-            context.store.adjacency(*self.way.key),
-            context.store.components.of_record,
-            context.universe,
-        )
-        first, stop = arcs.spans(component[sources], None if targets is None else component[targets])
-        for some in portions(stop - first):
-            check_interrupts()
-            origin, at = ranges(first[some], stop[some])
-            origin = some[origin]
-            events = universe.same(sources[origin], arcs.near[at])
-            if targets is not None:
-                events = universe.conjoin(events, universe.same(targets[origin], arcs.far[at]))
-            yield self._tested(context, Steps(origin, arcs.row[at], arcs.near[at], arcs.far[at], events))
-
-    def all_steps(self, context: Context) -> Iterator[Steps]:
-        """Each edge row, from its own end."""
-        arcs = context.store.adjacency(*self.way.key)
-        for at in portions(np.ones(len(arcs.row), np.int64)):
-            yield self._tested(context, Steps(at, arcs.row[at], arcs.near[at], arcs.far[at], constant(len(at), TRUE)))
-
-    def _tested(self, context: Context, steps: Steps) -> Steps:
-        universe = context.universe
-        for test, kind, field in ((self.edge_test, Kind.RELATIONSHIP, "row"), (self.node_test, Kind.NODE, "far")):
-            if test is not None and len(steps.row):
-                different, which = np.unique(getattr(steps, field), return_inverse=True)
-                items = Batch.starting(len(different)).having({ITEM: elements(kind, different)})
-                steps = holding(steps, universe.conjoin(steps.events, event_of(test, items, context)[which]))
-        return holding(steps, universe.conjoin(steps.events, universe.edge(steps.row)))
-
-    def text(self, source: str, target: str, length: Length | None = None) -> str:
-        types = "" if self.way.types is None else ":" + "|".join(self.way.types)
-        if length is not None:
-            types += f"*{length.least}..{'' if length.most is None else length.most}"
-        tests = "".join(f", each with {text_of(test)}" for test in (self.edge_test, self.node_test) if test)
-        left, right = "-" if self.way.forward else "<-", "-" if self.way.backward else "->"
-        return shown(f"({source}){left}[{types}]{right}({target}){tests}")
+def steps_from(
+    execution: Execution, step: Step, sources: Array, sizes: Iterable[int], targets: Array | None = None
+) -> Iterator[Steps]:
+    """Step from the entities of some records, and perhaps each to the entity of another, in batches of these sizes."""
+    adjacency, lineage = execution.store.adjacency(step.types, step.direction), execution.lineage
+    component = execution.store.components.of_record
+    first, stop = adjacency.spans(component[sources], None if targets is None else component[targets])
+    for origin, place in item_slices(stop - first, sizes):
+        at = first[origin] + place
+        near, far = adjacency.near[at], adjacency.far[at]
+        formulas = lineage.same(sources[origin], near)
+        if targets is not None:
+            formulas = lineage.conjoin(formulas, lineage.same(targets[origin], far))
+        yield _tested(execution, step, Steps(origin, adjacency.row[at], near, far, formulas))
 
 
-def holding(steps: Steps, events: Formulas) -> Steps:
-    steps = steps._replace(events=events)
-    return steps if events.all() else take(steps, np.flatnonzero(events != FALSE))
+def all_steps(execution: Execution, step: Step, sizes: Iterable[int]) -> Iterator[Steps]:
+    """Take each edge row from the record at its own end."""
+    adjacency = execution.store.adjacency(step.types, step.direction)
+    for _, at in item_slices(np.array([len(adjacency.row)]), sizes):
+        steps = Steps(at, adjacency.row[at], adjacency.near[at], adjacency.far[at], constant(len(at), TRUE))
+        yield _tested(execution, step, steps)
 
 
-class Used(NamedTuple):
-    """For each row, the edge rows whose relationships it may not use again."""
+def _tested(execution: Execution, step: Step, steps: Steps) -> Steps:
+    lineage = execution.lineage
+    for tests, kind, field in ((step.edge_tests, Kind.RELATIONSHIP, "row"), (step.node_tests, Kind.NODE, "far")):
+        if tests and len(steps.row):
+            test, (different, which) = conjunction(tests), np.unique(getattr(steps, field), return_inverse=True)
+            items = Batch.certain(dict.fromkeys(test.variables(), elements(kind, different)), len(different))
+            steps = steps.with_lineage(lineage.conjoin(steps.lineage, lineage_of(test, items, execution)[which]))
+    return steps.with_lineage(lineage.conjoin(steps.lineage, lineage.edge(steps.row)))
+
+
+def step_columns(step: Step, steps: Steps) -> dict[str, Values]:
+    """Make the columns of single steps."""
+    columns = {step.edge: elements(Kind.RELATIONSHIP, steps.row), step.target: elements(Kind.NODE, steps.far)}
+    if step.arrival:
+        columns[step.arrival] = elements(Kind.NODE, steps.near if step.is_reversed else steps.far)
+    return columns
+
+
+def chain_columns(step: Step, rows: Array, arrivals: Array) -> dict[str, Values]:
+    """Make the columns of chains of one length, from matrices with a row for each chain, in the order of the text."""
+    lengths = np.full(len(rows), rows.shape[1])
+    columns = {step.edge: lists(lengths, elements(Kind.RELATIONSHIP, rows.ravel()))}
+    if step.arrival:
+        columns[step.arrival] = lists(lengths, elements(Kind.NODE, arrivals.ravel()))
+    return columns
+
+
+class UsedEdges(NamedTuple):
+    """For each row of a batch, as runs: the edge rows whose relationships it may not use again."""
 
     start: Longs
     rows: Longs
 
     @classmethod
-    def of(cls, columns: list[Values], count: int) -> "Used":
-        """From columns of relationships, and of lists of them."""
+    def of(cls, batch: Batch, step: Step) -> "UsedEdges":
+        count = len(batch)
         owners, rows = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
-        for values in columns:
+        for values in (batch.columns[name] for name in step.avoids):
             is_list = kind_of(values) == Kind.LIST
             owners.append(np.repeat(np.arange(count), lengths_of(values)) if is_list else np.arange(count))
             rows.append(numbers_of(values.flatten() if is_list else values))
         owner = np.concatenate(owners)
         return cls(offsets(np.bincount(owner, minlength=count)), np.concatenate(rows)[np.argsort(owner, kind="stable")])
 
-    def avoided(self, context: Context, steps: Steps, owners: Array) -> Steps:
-        """The steps, where they use none of their owners' relationships."""
+    def avoided(self, execution: Execution, steps: Steps, owners: Array) -> Steps:
+        """Restrict the steps to the worlds in which they use none of their owners' relationships."""
         if not len(self.rows):
             return steps
-        universe, (step, at) = context.universe, expand(self.start, owners)
-        again = universe.any_of(universe.same_relationship(steps.row[step], self.rows[at]), step, len(owners))
-        return holding(steps, universe.conjoin(steps.events, again ^ 1))
+        require_memory(48 * len(owners) * len(self.rows) / (len(self.start) - 1))
+        lineage, (step, at) = execution.lineage, expand(self.start, owners)
+        is_used = lineage.any_of(lineage.same_relationship(steps.row[step], self.rows[at]), step, len(owners))
+        return steps.with_lineage(lineage.conjoin(steps.lineage, is_used ^ 1))

@@ -21,7 +21,7 @@ class GraphCircuit(Circuit):
     def __init__(self, store: GraphStore, warn_once: WarnOnce, keeps_certain_edges: bool = False) -> None:
         """Set `keeps_certain_edges` to make certain edge rows variables too, as explaining an answer requires."""
         super().__init__()
-        self.store, self._warn_once, self._keeps_certain_edges = store, warn_once, keeps_certain_edges
+        self.store, self._warn_once, self.keeps_certain_edges = store, warn_once, keeps_certain_edges
         # These caches hold a formula plus 1, or 0 where there is none yet. Untouched pages of zeros cost nothing.
         self._of_edges = np.zeros(len(store.description.edges.p), np.int32)
         self._of_labels: dict[str, Ids] = {}
@@ -121,7 +121,7 @@ class GraphCircuit(Circuit):
                 self._warn_once("average", lambda: _THINNED)
             certain &= alone
         formulas = constant(len(rows), TRUE)
-        if len(variable_at := np.flatnonzero(~certain | self._keeps_certain_edges)):
+        if len(variable_at := np.flatnonzero(~certain | self.keeps_certain_edges)):
             formulas[variable_at] = self.leaves(named(VariableKind.EDGE, rows[variable_at]))
         return self.conjoin(formulas, self._labels_fit(rows)) if store.description.has_end_labels else formulas
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from pegneo.matching.pattern import Pattern, Returned
 from pegneo.matching.refine import label_probability
 from pegneo.model.arrays import best_rows
 from pegneo.model.graph import EntityGraph
 from pegneo.model.properties import codes_of
 from pegneo.results.columns import Cells, Groups
-from pegneo.syntax import Pattern, Returned
 
 
 class Differing:
@@ -17,7 +17,7 @@ class Differing:
         self._known: dict[str, bool] = {}
 
     def in_column(self, item: Returned) -> bool:
-        """Whether any match could have several values there."""
+        """Say whether any match could have several values there."""
         if item.title not in self._known:
             self._known[item.title] = self._of_entities(item) if item.edge is None else self._of_edges(item)
         return self._known[item.title]
@@ -29,17 +29,17 @@ class Differing:
         merged = np.flatnonzero(np.diff(graph.identity.member_start) > 1).astype(np.int32)
         if labels := self._pattern.variables[item.variable].labels:
             merged = merged[label_probability(graph, merged, labels) > 0]
-        return Cells("", Groups.of_entities(graph, merged), graph.description.properties[item.property.value]).differs
+        return Cells("", Groups.of_entities(graph, merged), graph.description.properties[item.property]).differs
 
     def _of_edges(self, item: Returned) -> bool:
         """It takes two different values between one pair of identity components."""
         assert item.edge is not None
         assert item.property is not None
         description, component = self._graph.description, self._graph.component_of
-        edges, cells = description.edges, description.edge_properties[item.property.value].cells
+        edges, cells = description.edges, description.edge_properties[item.property].cells
         types = self._pattern.edges[item.edge].types
         qualifies = np.array([not types or name in types for name in description.type_names], np.bool_)
         rows = np.flatnonzero(qualifies[edges.type] & np.asarray(cells.is_valid()) & (edges.source != edges.target))
-        one, other, p = component[edges.source[rows]], component[edges.target[rows]], edges.p[rows]
-        pairs = np.minimum(one, other), np.maximum(one, other)
+        source, target, p = component[edges.source[rows]], component[edges.target[rows]], edges.p[rows]
+        pairs = np.minimum(source, target), np.maximum(source, target)
         return len(best_rows(p, *pairs)) < len(best_rows(p, *pairs, codes_of(cells.take(rows))))

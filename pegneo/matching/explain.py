@@ -1,8 +1,9 @@
-"""The factors behind one match, and the input rows behind them."""
+"""Give the factors behind one match, and the input rows behind them."""
 
 import numpy as np
 
 from pegneo.matching.choices import choose
+from pegneo.matching.pattern import Pattern
 from pegneo.matching.pipeline import weigh
 from pegneo.matching.refine import NO_THRESHOLD, label_probability, share_left
 from pegneo.matching.run import Control
@@ -11,17 +12,19 @@ from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.joint import weigh_together
 from pegneo.results.origins import edge_rows, identity_rows, label_rows, within
 from pegneo.results.reason import Reason
-from pegneo.syntax import Pattern
-from pegneo.values.scope import Facts
+from pegneo.values.frame import Environment
 
 
 def explain(graph: EntityGraph, pattern: Pattern, entities: Ids) -> list[Reason]:
     reasons, match = [*_identities(graph, pattern, entities), *_labels(graph, pattern, entities)], entities[None]
-    choices, control = choose(graph, pattern, match, Facts(graph.description, pattern.asked)), Control(NO_THRESHOLD, 1)
+    choices, control = (
+        choose(graph, pattern, match, Environment(graph.description, pattern.statement)),
+        Control(NO_THRESHOLD, 1),
+    )
     # Each edge's factor is its probability given the edges before it, so the product is right even where edges
     # depend on a label that the pattern leaves open.
     partial = [
-        weigh(graph, pattern.changed(edges=pattern.edges[:count], has_conditions=False), match, control)[1][0]
+        weigh(graph, pattern._replace(edges=pattern.edges[:count], has_conditions=False), match, control)[1][0]
         * share_left(graph, pattern, match, choices, count)[0]
         for count in range(len(pattern.edges) + 1)
     ]
@@ -37,7 +40,7 @@ def explain(graph: EntityGraph, pattern: Pattern, entities: Ids) -> list[Reason]
 
 
 def _identities(graph: EntityGraph, pattern: Pattern, entities: Ids) -> list[Reason]:
-    """One factor for each component, since its entities are not independent."""
+    """Give one factor for each component, since its entities are not independent."""
     description, reasons = graph.description, []
     components = graph.component_of[graph.identity.members[graph.identity.member_start[entities]]]
     for component in dict.fromkeys(components.tolist()):
@@ -45,7 +48,7 @@ def _identities(graph: EntityGraph, pattern: Pattern, entities: Ids) -> list[Rea
         groups = [graph.members_of(entity) for entity in entities[variables]]
         if not (rows := identity_rows(description, np.concatenate(groups))):
             continue
-        names = tuple(pattern.variables[variable].name for variable in variables)
+        names = tuple(pattern.variables[variable].name for variable in variables.tolist())
         claims = [
             f"{name} is {' + '.join(map(description.id_of, group))}{' alone' if len(group) == 1 else ''}"
             for name, group in zip(names, groups, strict=True)
@@ -63,6 +66,6 @@ def _labels(graph: EntityGraph, pattern: Pattern, entities: Ids) -> list[Reason]
         rows = label_rows(description, within(labels.reference, graph.members_of(entity)))
         for names in (variable.labels, *variable.further_labels):
             p = float(label_probability(graph, np.array([entity], np.int32), names)[0])
-            own = [row for row in rows if row["label"] in names] if description.several_labels else rows
-            reasons.append(Reason("label", p, f"({variable.name}:{'|'.join(names)})", (variable.name,), own))
+            relevant = [row for row in rows if row["label"] in names] if description.several_labels else rows
+            reasons.append(Reason("label", p, f"({variable.name}:{'|'.join(names)})", (variable.name,), relevant))
     return reasons

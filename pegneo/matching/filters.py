@@ -2,64 +2,64 @@
 
 import numpy as np
 
+from pegneo.matching.pattern import Pattern
 from pegneo.model.arrays import Array, Flags, Ids, Longs, expand, owners_of
 from pegneo.model.graph import EntityGraph
-from pegneo.syntax import Edge, Pattern, Variable
-from pegneo.syntax.tree import all_of
-from pegneo.values.checks import named_ids
+from pegneo.planning.seeks import find_seek
+from pegneo.storage.store import GraphStore
+from pegneo.syntax.clauses import EdgePattern, NodePattern
+from pegneo.syntax.expressions import Comparison, conjunction
 from pegneo.values.evaluate import holds
+from pegneo.values.frame import Environment, Frame
 from pegneo.values.kinds import Kind, elements
-from pegneo.values.scope import Facts, Scope
 
-#: Ids up to this many are found by bisection, whatever the size of the graph.
-_FEW_IDS = 200
+#: Where an end of an edge is narrowed to so few entities, testing all edge rows would cost more than it saves.
+_FEW_ENTITIES = 200
 
 
-def meets(facts: Facts, owner: Variable | Edge, numbers: Array) -> Flags:
-    """Whether each of these references, or edge rows, meets all the conditions on a variable or an edge."""
+def meets(environment: Environment, owner: NodePattern | EdgePattern, numbers: Array) -> Flags:
+    """Say whether each of these records, or edge rows, meets all the conditions on a variable or an edge."""
     if not owner.conditions:
         return np.ones(len(numbers), np.bool_)
-    column = elements(Kind.NODE if isinstance(owner, Variable) else Kind.RELATIONSHIP, numbers)
-    return holds(all_of(list(owner.conditions)), Scope(facts, {owner.key: column}, np.arange(len(numbers))))
+    column = elements(Kind.NODE if isinstance(owner, NodePattern) else Kind.RELATIONSHIP, numbers)
+    return holds(conjunction(owner.conditions), Frame.of(environment, {owner.name: column}, len(numbers)))
 
 
-def passing_entities(graph: EntityGraph, pattern: Pattern) -> dict[int, Ids]:
-    """In order, for each variable that is restricted. An entity passes if one of its references does."""
-    facts, passing = Facts(graph.description, pattern.asked), {}
-    for number, variable in enumerate(pattern.variables):
-        if variable.conditions:
-            references = _candidates(graph, variable)
-            only = variable.conditions[0]
-            # Where one id is all that is asked, finding it has settled that.
-            if len(variable.conditions) > 1 or only.kind != "=" or named_ids(only, variable.key) is None:
-                references = references[meets(facts, variable, references)]
-            passing[number] = graph.entities_of(references)
-    edges = graph.description.edges
+def passing_entities(store: GraphStore, pattern: Pattern) -> dict[int, Ids]:
+    """List them in order, for each variable that is restricted. An entity passes if one of its records does."""
+    graph, edges, environment = store.graph, store.description.edges, Environment(store.description, pattern.statement)
+    passing = {
+        number: graph.entities_of(_passing_records(store, variable, environment))
+        for number, variable in enumerate(pattern.variables)
+        if variable.conditions
+    }
     for edge in pattern.edges:
-        # Where an end is narrowed to a few already, looking at all the edges would cost more than it saves.
-        if edge.conditions and all(len(passing.get(end, edges.p)) > _FEW_IDS for end in (edge.source, edge.target)):
-            types = [graph.type_numbers[name] for name in edge.types if name in graph.type_numbers]
-            rows = np.flatnonzero(np.isin(edges.type, types)) if edge.types else np.arange(len(edges.p))
-            rows = rows[meets(facts, edge, rows)]
+        if edge.conditions and all(len(passing.get(end, edges.p)) > _FEW_ENTITIES for end in edge[:2]):
+            rows = np.flatnonzero(store.type_flags(tuple(edge.types) or None)[edges.type])
+            rows = rows[meets(environment, edge, rows)]
             turned = rows[graph.undirected[edges.type[rows]]] if edge.directed else rows
             for end, near, far in (
                 (edge.source, edges.source, edges.target),
                 (edge.target, edges.target, edges.source),
             ):
-                found = graph.entities_of(np.unique(np.concatenate([near[rows], far[turned]])))
-                passing[end] = np.intersect1d(passing[end], found) if end in passing else found
+                entities = graph.entities_of(np.unique(np.concatenate([near[rows], far[turned]])))
+                passing[end] = np.intersect1d(passing[end], entities) if end in passing else entities
     return passing
 
 
-def _candidates(graph: EntityGraph, variable: Variable) -> Longs:
-    """The references that the conditions need be asked of."""
-    description = graph.description
-    ids = named_ids(all_of(list(variable.conditions)), variable.key)
-    if ids is not None and len(ids) <= _FEW_IDS:
-        return np.array([number for number in map(description.find, ids) if number is not None], np.int64)
+def _passing_records(store: GraphStore, variable: NodePattern, environment: Environment) -> Longs:
+    seek = find_seek(variable.conditions, variable.name)
+    if seek is None or (records := seek.records(store, environment)) is None:
+        records = _labelled_records(store.graph, variable)
+    elif seek.key == "id" and len(variable.conditions) == 1 and isinstance(variable.conditions[0], Comparison):
+        return records  # One id is all that is asked, and finding it has settled that.
+    return records[meets(environment, variable, records)]
+
+
+def _labelled_records(graph: EntityGraph, variable: NodePattern) -> Longs:
     if not variable.labels:
-        return np.arange(len(description.references))
-    wanted = np.isin(graph.label_names, list(variable.labels))
-    entities = owners_of(graph.adjacency.label_start)[wanted[graph.adjacency.label]]
+        return np.arange(len(graph.description.references))
+    qualifies = np.isin(graph.label_names, list(variable.labels))
+    entities = owners_of(graph.adjacency.label_start)[qualifies[graph.adjacency.label]]
     members = graph.identity.members[expand(graph.identity.member_start, entities)[1]]
     return np.flatnonzero(np.bincount(members, minlength=1))

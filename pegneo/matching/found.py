@@ -8,6 +8,7 @@ import numpy as np
 from pegneo.matching.choices import Choices, choose, rows_behind
 from pegneo.matching.differing import Differing
 from pegneo.matching.explain import explain
+from pegneo.matching.pattern import Pattern, Returned
 from pegneo.matching.run import MatchBatch
 from pegneo.model.arrays import Array, Flags, Floats, Ids, offsets_of, take
 from pegneo.model.description import NO_LABEL
@@ -18,8 +19,8 @@ from pegneo.results.columns import Cells, Column, EdgeRowColumn, EntityColumn, G
 from pegneo.results.entity import Entity, entity_at
 from pegneo.results.reason import Reason
 from pegneo.results.result import Captions, Drawing, DrawnEdge, Result, Subgraph
-from pegneo.syntax import Edge, Pattern, Returned, Variable
-from pegneo.values.scope import Facts
+from pegneo.syntax.clauses import EdgePattern, NodePattern
+from pegneo.values.frame import Environment
 
 
 class MatchResult(Result):
@@ -46,7 +47,7 @@ class MatchResult(Result):
 
     @property
     def question(self) -> str:
-        return self.pattern.asked.text
+        return self.pattern.statement.text
 
     @cached_property
     def variables(self) -> list[str]:
@@ -54,7 +55,7 @@ class MatchResult(Result):
 
     @cached_property
     def rows(self) -> Ids:
-        rows = np.concatenate([np.zeros((0, len(self.variables)), np.int32), *(own.rows for own in self._batches)])
+        rows = np.concatenate([np.zeros((0, len(self.variables)), np.int32), *(batch.rows for batch in self._batches)])
         self._batches = [MatchBatch.of(rows, self.probabilities)]
         return rows
 
@@ -83,7 +84,7 @@ class MatchResult(Result):
     def returned(self) -> list[Returned]:
         """The items of RETURN, or else the probability and each variable."""
         title = "probability" if "probability" not in self.variables else "probability()"
-        return self.pattern.columns or [Returned(title), *self._each_variable()]
+        return [*self.pattern.columns] or [Returned(title), *self._each_variable()]
 
     def columns(self) -> list[Column]:
         return list(map(self.column, self.returned))
@@ -120,10 +121,10 @@ class MatchResult(Result):
         nodes, reasons, edges = self.entities(row), self.reasons(row), []
         for number, edge in enumerate(self.pattern.edges):
             (reason,) = (reason for reason in reasons if reason.edge == number)
-            rows = [given for given in reason.rows if given["p"] > 0] or reason.rows
+            rows = [edge_row for edge_row in reason.rows if edge_row["p"] > 0] or reason.rows
             at_source = set(nodes[self.variables[edge.source]].references)
-            away = {given["source"] in at_source for given in rows if self._is_directed(given["type"])}
-            types = sorted({given["type"] for given in rows})
+            away = {edge_row["source"] in at_source for edge_row in rows if self._is_directed(edge_row["type"])}
+            types = sorted({edge_row["type"] for edge_row in rows})
             edges.append(DrawnEdge(edge.source, edge.target, types, True in away, False in away, reason.probability))
         return Drawing(nodes, edges, reasons)
 
@@ -147,18 +148,20 @@ class MatchResult(Result):
         return Subgraph(list(nodes.values()), edges)
 
     def _properties_of(self, stored: EntityEdges) -> list[dict[str, Any]]:
-        """For each of these edges between entities, those of all the rows that it was merged from."""
+        """Return, for each of these edges between entities, the properties of all the rows that it was merged from."""
         description, count = self.graph.description, len(stored.p)
         if not description.edge_properties:
             return [{}] * count
-        pair = self.pattern.changed(variables=[Variable("low", {}), Variable("high", {})])
-        behind = rows_behind(self.graph, pair, np.column_stack([stored.low, stored.high]), Edge(0, 1, False, {}, 0))
+        pair = self.pattern._replace(variables=[NodePattern("low", {}), NodePattern("high", {})])
+        behind = rows_behind(
+            self.graph, pair, np.column_stack([stored.low, stored.high]), EdgePattern(0, 1, False, {}, 0)
+        )
         rows = take(description.edges, behind.row)
         kind = 2 * rows.type + (behind.backward & ~self.graph.undirected[rows.type])
         behind = take(behind, (kind == stored.kind[behind.match]) & (rows.p > 0))
         groups = Groups(offsets_of(behind.match, count), behind.row, np.arange(count))
         columns = {name: Cells(name, groups, column).values() for name, column in description.edge_properties.items()}
-        return [{name: own[at] for name, own in columns.items() if own[at] is not None} for at in range(count)]
+        return [{name: cells[at] for name, cells in columns.items() if cells[at] is not None} for at in range(count)]
 
     def _is_directed(self, edge_type: str) -> bool:
         return not self.graph.undirected[self.graph.type_numbers[edge_type]]
@@ -181,13 +184,13 @@ class MatchResult(Result):
         if item.property is None:
             return EdgeRowColumn(item.title, description, groups, whole)
         may_differ = bool if self._differing is None else partial(self._differing.in_column, item)
-        return Cells(item.title, groups, properties.get(item.property.value), like.get(item.property.value), may_differ)
+        return Cells(item.title, groups, properties.get(item.property), like.get(item.property), may_differ)
 
     @cached_property
     def _choices(self) -> Choices:
-        return choose(self.graph, self.pattern, self.rows, Facts(self.graph.description, self.pattern.asked))
+        return choose(self.graph, self.pattern, self.rows, Environment(self.graph.description, self.pattern.statement))
 
     def _edge_rows(self, edge: int) -> Groups:
         behind = self._choices.behind(self.graph, self.pattern, self.rows, edge)
-        kept = behind.counts & (self.graph.description.edges.p[behind.row] > 0)
-        return Groups.of_runs(offsets_of(behind.match[kept], len(self)), behind.row[kept])
+        counts = behind.counts & (self.graph.description.edges.p[behind.row] > 0)
+        return Groups.of_runs(offsets_of(behind.match[counts], len(self)), behind.row[counts])

@@ -6,7 +6,7 @@ from pegneo.errors import PatternError
 
 
 def pattern_text(graph: Any) -> tuple[str, dict[str, Any]]:
-    """The same pattern as text, and its parameters.
+    """Return the same pattern as text, and its parameters.
 
     A node's `label` and an edge's `type` are one name or several. A node's other attributes are properties that it must
     have. The edges of a directed graph have arrows.
@@ -36,6 +36,6 @@ def _quoted(name: Any) -> str:
     return "`" + str(name).replace("`", "``") + "`"
 
 
-def _names(given: Any) -> str:
-    names = given if isinstance(given, list | tuple | set | frozenset) else [] if given is None else [given]
+def _names(value: Any) -> str:
+    names = value if isinstance(value, list | tuple | set | frozenset) else [] if value is None else [value]
     return ":" + "|".join(map(_quoted, names)) if names else ""

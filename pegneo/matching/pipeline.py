@@ -9,10 +9,11 @@ from pegneo.matching.decompose import Decomposition, decompose
 from pegneo.matching.factors import SLACK
 from pegneo.matching.join import Table, join
 from pegneo.matching.order import VariableOrder, order_pieces
+from pegneo.matching.pattern import Pattern
 from pegneo.matching.pieces import ON_DEMAND, Piece
 from pegneo.matching.plan import Trace
 from pegneo.matching.program import Program, lay_out
-from pegneo.matching.query_graph import QueryGraph, bind
+from pegneo.matching.query_graph import QueryGraph, query_graph_of
 from pegneo.matching.reduce import reduce_by_bounds, reduce_by_structure
 from pegneo.matching.run import Control, run
 from pegneo.matching.strategy import Strategy
@@ -21,7 +22,7 @@ from pegneo.model.graph import EntityGraph
 from pegneo.runtime.clock import clock
 from pegneo.storage.shapes import WIDTH
 from pegneo.storage.snapshot import Snapshot
-from pegneo.syntax import Pattern
+from pegneo.storage.store import GraphStore
 
 _ADJACENCY_ONLY = Strategy(paths="none")
 
@@ -29,7 +30,7 @@ _ADJACENCY_ONLY = Strategy(paths="none")
 def prepare(
     snapshot: Snapshot, pattern: Pattern, query: QueryGraph, strategy: Strategy, control: Control, trace: Trace
 ) -> Program | None:
-    """Steps 1 to 4, and the layout of step 5. None if nothing can match."""
+    """Take steps 1 to 4, and lay out step 5. Return None if nothing can match."""
     graph = snapshot.graph
     chosen = trace.decomposition = decompose(graph, snapshot.directory, query, control.threshold, strategy)
     pieces = list(map(Piece._make, chosen.pieces.tolist()))
@@ -48,10 +49,10 @@ def prepare(
             rows = _on_demand(snapshot, pattern, variables, control)
         reading += clock() - started
         test = PathTest(piece.shape, path, stored, strategy.node_pruning, strategy.path_pruning, cut)
-        kept, fitting = prune(graph.adjacency, query, test, rows, control.threads)
-        tables.append(Table(variables, kept))
+        survivors, fitting = prune(graph.adjacency, query, test, rows, control.threads)
+        tables.append(Table(variables, survivors))
         read.append(fitting)
-        if not len(kept):
+        if not len(survivors):
             break
     trace.note("read paths", read, reading)
     trace.note("prune by context", _sizes(tables))
@@ -68,7 +69,7 @@ def prepare(
 def _join_and_reduce(
     graph: EntityGraph, query: QueryGraph, tables: list[Table], strategy: Strategy, control: Control, trace: Trace
 ) -> list[Table]:
-    """Steps 3 and 4."""
+    """Take steps 3 and 4."""
     if not (strategy.reduce_by_structure or strategy.reduce_by_bounds):
         return tables
     threshold, threads = control.threshold, control.threads
@@ -97,25 +98,25 @@ def _sizes(tables: list[Table]) -> list[int]:
 
 
 def _on_demand(snapshot: Snapshot, pattern: Pattern, variables: list[int], control: Control) -> Ids:
-    """The rows of a path that the index lacks, because alpha is below beta or a label is open: a query of its own."""
+    """Search for the rows of a path that the index lacks, because alpha is below beta or a label is open."""
     edges = [
         edge._replace(source=variables.index(edge.source), target=variables.index(edge.target))
         for edge in pattern.edges
         if edge.source in variables and edge.target in variables
     ]
-    part = pattern.changed(variables=[pattern.variables[variable] for variable in variables], edges=edges)
-    query = bind(part, snapshot.graph)
-    own = replace(control, threshold=control.threshold * SLACK, wants_rows=True, limit=None)
-    program = prepare(snapshot, part, query, _ADJACENCY_ONLY, own, Trace(part, clock()))
+    part = pattern._replace(variables=[pattern.variables[variable] for variable in variables], edges=edges)
+    query = query_graph_of(part, snapshot.store)
+    for_path = replace(control, threshold=control.threshold * SLACK, wants_rows=True, limit=None)
+    program = prepare(snapshot, part, query, _ADJACENCY_ONLY, for_path, Trace(part, clock()))
     assert program is not None
     # The probabilities include the edges across the path, which pruning would count again. So they are left out.
-    rows = np.concatenate([batch.rows for batch in run(snapshot.graph, query, program, own)])
+    rows = np.concatenate([batch.rows for batch in run(snapshot.graph, query, program, for_path)])
     return np.column_stack([rows, np.ones(len(rows), np.float32).view(np.int32)])
 
 
 def weigh(graph: EntityGraph, pattern: Pattern, rows: Ids, control: Control) -> tuple[Ids, Floats]:
-    """Those of the given bindings that reach the threshold in a graph, and their probabilities."""
-    query, count = bind(pattern, graph), len(pattern.variables)
+    """Return those of the given bindings that reach the threshold in a graph, and their probabilities."""
+    query, count = query_graph_of(pattern, GraphStore(graph)), len(pattern.variables)
     order = VariableOrder(np.arange(count), np.zeros(count, np.int64))
     program = lay_out(order, [Table(list(range(count)), rows)], _ADJACENCY_ONLY)
     batches = list(run(graph, query, program, replace(control, threads=1, wants_rows=True, limit=None)))

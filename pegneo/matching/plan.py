@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 from pegneo.matching.decompose import Decomposition
+from pegneo.matching.pattern import Pattern
 from pegneo.matching.pieces import ON_DEMAND
 from pegneo.matching.program import planned_levels
 from pegneo.runtime.clock import clock
 from pegneo.storage.shapes import IS_RING, WIDTH
-from pegneo.syntax import Pattern
 
 
 class Step(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 
 from pegneo.errors import PegneoError
 from pegneo.matching.choices import Behind, Choices, choose
+from pegneo.matching.pattern import Pattern
 from pegneo.matching.pipeline import weigh
 from pegneo.matching.run import Control, MatchBatch
 from pegneo.model.adjacency import build_adjacency
@@ -17,9 +18,8 @@ from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.joint import Component
 from pegneo.model.merge import EntityLabels, Holders, merge_rows
 from pegneo.model.settings import OWN_FUNCTION
-from pegneo.syntax import Pattern, PlainPattern
-from pegneo.syntax.tree import Names
-from pegneo.values.scope import Facts
+from pegneo.syntax.clauses import Names
+from pegneo.values.frame import Environment
 
 #: Lets every match with any probability pass.
 NO_THRESHOLD = 1e-305
@@ -28,25 +28,23 @@ NO_THRESHOLD = 1e-305
 def needs_refining(graph: EntityGraph, pattern: Pattern) -> bool:
     if pattern.has_conditions and (pattern.conditions or any(edge.conditions for edge in pattern.edges)):
         return True
-    if isinstance(pattern, PlainPattern) or not graph.description.several_labels:
-        return False
-    return any(variable.further_labels for variable in pattern.variables)
+    return graph.description.several_labels and any(variable.further_labels for variable in pattern.variables)
 
 
 def refine(graph: EntityGraph, pattern: Pattern, control: Control, batch: MatchBatch) -> MatchBatch:
     if not batch.found:
         return batch
-    choices = choose(graph, pattern, batch.rows, Facts(graph.description, pattern.asked))
+    choices = choose(graph, pattern, batch.rows, Environment(graph.description, pattern.statement))
     p = batch.probabilities * choices.holds * share_left(graph, pattern, batch.rows, choices, len(pattern.edges))
     for number, variable in enumerate(pattern.variables):
         for names in variable.further_labels:
             p *= label_probability(graph, batch.rows[:, number], names)
-    kept = np.flatnonzero(p >= control.threshold)
-    return MatchBatch.of(batch.rows[kept], p[kept])
+    passing = np.flatnonzero(p >= control.threshold)
+    return MatchBatch.of(batch.rows[passing], p[passing])
 
 
 def label_probability(graph: EntityGraph, entities: Ids, names: Names) -> Floats:
-    """That each entity has one of the labels."""
+    """Return the probability that each entity has one of the labels."""
     origin, at = expand(graph.adjacency.label_start, entities)
     p = graph.adjacency.label_p[at] * np.isin(graph.label_names, list(names))[graph.adjacency.label[at]]
     if not graph.description.several_labels:
@@ -56,7 +54,7 @@ def label_probability(graph: EntityGraph, entities: Ids, names: Names) -> Floats
 
 
 def share_left(graph: EntityGraph, pattern: Pattern, matches: Ids, choices: Choices, edges: int) -> Floats:
-    """The share of each match's probability that is left when its first so many edges lose their failing rows."""
+    """Return the share of each match's probability that is left when its first edges lose their failing rows."""
     share, loses = np.ones(len(matches)), np.zeros(len(matches), np.bool_)
     for number, behind in choices.edges.items():
         if number < edges:
@@ -68,13 +66,13 @@ def share_left(graph: EntityGraph, pattern: Pattern, matches: Ids, choices: Choi
             behind = behind._replace(match=positions(affected, behind.match))
             rows.append(take(behind, behind.match >= 0))
         whole = [behind._replace(counts=np.ones_like(behind.counts)) for behind in rows]
-        left, before = (_weigh_apart(graph, pattern, matches[affected], own) for own in (rows, whole))
+        left, before = (_weigh_apart(graph, pattern, matches[affected], edge_rows) for edge_rows in (rows, whole))
         share[affected] = left / before
     return share
 
 
 def _weigh_apart(graph: EntityGraph, pattern: Pattern, matches: Ids, rows: list[Behind]) -> Floats:
-    """The label and edge factors of matches with only these rows.
+    """Return the label and edge factors of matches with only these rows.
 
     Each match gets a copy of its entities in a graph made for this, which is merged and weighed as any other is.
     """
@@ -95,10 +93,10 @@ def _weigh_apart(graph: EntityGraph, pattern: Pattern, matches: Ids, rows: list[
 
     parts = []
     for edge, behind in zip(pattern.edges, rows, strict=False):
-        own = take(graph.description.edges, behind.row)
-        source = copied(behind, (edge.source, edge.target), own.source).astype(np.int32)
-        target = copied(behind, (edge.target, edge.source), own.target).astype(np.int32)
-        parts.append(own._replace(source=source, target=target, p=own.p * behind.counts))
+        edge_rows = take(graph.description.edges, behind.row)
+        source = copied(behind, (edge.source, edge.target), edge_rows.source).astype(np.int32)
+        target = copied(behind, (edge.target, edge.source), edge_rows.target).astype(np.int32)
+        parts.append(edge_rows._replace(source=source, target=target, p=edge_rows.p * behind.counts))
     edges = stack(*parts)
     apart = identity._replace(
         member_start=offsets(np.diff(identity.member_start)[entities]),
@@ -120,6 +118,6 @@ def _weigh_apart(graph: EntityGraph, pattern: Pattern, matches: Ids, rows: list[
     merged = take(stack(merged), sort_order(merged.low, merged.high, merged.kind))
     adjacency = build_adjacency(count, graph.adjacency.any_label, labels, merged, 1)
     bindings = np.arange(count, dtype=np.int32).reshape(-1, width)
-    shape = pattern.changed(edges=pattern.edges[: len(rows)], has_conditions=False)
-    found, p = weigh(replace(graph, identity=apart, adjacency=adjacency), shape, bindings, Control(NO_THRESHOLD, 1))
-    return np.bincount(found[:, 0] // width, p, len(matches)).astype(np.float64)
+    shape = pattern._replace(edges=pattern.edges[: len(rows)], has_conditions=False)
+    holding, p = weigh(replace(graph, identity=apart, adjacency=adjacency), shape, bindings, Control(NO_THRESHOLD, 1))
+    return np.bincount(holding[:, 0] // width, p, len(matches)).astype(np.float64)

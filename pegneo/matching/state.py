@@ -6,7 +6,7 @@ import numpy as np
 
 from pegneo.model.adjacency import NEIGHBOUR
 from pegneo.model.arrays import Array
-from pegneo.syntax.patterns import MAX_VARIABLES
+from pegneo.syntax.pattern_parser import MAX_VARIABLES
 
 #: In place of the depth of a search.
 FINISHED, TOO_MANY_LABELLINGS = -1, -2

@@ -1,13 +1,66 @@
 """Break a pattern's symmetries, as Grochow and Kellis do, so that each occurrence is found once."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
+from typing import Any
 
+from pegneo.matching.pattern import Pattern
+from pegneo.matching.query_graph import QueryGraph, qualifying_kinds
+from pegneo.model.graph import EntityGraph
 from pegneo.runtime.context import check_interrupts
+from pegneo.syntax.clauses import UNNAMED, EdgePattern, NodePattern
+from pegneo.syntax.expressions import Expression, canonical
 
 #: `links[x][y]` describes the edges between two variables, as seen from the first.
 Links = Sequence[dict[int, Hashable]]
 #: The colour of the variable that is being held fixed, which no other variable has.
 _FIXED = -1
+
+
+def without_symmetry(query: QueryGraph, pattern: Pattern, graph: EntityGraph) -> QueryGraph:
+    """Make the query find one binding per occurrence. Labels, conditions, types and arrows are part of the pattern."""
+    spanned = {name for condition in pattern.conditions for name in condition.variables()}
+    # An edge that a condition spans is a node here too. It comes after the variables, so it is never ordered.
+    names = [node.name for node in pattern.variables] + [edge.name for edge in pattern.edges if edge.name in spanned]
+    numbers, links = {name: number for number, name in enumerate(names)}, [dict[int, Any]() for _ in names]
+
+    def conditions_on(owner: NodePattern | EdgePattern) -> Hashable:
+        return frozenset(canonical(pattern.statement.resolved(part), {owner.name: ""}) for part in owner.conditions)
+
+    def link(left: int, right: int, seen_from: Callable[[int, int], Hashable]) -> None:
+        for near, far in ((left, right), (right, left)):
+            links[near][far] = links[near].get(far, frozenset()) | {seen_from(near, far)}
+
+    def on_edge(edge: EdgePattern, near: int, far: int) -> Hashable:
+        end = near if near < len(pattern.variables) else far
+        return qualifying_kinds(edge, graph, end).tobytes(), conditions_on(edge)
+
+    def on_pair(condition: Expression, near: int, far: int) -> Hashable:
+        return canonical(
+            pattern.statement.resolved(condition), {names[near]: UNNAMED + "near", names[far]: UNNAMED + "far"}
+        )
+
+    kinds: list[Hashable] = [
+        (frozenset(map(frozenset, (node.labels, *node.further_labels))), conditions_on(node))
+        for node in pattern.variables
+    ]
+    for edge in pattern.edges:
+        link(edge.source, edge.target, partial(on_edge, edge))
+        if edge.name in spanned:
+            kinds.append("edge")
+            for end in (edge.source, edge.target):
+                link(end, numbers[edge.name], partial(on_edge, edge))
+    for condition in pattern.conditions:
+        if len(named := [numbers[name] for name in condition.variables()]) == 2:
+            link(named[0], named[1], partial(on_pair, condition))
+        else:
+            for number in named:
+                kinds[number] = number
+    variables = query.variables.copy()
+    for first, second in ordering_pairs(kinds, links):
+        variables["larger"][first] |= 1 << second
+        variables["smaller"][second] |= 1 << first
+    return query._replace(variables=variables)
 
 
 def ordering_pairs(kinds: Sequence[Hashable], links: Links) -> Iterator[tuple[int, int]]:

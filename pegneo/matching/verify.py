@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.matching.found import MatchResult
+from pegneo.matching.pattern import Pattern
 from pegneo.matching.pipeline import weigh
 from pegneo.matching.refine import needs_refining, refine
 from pegneo.matching.run import Control, MatchBatch
@@ -21,7 +22,6 @@ from pegneo.model.settings import Settings
 from pegneo.results.columns import EntityColumn
 from pegneo.runtime.clock import clock
 from pegneo.runtime.context import check_interrupts
-from pegneo.syntax import Pattern
 
 #: Gives what is now known about some references, or None if they are all gone.
 Around = Callable[[Iterable[str]], Description | None]
@@ -48,7 +48,7 @@ class Verifier:
         self.checked, self.held, self.seconds = 0, 0, 0.0
 
     def check(self, batch: MatchBatch) -> MatchBatch:
-        """The matches that still hold, with their current probabilities."""
+        """Return the matches that still hold, with their current probabilities."""
         started, held = clock(), batch.take(slice(0))
         if batch.found and (current := self._current(batch.rows)) is not None:
             rows = current.numbered(batch.rows[np.isin(batch.rows, current.indexed).all(axis=1)])
@@ -62,13 +62,13 @@ class Verifier:
         return held
 
     def as_of_now(self, found: MatchResult) -> MatchResult:
-        """Checked matches, as results of the current graph."""
+        """Return checked matches as results of the current graph."""
         if not len(found) or (current := self._current(found.rows)) is None:
             return found
         return found.moved(current.graph, MatchBatch.of(current.numbered(found.rows), found.probabilities))
 
     def _current(self, rows: Ids) -> _Current | None:
-        """A graph with those of the rows' entities that still exist, if any do."""
+        """Build a graph with those of the rows' entities that still exist, if any do."""
         entities = np.unique(rows)
         if self._last is not None and np.isin(entities, self._last.indexed).all():
             return self._last

@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from pegneo.runtime.context import check_interrupts
+
 Ids = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -65,6 +67,7 @@ def ranges(first: Longs, stop: Longs) -> tuple[Longs, Longs]:
 
 def sort_order(*columns: Array) -> Longs:
     """The stable order that sorts by the first integer column, then the second, and so on."""
+    check_interrupts()
     # Columns are packed into as few words as hold them, because each word costs one whole sort.
     words: list[Longs] = []
     room = 0

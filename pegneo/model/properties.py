@@ -37,6 +37,11 @@ class Property:
         return read_as(different.dictionary, self.spelling).take(different.indices)
 
     @cached_property
+    def integer_bits(self) -> int:
+        """For a column of integers, the most bits that a value's magnitude takes."""
+        return max(abs(bound.as_py() or 0) for bound in pc.min_max(self.values).values()).bit_length()
+
+    @cached_property
     def as_times(self) -> pa.Array:
         """The times that a column of text spells. The whole column settles their kind, whichever cells are read."""
         different = pc.dictionary_encode(self.cells)

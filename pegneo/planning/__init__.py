@@ -1,1 +1,1 @@
-"""From a parsed query to a plan of operators."""
+"""From a syntax tree to an optimized logical plan: the binder, the plan builder, and the rules."""

@@ -1,29 +1,29 @@
-"""From weighed rows to answers: the threshold, means, and the last ORDER BY, SKIP and LIMIT."""
+"""Make the final answers: apply the threshold, take means, and apply the last ORDER BY, SKIP and LIMIT."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from pegneo.execution.batch import Batch, codes, grouped
-from pegneo.execution.limit import in_order
+from pegneo.execution.batch import Batch, codes, grouped, grouped_by
+from pegneo.execution.sort import signed_ranks
 from pegneo.model.arrays import Array, Floats, Longs, best_rows, run_heads, sort_order
 from pegneo.model.settings import TOLERANCE
-from pegneo.planning.projection import SIDE
-from pegneo.planning.scopes import PROBABILITY
-from pegneo.probability.computation import Weighed
-from pegneo.probability.run import Planned
+from pegneo.planning.binder.scope import PROBABILITY
+from pegneo.planning.result_shape import SIDE
+from pegneo.probability.computation import Computed
+from pegneo.probability.run import PreparedQuery
 from pegneo.values.arithmetic import floats
 from pegneo.values.evaluate import evaluate
+from pegneo.values.frame import Frame
 from pegneo.values.kinds import NUMBERS, Values, kind_of, lengths_of, lists, present, scatter, split
-from pegneo.values.scope import Facts, Scope
 from pegneo.values.sequences import places_in
 
 #: The share of the worlds that an interval leaves out at each end.
 _TAIL = 0.05
 
 
-class Finished(NamedTuple):
+class FinalAnswers(NamedTuple):
     #: In the order of the columns.
     columns: dict[str, Values]
     p: Floats
@@ -34,49 +34,41 @@ class Finished(NamedTuple):
     sides: Values | None
 
 
-def finish(planned: Planned, weighed: Weighed) -> Finished:
-    ending, count = planned.plan.ending, len(weighed.answers)
-    rows, intervals = weighed.answers, {}
-    for title in ending.summarised:
-        kept = np.flatnonzero(present(weighed.outcomes.columns[title]) & (weighed.weights > 0))
-        spread = _Spread(
-            weighed.outcomes.outer[kept], weighed.outcomes.columns[title].take(kept), weighed.weights[kept], count
+def finish(query: PreparedQuery, computed: Computed) -> FinalAnswers:
+    shape, rows, outcomes, intervals = query.result, computed.answers, computed.outcomes, {}
+    for title in shape.summarised:
+        filled = np.flatnonzero(present(outcomes.columns[title]) & (computed.weights > 0))
+        values = _Distribution(
+            outcomes.outer[filled], outcomes.columns[title].take(filled), computed.weights[filled], len(rows)
         )
-        values, intervals[title] = spread.summary(title in ending.collected)
-        rows = rows.having({title: values})
-    chosen = np.flatnonzero(weighed.p >= planned.question.precision.alpha * (1 - TOLERANCE))
-    rows, p = rows.take(chosen), weighed.p[chosen]
-    places = _in_order(planned, rows, p)
-    if SIDE in ending.splitting:
-        places = places[grouped(*(codes(rows.columns[title])[places] for title in ending.titles))[1]]
-    places = places[ending.skip :][: ending.limit]
-    columns, chosen = dict(rows.only(ending.titles).take(places).columns), chosen[places]
-    sides = rows.columns[SIDE].take(places) if SIDE in ending.splitting else None
-    return Finished(
-        columns,
-        weighed.p[chosen],
-        weighed.error[chosen],
-        {title: own[chosen] for title, own in intervals.items()},
-        sides,
-    )
+        summary, intervals[title] = values.summary(title in shape.collected)
+        rows = rows.with_columns({title: summary})
+    chosen = np.flatnonzero(computed.p >= query.request.precision.alpha * (1 - TOLERANCE))
+    rows, p = rows.take(chosen), computed.p[chosen]
+    places = _in_order(query, rows, p)
+    if SIDE in shape.splitting:
+        places = places[grouped_by(rows.take(places), shape.titles)[1]]
+    places = places[query.kept]
+    columns, chosen = dict(rows.only(shape.titles).take(places).columns), chosen[places]
+    sides = rows.columns[SIDE].take(places) if SIDE in shape.splitting else None
+    intervals = {title: bounds[chosen] for title, bounds in intervals.items()}
+    return FinalAnswers(columns, computed.p[chosen], computed.error[chosen], intervals, sides)
 
 
-def _in_order(planned: Planned, rows: Batch, p: Floats) -> Longs:
-    """By ORDER BY, and then the most probable first."""
-    order = planned.plan.ending.order
-    if not order:
+def no_answers(query: PreparedQuery) -> FinalAnswers:
+    return FinalAnswers(dict.fromkeys(query.result.titles, pa.nulls(0)), np.zeros(0), np.zeros(0), {}, None)
+
+
+def _in_order(query: PreparedQuery, rows: Batch, p: Floats) -> Longs:
+    """Sort by ORDER BY, and then put the most probable first."""
+    if not (order := query.result.order):
         return np.argsort(-p.round(12), kind="stable")
-    scope = Scope(
-        Facts(planned.store.description, planned.asked), {PROBABILITY: pa.array(p), **rows.columns}, np.arange(len(p))
-    )
-    keys = [scope[key] if isinstance(key, str) else evaluate(key, scope) for key, _ in order]
-    columns = {str(number): own for number, own in enumerate([*keys, pa.array(p.round(12))])}
-    return in_order(
-        rows.only(()).having(columns), list(zip(columns, [*(own.descending for own in order), True], strict=True))
-    )
+    frame = Frame.of(query.environment, {PROBABILITY: pa.array(p), **rows.columns}, len(p))
+    keys = [(frame[key] if isinstance(key, str) else evaluate(key, frame), descending) for key, descending in order]
+    return sort_order(*(signed_ranks(*key) for key in [*keys, (pa.array(p.round(12)), True)]))
 
 
-class _Spread(NamedTuple):
+class _Distribution(NamedTuple):
     """One column's values over the worlds, without nulls."""
 
     answer: Longs
@@ -85,37 +77,37 @@ class _Spread(NamedTuple):
     answers: int
 
     def summary(self, is_collected: bool) -> tuple[Values, Floats]:
-        """A value where all worlds agree; else the mean, the items that half have, or the likeliest value."""
+        """Give the value where all worlds agree; else the mean, the items that half have, or the likeliest value."""
         which, first = grouped(self.answer, codes(self.values))
-        own = _Spread(
+        merged = _Distribution(
             self.answer[first], self.values.take(first), np.bincount(which, self.weights).astype(float), self.answers
         )
         numbers, is_number = np.full(len(first), np.nan), np.zeros(len(first), np.bool_)
-        for rows, part in split(own.values):
+        for rows, part in split(merged.values):
             if kind_of(part) in NUMBERS:
                 numbers[rows], is_number[rows] = floats(part), True
-        total, differ = own.by_answer(own.weights), own.by_answer(np.ones(len(first))) > 1
-        numeric = (total > 0) & (own.by_answer(~is_number) == 0)
-        likeliest = best_rows(own.weights.round(12), own.answer)
-        likeliest = likeliest[~(differ & (numeric | is_collected))[own.answer[likeliest]]]
+        total, differ = merged.by_answer(merged.weights), merged.by_answer(np.ones(len(first))) > 1
+        numeric = (total > 0) & (merged.by_answer(~is_number) == 0)
+        likeliest = best_rows(merged.weights.round(12), merged.answer)
+        likeliest = likeliest[~(differ & (numeric | is_collected))[merged.answer[likeliest]]]
         averaged = np.flatnonzero(differ & numeric)
-        means = own.by_answer(np.where(is_number, numbers, 0) * own.weights)[averaged] / total[averaged]
-        parts = [(own.answer[likeliest], own.values.take(likeliest)), (averaged, pa.array(means))]
+        means = merged.by_answer(np.where(is_number, numbers, 0) * merged.weights)[averaged] / total[averaged]
+        parts = [(merged.answer[likeliest], merged.values.take(likeliest)), (averaged, pa.array(means))]
         if is_collected and differ.any():
-            parts.append((np.flatnonzero(differ), own.common_items(total).filter(differ)))
-        return scatter(self.answers, parts), np.where(numeric[:, None], own.intervals(numbers, total), np.nan)
+            parts.append((np.flatnonzero(differ), merged.common_items(total).filter(differ)))
+        return scatter(self.answers, parts), np.where(numeric[:, None], merged.intervals(numbers, total), np.nan)
 
     def by_answer(self, values: Array) -> Floats:
         return np.bincount(self.answer, values, self.answers).astype(np.float64)
 
     def intervals(self, numbers: Floats, total: Floats) -> Floats:
-        order, found = np.lexsort((numbers, self.answer)), np.full((self.answers, 2), np.nan)
+        order, bounds = np.lexsort((numbers, self.answer)), np.full((self.answers, 2), np.nan)
         answer = self.answer[order]
         running = np.cumsum(self.weights[order] / total[answer]) - (np.cumsum(run_heads(answer)) - 1)
         for end, share in enumerate((_TAIL, 1 - _TAIL)):
             reached = np.flatnonzero(running >= share - 1e-9)[::-1]
-            found[answer[reached], end] = numbers[order[reached]]
-        return found
+            bounds[answer[reached], end] = numbers[order[reached]]
+        return bounds
 
     def common_items(self, total: Floats) -> Values:
         """An item that a list has twice counts as two."""

@@ -58,12 +58,12 @@ class AnswerColumn(Column):
     def to_arrow(self) -> pa.Array:
         return self._as_arrow(self._values)
 
-    def _make(self, kind: Kind, given: Any) -> Any:
+    def _make(self, kind: Kind, value: Any) -> Any:
         if kind == Kind.PATH:
-            return Path(*map(tuple, given))
+            return Path(*map(tuple, value))
         if kind == Kind.NODE:
-            return node_at(self._description, given)
-        return relationship_at(self._description, given, self._undirected)
+            return node_at(self._description, value)
+        return relationship_at(self._description, value, self._undirected)
 
     def _as_arrow(self, values: Values) -> pa.Array:
         """A node is its id. Values of several kinds are floats if they are numbers, and otherwise a union."""
@@ -83,13 +83,13 @@ class AnswerColumn(Column):
                 }
                 fields |= {"target": ids.take(edges.target[rows])}
                 fields |= {
-                    beside_ends(name): own.values.take(rows) for name, own in description.edge_properties.items()
+                    beside_ends(name): column.values.take(rows) for name, column in description.edge_properties.items()
                 }
             case Kind.PATH:
                 fields = dict(zip(("nodes", "relationships"), map(self._as_arrow, values.flatten()), strict=True))
             case Kind.MAP:
-                if not (fields := {key: self._as_arrow(own) for key, own in fields_of(values).items()}):
-                    return pa.array([None if gone else {} for gone in missing.to_pylist()], pa.struct([]))
+                if not (fields := {key: self._as_arrow(column) for key, column in fields_of(values).items()}):
+                    return pa.array([None if is_missing else {} for is_missing in missing.to_pylist()], pa.struct([]))
             case Kind.LIST:
                 return lists(lengths_of(values), self._as_arrow(values.flatten()), np.asarray(missing))
             case Kind.DURATION:
@@ -105,6 +105,6 @@ class AnswerColumn(Column):
         if all(kind_of(part) in NUMBERS for _, part in parts):
             return for_each_kind(partial(pa.Array.cast, target_type=pa.float64(), safe=False), values)
         columns = values.flatten()[1:]
-        for number, own in enumerate(columns):
-            kinds[present(own)] = number
+        for number, column in enumerate(columns):
+            kinds[present(column)] = number
         return pa.UnionArray.from_sparse(pa.array(kinds), list(map(self._as_arrow, columns)))

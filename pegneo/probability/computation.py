@@ -1,6 +1,6 @@
-"""From a plan's rows to the probability of each, in as many rounds of worlds as that takes.
+"""Compute the probability of each of a plan's rows, in as many rounds of worlds as that takes.
 
-Under assumptions, each event is taken together with theirs, and its probability is divided by theirs.
+Under assumptions, each formula is taken together with theirs, and its probability is divided by theirs.
 """
 
 from collections.abc import Callable, Iterable
@@ -11,30 +11,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pegneo.errors import InputError
-from pegneo.execution.base import Matcher
-from pegneo.execution.batch import Batch, codes, gathered, grouped
-from pegneo.execution.limit import in_order
+from pegneo.execution.batch import Batch, codes, gather, grouped, grouped_by
+from pegneo.execution.sort import in_order
 from pegneo.lineage.bits import evaluate, shares
 from pegneo.lineage.circuit import TRUE, Cone, Formulas, constant, is_doubtful
 from pegneo.lineage.sampled import ROUND, SampledWorlds
 from pegneo.lineage.worlds import Sampling
-from pegneo.model.arrays import Flags, Floats, Longs
+from pegneo.model.arrays import Flags, Floats
 from pegneo.probability.estimate import Tally, conditional, exactly
-from pegneo.probability.run import Planned, Question, Run
+from pegneo.probability.run import PreparedQuery, QueryRequest, Run
 from pegneo.runtime.reporting import warn
 from pegneo.storage.store import GraphStore
-from pegneo.syntax.statement import Statement
+from pegneo.values.statement import Statement
 
 #: Gives a task's results for some rounds, in order. The task takes the graph and a round's `Sampling`, and can be sent
 #: to a worker.
 Spread = Callable[[Callable[[GraphStore, Sampling], Any], range], Iterable[Any]]
 
 
-class Weighed(NamedTuple):
+class Computed(NamedTuple):
     #: The columns that split an answer, and those of its first row that ORDER BY needs.
     answers: Batch
     p: Floats
-    #: 0 where all of an answer is exact.
+    #: The standard errors, which are 0 where all of an answer is exact.
     error: Floats
     #: The different values of the other columns, each with its answer as `outer`, and their weights.
     outcomes: Batch
@@ -55,68 +54,59 @@ class _Sample(NamedTuple):
     weights: Floats
 
 
-def answers_of(planned: Planned, run: Run) -> tuple[Batch, Batch]:
-    """The answers, each with its event; and the plan's rows, each with its answer as `outer`."""
-    ending = run.ending
-    rows = gathered(run.parts, ending.columns)
-    if keys := [(own.key, own.descending) for own in ending.order if isinstance(own.key, str)]:
-        rows = rows.take(in_order(rows, keys))
-    answer, first = by_answer(planned, rows)
-    answers = rows.only(rows.columns.keys() - ending.summarised).take(first)
-    events = run.universe.any_of(rows.events, answer, len(first))
-    return replace(answers, events=events), Batch(rows.only(ending.summarised).columns, rows.events, answer)
+def answers_of(query: PreparedQuery, run: Run) -> tuple[Batch, Batch]:
+    """Return the answers, each with its lineage; and the plan's rows, each with its answer as `outer`."""
+    shape, rows = query.result, run.rows
+    if shape.sort_columns:
+        rows = rows.take(in_order(rows, shape.sort_columns))
+    answer, first = grouped_by(rows, shape.splitting)
+    answers = rows.only(rows.columns.keys() - shape.summarised).take(first)
+    formulas = run.lineage.any_of(rows.lineage, answer, len(first))
+    return replace(answers, lineage=formulas), replace(rows.only(shape.summarised), outer=answer)
 
 
-def by_answer(planned: Planned, rows: Batch) -> tuple[Longs, Longs]:
-    if len(rows) < 2:
-        return np.arange(len(rows)), np.arange(len(rows))
-    return grouped(
-        np.zeros(len(rows), np.int64), *(codes(rows.columns[title]) for title in planned.plan.ending.splitting)
-    )
+def compute_probabilities(query: PreparedQuery, sampling: Sampling, spread: Spread) -> Computed:
+    return query.run(sampling, partial(_compute, query, spread))
 
 
-def weigh(planned: Planned, sampling: Sampling, spread: Spread, matcher: Matcher) -> Weighed:
-    return planned.run(sampling, partial(_weigh, planned, spread), matcher=matcher)
-
-
-def _weigh(planned: Planned, spread: Spread, run: Run) -> Weighed:
-    universe, (answers, outcomes) = run.universe, answers_of(planned, run)
-    if universe.worlds is None:
+def _compute(query: PreparedQuery, spread: Spread, run: Run) -> Computed:
+    lineage, (answers, outcomes) = run.lineage, answers_of(query, run)
+    if lineage.worlds is None:
         # Nothing has needed worlds, so each answer has one outcome, or several that exclude each other.
-        if not planned.plan.ending.summarised or len(outcomes) == len(answers):
-            p, error, worlds = _of_circuit(planned, spread, run, answers.events)
-            return Weighed(answers, p, error, outcomes, np.ones(len(outcomes)), worlds)
-        universe.worlds_for(np.concatenate([outcomes.events, run.assumed]), np.zeros(0, np.int32))
-    assert universe.worlds is not None
-    if universe.worlds.weights is None:
-        return _of_rounds(planned, spread, _sample(planned, run, answers, outcomes))
-    bits = universe.bits(np.concatenate([answers.events, outcomes.events, run.assumed]))
-    held, weights, assumed = np.split(shares(bits & bits[-1], universe.worlds), [len(answers), len(bits) - 1])
+        if not query.result.summarised or len(outcomes) == len(answers):
+            p, error, worlds = _of_circuit(query, spread, run, answers.lineage)
+            return Computed(answers, p, error, outcomes, np.ones(len(outcomes)), worlds)
+        lineage.worlds_for(np.concatenate([outcomes.lineage, run.assumed]), np.zeros(0, np.int32))
+    assert lineage.worlds is not None
+    if lineage.worlds.weights is None:
+        return _of_rounds(query, spread, _sample(query, run, answers, outcomes))
+    bits = lineage.bits(np.concatenate([answers.lineage, outcomes.lineage, run.assumed]))
+    held, weights, assumed = np.split(shares(bits & bits[-1], lineage.worlds), [len(answers), len(bits) - 1])
     _check_possible(assumed[0])
     everywhere = (bits[: len(answers)] & bits[-1] == bits[-1]).all(axis=1)
-    return Weighed(answers, np.where(everywhere, 1.0, held / assumed), np.zeros(len(answers)), outcomes, weights, 0)
+    return Computed(answers, np.where(everywhere, 1.0, held / assumed), np.zeros(len(answers)), outcomes, weights, 0)
 
 
-def _of_circuit(planned: Planned, spread: Spread, run: Run, events: Formulas) -> tuple[Floats, Floats, int]:
+def _of_circuit(query: PreparedQuery, spread: Spread, run: Run, formulas: Formulas) -> tuple[Floats, Floats, int]:
     """The circuit is the same in every round, so a later round looks only at the answers that still need it."""
-    universe, precision = run.universe, planned.question.precision
+    lineage, precision = run.lineage, query.request.precision
     if run.assumed[0] == TRUE:
-        p = exactly(universe, events)
+        p = exactly(lineage, formulas)
     else:
-        p = exactly(universe, np.append(universe.conjoin(events, constant(len(events), run.assumed[0])), run.assumed))
+        p = exactly(lineage, np.append(lineage.conjoin(formulas, constant(len(formulas), run.assumed[0])), run.assumed))
         _check_possible(p[-1])
-        p = np.where(is_doubtful(events), conditional(p[:-1], p[-1]), events)
-    error, which, done = np.zeros(len(events)), np.flatnonzero(np.isnan(p)), 0
+        p = np.where(is_doubtful(formulas), conditional(p[:-1], p[-1]), formulas)
+    error, which, done = np.zeros(len(formulas)), np.flatnonzero(np.isnan(p)), 0
     tally = Tally.of_nothing(len(which))
     while len(which) and (more := precision.next_rounds(done)):
-        cone = universe.cone(np.append(events[which], run.assumed))
-        for own in spread(partial(_tally_of_cone, cone), more):
-            tally = tally.plus(own)
+        cone = lineage.cone(np.append(formulas[which], run.assumed))
+        for of_round in spread(partial(_tally_of_cone, cone), more):
+            tally = tally.plus(of_round)
         done, (p[which], error[which]) = more.stop, tally.estimates()
         is_open = precision.unfinished(p[which], error[which], tally.worlds)
         which, tally = which[is_open], tally.take(is_open)
     if len(which):
-        _say_how_far(planned, error[which], tally)
+        _say_how_far(query, error[which], tally)
     return p, error, done * ROUND
 
 
@@ -126,63 +116,62 @@ def _tally_of_cone(cone: Cone, store: GraphStore, sampling: Sampling) -> Tally:
     return Tally.of(bits[:-1], bits[-1], worlds.used_chains)
 
 
-def _sample(planned: Planned, run: Run, answers: Batch, outcomes: Batch) -> _Sample:
-    universe, summarises = run.universe, bool(planned.plan.ending.summarised)
+def _sample(query: PreparedQuery, run: Run, answers: Batch, outcomes: Batch) -> _Sample:
+    lineage, summarises = run.lineage, bool(query.result.summarised)
     outcomes = outcomes if summarises else outcomes.take(np.zeros(0, np.int64))
-    bits = universe.bits(np.concatenate([answers.events, outcomes.events, run.assumed]))
-    assert isinstance(universe.worlds, SampledWorlds)
-    is_certain = (answers.events == TRUE) & (not universe.may_seem_certain)
-    is_constant = is_certain & (np.bincount(outcomes.outer, outcomes.events != TRUE, len(answers)) == 0)
-    tally = Tally.of(bits[: len(answers)], bits[-1], universe.worlds.used_chains)
+    bits = lineage.bits(np.concatenate([answers.lineage, outcomes.lineage, run.assumed]))
+    assert isinstance(lineage.worlds, SampledWorlds)
+    is_certain = (answers.lineage == TRUE) & (not lineage.may_seem_certain)
+    is_constant = is_certain & (np.bincount(outcomes.outer, outcomes.lineage != TRUE, len(answers)) == 0)
+    tally = Tally.of(bits[: len(answers)], bits[-1], lineage.worlds.used_chains)
     return _Sample(
-        answers, tally, is_certain, is_constant, outcomes, shares(bits[len(answers) : -1] & bits[-1], universe.worlds)
+        answers, tally, is_certain, is_constant, outcomes, shares(bits[len(answers) : -1] & bits[-1], lineage.worlds)
     )
 
 
-def _sample_again(question: Question, store: GraphStore, sampling: Sampling) -> _Sample:
-    planned = Planned(store, question, Statement(question.text, is_repeat=True))
-    return planned.run(replace(sampling, names=None), lambda run: _sample(planned, run, *answers_of(planned, run)))
+def _sample_again(request: QueryRequest, statement: Statement, store: GraphStore, sampling: Sampling) -> _Sample:
+    query = PreparedQuery(store, request, statement)
+    return query.run(replace(sampling, names=None), lambda run: _sample(query, run, *answers_of(query, run)))
 
 
-def _of_rounds(planned: Planned, spread: Spread, sample: _Sample) -> Weighed:
-    precision, done = planned.question.precision, 1
+def _of_rounds(query: PreparedQuery, spread: Spread, sample: _Sample) -> Computed:
+    precision, done = query.request.precision, 1
     while True:
         p, error = sample.tally.estimates()
         is_open = precision.unfinished(p, error, sample.tally.worlds) & ~sample.is_constant
-        wants_more = is_open.any() or sample.tally.worlds < precision.least_worlds
-        if not wants_more or not (more := precision.next_rounds(done)):
+        needs_more = is_open.any() or sample.tally.worlds < precision.least_worlds
+        if not needs_more or not (more := precision.next_rounds(done)):
             break
-        for own in spread(partial(_sample_again, planned.question), more):
-            sample = _together(planned, sample, own)
+        for of_round in spread(partial(_sample_again, query.request, query.statement), more):
+            sample = _together(query, sample, of_round)
         done = more.stop
-    if wants_more:
-        _say_how_far(planned, error[is_open], sample.tally)
-    return Weighed(
+    if needs_more:
+        _say_how_far(query, error[is_open], sample.tally)
+    return Computed(
         sample.answers, p, np.where(sample.is_constant, 0, error), sample.outcomes, sample.weights, done * ROUND
     )
 
 
-def _together(planned: Planned, one: _Sample, other: _Sample) -> _Sample:
-    ending = planned.plan.ending
-    rows = gathered([one.answers, other.answers], one.answers.columns)
-    keys = [(own.key, own.descending) for own in ending.order if isinstance(own.key, str)]
-    order = in_order(rows, keys) if keys else np.arange(len(rows))
-    answer, (sorted_answer, first) = np.empty(len(rows), np.int64), by_answer(planned, rows.take(order))
+def _together(query: PreparedQuery, earlier: _Sample, later: _Sample) -> _Sample:
+    shape = query.result
+    rows = gather([earlier.answers, later.answers], earlier.answers.columns)
+    order = in_order(rows, shape.sort_columns) if shape.sort_columns else np.arange(len(rows))
+    answer, (sorted_answer, first) = np.empty(len(rows), np.int64), grouped_by(rows.take(order), shape.splitting)
     answer[order] = sorted_answer
-    own, others = np.split(answer, [len(one.answers)])
-    tally = one.tally.moved(own, len(first)).plus(other.tally.moved(others, len(first)))
+    of_earlier, of_later = np.split(answer, [len(earlier.answers)])
+    tally = earlier.tally.moved(of_earlier, len(first)).plus(later.tally.moved(of_later, len(first)))
     is_certain, is_constant = (
         np.bincount(answer, np.concatenate(flags), len(first)) == 2
-        for flags in ((one.is_certain, other.is_certain), (one.is_constant, other.is_constant))
+        for flags in ((earlier.is_certain, later.is_certain), (earlier.is_constant, later.is_constant))
     )
     parts = [
         replace(sample.outcomes, outer=numbers[sample.outcomes.outer])
-        for sample, numbers in ((one, own), (other, others))
+        for sample, numbers in ((earlier, of_earlier), (later, of_later))
     ]
-    outcomes = gathered(parts, ending.summarised)
-    outcome, kept = grouped(outcomes.outer, *map(codes, outcomes.columns.values()))
-    weights = np.bincount(outcome, np.concatenate([one.weights, other.weights]), len(kept)).astype(np.float64)
-    return _Sample(rows.take(order[first]), tally, is_certain, is_constant, outcomes.take(kept), weights)
+    outcomes = gather(parts, shape.summarised)
+    outcome, different = grouped(outcomes.outer, *map(codes, outcomes.columns.values()))
+    weights = np.bincount(outcome, np.concatenate([earlier.weights, later.weights]), len(different)).astype(np.float64)
+    return _Sample(rows.take(order[first]), tally, is_certain, is_constant, outcomes.take(different), weights)
 
 
 def _check_possible(p: float) -> None:
@@ -192,8 +181,8 @@ def _check_possible(p: float) -> None:
         )
 
 
-def _say_how_far(planned: Planned, errors: Floats, tally: Tally) -> None:
-    precision = planned.question.precision
+def _say_how_far(query: PreparedQuery, errors: Floats, tally: Tally) -> None:
+    precision = query.request.precision
     if not tally.worlds:
         raise InputError(
             "The assumptions hold in none of the sampled worlds: they are impossible, or too unlikely to sample. "

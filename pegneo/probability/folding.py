@@ -5,82 +5,84 @@ import pyarrow.compute as pc
 
 from pegneo.execution.batch import codes, grouped
 from pegneo.lineage.bits import evaluate, shares
-from pegneo.lineage.circuit import TRUE, Formulas, constant
+from pegneo.lineage.circuit import Formulas, constant
 from pegneo.lineage.worlds import Lineage, Sampling
 from pegneo.model.arrays import Floats, Longs
 from pegneo.model.description import Description
 from pegneo.probability.estimate import conditional, exactly
-from pegneo.probability.run import Planned
+from pegneo.probability.run import PreparedQuery
 from pegneo.results.result import LEAST_SAME
 from pegneo.runtime.compiled import cores
+from pegneo.runtime.context import check_interrupts
 from pegneo.values.kinds import Kind, Values, kind_of, numbers_of, present
 
 #: Among answers about the same components, so many may have others folded into them. Each costs a pass over the rest.
 _MOST_LEADERS = 50
 
 
-def folded(planned: Planned, columns: dict[str, Values], count: int) -> Longs:
-    """For each answer, the first that it folds into."""
-    store, ending, leader = planned.store, planned.plan.ending, np.arange(count)
-    if count < 2 or not (records := _records(planned, columns)):
+def folded(query: PreparedQuery, columns: dict[str, Values], count: int) -> Longs:
+    """Return, for each answer, the first that it folds into."""
+    store, shape, leader = query.store, query.result, np.arange(count)
+    if count < 2 or not (records := _records(query, columns)):
         return leader
     # A row that names no one record for a node is compared by what it says of that node.
-    keys = [np.where(own < 0, -1, store.components.of_record[own]) for own in records.values()]
+    keys = [np.where(record < 0, -1, store.components.of_record[record]) for record in records.values()]
     for title, values in columns.items():
-        if title in ending.of_nodes and (owner := ending.of_nodes[title].owner) in records:
+        if title in shape.node_columns and (owner := shape.node_columns[title].node) in records:
             keys.append(np.where(records[owner] < 0, codes(values), 0))
-        elif title not in ending.summarised:
+        elif title not in shape.summarised:
             keys.append(codes(values))
     group, waiting = grouped(*keys)[0], np.arange(count)
-    sampling = Sampling(planned.question.seed, cores())
+    sampling = Sampling(query.request.seed, cores())
     for _ in range(_MOST_LEADERS):
+        check_interrupts()
         which, first = grouped(group[waiting])
         firsts = waiting[first][which]
-        others, firsts = waiting[waiting != firsts], firsts[waiting != firsts]
-        if not len(others):
+        followers, firsts = waiting[waiting != firsts], firsts[waiting != firsts]
+        if not len(followers):
             break
-        universe, likely = Lineage(store, planned.asked.warn_once, sampling), np.ones(len(others), np.bool_)
-        for own in records.values():
-            likely &= _given_assumptions(planned, universe, universe.same(own[firsts], own[others])) > LEAST_SAME - 1e-9
-        leader[others[likely]], waiting = firsts[likely], others[~likely]
+        lineage, likely = Lineage(store, query.statement.warn_once, sampling), np.ones(len(followers), np.bool_)
+        for record in records.values():
+            likely &= (
+                _given_assumptions(query, lineage, lineage.same(record[firsts], record[followers])) > LEAST_SAME - 1e-9
+            )
+        leader[followers[likely]], waiting = firsts[likely], followers[~likely]
         if len(waiting) < 2:
             break
     return leader
 
 
-def _records(planned: Planned, columns: dict[str, Values]) -> dict[str, Longs]:
-    """For each node variable, the record that each row names, or -1: by the node, its id, or a name of its own."""
+def _records(query: PreparedQuery, columns: dict[str, Values]) -> dict[str, Longs]:
+    """Find, for each node variable, the record that each row names by the node, its id or a unique name; or -1."""
     records = dict[str, Longs]()
-    for title, (owner, name) in planned.plan.ending.of_nodes.items():
+    for title, (owner, name) in query.result.node_columns.items():
         if name is None and kind_of(columns[title]) == Kind.NODE:
-            found = numbers_of(columns[title])
+            named = numbers_of(columns[title])
         elif name is not None and (name == "id" or name.lower() == "name"):
-            found = _only_holders(planned.store.description, name, columns[title])
+            named = _only_holders(query.store.description, name, columns[title])
         else:
             continue
-        records[owner] = np.maximum(found, records.get(owner, -1)).astype(np.int64)
+        records[owner] = np.maximum(named, records.get(owner, -1)).astype(np.int64)
     return records
 
 
 def _only_holders(description: Description, name: str, values: Values) -> Longs:
-    """For each value of a property, the one record that has it, or -1."""
+    """Find, for each value of a property, the one record that has it, or -1."""
     column = description.properties.get(name)
     if column is None or column.values.type != values.type or kind_of(values) in (Kind.LIST, Kind.NULL):
         return np.full(len(values), -1)
     first, from_end = (
-        np.asarray(pc.index_in(values, own).fill_null(-1)) for own in (column.values, column.values[::-1])
+        np.asarray(pc.index_in(values, cells).fill_null(-1)) for cells in (column.values, column.values[::-1])
     )
     return np.where(present(values) & (first + from_end == len(column.values) - 1), first, -1)
 
 
-def _given_assumptions(planned: Planned, universe: Lineage, events: Formulas) -> Floats:
-    assumed, (events, which) = constant(1, TRUE), np.unique(events, return_inverse=True)
-    for one, other, same in planned.question.assumptions:
-        assumed = universe.conjoin(assumed, universe.same(np.array([one]), np.array([other])) ^ int(not same))
-    events = np.append(universe.conjoin(events, constant(len(events), assumed[0])), assumed)
-    p = exactly(universe, events)
+def _given_assumptions(query: PreparedQuery, lineage: Lineage, formulas: Formulas) -> Floats:
+    assumed, (formulas, which) = query.assumed(lineage), np.unique(formulas, return_inverse=True)
+    formulas = np.append(lineage.conjoin(formulas, constant(len(formulas), assumed[0])), assumed)
+    p = exactly(lineage, formulas)
     if (unknown := np.isnan(p := conditional(p[:-1], p[-1]))).any():
-        worlds, cone = universe.sampling.sampled(planned.store, 0), universe.cone(events[np.append(unknown, True)])
-        found = shares(evaluate(cone, worlds, None, 1), worlds)
-        p[unknown] = found[:-1] / max(found[-1], 1e-300)
+        worlds, cone = lineage.sampling.sampled(query.store, 0), lineage.cone(formulas[np.append(unknown, True)])
+        sampled = shares(evaluate(cone, worlds, None, 1), worlds)
+        p[unknown] = sampled[:-1] / max(sampled[-1], 1e-300)
     return np.asarray(p[which])

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from pegneo.model.arrays import Array, Flags, Floats, Longs
-from pegneo.probability.answers import Finished
+from pegneo.probability.answers import FinalAnswers
 from pegneo.probability.columns import AnswerColumn
 from pegneo.probability.folding import folded
 from pegneo.probability.why import Explainer
@@ -27,24 +27,24 @@ class QueryResult(Result):
         lists_values=True,
     )
 
-    def __init__(self, finished: Finished, explainer: Explainer, rows: Longs | None = None) -> None:
-        self._finished, self._explainer = finished, explainer
-        self._rows = np.arange(len(finished.p)) if rows is None else rows
+    def __init__(self, answers: FinalAnswers, explainer: Explainer, rows: Longs | None = None) -> None:
+        self._answers, self._explainer = answers, explainer
+        self._rows = np.arange(len(answers.p)) if rows is None else rows
 
     def __len__(self) -> int:
         return len(self._rows)
 
     @property
     def question(self) -> str:
-        return self._explainer.planned.question.text
+        return self._explainer.query.request.text
 
     @cached_property
     def probabilities(self) -> Floats:
-        return self._finished.p[self._rows]
+        return self._answers.p[self._rows]
 
     @cached_property
     def standard_errors(self) -> Floats:
-        return self._finished.error[self._rows]
+        return self._answers.error[self._rows]
 
     @property
     def approximate(self) -> Flags:
@@ -52,18 +52,19 @@ class QueryResult(Result):
 
     @property
     def may_be_approximate(self) -> bool:
-        return bool(self._finished.error.any())
+        return bool(self._answers.error.any())
 
     @cached_property
     def returned(self) -> dict[str, Column]:
-        store = self._explainer.planned.store
+        store = self._explainer.query.store
         return {
-            title: AnswerColumn(title, store, own.take(self._rows)) for title, own in self._finished.columns.items()
+            title: AnswerColumn(title, store, values.take(self._rows))
+            for title, values in self._answers.columns.items()
         }
 
     def interval(self, row: int, title: str) -> Floats | None:
         """None unless the column has an aggregate."""
-        return self._finished.intervals[title][self._rows[row]] if title in self._finished.intervals else None
+        return self._answers.intervals[title][self._rows[row]] if title in self._answers.intervals else None
 
     def columns(self) -> list[Column]:
         title = "probability()" if "probability" in self.returned else "probability"
@@ -73,7 +74,7 @@ class QueryResult(Result):
         return {"columns": list(self.returned.values())}
 
     def take(self, rows: slice | Array) -> Self:
-        return type(self)(self._finished, self._explainer, self._rows[rows])
+        return type(self)(self._answers, self._explainer, self._rows[rows])
 
     def sorted(self) -> Self:
         return self
@@ -82,8 +83,8 @@ class QueryResult(Result):
         return self.take(slice(count))
 
     def folded(self) -> tuple[Self, Longs]:
-        columns = {title: own.take(self._rows) for title, own in self._finished.columns.items()}
-        leader = folded(self._explainer.planned, columns, len(self))
+        columns = {title: values.take(self._rows) for title, values in self._answers.columns.items()}
+        leader = folded(self._explainer.query, columns, len(self))
         kept = np.flatnonzero(leader == np.arange(len(self)))
         return self.take(kept), np.bincount(leader, minlength=len(self))[kept] - 1
 

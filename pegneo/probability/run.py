@@ -1,35 +1,38 @@
-"""A query with its options, planned for one graph."""
+"""A query with its options, compiled for one graph, and one run of its plan."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from pegneo.execution.base import Context, Matcher
-from pegneo.execution.batch import Batch, condensed, gathered
+from pegneo.execution.batch import Batch, Stream, condensed, gather
+from pegneo.execution.compiler import compile_query
+from pegneo.execution.limit import bounds_of
+from pegneo.execution.operator import Execution, Matcher
+from pegneo.execution.profile import Profile
 from pegneo.lineage.circuit import TRUE, Formulas, constant
 from pegneo.lineage.worlds import Lineage, Sampling, StartAgain
-from pegneo.planning.projection import Ending
-from pegneo.planning.query import Plan, plan_query
+from pegneo.planning.optimizer import disabled_rules
 from pegneo.probability.estimate import Precision
+from pegneo.runtime.context import current_call
 from pegneo.storage.store import GraphStore
-from pegneo.syntax.clauses import parse_query
-from pegneo.syntax.statement import Statement
+from pegneo.values.frame import Environment
+from pegneo.values.statement import Statement
 
-Result = TypeVar("Result")
+Outcome = TypeVar("Outcome")
 
 
 class Assumption(NamedTuple):
-    """That two references are one entity, or that they are not."""
+    """That two records are one entity, or that they are not."""
 
-    one: int
-    other: int
+    left: int
+    right: int
     same: bool
 
 
 @dataclass(frozen=True)
-class Question:
+class QueryRequest:
     """All that the answers depend on, besides the graph. It can be sent to a worker."""
 
     text: str
@@ -37,49 +40,64 @@ class Question:
     precision: Precision
     seed: int
     assumptions: tuple[Assumption, ...]
+    disabled_rules: frozenset[str] = field(default_factory=disabled_rules)
 
 
 class Run(NamedTuple):
-    """A plan's rows, for each side of its UNION."""
-
-    universe: Lineage
-    parts: list[Batch]
-    #: One event: that all the assumptions hold.
+    lineage: Lineage
+    #: The plan's rows, from all sides of its UNION.
+    rows: Batch
+    #: One formula: that all the assumptions hold.
     assumed: Formulas
-    ending: Ending
 
 
-class Planned:
+class PreparedQuery:
     def __init__(
-        self, store: GraphStore, question: Question, asked: Statement | None = None, has_matcher: bool = False
+        self,
+        store: GraphStore,
+        request: QueryRequest,
+        statement: Statement | None = None,
+        matcher: Matcher | None = None,
     ) -> None:
-        self.question, self.store, self.asked = question, store, asked or Statement(question.text)
-        self.plan = self._planned(has_matcher)
+        """A `statement` is given to continue an execution, as a further round does. It has been checked already."""
+        self.store, self.request, self._matcher = store, request, matcher
+        disabled = request.disabled_rules | ({"use_path_index"} if matcher is None and store.is_certain else set())
+        (self.plan, self.result, self.mode, warnings), new = compile_query(
+            store, request.text, request.parameters, disabled
+        )
+        self.statement = statement or new
+        self.environment = Environment(store.description, self.statement)
+        self.statement.warn_of(warnings)
+        for limit in self.plan.limits:
+            bounds_of(limit.skip, limit.limit, self.environment)
+        #: The places of the answers that the last SKIP and LIMIT keep.
+        self.kept = slice(*bounds_of(self.result.skip, self.result.limit, self.environment))
+        #: Under PROFILE, what the latest run measured.
+        self.profile: Profile | None = None
 
-    def _planned(self, has_matcher: bool) -> Plan:
-        query = parse_query(self.question.text, self.question.parameters)
-        return plan_query(query, self.store, self.asked, has_matcher)
-
-    def run(
-        self, sampling: Sampling, then: Callable[[Run], Result], explains: bool = False, matcher: Matcher | None = None
-    ) -> Result:
+    def run(self, sampling: Sampling, then: Callable[[Run], Outcome], keeps_certain_edges: bool = False) -> Outcome:
         """Run the plan, and then a function that may ask more of its worlds. Both may have to start again."""
-        # The matcher's rows don't say which edges they rest on.
-        plan = self._planned(has_matcher=False) if explains else self.plan
         while True:
-            universe = Lineage(self.store, self.asked.warn_once, sampling, keeps_certain_edges=explains)
-            start = Batch.starting(1)
-            context = Context(self.store, universe, self.asked, plan.nested, start, matcher)
+            lineage = Lineage(self.store, self.statement.warn_once, sampling, keeps_certain_edges)
+            self.profile = Profile() if self.mode == "PROFILE" else None
             try:
-                parts = []
-                for operators in plan.parts:
-                    parts.append(gathered(condensed(universe, context.run(operators, [start])), plan.ending.columns))
-                return then(Run(universe, parts, self._assumed(universe), plan.ending))
+                rows = gather(self._rows(lineage), self.result.columns)
+                return then(Run(lineage, rows, self.assumed(lineage)))
             except StartAgain:
                 continue
 
-    def _assumed(self, universe: Lineage) -> Formulas:
-        if not self.question.assumptions:
+    def assumed(self, lineage: Lineage) -> Formulas:
+        if not self.request.assumptions:
             return constant(1, TRUE)
-        one, other, same = np.array(self.question.assumptions, np.int64).T
-        return universe.all_of(universe.same(one, other) ^ (1 - same).astype(np.int32), np.zeros(len(one), np.int64), 1)
+        left, right, same = np.array(self.request.assumptions, np.int64).T
+        return lineage.all_of(lineage.same(left, right) ^ (1 - same).astype(np.int32), np.zeros(len(left), np.int64), 1)
+
+    def _rows(self, lineage: Lineage) -> Stream:
+        plan, size = self.plan, 0
+        execution = Execution(
+            self.store, lineage, self.statement, plan.subplans, plan.is_staged, self._matcher, self.profile
+        )
+        for side in plan.sides:
+            for batch in condensed(lineage, execution.run(side, [execution.outer])):
+                current_call().memory.require_for_result(size := size + batch.nbytes)
+                yield batch

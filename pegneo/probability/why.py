@@ -1,38 +1,41 @@
-"""Why an answer holds: the likeliest ways, and the doubts that it leans on most.
+"""Explain why an answer holds: give the likeliest ways, and the doubts that it leans on most.
 
-The plan is run again with a leaf for every edge row, certain or not. A way is what the answer's event rests on in one
-world: the leaves of one proof of it.
+The plan is run again with a variable for every edge row, certain or not. A way is what the answer's formula rests on in
+one world: the leaves of one proof of it.
 """
 
+import threading
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pegneo.execution.batch import Batch, gathered
+from pegneo.execution.batch import Batch, gather, grouped_by
 from pegneo.lineage.bits import Bits, Worlds, shares, unpacked
 from pegneo.lineage.circuit import Cone, Formulas
 from pegneo.lineage.sampled import SampledWorlds
 from pegneo.lineage.variables import VariableKind, atoms_in, is_of, row_in
 from pegneo.lineage.worlds import Lineage, Sampling
 from pegneo.model.arrays import Flags, Floats, Longs, owners_of
-from pegneo.planning.projection import SIDE
-from pegneo.probability.answers import Finished
-from pegneo.probability.computation import answers_of, by_answer
+from pegneo.planning.result_shape import SIDE
+from pegneo.probability.answers import FinalAnswers
+from pegneo.probability.computation import answers_of
 from pegneo.probability.estimate import Tally
-from pegneo.probability.run import Planned, Run
+from pegneo.probability.run import PreparedQuery, Run
 from pegneo.results.elements import Record
 from pegneo.results.origins import edge_rows, identity_rows, label_rows, within
 from pegneo.results.reason import Leaning, Reason
 from pegneo.results.result import Drawing, DrawnEdge
 from pegneo.runtime.compiled import cores
+from pegneo.runtime.context import check_interrupts
 
 _WAYS, _DOUBTS, _WORLDS_TRIED = 3, 5, 24
 #: A way is given up to so many leaves, and a drawing so many of those.
 _MOST_LEAVES, _MOST_DRAWN = 2000, 16
 #: A doubtful label is shown with the rows of all its component, if that has up to so many records.
-_FEW_FELLOWS = 16
+_FEW_PEERS = 16
+#: A thread that waits for its turn checks for interrupts this often.
+_LOCK_SECONDS = 0.05
 _WORDS = {VariableKind.SAME: "identity", VariableKind.EDGE: "edge", VariableKind.LABEL: "label"}
 
 
@@ -48,90 +51,100 @@ class _Evaluated(NamedTuple):
 
 
 class Explainer:
-    def __init__(self, planned: Planned, finished: Finished) -> None:
-        self.planned, self._finished, self._description = planned, finished, planned.store.description
+    def __init__(self, query: PreparedQuery, answers: FinalAnswers) -> None:
+        self.query, self._answers, self._description = query, answers, query.store.description
+        # The run's circuit grows as it is asked about. So threads take turns, and an interrupted step discards it.
+        self._lock = threading.Lock()
+        self._last_run: tuple[Run, Formulas] | None = None
 
-    @cached_property
     def _run(self) -> tuple[Run, Formulas]:
-        """The run, and each answer's event in it."""
+        """Return the run, and each answer's formula in it."""
+        # This has no matcher, because a matcher's rows don't say which edges they rest on.
+        query = PreparedQuery(self.query.store, self.query.request, self.query.statement)
 
-        def events_in(run: Run) -> tuple[Run, Formulas]:
-            answers, count = answers_of(self.planned, run)[0], len(self._finished.p)
-            asked = Batch.starting(count).having(self._finished.columns | {SIDE: self._finished.sides})
-            names = self.planned.plan.ending.splitting
-            which, first = by_answer(self.planned, gathered([answers.only(names), asked.only(names)], names))
-            if run.universe.worlds is not None and run.universe.worlds.weights is not None:
-                self._entity_labels(run.universe, run.universe.variable_names)
-                run.universe.bits(np.concatenate([run.universe.all_variables, run.assumed]))
-            return run, np.append(answers.events, np.zeros(count, np.int32))[first[which[len(answers) :]]]
+        def with_formulas(run: Run) -> tuple[Run, Formulas]:
+            answers, count, names = answers_of(query, run)[0], len(self._answers.p), query.result.splitting
+            asked = Batch.starting(count).with_columns(self._answers.columns | {SIDE: self._answers.sides})
+            which, first = grouped_by(gather([answers.only(names), asked.only(names)], names), names)
+            if run.lineage.worlds is not None and run.lineage.worlds.weights is not None:
+                self._entity_labels(run.lineage, run.lineage.variable_names)
+                run.lineage.bits(np.concatenate([run.lineage.all_variables, run.assumed]))
+            return run, np.append(answers.lineage, np.zeros(count, np.int32))[first[which[len(answers) :]]]
 
-        return self.planned.run(Sampling(self.planned.question.seed, cores()), events_in, explains=True)
+        return query.run(Sampling(query.request.seed, cores()), with_formulas, keeps_certain_edges=True)
 
     def explain(self, row: int) -> Drawing:
-        if not set(self.planned.plan.ending.splitting) - {SIDE}:
+        if not set(self.query.result.splitting) - {SIDE}:
             return Drawing({}, [], [])  # A row of aggregates alone is there in every world.
-        lineage = self._lineage(int(self._run[1][row]))
-        ways = self._ways(lineage)
-        reasons = [*(self._way(lineage, leaves, p) for p, leaves in ways), *self._doubts(lineage)]
-        return self._drawn(lineage, ways[0][1] if ways else (), reasons)
+        while not self._lock.acquire(timeout=_LOCK_SECONDS):
+            check_interrupts()
+        try:
+            (run, formulas), self._last_run = self._last_run or self._run(), None
+            evaluated = self._evaluated(run, int(formulas[row]))
+            self._last_run = run, formulas
+        finally:
+            self._lock.release()
+        ways = self._ways(evaluated)
+        reasons = [*(self._way(evaluated, leaves, p) for p, leaves in ways), *self._doubts(evaluated)]
+        return self._drawn(evaluated, ways[0][1] if ways else (), reasons)
 
-    def _lineage(self, event: int) -> _Evaluated:
-        (universe, _, assumed, _), roots = self._run[0], np.array([event], np.int32)
-        cone = universe.cone(roots, through_known=True)
-        labels = self._entity_labels(universe, cone.names)
-        bits, worlds = universe.bits_apart(np.concatenate([2 * cone.gates, labels, roots, assumed]).astype(np.int32))
+    def _evaluated(self, run: Run, formula: int) -> _Evaluated:
+        (lineage, _, assumed), roots = run, np.array([formula], np.int32)
+        cone = lineage.cone(roots, through_known=True)
+        labels = self._entity_labels(lineage, cone.names)
+        bits, worlds = lineage.bits_apart(np.concatenate([2 * cone.gates, labels, roots, assumed]).astype(np.int32))
         bits[cone.leaves[is_of(VariableKind.LABEL, cone.names)]] = bits[len(cone.gates) : -2]
         return _Evaluated(cone, bits[: len(cone.gates)], bits[-2] & bits[-1], bits[-1], worlds)
 
-    def _entity_labels(self, universe: Lineage, names: Longs) -> Formulas:
-        """For each leaf of a label: that its record's entity has the label.
+    def _entity_labels(self, lineage: Lineage, names: Longs) -> Formulas:
+        """Return, for each leaf of a label, the formula that its record's entity has the label.
 
         The leaf itself says which record's row the entity drew, which means nothing to a reader and would split one
         way into several. It is only ever used together with an identity, so this can stand in for it.
         """
         rows, labels = row_in(names[is_of(VariableKind.LABEL, names)]), self._description.labels
-        return universe.labels(labels.reference[rows], labels.label[rows])
+        return lineage.labels(labels.reference[rows], labels.label[rows])
 
     @staticmethod
-    def _share(lineage: _Evaluated, bits: Bits) -> tuple[Floats, Floats]:
-        """Of each row, among the worlds of the assumptions; and the standard errors."""
-        if isinstance(lineage.worlds, SampledWorlds):
-            return Tally.of(bits, lineage.assumed, lineage.worlds.used_chains).estimates()
-        return _given(lineage, bits, lineage.assumed), np.zeros(len(bits))
+    def _share(evaluated: _Evaluated, bits: Bits) -> tuple[Floats, Floats]:
+        """Return each row's probability given the assumptions, and its standard error."""
+        if isinstance(evaluated.worlds, SampledWorlds):
+            return Tally.of(bits, evaluated.assumed, evaluated.worlds.used_chains).estimates()
+        return _given(evaluated, bits, evaluated.assumed), np.zeros(len(bits))
 
-    def _ways(self, lineage: _Evaluated) -> list[tuple[tuple[float, float], tuple[int, ...]]]:
-        """Each is the events of some leaves. A world is picked that no way so far accounts for, the likeliest first."""
-        left, found = lineage.holds.copy(), {}
-        weights = np.ones(lineage.worlds.count) if lineage.worlds.weights is None else lineage.worlds.weights
+    def _ways(self, evaluated: _Evaluated) -> list[tuple[tuple[float, float], tuple[int, ...]]]:
+        """A way is the formulas of some leaves. Each comes from the likeliest world that no earlier way covers."""
+        uncovered, proofs = evaluated.holds.copy(), {}
+        weights = np.ones(evaluated.worlds.count) if evaluated.worlds.weights is None else evaluated.worlds.weights
         for _ in range(_WORLDS_TRIED):
-            if not left.any():
+            check_interrupts()
+            if not uncovered.any():
                 break
-            world = int(np.argmax(weights * unpacked(left[None], lineage.worlds.count)[0]))
-            leaves = tuple(_proof(lineage, world))
-            own = np.array(leaves, np.int64)
-            bits = np.bitwise_and.reduce(lineage.bits[own >> 1] ^ -(own & 1)[:, None], axis=0) & lineage.holds
-            (p,), (error,) = self._share(lineage, bits[None])
-            found[leaves] = float(p), float(error)
-            left &= ~bits
-        return sorted(((p, leaves) for leaves, p in found.items() if leaves), key=lambda way: -round(way[0][0], 12))[
-            :_WAYS
-        ]
+            world = int(np.argmax(weights * unpacked(uncovered[None], evaluated.worlds.count)[0]))
+            leaves = tuple(_proof(evaluated, world))
+            way = np.array(leaves, np.int64)
+            bits = np.bitwise_and.reduce(evaluated.bits[way >> 1] ^ -(way & 1)[:, None], axis=0) & evaluated.holds
+            (p,), (error,) = self._share(evaluated, bits[None])
+            proofs[leaves] = float(p), float(error)
+            uncovered &= ~bits
+        ways = [(figures, leaves) for leaves, figures in proofs.items() if leaves]
+        return sorted(ways, key=lambda way: -round(way[0][0], 12))[:_WAYS]
 
-    def _way(self, lineage: _Evaluated, leaves: tuple[int, ...], figures: tuple[float, float]) -> Reason:
-        told = list(dict.fromkeys((self._name(lineage, event), event & 1) for event in leaves))
-        text = ", ".join(("not " if negated else "") + self._text(name) for name, negated in told)
-        rows = list({repr(row): row for name, _ in told for row in self._rows(name)}.values())
+    def _way(self, evaluated: _Evaluated, leaves: tuple[int, ...], figures: tuple[float, float]) -> Reason:
+        literals = list(dict.fromkeys((self._name(evaluated, formula), formula & 1) for formula in leaves))
+        text = ", ".join(("not " if negated else "") + self._text(name) for name, negated in literals)
+        rows = list({repr(row): row for name, _ in literals for row in self._rows(name)}.values())
         return Reason("way", figures[0], text, (), rows, figures[1])
 
-    def _doubts(self, lineage: _Evaluated) -> list[Leaning]:
-        """By the variance in the answer that knowing each would remove."""
-        names, first = np.unique(lineage.cone.names, return_index=True)
-        bits = lineage.bits[lineage.cone.leaves[first]]
-        (p, error), holds = self._share(lineage, bits), np.broadcast_to(lineage.holds, bits.shape)
-        if_so, if_not = _given(lineage, holds, bits), _given(lineage, holds, ~bits)
+    def _doubts(self, evaluated: _Evaluated) -> list[Leaning]:
+        """Rank the variables by the variance in the answer that knowing each would remove."""
+        names, first = np.unique(evaluated.cone.names, return_index=True)
+        bits = evaluated.bits[evaluated.cone.leaves[first]]
+        (p, error), holds = self._share(evaluated, bits), np.broadcast_to(evaluated.holds, bits.shape)
+        if_so, if_not = _given(evaluated, holds, bits), _given(evaluated, holds, ~bits)
         gain = p * (1 - p) * (if_so - if_not) ** 2
         # Among sampled worlds, a doubt that has no bearing still seems to have about this much.
-        noise = 1e-12 if lineage.worlds.weights is not None else 2.25 / lineage.worlds.count
+        noise = 1e-12 if evaluated.worlds.weights is not None else 2.25 / evaluated.worlds.count
         return [
             Leaning(
                 _WORDS[_kind(name)],
@@ -148,15 +161,15 @@ class Explainer:
         ]
 
     @staticmethod
-    def _name(lineage: _Evaluated, event: int) -> int:
-        return int(lineage.cone.names[np.searchsorted(lineage.cone.leaves, event >> 1)])
+    def _name(evaluated: _Evaluated, formula: int) -> int:
+        return int(evaluated.cone.names[np.searchsorted(evaluated.cone.leaves, formula >> 1)])
 
     def _ends(self, name: int) -> tuple[int, int]:
-        """The references that a leaf is about."""
+        """Return the records that a leaf is about."""
         names, description = np.array([name]), self._description
         if _kind(name) == VariableKind.SAME:
-            one, other = (int(self.planned.store.components.first_of_atom[own[0]]) for own in atoms_in(names))
-            return one, other
+            source, target = (int(self.query.store.components.first_of_atom[atoms[0]]) for atoms in atoms_in(names))
+            return source, target
         row = int(row_in(names)[0])
         if _kind(name) == VariableKind.EDGE:
             return int(description.edges.source[row]), int(description.edges.target[row])
@@ -164,66 +177,64 @@ class Explainer:
 
     def _text(self, name: int) -> str:
         description, row = self._description, int(row_in(np.array([name]))[0])
-        one, other = map(description.id_of, self._ends(name))
+        source, target = map(description.id_of, self._ends(name))
         if _kind(name) == VariableKind.SAME:
-            return f"{one} = {other}"
+            return f"{source} = {target}"
         if _kind(name) == VariableKind.LABEL:
-            return f"({one}:{description.label_names[description.labels.label[row]]})"
-        arrow = "" if self.planned.store.undirected[description.edges.type[row]] else ">"
-        return f"({one})-[:{description.type_names[description.edges.type[row]]}]-{arrow}({other})"
+            return f"({source}:{description.label_names[description.labels.label[row]]})"
+        arrow = "" if self.query.store.undirected[description.edges.type[row]] else ">"
+        return f"({source})-[:{description.type_names[description.edges.type[row]]}]-{arrow}({target})"
 
     def _rows(self, name: int) -> list[dict[str, Any]]:
         row = row_in(np.array([name]))
         if _kind(name) == VariableKind.SAME:
-            atoms = self.planned.store.components.atom_of[list(self._ends(name))]
-            return identity_rows(
-                self._description, np.flatnonzero(np.isin(self.planned.store.components.atom_of, atoms))
-            )
+            atoms = self.query.store.components.atom_of[list(self._ends(name))]
+            return identity_rows(self._description, np.flatnonzero(np.isin(self.query.store.components.atom_of, atoms)))
         return (edge_rows if _kind(name) == VariableKind.EDGE else label_rows)(self._description, row)
 
     def _evidence(self, name: int) -> list[dict[str, Any]]:
-        """As `_rows`, but an entity's label also depends on the records that it may take in."""
+        """Add to `_rows`, for a label, those of the records that the entity may take in."""
         if _kind(name) != VariableKind.LABEL:
             return self._rows(name)
-        own = np.array(self._ends(name)[:1])
-        fellows = self.planned.store.components.peers_of(own)[1]
-        records = np.append(own, fellows[fellows != own]) if len(fellows) <= _FEW_FELLOWS else own
+        record = np.array(self._ends(name)[:1])
+        peers = self.query.store.components.peers_of(record)[1]
+        records = np.append(record, peers[peers != record]) if len(peers) <= _FEW_PEERS else record
         return label_rows(self._description, within(self._description.labels.reference, records))
 
-    def _drawn(self, lineage: _Evaluated, leaves: tuple[int, ...], reasons: list[Reason]) -> Drawing:
-        """The likeliest way, as records and what joins them."""
+    def _drawn(self, evaluated: _Evaluated, leaves: tuple[int, ...], reasons: list[Reason]) -> Drawing:
+        """Draw the likeliest way, as records and what joins them."""
         description, places, edges = self._description, dict[int, int](), []
-        held = {self._name(lineage, event): event >> 1 for event in leaves if not event & 1}
+        held = {self._name(evaluated, formula): formula >> 1 for formula in leaves if not formula & 1}
         for name, gate in list(held.items())[:_MOST_DRAWN]:
-            source, target = (places.setdefault(own, len(places)) for own in self._ends(name))
-            p, error = (float(own[0]) for own in self._share(lineage, lineage.bits[None, gate]))
+            source, target = (places.setdefault(record, len(places)) for record in self._ends(name))
+            p, error = (float(figure[0]) for figure in self._share(evaluated, evaluated.bits[None, gate]))
             if _kind(name) == VariableKind.SAME:
                 edges.append(DrawnEdge(source, target, ["same as"], False, False, p, error))
             elif _kind(name) == VariableKind.EDGE:
                 row = row_in(np.array([name]))[0]
                 kind, error = description.edges.type[row], 0.0 if p == description.edges.p[row] == 1 else error
-                is_directed = not self.planned.store.undirected[kind]
+                is_directed = not self.query.store.undirected[kind]
                 edges.append(DrawnEdge(source, target, [description.type_names[kind]], is_directed, False, p, error))
-        return Drawing({description.id_of(own): Record(description, own) for own in places}, edges, reasons)
+        return Drawing({description.id_of(record): Record(description, record) for record in places}, edges, reasons)
 
 
-def _given(lineage: _Evaluated, bits: Bits, given: Bits) -> Floats:
-    """Each row's probability among the worlds of the assumptions and of its own `given`."""
-    base = np.broadcast_to(given & lineage.assumed, bits.shape)
-    return np.asarray(shares(bits & base, lineage.worlds) / np.maximum(shares(base, lineage.worlds), 1e-300))
+def _given(evaluated: _Evaluated, bits: Bits, given: Bits) -> Floats:
+    """Return each row's probability among the worlds of the assumptions and of its row of `given`."""
+    base = np.broadcast_to(given & evaluated.assumed, bits.shape)
+    return np.asarray(shares(bits & base, evaluated.worlds) / np.maximum(shares(base, evaluated.worlds), 1e-300))
 
 
 def _kind(name: int) -> VariableKind:
     return next(kind for kind in VariableKind if is_of(kind, np.array([name]))[0])
 
 
-def _proof(lineage: _Evaluated, world: int) -> Iterator[int]:
-    """The events of the leaves that settle the root in one world.
+def _proof(evaluated: _Evaluated, world: int) -> Iterator[int]:
+    """Yield the formulas of the leaves that settle the root in one world.
 
     A gate that holds needs one term that does, and one that fails needs a failing side of every term. In a cycle, the
     term is the one by which the gate is first reached.
     """
-    cone, holds = lineage.cone, (lineage.bits[:, world >> 6] >> (world & 63) & 1).astype(np.bool_)
+    cone, holds = evaluated.cone, (evaluated.bits[:, world >> 6] >> (world & 63) & 1).astype(np.bool_)
     true_terms = (holds[cone.terms >> 1] ^ (cone.terms & 1).astype(np.bool_)).all(axis=1)
     depth, leaves = _depths(cone, true_terms), set(cone.leaves.tolist())
     waiting, seen = [int(cone.roots[0]) >> 1], {0}
@@ -243,11 +254,12 @@ def _proof(lineage: _Evaluated, world: int) -> Iterator[int]:
 
 
 def _depths(cone: Cone, true_terms: Flags) -> Floats:
-    """For each gate that holds, the size of its smallest proof."""
+    """Return, for each gate that holds, the size of its smallest proof."""
     owner = owners_of(cone.term_start)[true_terms]
     depth, terms = np.ones(len(cone.gates)), cone.terms[true_terms] >> 1
     depth[0], depth[owner] = 0, np.inf
     while True:
+        check_interrupts()
         before = depth.copy()
         np.minimum.at(depth, owner, 1e-3 + before[terms].sum(axis=1))
         if np.array_equal(before, depth):

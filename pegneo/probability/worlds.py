@@ -1,4 +1,4 @@
-"""Sampled worlds, each as a graph of its own."""
+"""Sampled worlds, each as a graph of its attributes."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -21,25 +21,25 @@ _STRIDE = 129
 
 def sample_worlds(store: GraphStore, count: int, seed: int) -> Iterator[World]:
     description, warn_once = store.description, WarnOnce()
-    records = pa.table({name: own.values for name, own in description.properties.items()}).to_pylist()
+    records = pa.table({name: column.values for name, column in description.properties.items()}).to_pylist()
     rows, everyone = np.flatnonzero(description.edges.p > 0).astype(np.int32), np.arange(len(records))
-    properties = pa.table({name: own.values for name, own in description.edge_properties.items()}).to_pylist()
+    properties = pa.table({name: column.values for name, column in description.edge_properties.items()}).to_pylist()
     for first in range(0, count, ROUND):
         sampling = Sampling(seed, cores(), first // ROUND, names=None)
-        universe = Lineage(store, warn_once, sampling)
-        bearer, label = universe.possible_labels(everyone)
-        label_bits, edge_bits = universe.bits(universe.labels(bearer, label)), universe.bits(universe.edge(rows))
-        assert isinstance(universe.worlds, SampledWorlds)
+        lineage = Lineage(store, warn_once, sampling)
+        labelled, label = lineage.possible_labels(everyone)
+        label_bits, edge_bits = lineage.bits(lineage.labels(labelled, label)), lineage.bits(lineage.edge(rows))
+        assert isinstance(lineage.worlds, SampledWorlds)
         for number in range(min(ROUND, count - first)):
             word, bit = divmod(number * _STRIDE % ROUND, 64)
-            entity = universe.worlds.entities_in_word(np.arange(len(store.components.atoms), dtype=np.int32), word)[
+            entity = lineage.worlds.entities_in_word(np.arange(len(store.components.atoms), dtype=np.int32), word)[
                 store.components.atom_of, bit
             ]
             groups = np.split(order := sort_order(entity), np.flatnonzero(np.diff(entity[order])) + 1)
-            nodes = {int(entity[own[0]]): _node([records[record] for record in own.tolist()]) for own in groups}
+            nodes = {int(entity[group[0]]): _node([records[record] for record in group.tolist()]) for group in groups}
             has = (label_bits[:, word] >> bit & 1).astype(np.bool_)
-            for record, own in zip(bearer[has].tolist(), label[has].tolist(), strict=True):
-                nodes[entity[record]][1]["labels"].add(description.label_names[own])
+            for record, name in zip(labelled[has].tolist(), label[has].tolist(), strict=True):
+                nodes[entity[record]][1]["labels"].add(description.label_names[name])
             held = rows[(edge_bits[:, word] >> bit & 1).astype(np.bool_)]
             ends = np.stack([entity[description.edges.source[held]], entity[description.edges.target[held]]])
             undirected = store.undirected[description.edges.type[held]]
@@ -47,16 +47,16 @@ def sample_worlds(store: GraphStore, count: int, seed: int) -> Iterator[World]:
             for at in best_rows(
                 np.zeros(len(held)), *np.where(undirected, np.sort(ends, axis=0), ends), store.edge_class[held]
             ):
-                own = {
+                attributes = {
                     name: value
                     for name, value in (properties[held[at]] if properties else {}).items()
                     if value is not None
                 }
-                own |= {
+                attributes |= {
                     "type": description.type_names[description.edges.type[held[at]]],
                     "directed": not undirected[at],
                 }
-                edges.append((nodes[ends[0, at]][0], nodes[ends[1, at]][0], own))
+                edges.append((nodes[ends[0, at]][0], nodes[ends[1, at]][0], attributes))
             yield World(list(nodes.values()), edges)
 
 

@@ -33,6 +33,12 @@ class CallContext:
     def memory(self) -> MemoryBudget:
         return MemoryBudget()
 
+    def renewed(self) -> "CallContext":
+        """Return the context of a later step on this call's result. It has the same limits, and its time starts now."""
+        call = CallContext(self.timeout, self.cancel)
+        call.warnings = self.warnings
+        return call
+
     def elapsed(self) -> float:
         return clock() - self.started
 

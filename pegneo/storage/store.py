@@ -110,6 +110,19 @@ class GraphStore:
         return classes
 
     @cached_property
+    def has_twin(self) -> Flags:
+        """For each edge row, whether another row between the same records may be the same relationship."""
+        edges, has_twin = self.description.edges, np.zeros(len(self.description.edges.p), np.bool_)
+        rows = np.flatnonzero(self.undirected[edges.type] | self.description.has_end_labels)
+        if len(rows):
+            source, target = edges.source[rows], edges.target[rows]
+            keys = np.minimum(source, target), np.maximum(source, target), self.edge_class[rows]
+            order = sort_order(*keys)
+            run = np.cumsum(run_heads(*(key[order] for key in keys)))
+            has_twin[rows[order]] = np.bincount(run)[run] > 1
+        return has_twin
+
+    @cached_property
     def is_certain(self) -> bool:
         """Whether there is only one world, and each record is an entity in it."""
         p = np.concatenate([self.description.edges.p, self.description.labels.p])

@@ -1,150 +1,161 @@
-"""Parse clauses, whole queries, and the subqueries inside expressions."""
+"""The syntax tree of patterns, clauses and queries. `at` is the number of the token that an error points to."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from pegneo.syntax.patterns import UNNAMED, PatternParser
-from pegneo.syntax.tokens import END
-from pegneo.syntax.tree import (
-    SUBQUERIES,
-    Clause,
-    Expression,
-    Item,
-    Match,
-    Projection,
-    Query,
-    Sort,
-    Unwind,
-    expressions_of,
-)
+from pegneo.syntax.expressions import Expression
 
-_CLAUSES = ("MATCH", "OPTIONAL", "UNWIND", "WITH", "RETURN")
-#: Planning takes time that grows with their square.
-MAX_CLAUSES = 100
+#: Labels or types of which one must hold, each with its token.
+Names = dict[str, int]
+#: The parser begins the name of whatever the text leaves unnamed with this, which no query can do.
+UNNAMED = "\0"
 
 
-def parse_query(text: str, parameters: Mapping[str, Any]) -> Query:
-    parser = Parser(text, parameters)
-    query = parser.query(needs_return=True)
-    parser.finish("query")
-    return query
+class NodePattern(NamedTuple):
+    name: str
+    #: It must have one of these labels; none means any.
+    labels: Names
+    #: It must also have one label from each of these.
+    further_labels: tuple[Names, ...] = ()
+    at: int = 0
+    #: `match` keeps here the conditions that one of the entity's records must all meet.
+    conditions: tuple[Expression, ...] = ()
 
 
-class Parser(PatternParser):
-    _clauses = 0
+class Length(NamedTuple):
+    least: int
+    most: int | None
 
-    def query(self, needs_return: bool) -> Query:
-        parts, unions = [self._part(needs_return)], set[bool]()
-        while self.accept("UNION"):
-            unions.add(self.accept("ALL"))
-            if len(unions) > 1:
-                raise self.error("UNION and UNION ALL can't be mixed", self.at - 1)
-            parts.append(self._part(needs_return))
-        return Query(parts)
 
-    def finish(self, what: str) -> None:
-        self.accept(";")
-        if self.peek() != END:
-            raise self.unexpected(f"the end of the {what}")
+class EdgePattern(NamedTuple):
+    #: The numbers of its nodes. Without a direction, the one on the left is the source.
+    source: int
+    target: int
+    directed: bool
+    #: The types that qualify; none means any.
+    types: Names
+    at: int
+    #: Empty if nothing refers to it.
+    name: str = ""
+    #: For a chain of edges.
+    length: Length | None = None
+    #: The conditions that each of its rows must meet. In those of a chain, `name` stands for one edge.
+    conditions: tuple[Expression, ...] = ()
+    #: Whether the text has its source on the right.
+    is_backward: bool = False
 
-    def match(self, optional: bool = False) -> Match:
-        match = self.pattern(optional)
-        if self.tokens[self.at] and self.accept("WHERE"):
-            match.conditions.append(self.expression())
-        return match
 
-    def item(self, needs_name: bool = False) -> Item:
-        at, expression = self.at, self.expression()
-        if self.accept("AS"):
-            return Item(self.name("a name"), expression, at)
-        if expression.kind == "variable":
-            return Item(expression.value, expression, at)
-        if expression.kind == "case" and expression.at == at + 1 and self.tokens[at + 1] == "{":
-            # A map projection is named after its variable.
-            return Item(expression.operands[0].operands[0].value, expression, at)
-        if needs_name:
-            raise self.error("An expression in WITH needs a name; add AS and one", at)
-        return Item(self.text_since(at), expression, at)
+class PathPattern(NamedTuple):
+    """A part of a pattern that has a name, or is to be shortest."""
 
-    def check_titles(self, items: list[Item]) -> None:
-        seen = set[str]()
-        for item in items:
-            if item.title in seen:
-                raise self.error(f"Two columns are named {item.title!r}", item.at)
-            seen.add(item.title)
+    name: str
+    #: The numbers of its nodes and edges, in the order of the text.
+    nodes: list[int]
+    edges: list[int]
+    is_shortest: bool
+    at: int
 
-    def subquery(self) -> Expression | None:
-        at, word = self.at, self.peek().lower()
-        if word in SUBQUERIES and self.peek(1) == "{":
-            self.at += 2
-            with self.nested(), self.nested(), self.nested():  # It takes that much more of the stack.
-                whole = self.peek().upper() in _CLAUSES and self.peek(1) != "="
-                query = self.query(needs_return=word == "collect") if whole else Query([[self.match()]])
-            if word == "collect" and not whole:
-                raise self.error("COLLECT { } needs a RETURN", at)
-            self.expect("}")
-            return self._subquery(word, query, at)
-        if self.at_pattern(at):
-            with self.nested(), self.nested(), self.nested():
-                match = self.pattern(single=True)
-            return self._subquery("exists", Query([[match]], declares=False), at)
-        if word == "[" and (self.at_pattern(at + 1) or (self.peek(2) == "=" and self.at_pattern(at + 3))):
-            self.at += 1
-            with self.nested(), self.nested(), self.nested():
-                match = self.pattern(single=True)
-                if self.accept("WHERE"):
-                    match.conditions.append(self.until_bar())
-                self.expect("|")
-                projection = Projection([Item(f"{UNNAMED}each", self.expression(), at)], at)
-            self.expect("]")
-            return self._subquery("collect", Query([[match, projection]]), at)
-        return None
 
-    def _subquery(self, kind: str, query: Query, at: int) -> Expression:
-        query.tokens, made = tuple(self.tokens[at : self.at]), Expression(kind, (), query, at)
-        inside = (own for part in query.parts for clause in part for own in expressions_of(clause))
-        made.height = 4 + max((own.height for own in inside), default=0)  # It too is evaluated by recursion.
-        return made
+class MatchClause(NamedTuple):
+    nodes: list[NodePattern]
+    edges: list[EdgePattern]
+    paths: list[PathPattern]
+    #: The WHERE, and whatever stands in the nodes besides their labels.
+    conditions: list[Expression]
+    is_optional: bool = False
 
-    def _part(self, needs_return: bool) -> list[Clause]:
-        clauses: list[Clause] = []
-        while True:
-            at, self._clauses = self.at, self._clauses + 1
-            if self._clauses > MAX_CLAUSES:
-                raise self.error(f"A query may have {MAX_CLAUSES} clauses at most")
-            if self.accept("MATCH"):
-                clauses.append(self.match())
-            elif self.accept("OPTIONAL"):
-                self.expect("MATCH")
-                clauses.append(self.match(optional=True))
-            elif self.accept("UNWIND"):
-                items = self.expression()
-                self.expect("AS")
-                clauses.append(Unwind(items, self.name("a name"), at))
-            elif self.accept("WITH"):
-                projection = self._projection(at, needs_names=True)
-                clauses.append(projection._replace(where=self.expression() if self.accept("WHERE") else None))
-            elif self.accept("RETURN"):
-                return [*clauses, self._projection(at, needs_names=False)._replace(is_return=True)]
-            elif needs_return or not clauses:
-                raise self.unexpected("RETURN, or another clause" if clauses else "MATCH, or another clause")
-            else:
-                return clauses
 
-    def _projection(self, at: int, needs_names: bool) -> Projection:
-        distinct, everything = self.accept("DISTINCT"), self.accept("*")
-        items = [] if everything else [self.item(needs_names)]
-        while self.accept(","):
-            items.append(self.item(needs_names))
-        self.check_titles(items)
-        order: list[Sort] = []
-        if self.accept("ORDER"):
-            self.expect("BY")
-            while not order or self.accept(","):
-                expression, descending = self.expression(), self.accept("DESC") or self.accept("DESCENDING")
-                if not descending and not self.accept("ASC"):
-                    self.accept("ASCENDING")
-                order.append(Sort(expression, descending))
-        skip = self.expression() if self.accept("SKIP") or self.accept("OFFSET") else None
-        limit = self.expression() if self.accept("LIMIT") else None
-        return Projection(items, at, everything, distinct, tuple(order), skip, limit)
+class UnwindClause(NamedTuple):
+    items: Expression
+    name: str
+    at: int
+
+
+class Item(NamedTuple):
+    title: str
+    expression: Expression
+    at: int = 0
+
+
+class SortItem(NamedTuple):
+    expression: Expression
+    descending: bool
+
+
+class ProjectionClause(NamedTuple):
+    """WITH or RETURN."""
+
+    items: list[Item]
+    at: int
+    has_star: bool = False
+    distinct: bool = False
+    order: tuple[SortItem, ...] = ()
+    skip: Expression | None = None
+    limit: Expression | None = None
+    where: Expression | None = None
+    is_return: bool = False
+
+
+Clause = MatchClause | UnwindClause | ProjectionClause
+
+
+@dataclass(eq=False)
+class Query:
+    #: The sides of its UNIONs. Each ends in its RETURN, though in a subquery it needn't have one.
+    sides: list[list[Clause]]
+    #: The parameters that it names, each with its first token.
+    parameters: dict[str, int] = field(default_factory=dict)
+    #: "EXPLAIN" or "PROFILE", if it begins with one of them.
+    mode: str | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Subquery(Expression):
+    """EXISTS { }, COUNT { } or COLLECT { }. A pattern in a condition, and a pattern comprehension, become one too."""
+
+    #: One of "exists", "count" and "collect".
+    kind: str
+    #: Its text, by which two are known to be the same.
+    tokens: tuple[str, ...]
+    sides: list[list[Clause]] = field(kw_only=True)
+    #: Whether it may have variables of its own. A pattern that stands as a condition may not.
+    may_declare: bool = field(default=True, kw_only=True)
+
+    def __post_init__(self) -> None:
+        # A subquery too is evaluated by recursion, and takes a few more frames.
+        self.height = 4 + max((expression.height for expression in self.expressions()), default=0)
+
+    def expressions(self) -> list[Expression]:
+        return [expression for side in self.sides for clause in side for expression in expressions_of(clause)]
+
+    def variables(self) -> dict[str, int]:
+        """Which names are its own is not known until it is bound, so this gives all that it mentions."""
+        return dict.fromkeys((name for side in self.sides for clause in side for name in names_in(clause)), self.at)
+
+    @property
+    def is_constant(self) -> bool:
+        return False
+
+
+def expressions_of(clause: Clause) -> list[Expression]:
+    if isinstance(clause, MatchClause):
+        return [*clause.conditions, *(condition for edge in clause.edges for condition in edge.conditions)]
+    if isinstance(clause, UnwindClause):
+        return [clause.items]
+    items = [item.expression for item in clause.items] + [item.expression for item in clause.order]
+    return [*items, *filter(None, [clause.skip, clause.limit, clause.where])]
+
+
+def names_in(clause: Clause) -> set[str]:
+    """Return the variables that a clause's expressions and patterns mention."""
+    names = {name for expression in expressions_of(clause) for name in expression.variables()}
+    if isinstance(clause, MatchClause):
+        names.update([node.name for node in clause.nodes], [edge.name for edge in clause.edges if edge.name])
+    return names
+
+
+def size_of(expression: Expression) -> int:
+    """Measure the work that planning an expression takes, with its subqueries."""
+    if isinstance(expression, Subquery):
+        return 50 + sum(map(size_of, expression.expressions()))
+    return 1 + sum(map(size_of, expression.operands))

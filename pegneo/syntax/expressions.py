@@ -1,330 +1,332 @@
-"""Parse expressions, by precedence climbing."""
+"""The syntax tree of expressions, with a class for each kind.
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from enum import IntEnum
-from typing import Any
+The binder returns a tree of the same classes, in which each variable names a column and each expression has a type.
+"""
 
-from pegneo.syntax.literals import CONSTANTS, MAX_NESTING, LiteralParser
-from pegneo.syntax.tree import QUANTIFIERS, Call, Expression, literal, size_of, variable
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
 
-#: A chain such as 1 + 2 + 3 is as high as it is long, and is evaluated by recursion.
-MAX_HEIGHT = 120
-MAX_REPEATED = 100_000
+from pegneo.syntax.types import ANY, BOOLEAN, Type
 
 
-class Level(IntEnum):
-    """How tightly an operator binds."""
+@dataclass(slots=True, eq=False)
+class Expression:
+    #: The fields that hold an operand, or a tuple of operands. Walking and rewriting go by this list.
+    OPERANDS: ClassVar[tuple[str, ...]] = ()
 
-    OR = 1
-    XOR = 2
-    AND = 3
-    NOT = 4
-    COMPARISON = 5
-    TEST = 6
-    SUM = 7
-    PRODUCT = 8
-    POWER = 9
-    SIGN = 10
+    #: The number of the token that an error about it points to.
+    at: int = field(default=0, kw_only=True)
+    #: The binder sets these two: its type, and whether its own operation raises an error for some operands.
+    type: Type = field(default=ANY, kw_only=True)
+    may_raise: bool = field(default=False, kw_only=True)
+    height: int = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self.height = 1 + max([operand.height for operand in self.operands], default=0)
+
+    @property
+    def operands(self) -> tuple["Expression", ...]:
+        operands: tuple[Expression, ...] = ()
+        for name in self.OPERANDS:
+            value = getattr(self, name)
+            operands += value if isinstance(value, tuple) else (value,)
+        return operands
+
+    def map(self, function: Callable[["Expression"], "Expression"]) -> Self:
+        """Return a copy in which the function has replaced each operand."""
+        changes: dict[str, Any] = {}
+        for name in self.OPERANDS:
+            value = getattr(self, name)
+            changes[name] = tuple(map(function, value)) if isinstance(value, tuple) else function(value)
+        return replace(self, **changes) if changes else self
+
+    def walk(self) -> Iterator["Expression"]:
+        """Yield the expression and all that are below it, except those inside subqueries."""
+        yield self
+        for operand in self.operands:
+            yield from operand.walk()
+
+    def rewritten(self, replacement: Callable[["Expression"], "Expression | None"]) -> "Expression":
+        """Replace the outermost parts for which the function gives a replacement."""
+        return replacement(self) or self.map(lambda operand: operand.rewritten(replacement))
+
+    def variables(self) -> dict[str, int]:
+        """Return the variables that it uses and doesn't declare, each with the token of its first use."""
+        return _variables_in(self.operands)
+
+    @property
+    def can_fail(self) -> bool:
+        """Whether evaluating it may raise an error. The optimizer never moves such an expression to other rows."""
+        return any(part.may_raise for part in self.walk())
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it has the same value in all rows and all worlds."""
+        return all(operand.is_constant for operand in self.operands)
 
 
-_LEVELS = {
-    "OR": Level.OR,
-    "XOR": Level.XOR,
-    "AND": Level.AND,
-    **dict.fromkeys(["=", "<>", "!=", "<", "<=", ">", ">="], Level.COMPARISON),
-    **dict.fromkeys(["IS", "IN", "STARTS", "ENDS", "CONTAINS", "=~"], Level.TEST),
-    **dict.fromkeys(["+", "-", "--"], Level.SUM),
-    **dict.fromkeys(["*", "/", "%"], Level.PRODUCT),
-    "^": Level.POWER,
-}
-SHORTEST = ("shortestpath", "allshortestpaths")
-_NAMESPACES = ("date", "datetime", "localdatetime", "localtime", "time", "duration", "point", "vector", "apoc", "gds")
+@dataclass(slots=True, eq=False)
+class Literal(Expression):
+    value: Any
 
 
-class ExpressionParser(LiteralParser, ABC):
-    _depth = 0
-    #: Where something began that a `|` may end, as in [x IN xs WHERE x:A | x.name].
-    _before_bar: int | None = None
-    _repeated = 0
+@dataclass(slots=True, eq=False)
+class Parameter(Expression):
+    name: str
 
-    @abstractmethod
-    def subquery(self) -> Expression | None:
-        """A pattern, EXISTS { } or the like, if that is next."""
 
-    def expression(self, level: int = Level.OR) -> Expression:
-        with self.nested():
-            left = self._prefixed(level)
-            while (own := _LEVELS.get(operator := self.peek().upper(), 0)) >= level:
-                at = self.at
-                if own == Level.COMPARISON:
-                    left = self._comparisons(left)
-                elif own == Level.TEST:
-                    left = self._test(left)
-                elif operator in ("AND", "OR"):
-                    operands = [left]
-                    while self.accept(operator):
-                        operands.append(self.expression(own + 1))
-                    left = self.node(operator, operands, at=at)
-                else:
-                    self.at += 1
-                    right = self.expression(own + 1)
-                    if operator == "--":
-                        right = self.node("NEGATE", [right], at=at)
-                    left = self.node("-" if operator == "--" else operator, [left, right], at=at)
-            return left
+@dataclass(slots=True, eq=False)
+class Variable(Expression):
+    name: str
 
-    @contextmanager
-    def nested(self) -> Iterator[None]:
-        if self._depth > MAX_NESTING:
-            raise self.error(f"Expressions may be nested {MAX_NESTING} deep at most")
-        self._depth += 1
-        yield
-        self._depth -= 1
+    def variables(self) -> dict[str, int]:
+        return {self.name: self.at}
 
-    def node(self, kind: str, operands: list[Expression], value: Any = None, *, at: int) -> Expression:
-        made = Expression(kind, tuple(operands), value, at)
-        if made.height > MAX_HEIGHT:
-            raise self.error(f"An expression may chain {MAX_HEIGHT} operators at most, besides AND and OR", at)
-        return made
+    @property
+    def is_constant(self) -> bool:
+        return False
 
-    def listed(self, closer: str, item: Callable[[], Any]) -> list[Any]:
-        items: list[Any] = []
-        while not self.accept(closer):
-            if items:
-                self.expect(",")
-            items.append(item())
-        return items
 
-    def entries(self) -> list[tuple[str, int, Expression]]:
-        """A map's keys, their places and their values."""
+@dataclass(slots=True, eq=False)
+class PropertyAccess(Expression):
+    OPERANDS = ("owner",)
+    owner: Expression
+    name: str
 
-        def entry() -> tuple[str, int, Expression]:
-            name, at = self.name("a property"), self.at - 1
-            self.expect(":")
-            return name, at, self.expression()
 
-        self.expect("{")
-        return self.listed("}", entry)
+@dataclass(slots=True, eq=False)
+class LabelTest(Expression):
+    """A test of a node's label, or of a relationship's type."""
 
-    def label_test(self, subject: Expression) -> Expression:
-        """From a colon on: `:A:B`, `:A|B`, `:A&!B` and the like."""
-        tests, at = [], self.at
-        while self.accept(":"):
-            tests.append(self._labels(subject, "|"))
-        return tests[0] if len(tests) == 1 else self.node("AND", tests, at=at)
+    OPERANDS = ("owner",)
+    owner: Expression
+    #: None stands for `%`, which any label passes.
+    label: str | None
 
-    def _labels(self, subject: Expression, operator: str) -> Expression:
-        operands, at = list[Expression](), self.at
-        while not operands or self._accept_between_labels(operator):
-            operands.append(self._labels(subject, "&") if operator == "|" else self._label(subject))
-        return operands[0] if len(operands) == 1 else self.node("OR" if operator == "|" else "AND", operands, at=at)
 
-    def _accept_between_labels(self, operator: str) -> bool:
-        if operator == self.peek() == "|" and self._before_bar is not None:
-            is_outermost = self.brackets_open[self.at] == self.brackets_open[self._before_bar]
-            if is_outermost and self.peek(2).upper() not in ("|", "AND", "OR"):
-                return False
-        found = self.accept(operator)
-        if found and operator == "|":
-            self.accept(":")
-        return found
+@dataclass(slots=True, eq=False)
+class Unary(Expression):
+    OPERANDS = ("operand",)
+    operand: Expression
 
-    def _label(self, subject: Expression) -> Expression:
-        at = self.at
-        with self.nested():
-            if self.accept("!"):
-                return self.node("NOT", [self._label(subject)], at=at)
-            if self.accept("("):
-                inner = self._labels(subject, "|")
-                self.expect(")")
-                return inner
-            name = None if self.accept("%") else self.name("a label or type")
-            return self.node("label", [self._again(subject)], name, at=at)
 
-    def _again(self, shared: Expression) -> Expression:
-        """An operand that the text has once and the tree several times. Nested, those would double at each level."""
-        if shared.kind != "variable":
-            self._repeated += size_of(shared)
-            if self._repeated > MAX_REPEATED:
-                raise self.error("This expression is compared too often; name it in a WITH first", shared.at)
-        return shared
+class Not(Unary):
+    pass
 
-    def _comparisons(self, left: Expression) -> Expression:
-        """a < b < c is a < b AND b < c."""
-        links = list[Expression]()
-        while _LEVELS.get(operator := self.peek()) == Level.COMPARISON:
-            at, self.at = self.at, self.at + 1
-            right = self.expression(Level.TEST)
-            links.append(self.node(operator.replace("!=", "<>"), [self._again(left) if links else left, right], at=at))
-            left = right
-        return links[0] if len(links) == 1 else self.node("AND", links, at=links[0].at)
 
-    def _test(self, left: Expression) -> Expression:
-        at, operator = self.at, self.peek().upper()
-        self.at += 1
-        if operator == "IS":
-            negated, test = self.accept("NOT"), self.node("IS NULL", [left], at=at)
-            self.expect("NULL")
-            return self.node("NOT", [test], at=at) if negated else test
-        if operator in ("STARTS", "ENDS"):
-            self.expect("WITH")
-            operator += " WITH"
-        return self.node(operator, [left, self.expression(Level.SUM)], at=at)
+class IsNull(Unary):
+    pass
 
-    def _prefixed(self, level: int) -> Expression:
-        at = self.at
-        if level <= Level.NOT and self.peek(1) != "." and self.accept("NOT"):
-            return self.node("NOT", [self.expression(Level.NOT)], at=at)
-        if self.accept("+") or self.accept("--"):
-            return self.node("NEGATE", [self.node("NEGATE", [self.expression(Level.SIGN)], at=at)], at=at)
-        if self.accept("-"):
-            if self.at_number():
-                return literal(self.number(-1), at)
-            return self.node("NEGATE", [self.expression(Level.SIGN)], at=at)
-        subject = self.subquery() or self._atom()
-        while True:
-            at = self.at
-            if self.accept("."):
-                subject = self.node("property", [subject], self.name("a property"), at=at + 1)
-            elif self.accept("["):
-                subject = self._subscript(subject, at)
-            elif self.peek() == ":":
-                return self.label_test(subject)
-            else:
-                return subject
 
-    def _subscript(self, subject: Expression, at: int) -> Expression:
-        start = literal(0) if self.peek() == ".." else self.expression()
-        if self.accept("]"):
-            return self.node("index", [subject, start], at=at)
-        self.expect("..")
-        stop = literal(1 << 62) if self.peek() == "]" else self.expression()
-        self.expect("]")
-        return self.node("slice", [subject, start, stop], at=at)
+class Negation(Unary):
+    pass
 
-    def _atom(self) -> Expression:
-        at, token = self.at, self.peek()
-        word = token.upper() if self.peek(1) != "." else ""
-        if token[:1] in ("'", '"'):
-            return literal(self.string(), at)
-        if token == "$":
-            return literal(self.parameter(), at)
-        if self.at_number():
-            return literal(self.number(), at)
-        if word in CONSTANTS:
-            self.at += 1
-            return literal(CONSTANTS[word], at)
-        if self.accept("("):
-            inner = self.expression()
-            self.expect(")")
-            return inner
-        if token == "[":
-            return self._list()
-        if token == "{":
-            entries = {name: value for name, _, value in self.entries()}
-            return self.node("map", list(entries.values()), tuple(entries), at=at)
-        if word == "CASE":
-            return self._case()
-        if not self.at_name():
-            raise self.unexpected("a value: 'text', a number, a $parameter or a property")
-        if self.peek(1) == "(" or (token.lower() in _NAMESPACES and self._at_dotted_call()):
-            return self._call()
-        subject = variable(self.name("a variable"), at)
-        return self._map_projection(subject) if self.peek() == "{" else subject
 
-    def _at_dotted_call(self) -> bool:
-        ahead = 1
-        while self.peek(ahead) == ".":
-            ahead += 2
-        return self.peek(ahead) == "("
+@dataclass(slots=True, eq=False)
+class AsNumber(Unary):
+    """A unary plus, or the argument of an aggregate of numbers. It reads a stored property's cells as numbers."""
 
-    def _list(self) -> Expression:
-        at, self.at = self.at, self.at + 1
-        if not (self.at_name() and self.peek(1).upper() == "IN" and self.peek().upper() not in CONSTANTS):
-            items = self.listed("]", self.expression)
-            if all(item.kind == "literal" for item in items):
-                return literal([item.value for item in items], at)
-            return self.node("list", items, at=at)
-        name, items_from = self._iteration()
-        condition = self.until_bar() if self.accept("WHERE") else literal(True)
-        result = self.expression() if self.accept("|") else variable(name, at)
-        self.expect("]")
-        return self.node("comprehension", [items_from, condition, result], (name,), at=at)
+    #: What an error about the operand calls the operation.
+    operation: str = "+"
 
-    def until_bar(self) -> Expression:
-        before, self._before_bar = self._before_bar, self.at
-        found = self.expression()
-        self._before_bar = before
-        return found
 
-    def _iteration(self) -> tuple[str, Expression]:
-        name = self.name("a variable")
-        self.expect("IN")
-        return name, self.until_bar()
+class AsValue(Unary):
+    """A property as a variable would hold it. Unlike a stored one, it doesn't adapt to what it is compared with."""
 
-    def _case(self) -> Expression:
-        at, self.at = self.at, self.at + 1
-        subject, operands = None if self.peek().upper() == "WHEN" else self.expression(), list[Expression]()
-        while not operands or self.peek().upper() == "WHEN":
-            self.expect("WHEN")
-            tests = [self.expression()]
-            while subject and self.accept(","):
-                tests.append(self.expression())
-            if subject:
-                tests = [self.node("=", [self._again(subject), test], at=test.at) for test in tests]
-            self.expect("THEN")
-            operands += [tests[0] if len(tests) == 1 else self.node("OR", tests, at=at), self.expression()]
-        operands.append(self.expression() if self.accept("ELSE") else literal(None))
-        self.expect("END")
-        return self.node("case", operands, at=at)
 
-    def _call(self) -> Expression:
-        at, name = self.at, self.name("a function").lower()
-        while self.accept("."):
-            name += "." + self.name("a function").lower()
-        self.expect("(")
-        if name in SHORTEST:
-            raise self.error("A shortest path is not supported in an expression; write MATCH p = shortestPath(...)", at)
-        if name in QUANTIFIERS:
-            item, items = self._iteration()
-            self.expect("WHERE")
-            made = self.node(name, [items, self.expression()], (item,), at=at)
-        elif name == "reduce":
-            total = self.name("a variable")
-            self.expect("=")
-            start = self.expression()
-            self.expect(",")
-            item, items = self._iteration()
-            self.expect("|")
-            made = self.node(name, [start, items, self.expression()], (total, item), at=at)
-        elif name == "count" and self.accept("*"):
-            made = self.node("call", [], Call(name), at=at)
-        else:
-            call = Call(name, self.accept("DISTINCT"))
-            arguments: list[Expression] = self.listed(")", self.expression)
-            if name == "count" and not arguments:
-                raise self.error("count() takes an argument, or *", at)
-            if call == Call("exists") and [own.kind for own in arguments] == ["exists"]:
-                return arguments[0]
-            return self.node("call", arguments, call, at=at)
-        self.expect(")")
-        return made
+@dataclass(slots=True, eq=False)
+class Binary(Expression):
+    OPERANDS = ("left", "right")
+    operator: str
+    left: Expression
+    right: Expression
 
-    def _map_projection(self, subject: Expression) -> Expression:
-        """x {.name, age: 1 + x.age, other}"""
 
-        def entry() -> tuple[str, Expression]:
-            at, own = self.at, self.accept(".")
-            if own and self.peek() == "*":
-                raise self.error(".* in a map projection is not supported; name the properties, or use properties()")
-            name = self.name("a property")
-            if own:
-                return name, self.node("property", [subject], name, at=at + 1)
-            return name, self.expression() if self.accept(":") else variable(name, at)
+class Comparison(Binary):
+    """One of =, <>, <, <=, > and >=."""
 
-        at, self.at = self.at, self.at + 1
-        entries = dict(self.listed("}", entry))
-        made = self.node("map", list(entries.values()), tuple(entries), at=at)
-        return self.node("case", [self.node("IS NULL", [subject], at=at), literal(None), made], at=at)
+
+class TextSearch(Binary):
+    """One of STARTS WITH, ENDS WITH, CONTAINS and =~."""
+
+
+class In(Binary):
+    pass
+
+
+class Xor(Binary):
+    pass
+
+
+class Arithmetic(Binary):
+    """One of +, -, *, /, % and ^."""
+
+
+@dataclass(slots=True, eq=False)
+class Connective(Expression):
+    OPERANDS = ("conditions",)
+    conditions: tuple[Expression, ...]
+
+
+class And(Connective):
+    pass
+
+
+class Or(Connective):
+    pass
+
+
+@dataclass(slots=True, eq=False)
+class ListOf(Expression):
+    OPERANDS = ("items",)
+    items: tuple[Expression, ...]
+
+
+@dataclass(slots=True, eq=False)
+class MapOf(Expression):
+    OPERANDS = ("values",)
+    keys: tuple[str, ...]
+    values: tuple[Expression, ...]
+
+
+@dataclass(slots=True, eq=False)
+class Subscript(Expression):
+    OPERANDS = ("owner", "index")
+    owner: Expression
+    index: Expression
+
+
+@dataclass(slots=True, eq=False)
+class Slice(Expression):
+    OPERANDS = ("owner", "start", "stop")
+    owner: Expression
+    start: Expression
+    stop: Expression
+
+
+@dataclass(slots=True, eq=False)
+class Case(Expression):
+    """The parser turns a CASE with a subject into this form too."""
+
+    OPERANDS = ("conditions", "results", "default")
+    conditions: tuple[Expression, ...]
+    results: tuple[Expression, ...]
+    default: Expression
+
+
+@dataclass(slots=True, eq=False)
+class Call(Expression):
+    """A call of a function or an aggregate. `count(*)` has no arguments."""
+
+    OPERANDS = ("arguments",)
+    #: In lower case.
+    name: str
+    arguments: tuple[Expression, ...]
+    distinct: bool = False
+
+
+@dataclass(slots=True, eq=False)
+class Loop(Expression):
+    """An expression that declares a variable for each item of a list."""
+
+    #: The operands in which the declared variables are in scope.
+    BODY: ClassVar[tuple[str, ...]] = ()
+    variable: str
+    items: Expression
+
+    @property
+    def declared(self) -> tuple[str, ...]:
+        return (self.variable,)
+
+    def variables(self) -> dict[str, int]:
+        inside = _variables_in([getattr(self, name) for name in self.BODY])
+        outside = _variables_in([getattr(self, name) for name in self.OPERANDS if name not in self.BODY])
+        return {name: at for name, at in inside.items() if name not in self.declared} | outside
+
+
+@dataclass(slots=True, eq=False)
+class Comprehension(Loop):
+    OPERANDS, BODY = ("items", "condition", "result"), ("condition", "result")
+    condition: Expression
+    result: Expression
+
+
+@dataclass(slots=True, eq=False)
+class Quantifier(Loop):
+    OPERANDS, BODY = ("items", "condition"), ("condition",)
+    condition: Expression
+    #: One of all, any, none and single.
+    name: str
+
+
+@dataclass(slots=True, eq=False)
+class Reduce(Loop):
+    OPERANDS, BODY = ("initial", "items", "step"), ("step",)
+    accumulator: str
+    initial: Expression
+    step: Expression
+
+    @property
+    def declared(self) -> tuple[str, ...]:
+        return self.accumulator, self.variable
+
+
+@dataclass(slots=True, eq=False)
+class AnyRecord(Expression):
+    """A test on a node of a path. It passes if any record of the node's entity does. Only the binder makes it."""
+
+    OPERANDS = ("node", "condition")
+    node: Variable
+    condition: Expression
+
+
+def _variables_in(expressions: Sequence[Expression]) -> dict[str, int]:
+    variables: dict[str, int] = {}
+    for expression in expressions:
+        for name, at in expression.variables().items():
+            variables.setdefault(name, at)
+    return variables
+
+
+def is_variable(expression: Expression, name: str) -> bool:
+    return isinstance(expression, Variable) and expression.name == name
+
+
+def conjuncts(*conditions: Expression) -> list[Expression]:
+    """Split conditions at their outermost ANDs."""
+    return [
+        part
+        for condition in conditions
+        for part in (conjuncts(*condition.conditions) if isinstance(condition, And) else [condition])
+    ]
+
+
+def conjunction(conditions: Sequence[Expression]) -> Expression:
+    return conditions[0] if len(conditions) == 1 else And(tuple(conditions), at=conditions[0].at, type=BOOLEAN)
+
+
+def substituted(expression: Expression, values: Mapping[str, Expression]) -> Expression:
+    """Replace variables in a bound expression. The binder's names are unique, so no loop can capture one."""
+    return expression.rewritten(lambda part: values.get(part.name) if isinstance(part, Variable) else None)
+
+
+def canonical(expression: Expression, renamed: Mapping[str, str] | None = None) -> Hashable:
+    """Return a key that is equal for expressions that differ only in their tokens, or in a meaningless order."""
+    match expression:
+        case Variable(name):
+            return Variable, (renamed or {}).get(name, name)
+        case In(_, item, Literal(list() as values)):
+            return In, canonical(item, renamed), frozenset(map(repr, values))
+        case Comparison(">" | ">=" as operator, left, right):
+            return canonical(Comparison(operator.replace(">", "<"), right, left), renamed)
+        case Comparison("=" | "<>") | Connective():
+            operands: Hashable = frozenset(canonical(operand, renamed) for operand in expression.operands)
+        case _:
+            operands = tuple(canonical(operand, renamed) for operand in expression.operands)
+    names: tuple[str, ...] = expression.__match_args__
+    return (
+        type(expression).__name__,
+        repr([getattr(expression, n) for n in names if n not in expression.OPERANDS]),
+        operands,
+    )

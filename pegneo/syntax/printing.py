@@ -1,49 +1,60 @@
 """An expression as text again, for plans."""
 
-from pegneo.syntax.tree import QUANTIFIERS, SUBQUERIES, Expression
+from pegneo.syntax import expressions as ast
 
 _LONGEST_VALUE = 40
 
 
-def text_of(expression: Expression) -> str:
-    kind, value = expression.kind, expression.value
-    parts = [text_of(own) for own in expression.operands]
-    inner = [f"({text})" if _is_operator(own) else text for own, text in zip(expression.operands, parts, strict=True)]
-    match kind:
-        case "literal":
+def text_of(expression: ast.Expression) -> str:
+    match expression:
+        case ast.Literal(value):
             text = "null" if value is None else str(value).lower() if isinstance(value, bool) else repr(value)
             return text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "..."
-        case "variable":
-            return str(value)
-        case "property":
-            return f"{inner[0]}.{value}"
-        case "label":
-            return f"{inner[0]}:{value or '%'}"
-        case "call":
-            return f"{value.name}({'DISTINCT ' if value.distinct else ''}{', '.join(parts)})"
-        case "list":
-            return f"[{', '.join(parts)}]"
-        case "map":
-            return "{" + ", ".join(f"{key}: {text}" for key, text in zip(value, parts, strict=True)) + "}"
-        case "index" | "slice":
-            return f"{inner[0]}[{'..'.join(parts[1:])}]"
-        case "case":
-            whens = "".join(f" WHEN {test} THEN {text}" for test, text in zip(parts[::2], parts[1::2], strict=False))
-            return f"CASE{whens} ELSE {parts[-1]} END"
-        case "comprehension":
-            return f"[{value[0]} IN {parts[0]} WHERE {parts[1]} | {parts[2]}]"
-        case "reduce":
-            return f"reduce({value[0]} = {parts[0]}, {value[1]} IN {parts[1]} | {parts[2]})"
-        case "records":
-            return f"{inner[0]} for some record"
-        case "NOT" | "NEGATE":
-            return f"{'NOT ' if kind == 'NOT' else '-'}{inner[0]}"
-        case "IS NULL":
-            return f"{inner[0]} IS NULL"
-    if kind in QUANTIFIERS:
-        return f"{kind}({value[0]} IN {parts[0]} WHERE {parts[1]})"
-    return f"{kind.upper()} {{ ... }}" if kind in SUBQUERIES else f" {kind} ".join(inner)
+        case ast.Parameter(name):
+            return f"${name}"
+        case ast.Variable(name):
+            return name
+        case ast.PropertyAccess(owner, name):
+            return f"{_operand(owner)}.{name}"
+        case ast.LabelTest(owner, label):
+            return f"{_operand(owner)}:{label or '%'}"
+        case ast.Not(operand):
+            return f"NOT {_operand(operand)}"
+        case ast.IsNull(operand):
+            return f"{_operand(operand)} IS NULL"
+        case ast.Negation(operand):
+            return f"-{_operand(operand)}"
+        case ast.Unary(operand):
+            return _operand(operand)
+        case ast.Binary(operator, left, right):
+            return f"{_operand(left)} {operator} {_operand(right)}"
+        case ast.Connective(conditions):
+            return f" {type(expression).__name__.upper()} ".join(map(_operand, conditions))
+        case ast.ListOf(items):
+            return f"[{', '.join(map(text_of, items))}]"
+        case ast.MapOf(keys, values):
+            return "{" + ", ".join(f"{key}: {text_of(value)}" for key, value in zip(keys, values, strict=True)) + "}"
+        case ast.Subscript(owner, index):
+            return f"{_operand(owner)}[{text_of(index)}]"
+        case ast.Slice(owner, start, stop):
+            return f"{_operand(owner)}[{text_of(start)}..{text_of(stop)}]"
+        case ast.Case(conditions, results, default):
+            branches = zip(map(text_of, conditions), map(text_of, results), strict=True)
+            return f"CASE{''.join(f' WHEN {test} THEN {then}' for test, then in branches)} ELSE {text_of(default)} END"
+        case ast.Call(name, arguments, distinct):
+            inside = ", ".join(map(text_of, arguments)) or "*" * (name == "count")
+            return f"{name}({'DISTINCT ' * distinct}{inside})"
+        case ast.Comprehension(variable, items, condition, result):
+            return f"[{variable} IN {text_of(items)} WHERE {text_of(condition)} | {text_of(result)}]"
+        case ast.Quantifier(variable, items, condition, name):
+            return f"{name}({variable} IN {text_of(items)} WHERE {text_of(condition)})"
+        case ast.Reduce(variable, items, accumulator, initial, step):
+            return f"reduce({accumulator} = {text_of(initial)}, {variable} IN {text_of(items)} | {text_of(step)})"
+        case ast.AnyRecord(node, condition):
+            return f"({text_of(condition)} for any record of {node.name})"
+    return str(expression)
 
 
-def _is_operator(expression: Expression) -> bool:
-    return not expression.kind.islower()
+def _operand(expression: ast.Expression) -> str:
+    is_operator = isinstance(expression, ast.Binary | ast.Connective | ast.Not | ast.IsNull | ast.Negation)
+    return f"({text_of(expression)})" if is_operator else text_of(expression)

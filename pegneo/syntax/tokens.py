@@ -28,14 +28,14 @@ _CLOSED = re.compile(r"""`(?:[^`]++|``)*+`|'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.
 
 #: Cypher that pegneo doesn't run, wherever it stands.
 _WRITING = ("CREATE", "DELETE", "DETACH", "FOREACH", "INSERT", "MERGE", "REMOVE", "SET")
-_OTHER = ("ALTER", "CALL", "DROP", "EXPLAIN", "FINISH", "LOAD", "PROFILE", "SHORTEST", "SHOW", "USE", "USING")
+_OTHER = ("ALTER", "CALL", "DROP", "FINISH", "LOAD", "SHORTEST", "SHOW", "USE", "USING")
 UNSUPPORTED = {word: f"{word} is not supported: pegneo only reads" for word in _WRITING} | {
     word: f"{word} is not supported" for word in _OTHER
 }
 
 
 def error_at(text: str, at: int, message: str) -> PatternError:
-    """An error that shows the line of a token, with a mark under it."""
+    """Make an error that shows the line of a token, with a mark under it."""
     found = next(islice(_TOKEN.finditer(text), at, None), None)
     position = found.start(1) if found else len(text)
     start = text.rfind("\n", 0, position) + 1
@@ -69,11 +69,11 @@ class Tokens:
 
     @cached_property
     def brackets_open(self) -> list[int]:
-        """How many there are before each token."""
+        """The number of brackets that are open before each token."""
         return list(accumulate((_BRACKETS.get(token, 0) for token in self.tokens), initial=0))
 
     def text_since(self, start: int) -> str:
-        """What was typed from that token up to the cursor."""
+        """Return what was typed from that token up to the cursor."""
         return self.text[self._spans[start][0] : self._spans[self.at - 1][1]]
 
     def peek(self, ahead: int = 0) -> str:

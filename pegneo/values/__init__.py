@@ -1,1 +1,1 @@
-"""Cypher's values as columns, and what its operators and functions make of them."""
+"""Cypher's values as Arrow columns: their kinds, the registry of functions, and the evaluator of expressions."""

@@ -7,7 +7,6 @@ from pegneo.model.arrays import sort_order
 from pegneo.model.description import Description
 from pegneo.model.properties import Properties
 from pegneo.values import times
-from pegneo.values.functions import Function
 from pegneo.values.kinds import (
     ELEMENTS,
     TEXT,
@@ -55,7 +54,7 @@ def _filled_fields(description: Description, values: Values) -> dict[str, Values
     return {name: field_of(description, name, values) for name in names}
 
 
-def _keys(description: Description, values: Values) -> Values:
+def keys(description: Description, values: Values) -> Values:
     if kind_of(values) == Kind.MAP:
         fields = dict.fromkeys(fields_of(values), values)
     else:
@@ -64,7 +63,7 @@ def _keys(description: Description, values: Values) -> Values:
     return lists(filled.sum(axis=1), pa.array(list(fields), TEXT).take(np.nonzero(filled)[1]))
 
 
-def _as_maps(description: Description, values: Values) -> Values:
+def as_maps(description: Description, values: Values) -> Values:
     if kind_of(values) == Kind.MAP:
         return values
     fields, parts = _filled_fields(description, values), []
@@ -75,16 +74,9 @@ def _as_maps(description: Description, values: Values) -> Values:
     return scatter(len(values), parts)
 
 
-def _ends(column: str, description: Description, values: Values) -> Values:
+def ends(column: str, description: Description, values: Values) -> Values:
     return elements(Kind.NODE, getattr(description.edges, column)[numbers_of(values)])
 
 
-#: Each takes the description before its argument.
-ON_ELEMENTS = {
-    "type": Function(types_of, ((Kind.RELATIONSHIP,),)),
-    "keys": Function(_keys, ((*ELEMENTS, Kind.MAP),)),
-    "properties": Function(_as_maps, ((*ELEMENTS, Kind.MAP),)),
-    "startnode": Function(lambda *arguments: _ends("source", *arguments), ((Kind.RELATIONSHIP,),)),
-    "endnode": Function(lambda *arguments: _ends("target", *arguments), ((Kind.RELATIONSHIP,),)),
-    "elementid": Function(lambda description, nodes: field_of(description, "id", nodes), ((Kind.NODE,),)),
-}
+def ids_of(description: Description, nodes: Values) -> Values:
+    return field_of(description, "id", nodes)

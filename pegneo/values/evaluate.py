@@ -1,26 +1,30 @@
 """Evaluate an expression over columns, with Cypher's nulls."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pegneo.model.arrays import Flags, Longs
-from pegneo.model.spelling import Spelling
-from pegneo.runtime.context import check_interrupts
-from pegneo.syntax.tree import QUANTIFIERS, SUBQUERIES, Expression
-from pegneo.values import arithmetic, predicates, sequences, times
-from pegneo.values.elements import ON_ELEMENTS, field_of, properties_for, types_of
-from pegneo.values.functions import CONSTANTS, FUNCTIONS, MAKES_TIME, Kinds
+from pegneo.model.arrays import Flags, Longs, offsets
+from pegneo.runtime.context import Reservation, check_interrupts
+from pegneo.syntax import expressions as ast
+from pegneo.syntax.expressions import Expression
+from pegneo.values import arithmetic, predicates, sequences
+from pegneo.values.elements import field_of, properties_for, types_of
+from pegneo.values.frame import Environment, Frame
 from pegneo.values.kinds import (
     ELEMENTS,
     NUMBERS,
     Kind,
     ValueProblem,
     Values,
+    concat,
     for_each_kind,
+    for_each_setting,
+    integers,
     is_true,
     kind_of,
     lengths_of,
@@ -33,73 +37,78 @@ from pegneo.values.kinds import (
     split,
     wrong_kind,
 )
-from pegneo.values.native import repeated
-from pegneo.values.scope import Scope
-from pegneo.values.stored import Operand, Stored, as_kind, by_kinds, plain
+from pegneo.values.native import broadcast, repeated
+from pegneo.values.registry import FUNCTIONS
+from pegneo.values.signatures import apply_checked
+from pegneo.values.stored import Operand, Stored, as_kind, by_kinds, kind_of_operand, plain
 
 
-def evaluate(expression: Expression, scope: Scope) -> Values:
-    return plain(operand(expression, scope))
+def evaluate(expression: Expression, frame: Frame) -> Values:
+    return plain(operand(expression, frame))
 
 
-def holds(condition: Expression, scope: Scope) -> Flags:
-    return is_true(truth(condition, scope))
+def evaluate_constant(expression: Expression, environment: Environment) -> Values:
+    """Evaluate an expression that has no variables, into a column of one row."""
+    return evaluate(expression, Frame.of(environment, {}, 1))
 
 
-def truth(condition: Expression, scope: Scope) -> Values:
-    """True, false or null."""
-    values = as_kind(operand(condition, scope), Kind.BOOLEAN)
+def holds(condition: Expression, frame: Frame) -> Flags:
+    return is_true(truth(condition, frame))
+
+
+def truth(condition: Expression, frame: Frame) -> Values:
+    """Evaluate a condition to true, false or null."""
+    values = as_kind(operand(condition, frame), Kind.BOOLEAN)
     if values.type == pa.bool_():
         return values
     for _, part in (parts := split(values)):
         if kind_of(part) != Kind.BOOLEAN:
-            raise scope.facts.asked.error(condition.at, f"A condition must be true, false or null, not {kind_of(part)}")
+            problem = f"A condition must be true, false or null, not {kind_of(part)}"
+            raise frame.environment.statement.error(condition.at, problem)
     return scatter(len(values), parts).cast(pa.bool_())
 
 
-def operand(expression: Expression, scope: Scope) -> Operand:
-    """As `evaluate`, but a stored property stays one."""
-    if not len(scope):
+def operand(expression: Expression, frame: Frame) -> Operand:
+    """Evaluate an expression, but leave a stored property as it is, so that it can adapt to what it meets."""
+    if not len(frame):
         return pa.nulls(0)
     check_interrupts()
+    rule: Callable[[Any, Frame], Operand] = _RULES.get(type(expression), frame.environment.evaluate)
     try:
-        return _RULES[expression.kind](expression, scope)
+        return rule(expression, frame)
     except ValueProblem as problem:
-        raise scope.facts.asked.error(expression.at, str(problem)) from None
+        raise frame.environment.statement.error(expression.at, str(problem)) from None
 
 
-def items_of(expression: Expression, scope: Scope) -> tuple[Longs, Values, Flags]:
-    """The items of a list in each row: the row of each, the items, and which rows have a list and not null."""
-    given = operand(expression, scope)
-    parts = split(plain(given))
-    if isinstance(given, Stored) and given.kind != Kind.LIST:
-        parts = [(rows, sequences.of_columns([part], len(part))) for rows, part in parts]
-    for _, part in parts:
-        if kind_of(part) != Kind.LIST:
-            raise scope.facts.asked.error(expression.at, f"This must be a list, not {kind_of(part)}")
-    if not parts:
-        return np.zeros(0, np.int64), pa.nulls(0), np.zeros(len(scope), np.bool_)
-    values = scatter(len(scope), parts)
-    return sequences.places_in(lengths_of(values))[0], values.flatten(), present(values)
-
-
-def _property(expression: Expression, scope: Scope) -> Operand:
-    owner, description = operand(expression.operands[0], scope), scope.facts.description
+def _property(access: ast.PropertyAccess, frame: Frame) -> Operand:
+    owner, description = operand(access.owner, frame), frame.environment.description
     if isinstance(owner, Stored) and owner.kind == Kind.TEXT:
         owner = owner.read_as(Kind.DATE)
     owner = narrowed(plain(owner))
-    if (kind := kind_of(owner)) in ELEMENTS and (column := properties_for(description, kind).get(expression.value)):
-        return Stored(column, numbers_of(owner), scope.facts.asked.complain)
-    return for_each_kind(partial(field_of, description, expression.value), owner)
+    if (kind := kind_of(owner)) in ELEMENTS and (column := properties_for(description, kind).get(access.name)):
+        return Stored(column, numbers_of(owner), frame.environment.statement.warn_once)
+    return for_each_kind(partial(field_of, description, access.name), owner)
 
 
-def _connective(expression: Expression, scope: Scope) -> Values:
-    """AND or OR. An operand is evaluated only where those before it leave the result open."""
-    decisive = expression.kind == "OR"
-    decided, unknown = np.zeros((2, len(scope)), np.bool_)
-    rows = np.arange(len(scope))
-    for condition in expression.operands:
-        values = truth(condition, scope if len(rows) == len(scope) else scope.take(rows))
+def _label_test(test: ast.LabelTest, frame: Frame) -> Values:
+    def of_kind(values: Values, rows: Values) -> Values:
+        if kind_of(values) == Kind.NODE:
+            return pa.array(frame.environment.has_label(numbers_of(values), test.label, np.asarray(rows)))
+        if kind_of(values) != Kind.RELATIONSHIP:
+            raise wrong_kind("A label test", values)
+        types = types_of(frame.environment.description, values)
+        return types.is_valid() if test.label is None else pc.equal(types, test.label)
+
+    return for_each_kind(of_kind, evaluate(test.owner, frame), integers(frame.rows))
+
+
+def _connective(connective: ast.Connective, frame: Frame) -> Values:
+    """An operand is evaluated only in the rows where those before it leave the result open."""
+    decisive = isinstance(connective, ast.Or)
+    decided, unknown = np.zeros((2, len(frame)), np.bool_)
+    rows = np.arange(len(frame))
+    for condition in connective.conditions:
+        values = truth(condition, frame if len(rows) == len(frame) else frame.take(rows))
         deciding = is_true(values if decisive else pc.invert(values))
         decided[rows[deciding]] = True
         unknown[rows] |= ~present(values)
@@ -108,209 +117,160 @@ def _connective(expression: Expression, scope: Scope) -> Values:
     return pa.array(decided == decisive, mask=unknown & ~decided)
 
 
-def _predicate(expression: Expression, scope: Scope) -> Values:
-    left, right = (operand(own, scope) for own in expression.operands)
-    return predicates.test(expression.kind, left, right, scope)
+def _comparison(test: ast.Binary, frame: Frame) -> Values:
+    return predicates.compare(test.operator, operand(test.left, frame), operand(test.right, frame), frame)
 
 
-def _membership(expression: Expression, scope: Scope) -> Values:
-    left, right = operand(expression.operands[0], scope), expression.operands[1]
-    if right.kind == "literal" and isinstance(right.value, list):
-        return predicates.is_among(left, right.value, scope)
-    return predicates.is_in(left, operand(right, scope), scope)
+def _membership(test: ast.In, frame: Frame) -> Values:
+    left = operand(test.left, frame)
+    if test.right.is_constant:
+        items = evaluate_constant(test.right, frame.environment)
+        if kind_of(items) == Kind.LIST and not items.null_count:
+            return predicates.is_among(left, items.flatten(), frame)
+    return predicates.is_in(left, operand(test.right, frame), frame)
 
 
-def _arithmetic(expression: Expression, scope: Scope) -> Values:
-    return _calculated(expression, *(operand(own, scope) for own in expression.operands))
-
-
-def _calculated(expression: Expression, left: Operand, right: Operand) -> Values:
-    if (results := by_kinds(lambda _, *sides: _calculated(expression, *sides), left, right)) is not None:
+def _calculated(operator: str, left: Operand, right: Operand) -> Values:
+    if (results := by_kinds(lambda _, lhs, rhs: _calculated(operator, lhs, rhs), left, right)) is not None:
         return results
-    sides = [left, right]
-    kinds = [side.kind if isinstance(side, Stored) else kind_of(side) for side in sides]
-    for place, other in enumerate(reversed(kinds)):
-        if other == Kind.DURATION and kinds[place] == Kind.TEXT:
-            sides[place] = as_kind(sides[place], Kind.DATE)
-        elif kinds[place] == Kind.TEXT and (expression.kind != "+" or other in NUMBERS):
-            # Text is joined to a number only where the column is not one of numbers with a few strays.
-            sides[place] = as_kind(sides[place], Kind.FLOAT) if expression.kind != "+" else _addend(sides[place])
-        elif expression.kind == "+" and other == Kind.TEXT and isinstance(stored := sides[place], Stored):
-            sides[place] = stored.read_as(Kind.TEXT) if stored.column.is_spelled else stored
-    return for_each_kind(partial(arithmetic.calculate, expression.kind), *map(plain, sides))
+    sides = _adapted(operator, left, kind_of_operand(right)), _adapted(operator, right, kind_of_operand(left))
+    return for_each_kind(partial(arithmetic.calculate, operator), *sides)
 
 
-def _addend(text: Operand) -> Operand:
-    return text.read_as(Kind.FLOAT) if isinstance(text, Stored) and text.is_mostly_numbers() else text
+def _adapted(operator: str, side: Operand, beside: Kind) -> Values:
+    """Read a stored property as the kind that arithmetic with the other side calls for."""
+    if not isinstance(side, Stored):
+        return side
+    if side.kind == Kind.TEXT and beside == Kind.DURATION:
+        return side.read_as(Kind.DATE)
+    # Text is joined to a number only where the column is not one of numbers with a few strays.
+    if side.kind == Kind.TEXT and (operator != "+" or (beside in NUMBERS and side.is_mostly_numbers())):
+        return side.read_as(Kind.FLOAT)
+    return (
+        side.read_as(Kind.TEXT) if operator == "+" and beside == Kind.TEXT and side.column.is_spelled else side.values
+    )
 
 
-def _negation(expression: Expression, scope: Scope) -> Values:
-    return _applied(expression.value or "-", arithmetic.negated, (NUMBERS,), expression, scope)
-
-
-def _case(expression: Expression, scope: Scope) -> Values:
-    rows, parts = np.arange(len(scope)), []
-    for condition, result in zip(expression.operands[::2], expression.operands[1::2], strict=False):
-        chosen = holds(condition, scope.take(rows))
-        parts.append((rows[chosen], evaluate(result, scope.take(rows[chosen]))))
+def _case(case: ast.Case, frame: Frame) -> Values:
+    rows, parts = np.arange(len(frame)), []
+    for condition, result in zip(case.conditions, case.results, strict=True):
+        chosen = holds(condition, frame.take(rows))
+        parts.append((rows[chosen], evaluate(result, frame.take(rows[chosen]))))
         rows = rows[~chosen]
-    return scatter(len(scope), [*parts, (rows, evaluate(expression.operands[-1], scope.take(rows)))])
+    return scatter(len(frame), [*parts, (rows, evaluate(case.default, frame.take(rows)))])
 
 
-def _coalesce(expression: Expression, scope: Scope) -> Values:
-    rows, parts = np.arange(len(scope)), []
-    for argument in expression.operands:
-        parts.append((rows, evaluate(argument, scope.take(rows))))
-        rows = rows[~present(parts[-1][1])]
-    return scatter(len(scope), parts)
-
-
-def _index(expression: Expression, scope: Scope) -> Values:
+def _subscript(subscript: ast.Subscript, frame: Frame) -> Values:
     def item(owner: Values, key: Values) -> Values:
         if kind_of(owner) == Kind.LIST and kind_of(key) == Kind.INTEGER:
             return sequences.item_at(owner, np.asarray(key))
         if kind_of(owner) not in (*ELEMENTS, Kind.MAP) or kind_of(key) != Kind.TEXT:
             raise wrong_kind("[ ]", owner, key)
-        rows = {name: np.flatnonzero(is_true(pc.equal(key, name))) for name in pc.unique(key).to_pylist()}
-        fields = [(own, field_of(scope.facts.description, name, owner.take(own))) for name, own in rows.items()]
-        return scatter(len(owner), fields)
+        return for_each_setting(lambda values, name: field_of(frame.environment.description, name, values), owner, key)
 
-    return for_each_kind(item, *(evaluate(own, scope) for own in expression.operands))
+    return for_each_kind(item, evaluate(subscript.owner, frame), evaluate(subscript.index, frame))
 
 
-def _slice(expression: Expression, scope: Scope) -> Values:
+def _slice(expression: ast.Slice, frame: Frame) -> Values:
     def cut(values: Values, start: Values, stop: Values) -> Values:
         return sequences.sliced(values, np.asarray(start), np.asarray(stop))
 
-    return _applied("[..]", cut, ((Kind.LIST,), (Kind.INTEGER,), (Kind.INTEGER,)), expression, scope)
+    operands = [operand(part, frame) for part in expression.operands]
+    return apply_checked("[..]", cut, [(Kind.LIST,), (Kind.INTEGER,), (Kind.INTEGER,)], operands)
 
 
-def _comprehension(expression: Expression, scope: Scope) -> Values:
-    row, items, is_list = items_of(expression.operands[0], scope)
-    inner = scope.take(row).declaring(expression.value[0], items)
-    kept = np.flatnonzero(holds(expression.operands[1], inner))
-    return lists(
-        np.bincount(row[kept], minlength=len(scope)), evaluate(expression.operands[2], inner.take(kept)), ~is_list
-    )
+def _lists(expression: Expression, frame: Frame) -> Values:
+    """Evaluate what a loop goes through. A stored property that has single values counts as lists of one."""
+    source = operand(expression, frame)
+    parts = split(plain(source))
+    for _, part in () if isinstance(source, Stored) else parts:
+        if kind_of(part) != Kind.LIST:
+            raise frame.environment.statement.error(expression.at, f"This must be a list, not {kind_of(part)}")
+    return sequences.as_lists(plain(source))
 
 
-def _quantifier(expression: Expression, scope: Scope) -> Values:
-    row, items, is_list = items_of(expression.operands[0], scope)
-    tests = truth(expression.operands[1], scope.take(row).declaring(expression.value[0], items))
-    true, unknown, total = (
-        np.bincount(own, minlength=len(scope)) for own in (row[is_true(tests)], row[~present(tests)], row)
-    )
-    result, settled = {
+def _each_item(loop: ast.Loop, source: Values, frame: Frame) -> Iterator[tuple[Longs, Frame]]:
+    """Go through the items in slices. Yield each one's row, and a frame in which the loop's variable is the item."""
+    items, done = source.flatten(), 0
+    for row, _ in sequences.item_slices(lengths_of(source)):
+        yield row, frame.take(row).declaring(loop.variable, items[done : (done := done + len(row))])
+
+
+def _comprehension(loop: ast.Comprehension, frame: Frame) -> Values:
+    source, lengths = _lists(loop.items, frame), np.zeros(len(frame), np.int64)
+    results, reservation = [], Reservation()
+    for row, inner in _each_item(loop, source, frame):
+        passing = np.flatnonzero(holds(loop.condition, inner))
+        lengths += np.bincount(row[passing], minlength=len(frame))
+        results.append(evaluate(loop.result, inner.take(passing)))
+        reservation.grow(2 * results[-1].nbytes)
+    return lists(lengths, concat(results), ~present(source))
+
+
+def _quantifier(loop: ast.Quantifier, frame: Frame) -> Values:
+    source, (true, unknown) = _lists(loop.items, frame), np.zeros((2, len(frame)), np.int64)
+    for row, inner in _each_item(loop, source, frame):
+        tests = truth(loop.condition, inner)
+        true += np.bincount(row[is_true(tests)], minlength=len(frame))
+        unknown += np.bincount(row[~present(tests)], minlength=len(frame))
+    total = lengths_of(source)
+    result, is_settled = {
         "all": (true == total, true + unknown < total),
         "any": (true > 0, true > 0),
         "none": (true == 0, true > 0),
         "single": (true == 1, true > 1),
-    }[expression.kind]
-    return pa.array(result, mask=~is_list | ((unknown > 0) & ~settled))
+    }[loop.name]
+    return pa.array(result, mask=~present(source) | ((unknown > 0) & ~is_settled))
 
 
-def _reduce(expression: Expression, scope: Scope) -> Values:
+def _reduce(loop: ast.Reduce, frame: Frame) -> Values:
     """All rows take their first step together, then their second."""
-    (start, listed, step), (total_name, item_name) = expression.operands, expression.value
-    row, items, is_list = items_of(listed, scope)
-    lengths = np.bincount(row, minlength=len(scope))
-    first, rows, done = np.cumsum(lengths) - lengths, np.flatnonzero(is_list), []
-    totals = evaluate(start, scope.take(rows))
+    source = _lists(loop.items, frame)
+    lengths, items = lengths_of(source), source.flatten()
+    first, rows, finished = offsets(lengths), np.flatnonzero(present(source)), []
+    totals = evaluate(loop.initial, frame.take(rows))
     for place in range(int(lengths.max()) + 1):
-        going = lengths[rows] > place
-        done.append((rows[~going], totals.filter(~going)))
-        rows = rows[going]
-        inner = scope.take(rows).declaring(total_name, totals.filter(going))
-        totals = evaluate(step, inner.declaring(item_name, items.take(first[rows] + place)))
-    return scatter(len(scope), done)
+        if not (going := lengths[rows] > place).all():
+            finished.append((rows[~going], totals.filter(~going)))
+            rows, totals = rows[going], totals.filter(going)
+        inner = frame.take(rows).declaring(loop.accumulator, totals)
+        totals = evaluate(loop.step, inner.declaring(loop.variable, items.take(first[rows] + place)))
+    return scatter(len(frame), finished)
 
 
-def _label(expression: Expression, scope: Scope) -> Values:
-    subject = evaluate(expression.operands[0], scope)
-    if any(kind_of(part) == Kind.NODE for _, part in split(subject)):
-        return scope.facts.in_world(expression, scope)
-
-    def has_type(values: Values) -> Values:
-        if kind_of(values) != Kind.RELATIONSHIP:
-            raise wrong_kind("A label test", values)
-        types = types_of(scope.facts.description, values)
-        return types.is_valid() if expression.value is None else pc.equal(types, expression.value)
-
-    return for_each_kind(has_type, subject)
+def _on_number(what: str, code: Callable[[Values], Values], unary: ast.Unary, frame: Frame) -> Values:
+    return apply_checked(what, code, [NUMBERS], [operand(unary.operand, frame)])
 
 
-def _call(expression: Expression, scope: Scope) -> Values:
-    name, arguments = expression.value.name, expression.operands
-    if name in CONSTANTS:
-        return repeated(CONSTANTS[name], len(scope))
-    if name in MAKES_TIME and not arguments:
-        return times.now(MAKES_TIME[name], len(scope), scope.facts.asked.now)
-    if name == "coalesce":
-        return _coalesce(expression, scope)
-    if name == "nullif":
-        value, other = (operand(own, scope) for own in arguments)
-        kept = np.flatnonzero(~is_true(predicates.test("=", value, other, scope)))
-        return scatter(len(scope), [(kept, plain(value).take(kept))])
-    if name == "exists":
-        return pa.array(present(evaluate(arguments[0], scope)))
-    if name == "labels":
-        return scope.facts.in_world(expression, scope)
-    if name in ON_ELEMENTS:
-        apply, kinds, _ = ON_ELEMENTS[name]
-        return _applied(f"{name}()", partial(apply, scope.facts.description), kinds, expression, scope)
-    return _applied(f"{name}()", FUNCTIONS[name].apply, FUNCTIONS[name].arguments, expression, scope)
-
-
-def _applied(
-    what: str, function: Callable[..., Values], allowed: tuple[Kinds, ...], expression: Expression, scope: Scope
-) -> Values:
-    def argument(given: Operand, kinds: Kinds) -> Values:
-        if not isinstance(given, Stored):
-            return given
-        if what[:-2] in MAKES_TIME and given.column.spelling == Spelling.DAY_OR_MONTH_FIRST:
-            return given.read_as(Kind.DATE)
-        return given.read_as(kinds[0]) if kinds and given.kind not in kinds else given.values
-
-    def checked(*arguments: Values) -> Values:
-        for values, kinds in zip(arguments, allowed, strict=False):
-            if kinds and kind_of(values) not in kinds:
-                raise wrong_kind(what, values)
-        return function(*arguments)
-
-    return for_each_kind(checked, *map(argument, (operand(own, scope) for own in expression.operands), allowed))
-
-
-def _list(expression: Expression, scope: Scope) -> Values:
-    return sequences.of_columns([evaluate(own, scope) for own in expression.operands], len(scope))
-
-
-def _map(expression: Expression, scope: Scope) -> Values:
-    values = [evaluate(own, scope) for own in expression.operands]
-    return maps(dict(zip(expression.value, values, strict=True)), len(scope))
-
-
-_RULES: dict[str, Callable[[Expression, Scope], Operand]] = {
-    "literal": lambda expression, scope: repeated(expression.value, len(scope)),
-    "variable": lambda expression, scope: scope[expression.value],
-    "property": _property,
-    "AND": _connective,
-    "OR": _connective,
-    "XOR": lambda expression, scope: pc.xor(*(truth(own, scope) for own in expression.operands)),
-    "NOT": lambda expression, scope: pc.invert(truth(expression.operands[0], scope)),
-    "IS NULL": lambda expression, scope: pa.array(~present(evaluate(expression.operands[0], scope))),
-    "IN": _membership,
-    **dict.fromkeys(predicates.PREDICATES, _predicate),
-    **dict.fromkeys("+-*/%^", _arithmetic),
-    "NEGATE": _negation,
-    "list": _list,
-    "map": _map,
-    "index": _index,
-    "slice": _slice,
-    "case": _case,
-    "comprehension": _comprehension,
-    **dict.fromkeys(QUANTIFIERS, _quantifier),
-    "reduce": _reduce,
-    "label": _label,
-    "call": _call,
-    **dict.fromkeys([*SUBQUERIES, "records"], lambda expression, scope: scope.facts.in_world(expression, scope)),
+_RULES: dict[type, Callable[[Any, Frame], Operand]] = {
+    ast.Literal: lambda literal, frame: repeated(literal.value, len(frame)),
+    ast.Parameter: lambda name, frame: broadcast(frame.environment.statement.parameter(name.name), len(frame)),
+    ast.Variable: lambda variable, frame: frame[variable.name],
+    ast.PropertyAccess: _property,
+    ast.LabelTest: _label_test,
+    ast.Not: lambda unary, frame: pc.invert(truth(unary.operand, frame)),
+    ast.IsNull: lambda unary, frame: pa.array(~present(evaluate(unary.operand, frame))),
+    ast.Negation: partial(_on_number, "-", arithmetic.negated),
+    ast.AsNumber: lambda unary, frame: _on_number(unary.operation, lambda numbers: numbers, unary, frame),
+    ast.AsValue: lambda unary, frame: evaluate(unary.operand, frame),
+    ast.Comparison: _comparison,
+    ast.TextSearch: _comparison,
+    ast.In: _membership,
+    ast.Xor: lambda xor, frame: pc.xor(truth(xor.left, frame), truth(xor.right, frame)),
+    ast.Arithmetic: lambda sum_, frame: _calculated(
+        sum_.operator, operand(sum_.left, frame), operand(sum_.right, frame)
+    ),
+    ast.And: _connective,
+    ast.Or: _connective,
+    ast.ListOf: lambda list_, frame: sequences.of_columns([evaluate(item, frame) for item in list_.items], len(frame)),
+    ast.MapOf: lambda map_, frame: maps(
+        {key: evaluate(value, frame) for key, value in zip(map_.keys, map_.values, strict=True)}, len(frame)
+    ),
+    ast.Subscript: _subscript,
+    ast.Slice: _slice,
+    ast.Case: _case,
+    ast.Call: lambda call, frame: FUNCTIONS[call.name].evaluate(frame, [partial(operand, a) for a in call.arguments]),
+    ast.Comprehension: _comprehension,
+    ast.Quantifier: _quantifier,
+    ast.Reduce: _reduce,
 }

@@ -5,7 +5,6 @@ struct with a field for each, and `for_each_kind` hides that from the functions.
 """
 
 from collections.abc import Callable, Sequence
-from enum import StrEnum
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,39 +14,19 @@ import pyarrow.compute as pc
 from pegneo.model import calendar
 from pegneo.model.arrays import Array, Flags, Longs, offsets, run_heads, sort_order
 from pegneo.model.kinds import TEXT as TEXT
+from pegneo.runtime.context import check_interrupts, require_memory
+from pegneo.syntax.types import DATED as DATED
+from pegneo.syntax.types import ELEMENTS as ELEMENTS
+from pegneo.syntax.types import NUMBERS as NUMBERS
+from pegneo.syntax.types import TIMES as TIMES
+from pegneo.syntax.types import Kind as Kind
 
 Values: TypeAlias = pa.Array
 #: Whole numbers beyond 64 bits. They can be compared exactly; in arithmetic they are floats.
 BIG = pa.decimal256(76, 0)
 
 
-class Kind(StrEnum):
-    """In the order of ORDER BY, and as messages name them."""
-
-    MAP = "a map"
-    NODE = "a node"
-    RELATIONSHIP = "a relationship"
-    LIST = "a list"
-    PATH = "a path"
-    MOMENT = "a datetime"
-    LOCAL_MOMENT = "a local datetime"
-    DATE = "a date"
-    CLOCK = "a time of day"
-    DURATION = "a duration"
-    TEXT = "text"
-    BOOLEAN = "a boolean"
-    INTEGER = "an integer"
-    BIG = "a very large integer"
-    FLOAT = "a float"
-    NULL = "null"
-    MIXED = "several kinds"
-
-
-NUMBERS = (Kind.INTEGER, Kind.FLOAT, Kind.BIG)
-ELEMENTS = (Kind.NODE, Kind.RELATIONSHIP)
-#: Those that name a point in the calendar.
-DATED = (Kind.DATE, Kind.LOCAL_MOMENT, Kind.MOMENT)
-TIMES = (*DATED, Kind.CLOCK)
+_OF_ANY_SIZE, _SMALL_BYTES = (pa.LargeListArray, pa.LargeStringArray, pa.StructArray), 1 << 24
 _SCALARS = {
     pa.null(): Kind.NULL,
     pa.bool_(): Kind.BOOLEAN,
@@ -88,9 +67,26 @@ def integers(numbers: Array) -> Values:
     return pa.array(numbers.astype(np.int64, copy=False))
 
 
+def take(values: Values, rows: Array) -> Values:
+    """Take some rows, perhaps repeated. Long lists or texts may then need far more memory, so that is checked first."""
+    if len(rows) > 1 and isinstance(values, _OF_ANY_SIZE) and values.get_total_buffer_size() * len(rows) > _SMALL_BYTES:
+        require_memory(float(row_bytes(values)[rows].sum()) if kind_of(values) not in ELEMENTS else 8 * len(rows))
+    return values.take(rows)
+
+
+def row_bytes(values: Values) -> Longs:
+    """Return about how many bytes each value takes."""
+    if isinstance(values, pa.StructArray):
+        return np.asarray(np.sum([row_bytes(field) for field in values.flatten()], axis=0, dtype=np.int64))
+    if isinstance(values, pa.LargeListArray):
+        items = values.flatten()
+        return 8 + lengths_of(values) * (1 + int(items.nbytes) // max(1, len(items)))
+    return 8 + np.asarray(pc.binary_length(values).fill_null(0)) if values.type == TEXT else np.full(len(values), 8)
+
+
 def at_rows(values: Values, rows: Array) -> Values:
-    """Null where the row is negative."""
-    return values.take(pa.array(rows, mask=rows < 0))
+    """Take some rows, with null where the row is negative."""
+    return values.take(pa.array(rows, mask=rows < 0)) if len(rows) and rows.min() < 0 else take(values, rows)
 
 
 def compound(kind: Kind, fields: Sequence[Values], missing: Flags | None = None, names: Sequence[str] = ()) -> Values:
@@ -202,7 +198,8 @@ def for_each_setting(function: Callable[..., Values], values: Values, *settings:
     codes = [np.asarray(setting.dictionary_encode().indices) for setting in settings]
     order = sort_order(*codes)
     groups = np.split(order, np.flatnonzero(run_heads(*(code[order] for code in codes)))[1:])
-    parts = [
-        (rows, function(values.take(rows), *(setting[rows[0]].as_py() for setting in settings))) for rows in groups
-    ]
+    parts = []
+    for rows in groups:
+        check_interrupts()
+        parts.append((rows, function(values.take(rows), *(setting[rows[0]].as_py() for setting in settings))))
     return scatter(len(values), parts)

@@ -23,6 +23,7 @@ from pegneo.values.kinds import (
     numbers_of,
     scatter,
     split,
+    take,
 )
 from pegneo.values.times import duration_texts, durations, parts_of_durations
 
@@ -96,5 +97,9 @@ def _of_one_kind(values: Values, make: Maker) -> list[Any]:
 
 
 def repeated(value: Any, count: int) -> Values:
-    one = from_python([value])
-    return one if count == 1 else one.take(np.zeros(count, np.int32))
+    return broadcast(from_python([value]), count)
+
+
+def broadcast(single: Values, count: int) -> Values:
+    """Repeat a column of one row."""
+    return single if count == 1 else take(single, np.zeros(count, np.int32))

@@ -12,6 +12,7 @@ from pegneo.model import calendar
 from pegneo.model.arrays import Longs, expand
 from pegneo.model.properties import Property
 from pegneo.model.spelling import Spelling, cells_of, read_booleans
+from pegneo.runtime.reporting import WarnOnce
 from pegneo.runtime.wording import counted
 from pegneo.values import arithmetic, times
 from pegneo.values.kinds import (
@@ -28,12 +29,11 @@ from pegneo.values.kinds import (
     present,
     scatter,
     split,
+    take,
 )
 from pegneo.values.text import numbers_in
 
 _SAMPLE = 1000
-#: Takes what to say of a column, and a function that words it. It is said once for a query.
-Complain = Callable[[str, Callable[[], str]], None]
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Stored:
 
     column: Property
     rows: Longs
-    complain: Complain
+    warn_once: WarnOnce
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -57,7 +57,7 @@ class Stored:
         return kind_of(self.column.values)
 
     def take(self, rows: Longs) -> "Stored":
-        return Stored(self.column, self.rows[rows], self.complain)
+        return Stored(self.column, self.rows[rows], self.warn_once)
 
     def items(self) -> tuple[Longs, "Stored"]:
         """Of lists: each item's row, and the items."""
@@ -66,7 +66,7 @@ class Stored:
         origin, at = expand(start - start[0], self.rows[filled])
         # All the column's items, so that a warning counts those of the column and not of these rows.
         items = Property(self.column.name, pa.chunked_array([lists.values[start[0] : start[-1]]]), Spelling.TEXT)
-        return filled[origin], Stored(items, at, self.complain)
+        return filled[origin], Stored(items, at, self.warn_once)
 
     def read_as(self, kind: Kind) -> Values:
         """Cells that aren't of that kind are null, with a warning."""
@@ -77,7 +77,7 @@ class Stored:
             )
         read = self._read_as(kind)
         if read.null_count > self.values.null_count:
-            self.complain(self.column.name, lambda: self._unread(kind))
+            self.warn_once(self.column.name, lambda: self._unread(kind))
         return read
 
     def is_mostly_numbers(self) -> bool:
@@ -109,7 +109,7 @@ class Stored:
         return all(pc.all(pc.is_in(part, allowed), min_count=0).as_py() for part in (whole[:_SAMPLE], whole))
 
     def _unread(self, kind: Kind) -> str:
-        whole = Stored(self.column, np.arange(len(self.column.cells)), self.complain)
+        whole = Stored(self.column, np.arange(len(self.column.cells)), self.warn_once)
         unread = np.flatnonzero(present(whole.values) & ~present(whole._read_as(kind)))
         wanted, example = "a number" if kind in NUMBERS else kind, self.column.cells[int(unread[0])].as_py()
         return (
@@ -123,6 +123,14 @@ Operand = Values | Stored
 
 def plain(operand: Operand) -> Values:
     return operand.values if isinstance(operand, Stored) else operand
+
+
+def kind_of_operand(operand: Operand) -> Kind:
+    return operand.kind if isinstance(operand, Stored) else kind_of(operand)
+
+
+def take_operand(operand: Operand, rows: Longs) -> Operand:
+    return operand.take(rows) if isinstance(operand, Stored) else take(operand, rows)
 
 
 def as_kind(operand: Operand, kind: Kind) -> Values:

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from pegneo.model.arrays import Array
 from pegneo.model.calendar import iso_texts
+from pegneo.runtime.context import require_memory
 from pegneo.values.kinds import (
     BIG,
     NUMBERS,
@@ -58,6 +59,7 @@ def _matches(texts: Values, pattern: str) -> Values:
 
 
 def joined(*texts: Values) -> Values:
+    require_memory(2 * sum(text.nbytes for text in texts if isinstance(text, pa.Array)))
     return pc.binary_join_element_wise(*texts, pa.scalar("", TEXT))
 
 
@@ -85,6 +87,9 @@ def right(texts: Values, lengths: Values) -> Values:
 
 def replace(texts: Values, old: Values, new: Values) -> Values:
     def replaced(texts: Values, old: str, new: str) -> Values:
+        if len(new) > len(old):
+            count = pc.sum(pc.count_substring(texts, old)).as_py()
+            require_memory(texts.nbytes + 2 * count * len(new.encode()))
         if old:
             return pc.replace_substring(texts, old, new)
         after_each = pc.replace_substring_regex(texts, "(?s)(.)", r"\1" + new.replace("\\", "\\\\"))
@@ -95,6 +100,7 @@ def replace(texts: Values, old: Values, new: Values) -> Values:
 
 def split_text(texts: Values, separators: Values) -> Values:
     def parts(texts: Values, separator: str) -> Values:
+        require_memory(16 * texts.nbytes)
         if separator:
             return pc.split_pattern(texts, separator).cast(pa.large_list(TEXT))
         lengths = np.asarray(pc.utf8_length(texts))

@@ -1,6 +1,5 @@
 """Dates, times and durations. Arguments have one kind each, and no nulls."""
 
-import datetime
 import re
 
 import numpy as np
@@ -62,8 +61,8 @@ def _from_microseconds(kind: Kind, micros: Longs) -> Values:
     )
 
 
-def now(kind: Kind, count: int, moment: datetime.datetime) -> Values:
-    return converted(kind, pa.repeat(pa.scalar(moment, calendar.MOMENT), count))
+def now(kind: Kind, count: int, seconds: float) -> Values:
+    return _from_microseconds(kind, np.full(count, round(seconds * SECOND)))
 
 
 def converted(kind: Kind, values: Values) -> Values:

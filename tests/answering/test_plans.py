@@ -15,28 +15,6 @@ def plan(tmp_path_factory):
     return lambda text: index.query(text).plan.operators
 
 
-def test_a_pattern_starts_from_an_id(plan):
-    assert plan("MATCH (a)-[:R*]->(b {id: 'u'}) RETURN a.id")[:2] == [
-        "Scan (b WHERE b.id = 'u')",
-        "Reach (b)<-[:R*1..]-(a)",
-    ]
-
-
-def test_rows_are_merged_between_hops(plan):
-    assert plan("MATCH (a {id: 'u'})-[:R]->(b) MATCH (b)-[:R]->(c)-[:S]->(d) RETURN d.id") == [
-        "Scan (a WHERE a.id = 'u')",
-        "Expand (a)-[:R]->(b)",
-        "Merge on b",
-        "Expand (b)-[:R]->(c)",
-        "Merge on c",
-        "Expand (c)-[:S]->(d)",
-        "Merge on d",
-        "Records of (d)",
-        "Project d.id AS d.id",
-        "Keep d.id",
-    ]
-
-
 @pytest.mark.parametrize(
     ("text", "walks"),
     [
@@ -47,13 +25,13 @@ def test_rows_are_merged_between_hops(plan):
         ("MATCH p = (a)-[*0..]-(b) WHERE none(x IN nodes(p) WHERE x.n = 1) RETURN b", ["Reach"]),
         ("MATCH (a)-[r:R*]->(b) WHERE all(x IN r WHERE x.w > 1) RETURN b", ["Reach"]),
         ("MATCH p = shortestPath((a)-[*]-(b)) RETURN length(p)", ["ShortestLength"]),
-        ("MATCH (a)-[:R*]->(b) RETURN count(*)", ["Trails"]),
-        ("MATCH p = (a)-[:R*]->(b) RETURN length(p)", ["Trails"]),
+        ("MATCH (a)-[:R*]->(b) RETURN count(*)", ["ExpandChain"]),
+        ("MATCH p = (a)-[:R*]->(b) RETURN length(p)", ["ExpandChain"]),
     ],
 )
 def test_paths_are_listed_only_where_they_are_wanted(plan, text, walks):
     names = [line.split()[0] for line in plan(text)]
-    assert [name for name in names if name in ("Reach", "Trails", "ShortestLength", "ShortestPaths")] == walks
+    assert [name for name in names if name in ("Reach", "ExpandChain", "ShortestLength", "ShortestPaths")] == walks
 
 
 @pytest.mark.filterwarnings("ignore::pegneo.PegneoWarning")
@@ -74,8 +52,8 @@ def test_the_matcher_gives_the_rows_that_walking_does(seed, tmp_path):
             index.query(f"MATCH {name}{pattern} WHERE {where} RETURN a.id, b.id, c.id") for name in ("", "p = ")
         )
         assert sorted(answer.values for answer in direct) == sorted(answer.values for answer in walked)
-        assert not any("IndexedMatch" in line for line in walked.plan.operators)
-        if len(direct) and direct.plan.operators[0].startswith("IndexedMatch"):
+        assert not any("IndexMatch" in line for line in walked.plan.operators)
+        if len(direct) and direct.plan.operators[0].startswith("IndexMatch"):
             used += 1
             assert direct[0].why()[0].rows
     assert used

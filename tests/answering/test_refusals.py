@@ -115,8 +115,8 @@ def test_long_queries(index, start, repeated, end, answered):
 
 def test_a_plan_that_runs_in_stages_gives_the_same_answers(index):
     text = "MATCH (a)-[*]-(b) {} OPTIONAL MATCH (b)-[:S]->(c) RETURN a.id, count(c) ORDER BY a.id"
-    short, long = (index.query(text.format("WITH a, b WHERE a.id > '' " * count)) for count in (1, 90))
-    assert long.plan.operators[0] == "One at a time:"
+    short, long = (index.query(text.format("WITH DISTINCT a, b " * count)) for count in (1, 90))
+    assert [answers.plan._plan.is_staged for answers in (short, long)] == [False, True]
     assert [own.values for own in long] == [own.values for own in short] != []
 
 

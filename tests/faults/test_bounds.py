@@ -15,7 +15,6 @@ KERNEL_TESTS = [
     "matching/test_patterns.py",
     "matching/test_conditions.py",
     "index/test_build.py",
-    "matching/test_plain.py",
     "answering/test_review.py",
     "database/test_verification.py",
 ]

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 import pegneo
-from pegneo.syntax.clauses import parse_query
-from pegneo.syntax.statement import Statement
+from pegneo.syntax.parser import parse_query
 from pegneo.values.evaluate import evaluate
+from pegneo.values.frame import Environment, Frame
 from pegneo.values.kinds import Kind, elements
 from pegneo.values.native import to_python
-from pegneo.values.scope import Facts, Scope
+from pegneo.values.statement import Statement
 from tests.language.expressions import KINDS, RECORDS, random_expression
 
 EXPRESSIONS = 600
@@ -47,9 +47,9 @@ def test_random_expressions(driver):
         except neo4j.exceptions.Neo4jError:
             theirs = FAILS
         try:
-            item = parse_query(text, {}).parts[0][-1].items[0].expression
-            scope = Scope(Facts(description, Statement(text)), {"v": nodes}, np.arange(len(nodes)))
-            ours = list(map(comparable, to_python(evaluate(item, scope), None)))
+            item = parse_query(text).sides[0][-1].items[0].expression
+            frame = Frame.of(Environment(description, Statement(text, {})), {"v": nodes}, len(nodes))
+            ours = list(map(comparable, to_python(evaluate(item, frame), None)))
         except pegneo.PatternError:
             ours = FAILS
         # Which parts of an expression are evaluated at all is open, so only one that can divide by 0 may differ.

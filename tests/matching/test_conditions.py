@@ -13,7 +13,6 @@ from pegneo.matching.run import Control, MatchBatch
 from pegneo.matching.strategy import PATH_MODES
 from pegneo.matching.verify import Verifier
 from pegneo.model.settings import Settings
-from pegneo.syntax import parse
 from tests.described import described, described_world
 from tests.oracle import Shape, as_dict
 from tests.property_oracle import PropertyWorld, Question
@@ -104,7 +103,7 @@ def check_rows_and_reasons(world, question, index, expected):
 @pytest.mark.parametrize("seed", range(24))
 def test_conditions_equal_the_oracle(seed, tmp_path, monkeypatch):
     if seed % 4 < 2:
-        monkeypatch.setattr(filters, "_FEW_IDS", 0)  # Conditions on edges narrow their ends, as in a large graph.
+        monkeypatch.setattr(filters, "_FEW_ENTITIES", 0)  # Conditions on edges narrow their ends, as in a large graph.
     world = property_world(seed)
     index, found = built(world, tmp_path, typed=seed % 2 == 0), 0
     for number in range(10):
@@ -211,7 +210,7 @@ def test_verification_applies_the_conditions_to_the_current_rows(seed, tmp_path)
         question = random_question(100 * seed + 70 + number, world, 2)
         matches = index.match(question.text, ALPHA)
         found, control = matches._result, Control(ALPHA * (1 - 1e-9), 1)
-        verifier = Verifier(found.graph, parse(question.text), Settings.of(world.options), lambda _: current, control)
+        verifier = Verifier(found.graph, found.pattern, Settings.of(world.options), lambda _: current, control)
         held = found.moved(found.graph, verifier.check(MatchBatch.of(found.rows, found.probabilities)))
         expected = {binding: p for binding, p in now.answers(question, ALPHA).items() if binding in as_dict(matches)}
         assert as_dict(pegneo.Matches(verifier.as_of_now(held), matches.plan)) == pytest.approx(expected)

@@ -1,4 +1,4 @@
-"""What a verdict is worth to the answers of a query.
+"""Work out what a verdict is worth to the answers of a query.
 
 An answer of probability p has the doubt p (1 - p). A pair's gain is the part of the answers' summed doubt that its
 verdict is expected to remove, less what the pairs before it account for, by least squares over the sampled worlds.
@@ -18,7 +18,7 @@ from pegneo.lineage.worlds import Sampling
 from pegneo.model.arrays import Array, Ids, Longs, distinct, offsets_of, sort_order
 from pegneo.probability.computation import answers_of
 from pegneo.probability.review.picks import Doubts, Pick, best_picks
-from pegneo.probability.run import Planned, Run
+from pegneo.probability.run import PreparedQuery, Run
 from pegneo.runtime.compiled import kernel
 from pegneo.storage.store import GraphStore
 
@@ -27,34 +27,34 @@ _BY_CHANCE = 5 / ROUND**0.5
 _ROWS_AT_ONCE = 4096
 
 
-def picks_for_answers(planned: Planned, sampling: Sampling, top: int) -> list[Pick]:
-    return planned.run(replace(sampling, names=None), partial(_picks, planned, top))
+def picks_for_answers(query: PreparedQuery, sampling: Sampling, top: int) -> list[Pick]:
+    return query.run(replace(sampling, names=None), partial(_picks, query, top))
 
 
-def _picks(planned: Planned, top: int, run: Run) -> list[Pick]:
-    store, universe, (answers, outcomes) = planned.store, run.universe, answers_of(planned, run)
-    events = np.append(answers.events, outcomes.events) if planned.plan.ending.summarised else answers.events
-    if not len(events := events[is_doubtful(events)]):
+def _picks(query: PreparedQuery, top: int, run: Run) -> list[Pick]:
+    store, lineage, (answers, outcomes) = query.store, run.lineage, answers_of(query, run)
+    formulas = np.append(answers.lineage, outcomes.lineage) if query.result.summarised else answers.lineage
+    if not len(formulas := formulas[is_doubtful(formulas)]):
         return []
-    bits, count = universe.bits(events), len(store.components.atom_start) - 1
-    assert isinstance(universe.worlds, SampledWorlds)
+    bits, count = lineage.bits(formulas), len(store.components.atom_start) - 1
+    assert isinstance(lineage.worlds, SampledWorlds)
     p = ones_in(bits).sum(axis=1) / ROUND
-    answer, component = _resting_on(store, universe.cone(events, through_known=True))
+    answer, component = _resting_on(store, lineage.cone(formulas, through_known=True))
     order, start = sort_order(component), offsets_of(component, count)
     bound = np.bincount(component, (p * (1 - p))[answer], count).astype(np.float64)
-    bound[universe.looked_into] = (p * (1 - p)).sum()
+    bound[lineage.looked_into] = (p * (1 - p)).sum()
 
     def rank(doubts: Doubts) -> Iterator[tuple[float, int]]:
-        own = answer[order[start[doubts.component] : start[doubts.component + 1]]]
-        return _ranked(doubts, bits if doubts.component in universe.looked_into else bits[own])
+        dependent = answer[order[start[doubts.component] : start[doubts.component + 1]]]
+        return _ranked(doubts, bits if doubts.component in lineage.looked_into else bits[dependent])
 
-    return best_picks(store, universe.worlds, bound, rank, top)
+    return best_picks(store, lineage.worlds, bound, rank, top)
 
 
 def _ranked(doubts: Doubts, answers: Bits) -> Iterator[tuple[float, int]]:
-    parts = np.array_split(np.arange(len(doubts.one)), 1 + len(doubts.one) // _ROWS_AT_ONCE)
+    parts = np.array_split(np.arange(len(doubts.left)), 1 + len(doubts.left) // _ROWS_AT_ONCE)
     same = np.concatenate(
-        [packed(doubts.entities[doubts.one[at]] == doubts.entities[doubts.other[at]]) for at in parts]
+        [packed(doubts.entities[doubts.left[at]] == doubts.entities[doubts.right[at]]) for at in parts]
     )
     (pairs, _, verdicts), (_, repeats, rows) = _varying(same), _varying(answers)
     variance, covariance = (verdicts * verdicts).sum(axis=1), rows @ verdicts.T
@@ -73,7 +73,7 @@ def _ranked(doubts: Doubts, answers: Bits) -> Iterator[tuple[float, int]]:
 
 
 def _varying(bits: Bits) -> tuple[Longs, Longs, Array]:
-    """The different rows that aren't constant: where each is first, how often, and its distance from its mean."""
+    """Find the different rows that aren't constant: where each is first, how often, and its distance from its mean."""
     _, first, repeats = np.unique(bits.view(f"V{8 * bits.shape[1]}"), return_index=True, return_counts=True)
     varies = ones_in(bits[first]).sum(axis=1) % ROUND > 0
     rows = unpacked(bits[first[varies]], ROUND).astype(np.float32)
@@ -81,11 +81,9 @@ def _varying(bits: Bits) -> tuple[Longs, Longs, Array]:
 
 
 def _resting_on(store: GraphStore, cone: Cone) -> tuple[Longs, Longs]:
-    """Each root, with each component that one of its leaves is about."""
+    """Pair each root with each component that one of its leaves is about."""
     description, about = store.description, np.full((len(cone.gates), 2), -1, np.int32)
-    same, edge, label = (
-        is_of(doubt, cone.names) for doubt in (VariableKind.SAME, VariableKind.EDGE, VariableKind.LABEL)
-    )
+    same, edge, label = (is_of(kind, cone.names) for kind in (VariableKind.SAME, VariableKind.EDGE, VariableKind.LABEL))
     about[cone.leaves[same], 0] = store.groupings.component[atoms_in(cone.names[same])[0]]
     about[cone.leaves[label], 0] = store.components.of_record[description.labels.reference[row_in(cone.names[label])]]
     for side, ends in enumerate((description.edges.source, description.edges.target)):
@@ -104,7 +102,7 @@ def _resting_on(store: GraphStore, cone: Cone) -> tuple[Longs, Longs]:
 def _walk(
     term_start: Longs, terms: Formulas, roots: Formulas, about: Ids, root: int, seen: Ids, stack: Ids, found: Longs
 ) -> tuple[int, int]:
-    """Goes on while there is surely room for another root. Returns the next one, and how much it found."""
+    """Go on while there is surely room for another root. Return the next root, and how many pairs were found."""
     count = 0
     while root < len(roots) and count + 2 * len(about) <= len(found):
         stack[0], seen[roots[root] >> 1], size = roots[root] >> 1, root + 1, 1

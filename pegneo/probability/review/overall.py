@@ -25,7 +25,7 @@ def picks_overall(store: GraphStore, sampling: Sampling, top: int) -> list[Pick]
 
 def _ranked(candidates: Doubts) -> Iterator[tuple[float, int]]:
     """Yield pairs best first. Gains only fall as pairs are picked, so only the highest needs to be recomputed."""
-    size, picked, gains = np.zeros_like(candidates.entities), np.zeros(0, np.int64), np.zeros(len(candidates.one))
+    size, picked, gains = np.zeros_like(candidates.entities), np.zeros(0, np.int64), np.zeros(len(candidates.left))
     _count_records(candidates.entities, candidates.size, size)
     _compute_gains(candidates, size, np.arange(len(gains)), picked, gains)
     queue = [(-gain, at) for at, gain in enumerate(gains.tolist()) if gain > 0]
@@ -34,7 +34,7 @@ def _ranked(candidates: Doubts) -> Iterator[tuple[float, int]]:
     while queue:
         at = heapq.heappop(queue)[1]
         if (
-            outcome := (candidates.entities[candidates.one[at]] == candidates.entities[candidates.other[at]]).tobytes()
+            outcome := (candidates.entities[candidates.left[at]] == candidates.entities[candidates.right[at]]).tobytes()
         ) in outcomes:
             continue
         _compute_gains(candidates, size, np.array([at]), picked, gains)
@@ -59,18 +59,18 @@ def _compute_gains(candidates: Doubts, size: Ids, pairs: Longs, picked: Longs, g
     for pair in pairs:
         together, stakes = 0, 0
         for world in range(worlds):
-            together += entities[candidates.one[pair], world] == entities[candidates.other[pair], world]
+            together += entities[candidates.left[pair], world] == entities[candidates.right[pair], world]
         if together in (0, worlds):
             continue
         for world in range(worlds):
-            left, right = entities[candidates.one[pair], world], entities[candidates.other[pair], world]
+            left, right = entities[candidates.left[pair], world], entities[candidates.right[pair], world]
             is_open = left != right
             for earlier in picked:
                 if not is_open:
                     break
                 picked_left, picked_right = (
-                    entities[candidates.one[earlier], world],
-                    entities[candidates.other[earlier], world],
+                    entities[candidates.left[earlier], world],
+                    entities[candidates.right[earlier], world],
                 )
                 is_open = min(picked_left, picked_right) != min(left, right) or max(picked_left, picked_right) != max(
                     left, right

@@ -19,19 +19,19 @@ _ATOMS_AT_ONCE = 2048
 class Pick(NamedTuple):
     gain: float
     #: The two records.
-    one: int
-    other: int
+    left: int
+    right: int
     #: The share of the sampled worlds in which the records are one entity, and its standard error.
     p: float
     error: float
 
 
 class Doubts(NamedTuple):
-    """One component's candidate pairs of atoms. `one` and `other` are rows of `entities`."""
+    """One component's candidate pairs of atoms. `left` and `right` are rows of `entities`."""
 
     component: int
-    one: Ids
-    other: Ids
+    left: Ids
+    right: Ids
     #: By atom and world: the row of the atom that represents its entity.
     entities: Ids
     #: The number of records in each atom.
@@ -72,4 +72,4 @@ def best_picks(store: GraphStore, worlds: SampledWorlds, bound: Floats, rank: Ra
                 ends = sorted(first_record[members[[left[at], right[at]]]].tolist())
                 pick = Pick(gain, ends[0], ends[1], float(p[0]), float(error[0]))
                 (heapq.heapreplace if len(best) == top else heapq.heappush)(best, pick)
-    return sorted(best, key=lambda pick: (-pick.gain, pick.one, pick.other))
+    return sorted(best, key=lambda pick: (-pick.gain, pick.left, pick.right))

@@ -1,0 +1,131 @@
+"""A logical plan as text. A physical plan's lines have the same details."""
+
+from collections.abc import Collection, Iterator
+
+from pegneo.planning import logical
+from pegneo.planning.walking import subplans_of
+from pegneo.storage.adjacency import Direction
+from pegneo.syntax.clauses import EdgePattern, Length, NodePattern
+from pegneo.syntax.expressions import Expression, conjunction
+from pegneo.syntax.printing import text_of
+
+
+def lines_of(plan: logical.Plan, margin: str = "") -> Iterator[str]:
+    """Yield a line for each node, in the order in which rows pass them. The plans inside a node are indented."""
+    for node in plan:
+        yield margin + line_of(name_of(node), node)
+        for number, inner in enumerate(node.inner_plans()):
+            yield from [f"{margin}and"] * bool(number)
+            yield from lines_of(inner, margin + "  ")
+        yield from lines_of([subplan.node for subplan in subplans_of(node)], margin + "  ")
+
+
+def name_of(node: logical.PlanNode) -> str:
+    match node:
+        case logical.Join(_, keys):
+            return "HashJoin" if keys else "CrossProduct"
+        case logical.Exists(_, _, None, is_negated):
+            return "AntiJoin" if is_negated else "SemiJoin"
+        case logical.Apply(is_optional=True):
+            return "OptionalApply"
+        case logical.Expand(is_closing=True):
+            return "ExpandInto"
+        case logical.ShortestPaths(only_length=True):
+            return "ShortestLength"
+    return type(node).__name__
+
+
+def line_of(name: str, node: logical.PlanNode) -> str:
+    pace = ", small batches first" * (isinstance(node, logical.Producer) and node.starts_small)
+    return f"{name} {_details(node)}".rstrip().replace("\0", "_") + pace
+
+
+def _details(node: logical.PlanNode) -> str:
+    match node:
+        case logical.Match(nodes, links, paths, predicates):
+            parts = [_pattern(nodes, [(link.edge, link.edge_tests + link.node_tests) for link in links])]
+            return ", ".join(parts + [f"path {path.name}" for path in paths]) + _where(predicates)
+        case logical.IndexMatch(nodes, edges):
+            conditions = tuple(condition for pattern in nodes for condition in pattern.conditions)
+            return _pattern(nodes, [(edge, ()) for edge in edges]) + _where(conditions)
+        case logical.NodeScan(name, labels, conditions):
+            return f"({name}{_names(labels)}){_where(conditions)}"
+        case logical.Traversal(step):
+            inside = _edge(
+                "" if isinstance(node, logical.Reach) else step.edge,
+                step.types or (),
+                getattr(node, "length", None),
+                step.edge_tests + step.node_tests,
+            )
+            left, right = "<" * (step.direction == Direction.INCOMING), ">" * (step.direction == Direction.OUTGOING)
+            return f"({step.source}){left}-{inside}-{right}({step.target})" + f", not {', '.join(step.avoids)}" * bool(
+                step.avoids
+            )
+        case logical.RequireNode(column) | logical.MakePath(column) | logical.ExpandRecords(column):
+            return column
+        case logical.Filter(condition):
+            return text_of(condition)
+        case logical.Project(items):
+            return ", ".join(_aliased(text_of(item), name) for name, item in items.items())
+        case logical.Unwind(items, column):
+            return _aliased(text_of(items), column)
+        case logical.Prune(columns, merges):
+            return f"to {', '.join(columns) or 'nothing'}" + ", merging" * merges
+        case logical.Distinct(columns) | logical.Argument(columns):
+            return ", ".join(columns)
+        case logical.Aggregate(keys, measures):
+            calls = (
+                f"{measure.function}({'DISTINCT ' * measure.distinct}{', '.join(measure.arguments) or '*'}) AS {name}"
+                for name, measure in measures.items()
+            )
+            return ", ".join(calls) + f" by {', '.join(keys)}" * bool(keys)
+        case logical.Sort(keys):
+            return _sort_keys(keys)
+        case logical.Bounded(skip, limit):
+            text = " ".join([text_of(limit) if limit else "all", *([f"after {text_of(skip)}"] if skip else [])])
+            return f"{text} by {_sort_keys(node.keys)}" if isinstance(node, logical.TopK) else text
+        case logical.Output(columns):
+            return ", ".join(_aliased(column, name) for name, column in columns.items())
+        case logical.Join(_, left_keys, right_keys):
+            return ", ".join(
+                f"{text_of(left)} = {text_of(right)}" for left, right in zip(left_keys, right_keys, strict=True)
+            )
+        case logical.Exists(_, _, column) if column:
+            return f"AS {column}"
+    return ""
+
+
+def _pattern(nodes: list[NodePattern], edges: list[tuple[EdgePattern, tuple[Expression, ...]]]) -> str:
+    unshown = dict(enumerate(nodes))
+
+    def node_text(number: int) -> str:
+        node = nodes[number]
+        labels = "".join(map(_names, (node.labels, *node.further_labels))) if unshown.pop(number, None) else ""
+        return f"({node.name}{labels})"
+
+    parts = []
+    for edge, tests in edges:
+        inside, arrow = _edge(edge.name, edge.types, edge.length, tests), ">" * edge.directed
+        parts.append(f"{node_text(edge.source)}-{inside}-{arrow}{node_text(edge.target)}")
+    return ", ".join(parts + [node_text(number) for number in list(unshown)])
+
+
+def _edge(name: str, types: Collection[str], length: Length | None, tests: tuple[Expression, ...]) -> str:
+    bounds = "" if length is None else f"*{length.least}..{'' if length.most is None else length.most}"
+    return f"[{name}{_names(types)}{bounds}{''.join(f', each {text_of(test)}' for test in tests)}]"
+
+
+def _names(names: Collection[str]) -> str:
+    return ":" + "|".join(names) if names else ""
+
+
+def _where(conditions: tuple[Expression, ...]) -> str:
+    return f" WHERE {text_of(conjunction(conditions))}" if conditions else ""
+
+
+def _aliased(text: str, name: str) -> str:
+    return text if text == name else f"{text} AS {name}"
+
+
+def _sort_keys(keys: tuple[logical.SortKey, ...]) -> str:
+    return ", ".join(column + " DESC" * descending for column, descending in keys)

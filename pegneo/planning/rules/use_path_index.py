@@ -1,0 +1,68 @@
+"""Hand a query's first pattern to `match`'s engine, which has the path index and a compiled search.
+
+    Match (a:A)-[_edge1]->(b:B) WHERE a.n < b.n    =>    IndexMatch (a:A)-[_edge1]->(b:B)
+                                                         Filter a.n < b.n
+
+That engine never binds two variables to one entity, and gives one row however many edges join a pair. So the variables
+must be kept apart anyway, and nothing may look at the edges. Its rows have no lineage, so the graph must have no doubt.
+"""
+
+from itertools import combinations
+
+from pegneo.planning import logical
+from pegneo.planning.binder.patterns import is_only_about
+from pegneo.planning.context import PlanContext
+from pegneo.planning.joins import label_filters
+from pegneo.planning.walking import used_columns
+from pegneo.storage.store import GraphStore
+from pegneo.syntax import expressions as ast
+
+
+def use_path_index(plan: logical.Plan, context: PlanContext) -> logical.Plan:
+    match, *rest = plan
+    if not isinstance(match, logical.Match) or not _is_simple(match) or not context.store.is_certain:
+        return plan
+    filters = [logical.Filter(predicate) for predicate in match.predicates]
+    if not used_columns([*filters, *rest]).isdisjoint(link.edge.name for link in match.links):
+        return plan
+    conditions = {node.name: list[ast.Expression]() for node in match.nodes}
+    apart, others = set[frozenset[str]](), logical.Plan()
+    for predicate in match.predicates:
+        match predicate, list(predicate.variables()):
+            case ast.Comparison("<>", ast.Variable(), ast.Variable()), [left, right]:
+                apart.add(frozenset((left, right)))
+            case _, [name] if is_only_about(predicate, name) and not _reads_entity(predicate):
+                conditions[name].append(predicate)
+            case _:
+                others.append(logical.Filter(predicate))
+    if not _are_all_apart(match, apart, context.store):
+        return plan
+    nodes = [node._replace(further_labels=(), conditions=tuple(conditions[node.name])) for node in match.nodes]
+    labels = [test for node in match.nodes for test in label_filters(node._replace(labels={}))]
+    return [logical.IndexMatch(nodes, [link.edge for link in match.links]), *labels, *others, *rest]
+
+
+def _is_simple(match: logical.Match) -> bool:
+    """Say whether the pattern has only single edges, with no tests, no loop and no two on one pair."""
+    pairs = {frozenset(link.edge[:2]) for link in match.links if link.edge.source != link.edge.target}
+    is_plain = not any(link.edge.length or link.edge_tests for link in match.links)
+    return is_plain and not match.paths and 0 < len(pairs) == len(match.links)
+
+
+def _are_all_apart(match: logical.Match, apart: set[frozenset[str]], store: GraphStore) -> bool:
+    edges = {frozenset(link.edge[:2]): link.edge for link in match.links}
+    for (left_number, left), (right_number, right) in combinations(enumerate(match.nodes), 2):
+        by_labels = left.labels and right.labels and left.labels.keys().isdisjoint(right.labels)
+        edge = edges.get(frozenset((left_number, right_number)))
+        by_edge = edge is not None and store.looped_types.isdisjoint(edge.types or store.description.type_names)
+        if not ({left.name, right.name} in apart or by_edge or (by_labels and not store.description.several_labels)):
+            return False
+    return True
+
+
+def _reads_entity(predicate: ast.Expression) -> bool:
+    """That engine evaluates conditions on records, and so knows no labels."""
+    return any(
+        isinstance(part, ast.LabelTest | ast.AnyRecord) or (isinstance(part, ast.Call) and part.name == "labels")
+        for part in predicate.walk()
+    )

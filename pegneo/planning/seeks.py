@@ -1,0 +1,79 @@
+"""Find a node's records by the value of a property, in place of testing them all. Both engines do so."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pegneo.model.arrays import Longs
+from pegneo.model.spelling import Spelling
+from pegneo.storage.store import GraphStore
+from pegneo.syntax import expressions as ast
+from pegneo.values.evaluate import evaluate_constant
+from pegneo.values.frame import Environment
+from pegneo.values.kinds import Kind, concat, kind_of, split
+
+
+class Seek(NamedTuple):
+    """The only values of a property, `key`, with which a record can meet some conditions. It must still be tested."""
+
+    key: str
+    #: Constants that are such a value, and constants that are lists of them.
+    values: tuple[ast.Expression, ...] = ()
+    lists: tuple[ast.Expression, ...] = ()
+
+    @property
+    def size(self) -> int:
+        """About how many values there are. A list that isn't written out counts as ten."""
+        return len(self.values) + sum(len(x.value or ()) if isinstance(x, ast.Literal) else 10 for x in self.lists)
+
+    def records(self, store: GraphStore, environment: Environment) -> Longs | None:
+        """Return them in order; or None where the property would have to adapt to the values' kind."""
+        columns = [evaluate_constant(value, environment) for value in self.values]
+        columns += [part.flatten() for x in self.lists for _, part in split(evaluate_constant(x, environment))]
+        parts, column = split(concat(columns)), store.description.properties.get(self.key)
+        if (
+            len(parts) != 1
+            or column is None
+            or (kind := kind_of(values := parts[0][1])) not in (Kind.TEXT, Kind.INTEGER)
+        ):
+            return None
+        is_plain = values.type == column.values.type and column.spelling != Spelling.DAY_OR_MONTH_FIRST
+        is_comparable = kind == Kind.TEXT if self.key == "id" else is_plain
+        return store.records_with(self.key, values) if is_comparable else None
+
+
+def find_seek(conditions: Sequence[ast.Expression], node: str) -> Seek | None:
+    """Choose among a node's conditions: an id before another property, and few values before many."""
+    seeks = [seek for condition in conditions if (seek := _seek_in(condition, node)) is not None]
+    # Another property may find records without the node's label, and no error may come of those.
+    if any(condition.can_fail for condition in conditions):
+        seeks = [seek for seek in seeks if seek.key == "id"]
+    return min(seeks, key=lambda seek: (seek.key != "id", seek.size), default=None)
+
+
+def _seek_in(condition: ast.Expression, node: str) -> Seek | None:
+    match condition:
+        case ast.And(conditions):
+            return find_seek(conditions, node)
+        case ast.Or(conditions):
+            seeks = [seek for option in conditions if (seek := _seek_in(option, node)) is not None]
+            if len(seeks) == len(conditions) and len({seek.key for seek in seeks}) == 1:
+                values, lists = (
+                    tuple(x for seek in seeks for x in getattr(seek, name)) for name in ("values", "lists")
+                )
+                return Seek(seeks[0].key, values, lists)
+        case ast.In(_, subject, items) if (name := _property_of(subject, node)) and _is_safe_constant(items):
+            return Seek(name, lists=(items,)) if items.type.kind == Kind.LIST else None
+        case ast.Comparison("=", left, right):
+            for subject, value in ((left, right), (right, left)):
+                if (name := _property_of(subject, node)) and _is_safe_constant(value):
+                    return Seek(name, (value,))
+    return None
+
+
+def _property_of(expression: ast.Expression, node: str) -> str | None:
+    access = expression.operand if isinstance(expression, ast.AsValue) else expression
+    return access.name if isinstance(access, ast.PropertyAccess) and ast.is_variable(access.owner, node) else None
+
+
+def _is_safe_constant(expression: ast.Expression) -> bool:
+    return expression.is_constant and not expression.can_fail
