@@ -14,7 +14,7 @@ from pegneo.model.spelling import Spelling
 from pegneo.planning import logical
 from pegneo.storage.store import GraphStore
 from pegneo.values.arithmetic import floats_or_nan
-from pegneo.values.evaluate import operand
+from pegneo.values.evaluate import MixedOwners, operand
 from pegneo.values.frame import Frame
 from pegneo.values.kinds import ELEMENTS, NUMBERS, TIMES, Kind, Values, kind_of, narrowed, numbers_of, present, split
 from pegneo.values.ordering import joint_ranks
@@ -56,7 +56,8 @@ class HashJoinExec(CrossProductExec):
         frames, keys = [Frame.of(execution.environment, side.columns, len(side)) for side in (left, right)], []
         for expressions in zip(self.node.left_keys, self.node.right_keys, strict=True):
             # A key that fails narrows nothing. The filter after the join finds out whether a real pair has that error.
-            with suppress(PatternError):
+            # Nor does a key that is a stored property in only some rows.
+            with suppress(PatternError, MixedOwners):
                 left_key, right_key = map(operand, expressions, frames)
                 if (key := _hash_key(left_key, right_key, execution.store)) is not None:
                     keys.append(np.asarray(key.dictionary_encode().indices.fill_null(-1)))

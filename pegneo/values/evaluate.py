@@ -43,8 +43,27 @@ from pegneo.values.signatures import apply_checked
 from pegneo.values.stored import Operand, Stored, as_kind, by_kinds, kind_of_operand, plain
 
 
+class MixedOwners(Exception):
+    """A property is a stored one in only some rows of a frame, as with a column of nodes and maps.
+
+    An operand adapts as a whole or not at all, so the expression around it must be evaluated for each group of rows.
+    """
+
+    def __init__(self, owners: Values) -> None:
+        self.groups = [*(rows for rows, _ in split(owners)), np.flatnonzero(~present(owners))]
+
+
 def evaluate(expression: Expression, frame: Frame) -> Values:
-    return plain(operand(expression, frame))
+    return _evaluate_with(plain, expression, frame)
+
+
+def _evaluate_with(read: Callable[[Operand], Values], expression: Expression, frame: Frame) -> Values:
+    """Evaluate an expression, and turn a result that is a stored property into values with `read`."""
+    try:
+        return read(operand(expression, frame))
+    except MixedOwners as mixed:
+        groups = mixed.groups
+    return scatter(len(frame), [(rows, _evaluate_with(read, expression, frame.take(rows))) for rows in groups])
 
 
 def evaluate_constant(expression: Expression, environment: Environment) -> Values:
@@ -58,7 +77,7 @@ def holds(condition: Expression, frame: Frame) -> Flags:
 
 def truth(condition: Expression, frame: Frame) -> Values:
     """Evaluate a condition to true, false or null."""
-    values = as_kind(operand(condition, frame), Kind.BOOLEAN)
+    values = _evaluate_with(partial(as_kind, kind=Kind.BOOLEAN), condition, frame)
     if values.type == pa.bool_():
         return values
     for _, part in (parts := split(values)):
@@ -69,7 +88,10 @@ def truth(condition: Expression, frame: Frame) -> Values:
 
 
 def operand(expression: Expression, frame: Frame) -> Operand:
-    """Evaluate an expression, but leave a stored property as it is, so that it can adapt to what it meets."""
+    """Evaluate an expression, but leave a stored property as it is, so that it can adapt to what it meets.
+
+    This may raise `MixedOwners`, which `evaluate` and `truth` handle.
+    """
     if not len(frame):
         return pa.nulls(0)
     check_interrupts()
@@ -87,6 +109,8 @@ def _property(access: ast.PropertyAccess, frame: Frame) -> Operand:
     owner = narrowed(plain(owner))
     if (kind := kind_of(owner)) in ELEMENTS and (column := properties_for(description, kind).get(access.name)):
         return Stored(column, numbers_of(owner), frame.environment.statement.warn_once)
+    if kind == Kind.MIXED and any(kind_of(part) in ELEMENTS for _, part in split(owner)):
+        raise MixedOwners(owner)
     return for_each_kind(partial(field_of, description, access.name), owner)
 
 
@@ -238,6 +262,14 @@ def _reduce(loop: ast.Reduce, frame: Frame) -> Values:
     return scatter(len(frame), finished)
 
 
+def _call(call: ast.Call, frame: Frame) -> Values:
+    def argument(expression: Expression, inner: Frame) -> Operand:
+        # `MixedOwners` numbers the rows of one frame, so it must not leave a frame that the function has made.
+        return operand(expression, frame) if inner is frame else evaluate(expression, inner)
+
+    return FUNCTIONS[call.name].evaluate(frame, [partial(argument, expression) for expression in call.arguments])
+
+
 def _on_number(what: str, code: Callable[[Values], Values], unary: ast.Unary, frame: Frame) -> Values:
     return apply_checked(what, code, [NUMBERS], [operand(unary.operand, frame)])
 
@@ -269,7 +301,7 @@ _RULES: dict[type, Callable[[Any, Frame], Operand]] = {
     ast.Subscript: _subscript,
     ast.Slice: _slice,
     ast.Case: _case,
-    ast.Call: lambda call, frame: FUNCTIONS[call.name].evaluate(frame, [partial(operand, a) for a in call.arguments]),
+    ast.Call: _call,
     ast.Comprehension: _comprehension,
     ast.Quantifier: _quantifier,
     ast.Reduce: _reduce,
