@@ -34,9 +34,11 @@ def compare(operator: str, left: Operand, right: Operand, frame: Frame) -> Value
     if tests is not None:
         return tests.cast(pa.bool_())
     if _is_stored_list(left) and kind_of_operand(right) != Kind.LIST:
-        return _any_item(left, lambda row, items: compare(operator, items, take_operand(right, row), frame.take(row)))
+        tests = _any_item(left, lambda row, items: compare(operator, items, take_operand(right, row), frame.take(row)))
+        return pc.if_else(present(plain(right)), tests, None)
     if _is_stored_list(right) and kind_of_operand(left) != Kind.LIST:
-        return _any_item(right, lambda row, items: compare(operator, take_operand(left, row), items, frame.take(row)))
+        tests = _any_item(right, lambda row, items: compare(operator, take_operand(left, row), items, frame.take(row)))
+        return pc.if_else(present(plain(left)), tests, None)
     if operator in text.SEARCHES:
         sides = (as_kind(side, Kind.TEXT) for side in (left, right))
         return for_each_kind(partial(text.search, operator), *sides).cast(pa.bool_())

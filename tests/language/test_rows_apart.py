@@ -58,6 +58,14 @@ def test_a_row_has_the_value_that_it_has_alone(index, items, expression, values)
     assert [answer.values[1] for answer in together] == [answer.values[1] for answer in alone] == values
 
 
+@pytest.mark.parametrize("comparison", ["c.tags = {}", "{} = c.tags"])
+def test_an_empty_stored_list_beside_null_is_null_whatever_the_other_rows_hold(index, comparison):
+    item = comparison.format("CASE n WHEN 1 THEN ['x'] WHEN 2 THEN 'x' END")
+    for numbers in ([0], [0, 1], [0, 2], [0, 1, 2]):
+        answers = index.query(f"MATCH (c {{id: 'c'}}) UNWIND {numbers} AS n RETURN n, {item} ORDER BY n")
+        assert [answer.values[1] for answer in answers] == [False if n else None for n in numbers]
+
+
 def test_a_join_key_adapts_in_the_rows_where_it_is_stored(index):
     answers = index.query(
         "MATCH (a {id: 'a'}) UNWIND [0, 1] AS n WITH n, [a, {amount: 2}][n] AS x "
