@@ -44,10 +44,10 @@ def match(
     uri: Uri = None,
 ) -> None:
     """Find every match of a pattern whose probability reaches alpha."""
-    from pegneo.cli.output import Output
+    from pegneo.cli.output import Renderer
 
     patterns = questions_of(pattern, file, "pattern", "patterns")
-    output = Output(format, count, why, html, plan, min(patterns), caption)
+    output = Renderer(format, count, why, html, plan, min(patterns), caption)
     with opened(uri, workspace, verify) as session, cluster(scheduler) as client:
         description = session.snapshot().graph.description
         output.check_caption(description)

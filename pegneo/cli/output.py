@@ -45,7 +45,7 @@ Source = Search | AnswerSource
 
 
 @dataclass(frozen=True)
-class Output:
+class Renderer:
     """`line` is a question's place in a file of many, or 0."""
 
     format: str

@@ -43,10 +43,10 @@ def query(
     uri: Uri = None,
 ) -> None:
     """Give each row that a Cypher query may return, with its probability over all possible worlds."""
-    from pegneo.cli.output import AnswerSource, Output
+    from pegneo.cli.output import AnswerSource, Renderer
 
     queries = questions_of(text, file, "query", "queries")
-    output = Output(format, count, why, html, plan, min(queries), caption)
+    output = Renderer(format, count, why, html, plan, min(queries), caption)
     with opened(uri, workspace, verify) as session, cluster(scheduler) as client:
         description = session.snapshot().graph.description
         output.check_caption(description)

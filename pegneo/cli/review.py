@@ -38,7 +38,7 @@ def review(
     uri: Uri = None,
 ) -> None:
     """List the pairs of records most worth a look, or go through them."""
-    from pegneo.cli.output import AnswerSource, Output
+    from pegneo.cli.output import AnswerSource, Renderer
     from pegneo.results.pairs import Pairs
 
     with opened(uri, workspace) as session:
@@ -52,7 +52,7 @@ def review(
         options: Any = {"parameters": parameters, "timeout": timeout, "threads": threads}
         pairs = session.review(text, top, options)
     if not pairs or not (can_keep and in_terminal if ask is None else ask):
-        output = Output(format, count=False, why=False, html=None, plan=False, first_line=0, caption=None)
+        output = Renderer(format, count=False, why=False, html=None, plan=False, first_line=0, caption=None)
         sys.stdout.writelines(output.render(AnswerSource(Pairs(description, pairs)), 0))
         if pairs and in_terminal and not can_keep:
             say(hint)

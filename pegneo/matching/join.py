@@ -27,7 +27,7 @@ class Table(NamedTuple):
     rows: Ids
 
 
-class Join(NamedTuple):
+class TableJoin(NamedTuple):
     """Two tables, and the join key of each of their rows.
 
     Rows with the same key are linked, unless it is `UNLINKED`.
@@ -38,8 +38,8 @@ class Join(NamedTuple):
     key_count: int
 
 
-def join(tables: list[Table], threads: int) -> list[Join]:
-    def link(pair: tuple[int, int]) -> Join:
+def join(tables: list[Table], threads: int) -> list[TableJoin]:
+    def link(pair: tuple[int, int]) -> TableJoin:
         small, large = sorted(pair, key=lambda number: len(tables[number].rows))
         shared = [variable for variable in tables[small].variables if variable in tables[large].variables]
         small_hashes, large_hashes = hash_rows(tables[small], shared), hash_rows(tables[large], shared)
@@ -47,7 +47,7 @@ def join(tables: list[Table], threads: int) -> list[Join]:
         slots = np.zeros(2 << len(small_hashes).bit_length(), _SLOT)
         key_count = _number_keys(small_hashes, slots, small_keys)
         _look_up_keys(large_hashes, slots, large_keys)
-        return Join((small, large), (small_keys, large_keys), key_count)
+        return TableJoin((small, large), (small_keys, large_keys), key_count)
 
     pairs = [
         (left, right)

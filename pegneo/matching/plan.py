@@ -11,7 +11,7 @@ from pegneo.runtime.clock import clock
 from pegneo.storage.shapes import IS_RING, WIDTH
 
 
-class Step(NamedTuple):
+class TimedStep(NamedTuple):
     name: str
     #: The number of candidates of each path after this step.
     candidates: list[int]
@@ -32,8 +32,8 @@ class Trace:
         self.decomposition: Decomposition | None = None
 
     @property
-    def steps(self) -> list[Step]:
-        return list(map(Step._make, self._noted))
+    def steps(self) -> list[TimedStep]:
+        return list(map(TimedStep._make, self._noted))
 
     def elapsed(self) -> float:
         """The seconds since the last step ended."""
@@ -52,7 +52,7 @@ class MatchPlan:
         self._trace = trace
 
     @property
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[TimedStep]:
         return self._trace.steps
 
     @property

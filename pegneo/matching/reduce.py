@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.matching.factors import SLACK, label_factor, pair_factor
-from pegneo.matching.join import UNLINKED, Join, Table, threads_for
+from pegneo.matching.join import UNLINKED, Table, TableJoin, threads_for
 from pegneo.matching.query_graph import QueryGraph
 from pegneo.model.adjacency import Adjacency, find_pair, round_up
 from pegneo.model.arrays import Bounds, Flags, Floats, Ids, Longs
@@ -68,7 +68,7 @@ def _new_partition(table: Table, bound_count: int, weight_column: int) -> _Parti
     return _Partition(np.ones((len(table.rows), bound_count), np.float32), np.ones(len(table.rows)), weight_column)
 
 
-def reduce_by_structure(tables: list[Table], joins: list[Join], threads: int) -> list[Table]:
+def reduce_by_structure(tables: list[Table], joins: list[TableJoin], threads: int) -> list[Table]:
     partitions = [_new_partition(table, 1, _NO_COLUMN) for table in tables]
     return _exchange(tables, joins, partitions, _STRUCTURE_CUT, threads)
 
@@ -77,7 +77,7 @@ def reduce_by_bounds(
     graph: EntityGraph,
     query: QueryGraph,
     tables: list[Table],
-    joins: list[Join],
+    joins: list[TableJoin],
     threshold: float,
     threads: int,
 ) -> list[Table]:
@@ -97,7 +97,7 @@ def reduce_by_bounds(
 
 def _exchange(
     tables: list[Table],
-    joins: list[Join],
+    joins: list[TableJoin],
     partitions: list[_Partition],
     cut: float,
     threads: int,

@@ -136,7 +136,7 @@ class PlanBuilder(Binder):
             for number, edge in enumerate(pattern.edges)
         ]
         bound = frozenset(node.name for node in pattern.nodes if node.name in before)
-        match = logical.Match(pattern.nodes, links, pattern.paths, tuple(pattern.conditions), bound)
+        match = logical.PatternMatch(pattern.nodes, links, pattern.paths, tuple(pattern.conditions), bound)
         # The shortest paths are those among the paths that pass the tests, so this is part of their meaning.
         match = with_tests_on_links(match, of_shortest=True)
         for path in shortest:
@@ -151,7 +151,7 @@ class PlanBuilder(Binder):
                 nodes = list(copies)
             pipeline.identity += [*nodes, *(link.edge.name for link in links)]
 
-    def _check_shortest(self, match: logical.Match, path: PathPattern) -> None:
+    def _check_shortest(self, match: logical.PatternMatch, path: PathPattern) -> None:
         edge = match.links[path.edges[0]].edge if len(path.edges) == 1 else None
         if edge is None or (edge.length and edge.length.least > 1):
             raise self.error(path.at, "shortestPath() takes one edge between two nodes, with a least length of 0 or 1")

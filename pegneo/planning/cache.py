@@ -12,12 +12,12 @@ from pegneo.values.statement import Statement
 _LONGEST_CACHED = 20_000
 
 
-class Parsed(Protocol):
+class HasParameters(Protocol):
     @property
     def parameters(self) -> Mapping[str, int]: ...
 
 
-Tree = TypeVar("Tree", bound=Parsed)
+Tree = TypeVar("Tree", bound=HasParameters)
 Compiled = TypeVar("Compiled")
 
 

@@ -14,7 +14,7 @@ from pegneo.syntax.types import BOOLEAN, MATCHED_NODE, Kind, Type
 class PatternJoiner:
     """It follows a link from the nodes that are bound while there is one, and otherwise starts a new part."""
 
-    def __init__(self, match: logical.Match, context: PlanContext) -> None:
+    def __init__(self, match: logical.PatternMatch, context: PlanContext) -> None:
         self.match, self.context = match, context
         self.nodes = {node.name: node for node in match.nodes}
         #: What is not yet in the plan.
@@ -29,7 +29,7 @@ class PatternJoiner:
 
     @classmethod
     def join_all(cls, plan: logical.Plan, context: PlanContext) -> logical.Plan:
-        first, *rest = map_nodes(plan, lambda x: cls(x, context).plan() if isinstance(x, logical.Match) else [x])
+        first, *rest = map_nodes(plan, lambda x: cls(x, context).plan() if isinstance(x, logical.PatternMatch) else [x])
         # A query starts from one row with no columns, and a join with that changes nothing.
         return [*first.plan, *rest] if isinstance(first, logical.Join) else [first, *rest]
 

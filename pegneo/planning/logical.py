@@ -90,7 +90,7 @@ class Link(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Match(PlanNode):
+class PatternMatch(PlanNode):
     """A pattern whose joins have no order yet. One MATCH uses no relationship twice."""
 
     EXPRESSIONS = ("predicates",)

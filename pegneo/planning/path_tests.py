@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from pegneo.planning.binder.patterns import has_subquery
-from pegneo.planning.logical import Match
+from pegneo.planning.logical import PatternMatch
 from pegneo.syntax import expressions as ast
 from pegneo.syntax.types import BOOLEAN, MATCHED_NODE, Kind
 
 
-def with_tests_on_links(match: Match, of_shortest: bool) -> Match:
+def with_tests_on_links(match: PatternMatch, of_shortest: bool) -> PatternMatch:
     """Move the predicates of that form, either for the shortest paths or for all others, to their links."""
     links, predicates = list(match.links), list[ast.Expression]()
     paths = {path.name: path for path in match.paths if path.is_shortest == of_shortest}

@@ -22,6 +22,8 @@ def lines_of(plan: logical.Plan, margin: str = "") -> Iterator[str]:
 
 def name_of(node: logical.PlanNode) -> str:
     match node:
+        case logical.PatternMatch():
+            return "Match"
         case logical.Join(_, keys):
             return "HashJoin" if keys else "CrossProduct"
         case logical.Exists(_, _, None, is_negated):
@@ -42,7 +44,7 @@ def line_of(name: str, node: logical.PlanNode) -> str:
 
 def _details(node: logical.PlanNode) -> str:
     match node:
-        case logical.Match(nodes, links, paths, predicates):
+        case logical.PatternMatch(nodes, links, paths, predicates):
             parts = [_pattern(nodes, [(link.edge, link.edge_tests + link.node_tests) for link in links])]
             return ", ".join(parts + [f"path {path.name}" for path in paths]) + _where(predicates)
         case logical.IndexMatch(nodes, edges):

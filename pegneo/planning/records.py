@@ -33,7 +33,7 @@ def records_read_in(node: logical.PlanNode) -> set[str]:
             return set().union(
                 *(records_read_by(item) for item in items.values() if not isinstance(item, ast.Variable))
             )
-        case logical.Match(nodes, _, paths, predicates):
+        case logical.PatternMatch(nodes, _, paths, predicates):
             return {nodes[path.nodes[0]].name for path in paths}.union(*map(records_read_by, predicates))
         case logical.MakePath(_, start):
             return {start}

@@ -37,7 +37,9 @@ def _sink(condition: ast.Expression, plan: logical.Plan) -> None:
         node = plan[before]
         if node.can_fail:
             break
-        if isinstance(node, logical.Match) and (before == 0 or not node.defines().isdisjoint(condition.variables())):
+        if isinstance(node, logical.PatternMatch) and (
+            before == 0 or not node.defines().isdisjoint(condition.variables())
+        ):
             plan[before] = replace(node, predicates=(*node.predicates, condition))
             return
         if (earlier := _in_front_of(node, condition)) is None:

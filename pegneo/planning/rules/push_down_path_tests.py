@@ -11,6 +11,6 @@ from pegneo.planning.walking import map_nodes
 
 def push_down_path_tests(plan: logical.Plan, context: PlanContext) -> logical.Plan:
     def pushed(node: logical.PlanNode) -> logical.Plan:
-        return [with_tests_on_links(node, of_shortest=False) if isinstance(node, logical.Match) else node]
+        return [with_tests_on_links(node, of_shortest=False) if isinstance(node, logical.PatternMatch) else node]
 
     return map_nodes(plan, pushed)

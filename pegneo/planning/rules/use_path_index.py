@@ -20,7 +20,7 @@ from pegneo.syntax import expressions as ast
 
 def use_path_index(plan: logical.Plan, context: PlanContext) -> logical.Plan:
     match, *rest = plan
-    if not isinstance(match, logical.Match) or not _is_simple(match) or not context.store.is_certain:
+    if not isinstance(match, logical.PatternMatch) or not _is_simple(match) or not context.store.is_certain:
         return plan
     filters = [logical.Filter(predicate) for predicate in match.predicates]
     if not used_columns([*filters, *rest]).isdisjoint(link.edge.name for link in match.links):
@@ -42,14 +42,14 @@ def use_path_index(plan: logical.Plan, context: PlanContext) -> logical.Plan:
     return [logical.IndexMatch(nodes, [link.edge for link in match.links]), *labels, *others, *rest]
 
 
-def _is_simple(match: logical.Match) -> bool:
+def _is_simple(match: logical.PatternMatch) -> bool:
     """Say whether the pattern has only single edges, with no tests, no loop and no two on one pair."""
     pairs = {frozenset(link.edge[:2]) for link in match.links if link.edge.source != link.edge.target}
     is_plain = not any(link.edge.length or link.edge_tests for link in match.links)
     return is_plain and not match.paths and 0 < len(pairs) == len(match.links)
 
 
-def _are_all_apart(match: logical.Match, apart: set[frozenset[str]], store: GraphStore) -> bool:
+def _are_all_apart(match: logical.PatternMatch, apart: set[frozenset[str]], store: GraphStore) -> bool:
     edges = {frozenset(link.edge[:2]): link.edge for link in match.links}
     for (left_number, left), (right_number, right) in combinations(enumerate(match.nodes), 2):
         by_labels = left.labels and right.labels and left.labels.keys().isdisjoint(right.labels)
