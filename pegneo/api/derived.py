@@ -37,7 +37,7 @@ def derive(
         description = read_description(connection, source, labels)
         graph, manifest = write_index(description, settings, folder, builders)
         if writer:
-            write_entities(writer, graph, source.is_own, _name(workspace))
+            write_entities(writer, graph, source.is_builtin, _name(workspace))
         fingerprint, bookmark = description.fingerprint, connection.bookmark()
         # The bookmark covers this build's own commits. It stands only if nobody else's changed the input.
         alone = bookmark == before or (writer is not None and writer.made_every_commit(before, bookmark))
@@ -45,7 +45,7 @@ def derive(
         manifest["source"] = {
             "server": None if server.is_local else connection.address,
             "database": connection.database_id(),
-            "queries": None if source.is_own else source.queries,
+            "queries": None if source.is_builtin else source.queries,
             "labels": labels,
             "fingerprint": fingerprint,
             "bookmark": bookmark if current else None,

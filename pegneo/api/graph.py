@@ -8,8 +8,8 @@ from pegneo.api.derived import clean, derive
 from pegneo.api.index import Index
 from pegneo.api.neo4j_origin import Neo4jOrigin, source_of
 from pegneo.api.session import Session
+from pegneo.database.decision_map import Decision
 from pegneo.database.decisions import decide
-from pegneo.database.kept import Decision
 from pegneo.database.load import load
 from pegneo.database.source import Source
 from pegneo.database.target import has_local_server
@@ -54,7 +54,7 @@ class Graph(Index):
         recorded, or "several" if some node has several labels and no probabilities for them.
         """
         check_labels(labels)
-        settings, queries = Settings.of(options), Source.own() if source is None else Source.read(source)
+        settings, queries = Settings.of(options), Source.builtin() if source is None else Source.read(source)
         derive(self._server, queries, labels, settings, self.workspace, entities, client)
 
     def decide(self, left: str, right: str, same: bool | None) -> bool:

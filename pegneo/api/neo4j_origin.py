@@ -122,7 +122,7 @@ class Neo4jOrigin(Origin):
             return status
         try:
             changed, source = self._has_changed(snapshot), source_of(origin)
-            state = read_state(self.connection()) if source.is_own else None
+            state = read_state(self.connection()) if source.is_builtin else None
             if state and not state.whole:
                 return replace(status, current=False, note="the graph in Neo4j is incomplete; run the same load again")
             built = origin.get("labels"), snapshot.graph.description, origin["fingerprint"]
@@ -147,4 +147,4 @@ class Neo4jOrigin(Origin):
 
 
 def source_of(origin: dict[str, Any] | None) -> Source:
-    return Source(origin["queries"]) if origin and origin["queries"] else Source.own()
+    return Source(origin["queries"]) if origin and origin["queries"] else Source.builtin()

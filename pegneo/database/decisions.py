@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from pegneo.database.connection import Connection, UnreachableError
-from pegneo.database.kept import Decision, DecisionMap
+from pegneo.database.decision_map import Decision, DecisionMap
 from pegneo.database.nearby import Nearby
 from pegneo.database.read import SourceReader
 from pegneo.database.records import SourceFormat
@@ -46,10 +46,10 @@ def decide(connection: Connection, source: Source, new: Decision, one_per: str |
         nearby, ends = Nearby(reader), set(new.pair)
         queried = nearby.within("decisions", nearby.rows("decisions", ends), ends, "left", "right")
         stored = [decision for decision in reader.stored.all if decision.pair == new.pair]
-        earlier = [Decision(*row) for row in queried] if source.is_own else stored
+        earlier = [Decision(*row) for row in queried] if source.is_builtin else stored
         # A decision can be forgotten even when its records have gone.
         for unknown in [] if earlier and new.same is None else sorted(ends - nearby.existing(ends)):
-            hint = " For a graph of your own, build with --source first." * (source.is_own and not reader.has_graph)
+            hint = " For a graph of your own, build with --source first." * (source.is_builtin and not reader.has_graph)
             raise InputError(f"No reference in {connection.address} has the id {unknown!r}.{hint}")
         if new.same is None and queried and not earlier:
             raise InputError("That decision comes from your decisions.cypher, so pegneo can't forget it.")
@@ -68,7 +68,9 @@ def decide(connection: Connection, source: Source, new: Decision, one_per: str |
 
 def keep(writer: Writer, source: Source, decisions: list[Decision]) -> None:
     """Store the decisions in one transaction."""
-    writer.run(f"UNWIND $rows AS row {_ON_REFERENCES if source.is_own else _ON_NODES}", rows=list(map(list, decisions)))
+    writer.run(
+        f"UNWIND $rows AS row {_ON_REFERENCES if source.is_builtin else _ON_NODES}", rows=list(map(list, decisions))
+    )
 
 
 def _narrow_reader(connection: Connection, source: Source) -> SourceReader:
@@ -88,7 +90,7 @@ def _check_around(reader: SourceReader, nearby: Nearby, new: Decision, one_per: 
     reader.stored = DecisionMap(decision for decision in reader.stored.all if decision.pair != new.pair)
     # Including any one set shows that this graph's evidence is sets, even where the pair is in none.
     tables = nearby.identity(ends | reader.member_of_a_set(), only_certain_links=True)
-    if reader.source.is_own:
+    if reader.source.is_builtin:
         replaced = nearby.within("decisions", tables["decisions"], ends, "left", "right")
         tables["decisions"] = [row for row in tables["decisions"] if row not in replaced]
     tables["decisions"] += reader.as_records([] if new.same is None else [new])
@@ -127,7 +129,7 @@ class Carried(NamedTuple):
 
 def carry(connection: Connection, description: Description) -> Carried:
     """Sort the decisions by what a load does to them. Raise if those that stay contradict the description."""
-    query = f"CALL () {{\n{Source.own().queries['decisions']}\n}} RETURN toString(left), toString(right), same"
+    query = f"CALL () {{\n{Source.builtin().queries['decisions']}\n}} RETURN toString(left), toString(right), same"
     stored, ids = sorted(map(Decision._make, connection.read(query)), key=repr), description.references["id"]
     loaded = _listed(ids, description.decisions)
     verdicts, known_ids = {decision.pair: decision.same for decision in loaded}, set(ids.to_pylist() if stored else ())

@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 from pegneo.database.connection import Connection
+from pegneo.database.decision_map import Decision
 from pegneo.database.decisions import carry, keep
-from pegneo.database.kept import Decision
 from pegneo.database.read import read_if_valid
 from pegneo.database.records import SourceFormat
 from pegneo.database.source import Source
@@ -45,7 +45,7 @@ def load(connection: Connection, description: Description, replace: bool) -> Non
         stored = None
         if state.references == len(description.references):
             stored = read_if_valid(
-                connection, Source.own(), SourceFormat("several" if description.several_labels else None)
+                connection, Source.builtin(), SourceFormat("several" if description.several_labels else None)
             )
         if stored is not None and _without_decisions(stored) != _without_decisions(description):
             stored = None
@@ -66,7 +66,7 @@ def load(connection: Connection, description: Description, replace: bool) -> Non
                 writer.set_state(phase=COMPLETE)
             carried.report()
             if carried.new:
-                keep(writer, Source.own(), carried.new)
+                keep(writer, Source.builtin(), carried.new)
                 notice(f"Neo4j already holds this graph. Added {counted(len(carried.new), 'decision')}.")
             if (stored.spellings, state.several_labels) != (description.spellings, description.several_labels):
                 writer.set_state(**record_of(description, state.swaps))

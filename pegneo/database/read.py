@@ -10,7 +10,7 @@ from typing import Any
 import neo4j
 
 from pegneo.database.connection import Connection, UnreachableError
-from pegneo.database.kept import Decision, DecisionMap
+from pegneo.database.decision_map import Decision, DecisionMap
 from pegneo.database.paging import PAGE, as_range, ids_of, in_pages
 from pegneo.database.records import Records, SourceFormat, TableBuilder, check_columns, check_none_is_p
 from pegneo.database.source import Source
@@ -33,14 +33,14 @@ class SourceReader:
 
     def __init__(self, connection: Connection, source: Source, source_format: SourceFormat) -> None:
         self.connection, self.source, self._format = connection, source, source_format
-        self._before = read_state(connection) if source.is_own else State()
+        self._before = read_state(connection) if source.is_builtin else State()
         self._before.check_whole()
         self.columns = {table: self._columns_of(table, query) for table, query in source.queries.items()}
         for table, names in self.columns.items():
             check_columns(table, f"the result of {table}.cypher", names)
         self.columns.setdefault("decisions", list(Decision._fields))
         #: The decisions that no query of the source returns. They count while both their references exist.
-        self.stored = DecisionMap() if source.is_own else DecisionMap.read(connection)
+        self.stored = DecisionMap() if source.is_builtin else DecisionMap.read(connection)
 
     @property
     def has_graph(self) -> bool:
@@ -55,7 +55,7 @@ class SourceReader:
         if "sets" not in self.source.queries:
             return set()
         builtin = "MATCH (member:PegReference)-[:PEG_IN_SET]->(:PegSet) RETURN member.id AS reference"
-        query = builtin if self.source.is_own else self.source.queries["sets"]
+        query = builtin if self.source.is_builtin else self.source.queries["sets"]
         records = self._run("sets", f"CALL () {{\n{query}\n}} RETURN reference LIMIT 1", _tuples)
         return {str(member) for (member,) in records}
 
@@ -71,7 +71,7 @@ class SourceReader:
 
     def check_no_load(self) -> None:
         """Raise if a load has replaced the graph since this reader began, as Neo4j's reads aren't repeatable."""
-        after = read_state(self.connection) if self.source.is_own else State()
+        after = read_state(self.connection) if self.source.is_builtin else State()
         after.check_whole()
         if after.swaps != self._before.swaps:
             raise DatabaseError("A load replaced the graph in Neo4j while it was being read. Try again.")
@@ -82,7 +82,7 @@ class SourceReader:
 
     def all_pages(self, table: str, ids: Sequence[Any]) -> Iterable[Records]:
         """Return the whole table in pages. `ids` are those of all references, if they have been read."""
-        if self.source.is_own and table in _TYPES and not self._count(_TYPES[table]):
+        if self.source.is_builtin and table in _TYPES and not self._count(_TYPES[table]):
             return [[]]
         if self._ordered_ids:
             query = _packed(as_range(str(self.source.selective(table))), self.columns[table])
@@ -107,14 +107,14 @@ class SourceReader:
         """
         query, names = str(self.source.selective(table)), self.columns[table]
         packed = table != "references" and all(re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) for name in names)
-        if packed := packed or self.source.is_own:
+        if packed := packed or self.source.is_builtin:
             query = _packed(query, names)
         for records in in_pages(lambda page: self._run(table, query, _tuples, ids=page), ids):
             yield records[0][0] if packed else records
 
     def table_builder(self, table: str, faults: Faults) -> TableBuilder:
         return TableBuilder(
-            table, self.source.origin(table), self.columns[table], self.source.is_own, self._format, faults
+            table, self.source.origin(table), self.columns[table], self.source.is_builtin, self._format, faults
         )
 
     def rows(self, table: str, builder: TableBuilder) -> InputTable:
@@ -177,7 +177,7 @@ def holds(connection: Connection, source: Source, labels: Labels, built: Descrip
 
 
 def _recorded_labels(connection: Connection, source: Source) -> Labels:
-    return "several" if source.is_own and read_state(connection).several_labels else None
+    return "several" if source.is_builtin and read_state(connection).several_labels else None
 
 
 @_without_collector()
@@ -193,11 +193,13 @@ def _read(
             raw_ids += [record[column] for record in page]
     if not raw_ids:
         remedy = (
-            "Run `pegneo load` first, or name your own graph with --source." if source.is_own else "Check the query."
+            "Run `pegneo load` first, or name your own graph with --source."
+            if source.is_builtin
+            else "Check the query."
         )
         raise InputError(f"There are no references in {connection.address}. {remedy}")
     ids = [raw_id for raw_id in dict.fromkeys(raw_ids) if raw_id is not None]
-    if not source.is_own:
+    if not source.is_builtin:
         reader.check_markers(ids)
     for table in [table for table in source.queries if table != "references"]:
         with progress(f"Reading {table}", len(ids)) as advance:

@@ -75,10 +75,16 @@ class TableBuilder:
     """This builds one table from pages. Properties are typed last, since any page may bring another kind of value."""
 
     def __init__(
-        self, table: str, origin: str, names: Sequence[str], is_own: bool, source_format: SourceFormat, faults: Faults
+        self,
+        table: str,
+        origin: str,
+        names: Sequence[str],
+        is_builtin: bool,
+        source_format: SourceFormat,
+        faults: Faults,
     ) -> None:
         self._table, self._origin, self._names = table, origin, names
-        self._is_own, self._format, self._faults = is_own, source_format, faults
+        self._is_builtin, self._format, self._faults = is_builtin, source_format, faults
         self._reserved = {*COLUMNS[table][0], *COLUMNS[table][1]}
         self._parts: list[pa.Table] = []
         self._properties: dict[str, list[Any]] = {}
@@ -119,7 +125,7 @@ class TableBuilder:
             cells = column.values.take(pa.array(self._owners, pa.int64())) if self._owners else column.values
             table = table.append_column(column_name, cells)
             self.losses |= {(name, loss) for loss in column.losses}
-            known_spelling = recorded.get(name) if self._is_own or column.is_mixed else Spelling.TEXT
+            known_spelling = recorded.get(name) if self._is_builtin or column.is_mixed else Spelling.TEXT
             if cells.type == TEXT and (spelling := column.spelling or known_spelling):
                 spellings[name] = spelling
         return InputTable(table, self._origin, spellings=spellings, several_labels=self._several)
@@ -137,7 +143,7 @@ class TableBuilder:
             # An index from before such properties were kept is verified without them.
             whole = self._format.whole
             beside_ends = name in ("source", "target") and (whole is None or name in whole.edge_properties)
-            if name not in self._reserved or (self._is_own and beside_ends):
+            if name not in self._reserved or (self._is_builtin and beside_ends):
                 columns[property_column(name, self._table)] = values
             elif values != list(fixed.get(name, ())) and any(
                 value is not None and value != used and str(value) != str(used)
@@ -151,7 +157,7 @@ class TableBuilder:
         """Give each label a row of its own, since `label` and `p` may be lists."""
         raw_ids, blank = columns["id"], [None] * len(columns["id"])
         raw_labels, raw_ps = columns.get("label", blank), columns.get("p", blank)
-        usual = self._is_own and set(map(type, raw_ids)) == {str} and len(set(raw_ids)) == len(raw_ids)
+        usual = self._is_builtin and set(map(type, raw_ids)) == {str} and len(set(raw_ids)) == len(raw_ids)
         if usual and (flat := _single_items(raw_labels)) and (flat_p := _single_items(raw_ps)):
             self._owners += range(self._count, self._count + len(raw_ids))
             return {"id": raw_ids, "label": flat, "p": flat_p}
@@ -166,7 +172,7 @@ class TableBuilder:
                     )
                 complete.add(name)
             label = label if isinstance(label, list) else [label]
-            if p is None and (self._is_own or "p" not in columns):
+            if p is None and (self._is_builtin or "p" not in columns):
                 count = max(1, len({str(name) for name in label if name}))
                 self._several |= count > 1
                 p = 1 / count if self._format.labels == "one" else 1.0

@@ -31,12 +31,12 @@ KEYS = {
 @dataclass(frozen=True)
 class Source:
     queries: dict[str, str]
-    is_own: bool = False
+    is_builtin: bool = False
 
     @staticmethod
     @cache
-    def own() -> "Source":
-        return Source(Source.read(cypher_folder() / "sources" / "pegneo").queries, is_own=True)
+    def builtin() -> "Source":
+        return Source(Source.read(cypher_folder() / "sources" / "pegneo").queries, is_builtin=True)
 
     @staticmethod
     def read(place: str | Path) -> "Source":
@@ -70,10 +70,10 @@ class Source:
         for table in [table for table in queries if table != "sets" and not self.selective(table)]:
             condition = " OR ".join(f"`{name}` IN $ids" for name in KEYS[table])
             queries[table] = f"CALL () {{\n{queries[table]}\n}} /* WITH * WHERE {condition} */ RETURN *"
-        return Source(queries, self.is_own)
+        return Source(queries, self.is_builtin)
 
     def origin(self, table: str) -> str:
-        return f"the {table} in Neo4j" if self.is_own or table == "decisions" else f"the result of {table}.cypher"
+        return f"the {table} in Neo4j" if self.is_builtin or table == "decisions" else f"the result of {table}.cypher"
 
 
 def _uncommented(token: str) -> str:

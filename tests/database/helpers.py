@@ -42,7 +42,7 @@ def last_commit(driver):
 
 def stored(driver, source=None):
     """The description of what Neo4j holds."""
-    return read_description(connection(driver), Source.own() if source is None else Source.read(source))
+    return read_description(connection(driver), Source.builtin() if source is None else Source.read(source))
 
 
 def contents(driver):

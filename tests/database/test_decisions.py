@@ -42,7 +42,7 @@ def decisions(description):
 
 
 def around(driver, source, ids):
-    queries = Source.own() if source is None else Source.read(source)
+    queries = Source.builtin() if source is None else Source.read(source)
     return CurrentEvidence(connection(driver), queries, stored(driver, source), None, lambda: None).around(ids)
 
 
