@@ -1,4 +1,4 @@
-"""Array types, and the few whole-array operations that stand in for loops."""
+"""This module has the array types, and the few whole-array operations that stand in for loops."""
 
 from typing import Any, TypeVar
 
@@ -13,60 +13,60 @@ Floats = NDArray[np.float64]
 Bounds = NDArray[np.float32]
 Flags = NDArray[np.bool_]
 Array = NDArray[Any]
-#: One item of a structured array.
+#: A record is one item of a structured array.
 Record = Any
 Columns = TypeVar("Columns", bound=tuple[Array, ...])
 
 
 def take(columns: Columns, rows: Array | slice) -> Columns:
-    """The chosen rows of a named tuple of columns."""
+    """Return the chosen rows of a named tuple of columns."""
     return type(columns)(*(column[rows] for column in columns))
 
 
 def stack(*parts: Columns) -> Columns:
-    """Named tuples of columns, one below the other, with the types of the first."""
+    """Concatenate named tuples of columns, with the types of the first."""
     columns: list[Any] = list(zip(*parts, strict=True))
     return type(parts[0])(*(np.concatenate(column, dtype=column[0].dtype, casting="unsafe") for column in columns))
 
 
 def offsets(counts: Array) -> Longs:
-    """Where each of consecutive runs starts, and where the last ends."""
+    """Return where each of consecutive runs starts, and where the last ends."""
     result = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=result[1:])
     return result
 
 
 def offsets_of(owners: Array, count: int) -> Longs:
-    """The offsets of the runs in `owners`, once sorted, for the owners 0 to `count` - 1."""
+    """Return the offsets of the runs in `owners`, once sorted, for the owners 0 to `count` - 1."""
     return offsets(np.bincount(owners, minlength=count))
 
 
 def owners_of(start: Longs) -> Ids:
-    """The inverse of `offsets_of`."""
+    """Return the owner of each item. This is the inverse of `offsets_of`."""
     return np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
 
 
 def run_sums(values: Array, start: Longs) -> Floats:
-    """The sum of each run, given their offsets. Runs may be empty."""
+    """Return the sum of each run, given their offsets. Runs may be empty."""
     sums, filled = np.zeros(len(start) - 1), np.diff(start) > 0
     sums[filled] = np.add.reduceat(values, start[:-1][filled], dtype=np.float64)
     return sums
 
 
 def expand(start: Longs, owners: Array) -> tuple[Longs, Longs]:
-    """List the runs of `owners` end to end: for each item, which of `owners` it came from and its position."""
+    """List the runs of `owners` end to end. Return for each item which of `owners` it came from and its position."""
     return ranges(start[owners], start[1:][owners])
 
 
 def ranges(first: Longs, stop: Longs) -> tuple[Longs, Longs]:
-    """List ranges end to end: for each number, which range it is in, and the number."""
+    """List ranges end to end. Return for each number which range it is in, and the number."""
     counts = stop - first
     origin = np.repeat(np.arange(len(first)), counts)
     return origin, np.arange(len(origin)) + (first - offsets(counts)[:-1])[origin]
 
 
 def sort_order(*columns: Array) -> Longs:
-    """The stable order that sorts by the first integer column, then the second, and so on."""
+    """Return the stable order that sorts by the first integer column, then the second, and so on."""
     check_interrupts()
     # Columns are packed into as few words as hold them, because each word costs one whole sort.
     words: list[Longs] = []
@@ -104,13 +104,13 @@ def run_heads(*columns: Array) -> Flags:
 
 
 def distinct(values: Array) -> Array:
-    """`np.unique` for integers, by a sort, which is several times faster than its hash table."""
+    """Return the distinct integers. A sort is several times faster than the hash table of `np.unique`."""
     ordered = np.sort(values, axis=None)
     return ordered[run_heads(ordered)]
 
 
 def best_rows(p: Floats, *key: Array) -> Longs:
-    """For each distinct key, in key order, the first row with the highest `p`."""
+    """Return the first row with the highest `p` for each distinct key, in key order."""
     order = sort_order(*key)
     heads = run_heads(*(column[order] for column in key))
     if heads.all():
@@ -121,8 +121,8 @@ def best_rows(p: Floats, *key: Array) -> Longs:
 
 
 def positions(haystack: Array, needles: Array) -> Longs:
-    """Where each needle is in the sorted haystack, or -1."""
+    """Return where each needle is in the sorted haystack, or -1."""
     if not len(haystack):
         return np.full(len(needles), -1)
-    found = np.minimum(np.searchsorted(haystack, needles), len(haystack) - 1)
-    return np.where(haystack[found] == needles, found, -1)
+    places = np.minimum(np.searchsorted(haystack, needles), len(haystack) - 1)
+    return np.where(haystack[places] == needles, places, -1)

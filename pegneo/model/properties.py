@@ -1,4 +1,4 @@
-"""The properties of references, or of edge rows.
+"""Hold the properties of references, or of edge rows.
 
 A column is text, int64, float64, bool, one of the types in `calendar.py`, or a large list of one of these.
 """
@@ -20,32 +20,32 @@ class Property:
 
     @cached_property
     def cells(self) -> pa.Array:
-        """As they are stored: a text file's as they were typed."""
+        """The cells are as they are stored, so those from a text file are as they were typed."""
         return self._column.chunk(0) if self._column.num_chunks == 1 else self._column.combine_chunks()
 
     @property
     def is_spelled(self) -> bool:
-        """Whether its cells are text that stands for values of another kind."""
+        """Say whether the cells are text that stands for values of another kind."""
         return self.spelling not in (Spelling.TEXT, Spelling.DAY_OR_MONTH_FIRST)
 
     @cached_property
     def values(self) -> pa.Array:
-        """Of their kind."""
+        """The values are the cells, read as the kind that they spell."""
         if not self.is_spelled:
             return self.cells
-        different = pc.dictionary_encode(self.cells)
-        return read_as(different.dictionary, self.spelling).take(different.indices)
+        encoded = pc.dictionary_encode(self.cells)
+        return read_as(encoded.dictionary, self.spelling).take(encoded.indices)
 
     @cached_property
     def integer_bits(self) -> int:
-        """For a column of integers, the most bits that a value's magnitude takes."""
+        """Return the most bits that a value's magnitude takes, for a column of integers."""
         return max(abs(bound.as_py() or 0) for bound in pc.min_max(self.values).values()).bit_length()
 
     @cached_property
     def as_times(self) -> pa.Array:
-        """The times that a column of text spells. The whole column settles their kind, whichever cells are read."""
-        different = pc.dictionary_encode(self.cells)
-        return read_times(cells_of(different.dictionary)).take(different.indices)
+        """Read a column of text as times. The whole column settles their kind, whichever cells are used."""
+        encoded = pc.dictionary_encode(self.cells)
+        return read_times(cells_of(encoded.dictionary)).take(encoded.indices)
 
 
 class Properties(Mapping[str, Property]):
@@ -65,7 +65,7 @@ class Properties(Mapping[str, Property]):
         return len(self._columns)
 
     def of(self, row: int) -> dict[str, object]:
-        """One row's cells, without the blank ones."""
+        """Return one row's cells, without the blank ones."""
         cells = {name: column.cells[row].as_py() for name, column in self._columns.items()}
         return {name: value for name, value in cells.items() if value is not None}
 
@@ -75,7 +75,7 @@ def is_list(values: pa.Array) -> bool:
 
 
 def codes_of(values: pa.Array) -> Longs:
-    """A number for each cell: the same for equal ones, and in their order. Null is last."""
+    """Number the cells in their order, with the same number for equal cells. Null is last."""
     if is_list(values):
         codes = codes_of_lists(np.asarray(pc.list_value_length(values).fill_null(0)), codes_of(values.flatten()))
         return np.where(np.asarray(values.is_null()), len(values) + 1, codes)
@@ -83,6 +83,6 @@ def codes_of(values: pa.Array) -> Longs:
 
 
 def codes_of_lists(lengths: Longs, item_codes: Longs) -> Longs:
-    """Lists of big-endian numbers are in the order of their bytes."""
+    """Number lists in their order, which is that of their bytes once the items' codes are big-endian."""
     buffers = [None, pa.py_buffer(8 * offsets(lengths)), pa.py_buffer(item_codes.astype(">u8"))]
     return codes_of(pa.Array.from_buffers(pa.large_binary(), len(lengths), buffers))

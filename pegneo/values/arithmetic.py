@@ -1,4 +1,4 @@
-"""The operators + - * / % ^, and the functions on numbers. Arguments have one kind each, and no nulls."""
+"""Compute the operators + - * / % ^ and the functions on numbers. Arguments have one kind each, and no nulls."""
 
 from collections.abc import Callable
 from decimal import ROUND_HALF_UP, Context, Decimal
@@ -32,7 +32,7 @@ def floats(values: Values) -> Floats:
 
 
 def floats_or_nan(values: Values) -> Floats:
-    """Takes values of any kinds, and gives NaN for those that are no numbers."""
+    """Convert values of any kinds to floats, with NaN for those that are not numbers."""
     numbers = np.full(len(values), np.nan)
     for rows, part in split(values):
         if kind_of(part) in NUMBERS:
@@ -90,7 +90,7 @@ def on_floats(function: Callable[..., Floats]) -> Callable[..., Values]:
 
 
 def rounded(values: Values, digits: Values | None = None) -> Values:
-    """A tie goes up; or with digits, away from 0, as the number is written."""
+    """Round to the nearest value. A tie goes up, but with digits it goes away from 0, judged by the decimal form."""
     numbers = floats(values)
     places = np.zeros(len(numbers), np.int64) if digits is None else np.asarray(digits)
     if (places < 0).any():

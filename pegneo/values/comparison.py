@@ -1,4 +1,4 @@
-"""Equality and order between two columns, with Cypher's nulls."""
+"""Compare two columns for equality and order, with Cypher's nulls."""
 
 from collections.abc import Callable
 
@@ -24,15 +24,15 @@ from pegneo.values.kinds import (
 )
 from pegneo.values.ordering import as_two_floats
 
-#: Whether nodes, or relationships, are the same ones. It gets their kind, their numbers, and the rows that ask.
+#: This says whether nodes, or relationships, are the same ones, from their kind, their numbers and their rows.
 Same = Callable[[Kind, Longs, Longs, Longs], Flags]
 _ORDERS = {"<": pc.less, "<=": pc.less_equal, ">": pc.greater, ">=": pc.greater_equal}
 _ORDERED = (*NUMBERS, *TIMES, Kind.TEXT, Kind.BOOLEAN)
 
 
 def any_in_rows(tests: Values, row: Longs, count: int) -> Values:
-    """For each row, the OR of its tests."""
-    true, unknown = (np.bincount(row[own], minlength=count) > 0 for own in (is_true(tests), ~present(tests)))
+    """Return the OR of each row's tests."""
+    true, unknown = (np.bincount(row[mask], minlength=count) > 0 for mask in (is_true(tests), ~present(tests)))
     return pa.array(true, mask=unknown & ~true)
 
 
@@ -42,10 +42,10 @@ def all_in_rows(tests: Values, row: Longs, count: int) -> Values:
 
 def equal(left: Values, right: Values, rows: Longs, same: Same) -> Values:
     def of_kinds(left: Values, right: Values, rows: Values) -> Values:
-        kind, other, count = kind_of(left), kind_of(right), len(left)
-        if kind in NUMBERS and other in NUMBERS:
+        kind, right_kind, count = kind_of(left), kind_of(right), len(left)
+        if kind in NUMBERS and right_kind in NUMBERS:
             return pa.array(_number_order(left, right) == 0)
-        if kind != other or (kind == Kind.MAP and list(fields_of(left)) != list(fields_of(right))):
+        if kind != right_kind or (kind == Kind.MAP and list(fields_of(left)) != list(fields_of(right))):
             return pa.array(np.zeros(count, np.bool_))
         if kind in ELEMENTS:
             return pa.array(same(kind, numbers_of(left), numbers_of(right), np.asarray(rows)))
@@ -54,8 +54,8 @@ def equal(left: Values, right: Values, rows: Longs, same: Same) -> Values:
             row, *items = _pairs(left, right, np.where(fits, lengths_of(left), 0))
             return pc.and_kleene(fits, all_in_rows(equal(items[0], items[1], np.asarray(rows)[row], same), row, count))
         result = pa.array(np.ones(count, np.bool_))
-        for one, another in list(zip(left.flatten(), right.flatten(), strict=True))[int(kind == Kind.MAP) :]:
-            result = pc.and_kleene(result, equal(one, another, np.asarray(rows), same))
+        for left_field, right_field in list(zip(left.flatten(), right.flatten(), strict=True))[int(kind == Kind.MAP) :]:
+            result = pc.and_kleene(result, equal(left_field, right_field, np.asarray(rows), same))
         return result
 
     def of_any(left: Values, right: Values, rows: Values) -> Values:
@@ -68,22 +68,22 @@ def equal(left: Values, right: Values, rows: Longs, same: Same) -> Values:
 
 
 def in_order(operator: str, left: Values, right: Values) -> Values:
-    """`<` and its kin. Values of different kinds give null."""
+    """Apply `<`, `<=`, `>` or `>=`. Values of different kinds give null."""
     if left.type == right.type and kind_of(left) in _ORDERED:
         return _ORDERS[operator](left, right)
     return _ORDERS[operator](_order(left, right), 0.0)
 
 
 def _order(left: Values, right: Values) -> Values:
-    """Negative, 0 or positive; NaN beside NaN, and null where there is no order."""
+    """Return a number with the sign of left - right. It is NaN beside NaN, and null where there is no order."""
 
     def of_kinds(left: Values, right: Values) -> Values:
-        kind, other = kind_of(left), kind_of(right)
-        if kind in NUMBERS and other in NUMBERS:
+        kind, right_kind = kind_of(left), kind_of(right)
+        if kind in NUMBERS and right_kind in NUMBERS:
             return pa.array(_number_order(left, right))
-        if kind == other and kind in _ORDERED:
+        if kind == right_kind and kind in _ORDERED:
             return pa.array(is_true(pc.greater(left, right)).astype(np.float64) - is_true(pc.less(left, right)))
-        if kind != other or kind != Kind.LIST:
+        if kind != right_kind or kind != Kind.LIST:
             return pa.nulls(len(left))
         row, *items = _pairs(left, right, np.minimum(lengths_of(left), lengths_of(right)))
         order = _order(*items)
@@ -96,14 +96,16 @@ def _order(left: Values, right: Values) -> Values:
 
 
 def _number_order(left: Values, right: Values) -> Floats:
-    (one, one_rest), (other, other_rest) = as_two_floats(left), as_two_floats(right)
+    (left_float, left_rest), (right_float, right_rest) = as_two_floats(left), as_two_floats(right)
     with np.errstate(invalid="ignore", over="ignore"):
-        return np.where(one == other, one_rest - other_rest, one - other)
+        return np.where(left_float == right_float, left_rest - right_rest, left_float - right_float)
 
 
 def _pairs(left: Values, right: Values, lengths: Longs) -> tuple[Longs, Values, Values]:
-    """The first so many items of both lists side by side, and the row of each pair."""
+    """Pair the first `lengths` items of both lists. Return each pair's row, its left item and its right item."""
     start = offsets(lengths)
     row, at = expand(start, np.arange(len(lengths)))
-    one, other = (own.flatten().take(offsets(lengths_of(own))[row] + at - start[row]) for own in (left, right))
-    return row, one, other
+    left_items, right_items = (
+        side.flatten().take(offsets(lengths_of(side))[row] + at - start[row]) for side in (left, right)
+    )
+    return row, left_items, right_items

@@ -1,4 +1,4 @@
-"""What nodes, relationships and maps hold. Arguments have one kind each, and no nulls."""
+"""Read what nodes, relationships and maps hold. Arguments have one kind each, and no nulls."""
 
 import numpy as np
 import pyarrow as pa
@@ -48,7 +48,7 @@ def types_of(description: Description, values: Values) -> Values:
 
 
 def _filled_fields(description: Description, values: Values) -> dict[str, Values]:
-    """A node's id is not among them."""
+    """Return the column of each property, except a node's id."""
     kind = kind_of(values)
     names = [name for name in properties_for(description, kind) if name != "id" or kind != Kind.NODE]
     return {name: field_of(description, name, values) for name in names}
@@ -59,7 +59,7 @@ def keys(description: Description, values: Values) -> Values:
         fields = dict.fromkeys(fields_of(values), values)
     else:
         fields = _filled_fields(description, values)
-    filled = np.array([present(own) for own in fields.values()], np.bool_).reshape(len(fields), len(values)).T
+    filled = np.array([present(column) for column in fields.values()], np.bool_).reshape(len(fields), len(values)).T
     return lists(filled.sum(axis=1), pa.array(list(fields), TEXT).take(np.nonzero(filled)[1]))
 
 
@@ -67,9 +67,11 @@ def as_maps(description: Description, values: Values) -> Values:
     if kind_of(values) == Kind.MAP:
         return values
     fields, parts = _filled_fields(description, values), []
-    group = joint_ranks(np.zeros(len(values), np.int64), *(present(own).astype(np.int8) for own in fields.values()))
+    group = joint_ranks(
+        np.zeros(len(values), np.int64), *(present(column).astype(np.int8) for column in fields.values())
+    )
     for rows in np.split(sort_order(group), np.cumsum(np.bincount(group))[:-1]):
-        filled = {name: own.take(rows) for name, own in fields.items() if own[int(rows[0])].is_valid}
+        filled = {name: column.take(rows) for name, column in fields.items() if column[int(rows[0])].is_valid}
         parts.append((rows, maps(filled, len(rows))))
     return scatter(len(values), parts)
 

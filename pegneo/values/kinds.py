@@ -22,7 +22,7 @@ from pegneo.syntax.types import TIMES as TIMES
 from pegneo.syntax.types import Kind as Kind
 
 Values: TypeAlias = pa.Array
-#: Whole numbers beyond 64 bits. They can be compared exactly; in arithmetic they are floats.
+#: This type holds whole numbers beyond 64 bits. They can be compared exactly; in arithmetic they are floats.
 BIG = pa.decimal256(76, 0)
 
 
@@ -95,13 +95,13 @@ def compound(kind: Kind, fields: Sequence[Values], missing: Flags | None = None,
 
 
 def elements(kind: Kind, numbers: Array) -> Values:
-    """Nodes, as the numbers of references; or relationships, as those of edge rows. A negative one is null."""
+    """Make nodes from the numbers of references, or relationships from those of edge rows. A negative one is null."""
     missing = numbers < 0
     return compound(kind, [integers(numbers)], missing if missing.any() else None)
 
 
 def numbers_of(values: Values) -> Longs:
-    """The inverse of `elements`."""
+    """Return the numbers of nodes or relationships, with -1 for null. This is the inverse of `elements`."""
     if kind_of(values) == Kind.NULL:
         return np.full(len(values), -1)
     return np.asarray(values.flatten()[0].fill_null(-1) if values.null_count else values.field(0))
@@ -113,8 +113,8 @@ def maps(fields: dict[str, Values], count: int, missing: Flags | None = None) ->
 
 
 def fields_of(values: Values) -> dict[str, Values]:
-    """The inverse of `maps`."""
-    return {field.name[1:]: own for field, own in list(zip(values.type, values.flatten(), strict=True))[1:]}
+    """Return the column for each key of a column of maps. This is the inverse of `maps`."""
+    return {field.name[1:]: column for field, column in list(zip(values.type, values.flatten(), strict=True))[1:]}
 
 
 def lists(lengths: Array, items: Values, missing: Flags | None = None) -> Values:
@@ -122,12 +122,12 @@ def lists(lengths: Array, items: Values, missing: Flags | None = None) -> Values
 
 
 def lengths_of(values: Values) -> Longs:
-    """Of lists. A null one is empty."""
+    """Return the length of each list, with 0 for null."""
     return np.asarray(pc.list_value_length(values).fill_null(0))
 
 
 def split(values: Values) -> list[tuple[Longs, Values]]:
-    """The values of each kind, without nulls, and their rows."""
+    """Return the rows and the values of each kind, without nulls."""
     parts = []
     for part in values.flatten()[1:] if kind_of(values) == Kind.MIXED else [values]:
         if part.null_count < len(part):
@@ -137,7 +137,7 @@ def split(values: Values) -> list[tuple[Longs, Values]]:
 
 
 def narrowed(values: Values) -> Values:
-    """A column of several kinds keeps its type when rows are dropped. This gives it the type of those that are left."""
+    """Give a mixed column the type of the values that it still has, since dropping rows leaves its type as it was."""
     return scatter(len(values), split(values)) if kind_of(values) == Kind.MIXED else values
 
 
@@ -147,16 +147,17 @@ def concat(columns: Sequence[Values]) -> Values:
     if columns and all(column.type == columns[0].type for column in columns):
         return pa.concat_arrays(list(columns))
     starts = offsets(np.array([len(column) for column in columns], np.int64)).tolist()
-    return scatter(starts[-1], [(np.arange(a, a + len(own)), own) for a, own in zip(starts, columns, strict=False)])
+    parts = [(np.arange(start, start + len(column)), column) for start, column in zip(starts, columns, strict=False)]
+    return scatter(starts[-1], parts)
 
 
 def scatter(count: int, parts: Sequence[tuple[Longs, Values]]) -> Values:
-    """A column with some values in some rows, and null in the rest."""
+    """Make a column with each part's values in that part's rows, and null in the rest."""
     alike: dict[Any, list[tuple[Longs, Values]]] = {}
     for rows, values in parts:
-        for own, part in split(values):
+        for places, part in split(values):
             kind = kind_of(part)
-            alike.setdefault((kind, *fields_of(part)) if kind == Kind.MAP else (kind,), []).append((rows[own], part))
+            alike.setdefault((kind, *fields_of(part)) if kind == Kind.MAP else (kind,), []).append((rows[places], part))
     columns = []
     for _, group in sorted(alike.items()):
         rows, places = np.concatenate([rows for rows, _ in group]), np.full(count, -1)
@@ -169,12 +170,12 @@ def scatter(count: int, parts: Sequence[tuple[Longs, Values]]) -> Values:
 
 
 def _concat_alike(parts: list[Values]) -> Values:
-    """Of one kind and with no nulls, though what they hold may differ."""
+    """Concatenate columns that have one kind and no nulls, though their items or fields may differ in kind."""
     if all(part.type == parts[0].type for part in parts):
         return concat(parts)
     if kind_of(parts[0]) == Kind.LIST:
         return lists(np.concatenate(list(map(lengths_of, parts))), concat([part.flatten() for part in parts]))
-    fields = [concat(own) for own in zip(*(part.flatten() for part in parts), strict=True)]
+    fields = [concat(columns) for columns in zip(*(part.flatten() for part in parts), strict=True)]
     return pa.StructArray.from_arrays(fields, [field.name for field in parts[0].type])
 
 
@@ -185,14 +186,14 @@ def for_each_kind(function: Callable[..., Values], *arguments: Values) -> Values
         if values.null_count or not count or kind_of(values) == Kind.MIXED:
             parts = []
             for rows, part in split(values):
-                own = [part if other == place else column.take(rows) for other, column in enumerate(arguments)]
-                parts.append((rows, for_each_kind(function, *own)))
+                columns = [part if index == place else column.take(rows) for index, column in enumerate(arguments)]
+                parts.append((rows, for_each_kind(function, *columns)))
             return scatter(count, parts)
     return function(*arguments)
 
 
 def for_each_setting(function: Callable[..., Values], values: Values, *settings: Values) -> Values:
-    """Arrow's functions take their settings as constants. This makes one call for each different set of them."""
+    """Call a function once for each distinct set of settings, because Arrow's functions take those as constants."""
     if all(is_true(pc.equal(setting, setting[0])).all() for setting in settings):
         return function(values, *(setting[0].as_py() for setting in settings))
     codes = [np.asarray(setting.dictionary_encode().indices) for setting in settings]

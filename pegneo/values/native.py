@@ -1,4 +1,4 @@
-"""Between columns and Python's values."""
+"""Convert between columns and Python's values."""
 
 import datetime
 from collections.abc import Callable, Sequence
@@ -28,12 +28,12 @@ from pegneo.values.kinds import (
 from pegneo.values.times import duration_texts, durations, parts_of_durations
 
 _TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: TEXT}
-#: Makes the object for a node or a relationship from its number, and for a path from its nodes and relationships.
+#: This makes the object for a node or a relationship from its number, and for a path from its nodes and relationships.
 Maker = Callable[[Kind, Any], Any]
 
 
 def from_python(values: Sequence[Any]) -> Values:
-    """Of what a literal may hold."""
+    """Make a column from Python values of the types that a literal may hold."""
     kinds = set(map(type, values)) - {type(None)}
     if not kinds:
         return pa.nulls(len(values))
@@ -42,10 +42,10 @@ def from_python(values: Sequence[Any]) -> Values:
             return pa.array(values, plain)
         except OverflowError:
             pass
-    return scatter(len(values), [(np.array([row]), _one(value)) for row, value in enumerate(values)])
+    return scatter(len(values), [(np.array([row]), _single_row(value)) for row, value in enumerate(values)])
 
 
-def _one(value: Any) -> Values:
+def _single_row(value: Any) -> Values:
     if isinstance(value, list):
         return lists(np.array([len(value)]), from_python(value))
     if isinstance(value, dict):
@@ -77,13 +77,14 @@ def _of_one_kind(values: Values, make: Maker) -> list[Any]:
         case Kind.NODE | Kind.RELATIONSHIP:
             return [make(kind, number) for number in numbers_of(values).tolist()]
         case Kind.PATH:
-            return [make(kind, own) for own in zip(*(to_python(own, make) for own in values.flatten()), strict=True)]
+            nodes, relationships = (to_python(field, make) for field in values.flatten())
+            return [make(kind, path) for path in zip(nodes, relationships, strict=True)]
         case Kind.LIST:
             items, start = to_python(values.flatten(), make), offsets(lengths_of(values)).tolist()
             return [items[start[row] : start[row + 1]] for row in range(len(values))]
         case Kind.MAP:
-            fields = {key: to_python(own, make) for key, own in fields_of(values).items()}
-            return [{key: own[row] for key, own in fields.items()} for row in range(len(values))]
+            fields = {key: to_python(column, make) for key, column in fields_of(values).items()}
+            return [{key: column[row] for key, column in fields.items()} for row in range(len(values))]
         case Kind.DURATION:
             # Python has no type for months.
             parts = zip(*parts_of_durations(values), duration_texts(values).to_pylist(), strict=True)

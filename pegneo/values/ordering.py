@@ -1,4 +1,4 @@
-"""Cypher's total order of all values, which sorting, grouping and DISTINCT go by."""
+"""Rank values in Cypher's total order, which sorting, grouping and DISTINCT go by."""
 
 import numpy as np
 import pyarrow as pa
@@ -15,13 +15,13 @@ _MONTH = 2_629_746_000_000
 
 
 def ranks(values: Values) -> Longs:
-    """Numbers in the values' order, the same for equivalent ones. Null is last, and 1 is 1.0."""
+    """Return numbers in the values' order, the same for equivalent values. Null is last, and 1 is 1.0."""
     parts = split(values)
     if len(parts) == 1 and not values.null_count:
         return _ranks_in_kind(parts[0][1])
     place, rank = np.full(len(values), 2 * len(Kind) + len(parts)), np.zeros(len(values), np.int64)
     # Each set of keys makes a kind of map of its own.
-    keys = sorted((len(own), *own) for _, part in parts if kind_of(part) == Kind.MAP for own in [fields_of(part)])
+    keys = sorted((len(fields_of(part)), *fields_of(part)) for _, part in parts if kind_of(part) == Kind.MAP)
     numeric = [(rows, part) for rows, part in parts if kind_of(part) in NUMBERS]
     for rows, part in parts:
         kind = kind_of(part)
@@ -31,24 +31,24 @@ def ranks(values: Values) -> Longs:
         if kind not in NUMBERS or len(numeric) == 1:
             rank[rows] = _ranks_in_kind(part)
     if len(numeric) > 1:
-        nearest, rest = (np.concatenate(own) for own in zip(*(as_two_floats(part) for _, part in numeric), strict=True))
+        nearest, rest = map(np.concatenate, zip(*(as_two_floats(part) for _, part in numeric), strict=True))
         rank[np.concatenate([rows for rows, _ in numeric])] = joint_ranks(_of_floats(nearest), _of_floats(rest))
     return joint_ranks(place, rank)
 
 
 def joint_ranks(*columns: Array) -> Longs:
-    """Dense ranks from 0, by the first column of integers, then the second, and so on."""
+    """Return dense ranks from 0, by the first column of integers, then the second, and so on."""
     order, result = sort_order(*columns), np.empty(len(columns[0]), np.int64)
     result[order] = np.cumsum(run_heads(*(column[order] for column in columns))) - 1
     return result
 
 
 def as_two_floats(numbers: Values) -> tuple[Floats, Floats]:
-    """The nearest float, and what that misses. Together they order integers among floats exactly."""
+    """Return the nearest floats, and their rounding errors. Together they order integers among floats exactly."""
     kind = kind_of(numbers)
     if kind == Kind.BIG:
         whole = list(map(int, numbers.to_pylist()))
-        return np.array(list(map(float, whole))), np.array([float(own - int(float(own))) for own in whole])
+        return np.array(list(map(float, whole))), np.array([float(number - int(float(number))) for number in whole])
     if kind == Kind.FLOAT:
         return np.asarray(numbers), np.zeros(len(numbers))
     exact = np.asarray(numbers)
@@ -74,8 +74,8 @@ def _ranks_in_kind(values: Values) -> Longs:
         case Kind.FLOAT:
             return _of_floats(np.asarray(values))
         case Kind.TEXT:
-            different = values.dictionary_encode()
-            return codes_of(different.dictionary).take(np.asarray(different.indices))
+            encoded = values.dictionary_encode()
+            return codes_of(encoded.dictionary).take(np.asarray(encoded.indices))
         case Kind.BOOLEAN:
             return np.asarray(values.cast(pa.int64()))
     return codes_of(values)

@@ -1,4 +1,4 @@
-"""Stored properties, which bend to what they are compared with. Between other values, Cypher's rules hold."""
+"""A stored property adapts to what it is compared with. Between other values, Cypher's rules hold."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ _SAMPLE = 1000
 
 @dataclass(frozen=True)
 class Stored:
-    """Some cells of a property. A negative row is null."""
+    """This holds some cells of a property. A negative row is null."""
 
     column: Property
     rows: Longs
@@ -49,7 +49,7 @@ class Stored:
 
     @cached_property
     def values(self) -> Values:
-        """Of their own kind."""
+        """The cells are read as the kind of their column."""
         return at_rows(self.column.values, self.rows)
 
     @property
@@ -60,16 +60,16 @@ class Stored:
         return Stored(self.column, self.rows[rows], self.warn_once)
 
     def items(self) -> tuple[Longs, "Stored"]:
-        """Of lists: each item's row, and the items."""
+        """Flatten a column of lists. Return each item's row, and the items."""
         lists, filled = self.column.values, np.flatnonzero(present(self.values))
         start = np.asarray(lists.offsets)
         origin, at = expand(start - start[0], self.rows[filled])
-        # All the column's items, so that a warning counts those of the column and not of these rows.
+        # The property has all the column's items, so that a warning counts those of the column and not of these rows.
         items = Property(self.column.name, pa.chunked_array([lists.values[start[0] : start[-1]]]), Spelling.TEXT)
         return filled[origin], Stored(items, at, self.warn_once)
 
     def read_as(self, kind: Kind) -> Values:
-        """Cells that aren't of that kind are null, with a warning."""
+        """Read the cells as a kind. Those that can't be read so are null, with a warning."""
         if kind in TIMES and self.column.spelling == Spelling.DAY_OR_MONTH_FIRST:
             raise ValueProblem(
                 f"The dates in {self.column.name!r} could have the day first or the month. Read the files with "
@@ -81,26 +81,26 @@ class Stored:
         return read
 
     def is_mostly_numbers(self) -> bool:
-        """Of a column of text: whether it is one of numbers with a few strays. Its first cells tell."""
+        """Say whether a column of text holds numbers with a few strays, judging by its first cells."""
         first = self.column.cells[:_SAMPLE].drop_null()
         return self.column.spelling == Spelling.TEXT and 2 * numbers_in(first).null_count < len(first)
 
     def _read_as(self, kind: Kind) -> Values:
-        own = self.kind
+        stored_kind = self.kind
         if kind == Kind.TEXT and self.column.is_spelled:
             return at_rows(self.column.cells, self.rows)
-        if any(own in family and kind in family for family in (NUMBERS, DATED, (kind,))):
+        if any(stored_kind in family and kind in family for family in (NUMBERS, DATED, (kind,))):
             return self.values
-        if kind == Kind.TEXT and own != Kind.LIST:
-            return calendar.iso_texts(self.values) if own in TIMES else self.values.cast(TEXT)
-        if kind == Kind.BOOLEAN and own in (*NUMBERS, Kind.TEXT) and self.is_all_0_or_1():
-            return pc.equal(self.values, "1" if own == Kind.TEXT else 1)
-        if own == Kind.TEXT and kind in DATED:
+        if kind == Kind.TEXT and stored_kind != Kind.LIST:
+            return calendar.iso_texts(self.values) if stored_kind in TIMES else self.values.cast(TEXT)
+        if kind == Kind.BOOLEAN and stored_kind in (*NUMBERS, Kind.TEXT) and self.is_all_0_or_1():
+            return pc.equal(self.values, "1" if stored_kind == Kind.TEXT else 1)
+        if stored_kind == Kind.TEXT and kind in DATED:
             return at_rows(self.column.as_times, self.rows)
-        if own == Kind.TEXT and kind in (*NUMBERS, Kind.CLOCK, Kind.BOOLEAN):
-            different = self.values.dictionary_encode()
+        if stored_kind == Kind.TEXT and kind in (*NUMBERS, Kind.CLOCK, Kind.BOOLEAN):
+            encoded = self.values.dictionary_encode()
             reader = numbers_in if kind in NUMBERS else calendar.read_clocks if kind == Kind.CLOCK else read_booleans
-            return reader(cells_of(different.dictionary)).take(different.indices)
+            return reader(cells_of(encoded.dictionary)).take(encoded.indices)
         return pa.nulls(len(self))
 
     def is_all_0_or_1(self) -> bool:
@@ -111,9 +111,9 @@ class Stored:
     def _unread(self, kind: Kind) -> str:
         whole = Stored(self.column, np.arange(len(self.column.cells)), self.warn_once)
         unread = np.flatnonzero(present(whole.values) & ~present(whole._read_as(kind)))
-        wanted, example = "a number" if kind in NUMBERS else kind, self.column.cells[int(unread[0])].as_py()
+        kind_name, example = "a number" if kind in NUMBERS else kind, self.column.cells[int(unread[0])].as_py()
         return (
-            f"{self.column.name!r} has {counted(len(unread), 'value')} that can't be read as {wanted}, such as "
+            f"{self.column.name!r} has {counted(len(unread), 'value')} that can't be read as {kind_name}, such as "
             f"{example!r:.60}. Each counts as null."
         )
 
@@ -140,7 +140,7 @@ def as_kind(operand: Operand, kind: Kind) -> Values:
 def by_kinds(function: Callable[[Longs, Operand, Operand], Values], left: Operand, right: Operand) -> Values | None:
     """Call a function on the rows of each kind of a mixed column that stands beside a stored property.
 
-    The property bends to the kind in its own row, whatever the other rows have. None if there is no such pair.
+    The property adapts to the kind in each row, whatever the other rows have. Return None for any other operands.
     """
     for place, (mixed, stored) in enumerate([(left, right), (right, left)]):
         if isinstance(stored, Stored) and not isinstance(mixed, Stored) and kind_of(mixed) == Kind.MIXED:
@@ -150,7 +150,7 @@ def by_kinds(function: Callable[[Longs, Operand, Operand], Values], left: Operan
 
 
 def comparable(left: Operand, right: Operand, ordered: bool) -> tuple[Values, Values]:
-    """Two sides, neither a stored list beside a single value, as values that Cypher's rules can compare."""
+    """Return both sides as values that Cypher's rules can compare. A stored list must not be beside a single value."""
     if isinstance(left, Stored) and isinstance(right, Stored):
         if not ordered and (sides := _for_equality(left, right)) is not None:
             return sides
@@ -166,17 +166,17 @@ def comparable(left: Operand, right: Operand, ordered: bool) -> tuple[Values, Va
 
 
 def _for_equality(left: Stored, right: Stored) -> tuple[Values, Values] | None:
-    """Two columns of different kinds, where a cell that can't be read as the other's kind is plainly not equal."""
+    """Adapt columns of different kinds so that a cell that can't be read as the other kind is unequal, not null."""
     if (left.kind in TIMES) != (right.kind in TIMES):
-        time, other = (left, right) if left.kind in TIMES else (right, left)
-        if other.column.spelling == Spelling.DAY_OR_MONTH_FIRST:
+        time, non_time = (left, right) if left.kind in TIMES else (right, left)
+        if non_time.column.spelling == Spelling.DAY_OR_MONTH_FIRST:
             return None
-        return _beside(time, other.values) if other.kind == Kind.TEXT else (left.values, right.values)
+        return _beside(time, non_time.values) if non_time.kind == Kind.TEXT else (left.values, right.values)
     kinds = left.kind, right.kind
     if Kind.TEXT in kinds and (left.column.is_spelled or right.column.is_spelled or Kind.BOOLEAN in kinds):
         return left.read_as(Kind.TEXT), right.read_as(Kind.TEXT)
-    for number, other in ((left, right), (right, left)):
-        if number.kind in NUMBERS and other.kind == Kind.BOOLEAN and number.column.is_spelled:
+    for number, boolean in ((left, right), (right, left)):
+        if number.kind in NUMBERS and boolean.kind == Kind.BOOLEAN and number.column.is_spelled:
             return None if number.is_all_0_or_1() else (left.values, right.values)
     return None
 
@@ -185,31 +185,30 @@ def _both_in_doubt(left: Stored, right: Stored) -> bool:
     return left.column.spelling == right.column.spelling == Spelling.DAY_OR_MONTH_FIRST
 
 
-def _beside(stored: Stored, other: Values) -> tuple[Values, Values]:
+def _beside(stored: Stored, values: Values) -> tuple[Values, Values]:
+    """Adapt a stored property to the values that it is compared with, and return both sides."""
     parts: list[tuple[Longs, Values, Values]] = []
-    for rows, part in split(other):
-        own, kind = stored if len(rows) == len(stored) else stored.take(rows), kind_of(part)
-        if kind == Kind.TEXT and (own.kind in TIMES or own.column.spelling == Spelling.DAY_OR_MONTH_FIRST):
-            different = part.dictionary_encode()
-            read = calendar.read_clocks if own.kind == Kind.CLOCK else calendar.read_moments
-            whole = read(different.dictionary).take(different.indices)
+    for rows, part in split(values):
+        cells, kind = stored if len(rows) == len(stored) else stored.take(rows), kind_of(part)
+        if kind == Kind.TEXT and (cells.kind in TIMES or cells.column.spelling == Spelling.DAY_OR_MONTH_FIRST):
+            encoded = part.dictionary_encode()
+            read = calendar.read_clocks if cells.kind == Kind.CLOCK else calendar.read_moments
+            whole = read(encoded.dictionary).take(encoded.indices)
             is_time, is_text = np.flatnonzero(present(whole)), np.flatnonzero(~present(whole))
-            parts.append((rows[is_time], *_beside(own.take(is_time), whole.take(is_time))))
-            parts.append((rows[is_text], own.take(is_text).read_as(Kind.TEXT), part.take(is_text)))
+            parts.append((rows[is_time], *_beside(cells.take(is_time), whole.take(is_time))))
+            parts.append((rows[is_text], cells.take(is_text).read_as(Kind.TEXT), part.take(is_text)))
         elif kind in DATED:
-            parts.append((rows, for_each_kind(_instants, own.read_as(kind)), _instants(part)))
-        elif kind == Kind.FLOAT and own.column.cells.type == TEXT:
-            parts.append((rows, for_each_kind(_as_floats, own.read_as(kind)), part))
+            parts.append((rows, for_each_kind(_instants, cells.read_as(kind)), _instants(part)))
+        elif kind == Kind.FLOAT and cells.column.cells.type == TEXT:
+            parts.append((rows, for_each_kind(_as_floats, cells.read_as(kind)), part))
         elif kind in (*NUMBERS, Kind.TEXT, Kind.BOOLEAN, Kind.CLOCK):
-            parts.append((rows, own.read_as(kind), part))
+            parts.append((rows, cells.read_as(kind), part))
         else:
-            parts.append((rows, own.values, part))
-    if len(parts) == 1 and len(parts[0][0]) == len(other):
+            parts.append((rows, cells.values, part))
+    if len(parts) == 1 and len(parts[0][0]) == len(values):
         return parts[0][1], parts[0][2]
-    count = len(other)
-    return scatter(count, [(rows, one) for rows, one, _ in parts]), scatter(
-        count, [(rows, two) for rows, _, two in parts]
-    )
+    left_parts, right_parts = [(rows, left) for rows, left, _ in parts], [(rows, right) for rows, _, right in parts]
+    return scatter(len(values), left_parts), scatter(len(values), right_parts)
 
 
 def _as_floats(numbers: Values) -> Values:
@@ -217,5 +216,5 @@ def _as_floats(numbers: Values) -> Values:
 
 
 def _instants(values: Values) -> Values:
-    """A date is its midnight, and a local time is in UTC."""
+    """Convert to instants. A date is its midnight, and a local time is in UTC."""
     return times.converted(Kind.MOMENT, values) if kind_of(values) in DATED else values

@@ -1,4 +1,4 @@
-"""Functions on text, and conversions to and from it. Arguments have one kind each, and no nulls."""
+"""Compute the functions on text, and convert to and from it. Arguments have one kind each, and no nulls."""
 
 from collections.abc import Callable
 from decimal import Decimal
@@ -30,7 +30,7 @@ from pegneo.values.times import duration_texts
 
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,4})?$"
 _FAR = 1 << 40
-#: With a constant, and with another text in each row.
+#: Each search has one function for a constant, and one for a different text in each row.
 _SEARCHES: dict[str, tuple[Callable[..., Values], Callable[[Array, Array], Array]]] = {
     "STARTS WITH": (pc.starts_with, np.strings.startswith),
     "ENDS WITH": (pc.ends_with, np.strings.endswith),
@@ -40,7 +40,7 @@ SEARCHES = (*_SEARCHES, "=~")
 
 
 def search(operator: str, texts: Values, parts: Values) -> Values:
-    """Null where either is not text."""
+    """Apply a search operator. The result is null where either side is not text."""
     if kind_of(texts) != Kind.TEXT or kind_of(parts) != Kind.TEXT:
         return pa.nulls(len(texts))
     if operator == "=~":
@@ -48,7 +48,7 @@ def search(operator: str, texts: Values, parts: Values) -> Values:
     with_constant, by_rows = _SEARCHES[operator]
     if is_true(pc.equal(parts, parts[0])).all():
         return with_constant(texts, parts[0].as_py())
-    return pa.array(by_rows(*(np.asarray(own).astype(np.dtypes.StringDType()) for own in (texts, parts))))
+    return pa.array(by_rows(*(np.asarray(side).astype(np.dtypes.StringDType()) for side in (texts, parts))))
 
 
 def _matches(texts: Values, pattern: str) -> Values:
@@ -78,7 +78,7 @@ def substring(texts: Values, *bounds: Values) -> Values:
 
 
 def left(texts: Values, lengths: Values) -> Values:
-    return for_each_setting(lambda own, length: pc.utf8_slice_codeunits(own, 0, _size("left", length)), texts, lengths)
+    return for_each_setting(lambda part, size: pc.utf8_slice_codeunits(part, 0, _size("left", size)), texts, lengths)
 
 
 def right(texts: Values, lengths: Values) -> Values:
@@ -113,8 +113,8 @@ def split_text(texts: Values, separators: Values) -> Values:
 def to_text(values: Values) -> Values:
     kind = kind_of(values)
     if kind == Kind.FLOAT:
-        different, which = np.unique(np.asarray(values).view(np.int64), return_inverse=True)
-        return pa.array(list(map(_float_text, different.view(np.float64).tolist())), TEXT).take(which)
+        distinct, which = np.unique(np.asarray(values).view(np.int64), return_inverse=True)
+        return pa.array(list(map(_float_text, distinct.view(np.float64).tolist())), TEXT).take(which)
     if kind in TIMES:
         return iso_texts(values)
     if kind == Kind.DURATION:
@@ -125,7 +125,7 @@ def to_text(values: Values) -> Values:
 
 
 def _float_text(number: float) -> str:
-    """As Java writes it."""
+    """Format a float as Java does."""
     if not np.isfinite(number):
         return "NaN" if number != number else "Infinity" if number > 0 else "-Infinity"
     if number == 0 or 1e-3 <= abs(number) < 1e7:
@@ -134,12 +134,12 @@ def _float_text(number: float) -> str:
 
 
 def numbers_in(texts: Values) -> Values:
-    """Null where a text is no number. Whole ones keep every digit."""
+    """Parse numbers, with null where a text is not one. Whole numbers keep every digit."""
     texts = pc.utf8_trim_whitespace(texts)
     rows = np.flatnonzero(is_true(pc.match_substring_regex(texts, _NUMBER)))
-    found = pc.utf8_ltrim(texts.take(rows), "+")
-    doubles, whole = found.cast(pa.float64()), is_true(pc.match_substring_regex(found, r"^-?\d{1,76}$"))
+    numerals = pc.utf8_ltrim(texts.take(rows), "+")
+    doubles, whole = numerals.cast(pa.float64()), is_true(pc.match_substring_regex(numerals, r"^-?\d{1,76}$"))
     small = whole & (np.abs(np.asarray(doubles)) < 2.0**63)
-    big: Any = [Decimal(text) for text in found.filter(whole & ~small).to_pylist()]
-    parts = [(small, found.filter(small).cast(pa.int64())), (whole & ~small, pa.array(big, BIG))]
-    return scatter(len(texts), [(rows[own], values) for own, values in [*parts, (~whole, doubles.filter(~whole))]])
+    big: Any = [Decimal(text) for text in numerals.filter(whole & ~small).to_pylist()]
+    parts = [(small, numerals.filter(small).cast(pa.int64())), (whole & ~small, pa.array(big, BIG))]
+    return scatter(len(texts), [(rows[mask], values) for mask, values in [*parts, (~whole, doubles.filter(~whole))]])

@@ -1,4 +1,4 @@
-"""Dates, times and durations. Arguments have one kind each, and no nulls."""
+"""Compute with dates, times and durations. Arguments have one kind each, and no nulls."""
 
 import re
 
@@ -26,13 +26,13 @@ from pegneo.values.kinds import (
 )
 
 _TYPES = {Kind.LOCAL_MOMENT: calendar.LOCAL_MOMENT, Kind.MOMENT: calendar.MOMENT}
-#: In microseconds, with how many make the next.
+#: Each unit has its length in microseconds, and how many of it make the next.
 _UNITS = {"hour": (3600 * SECOND, 24), "minute": (60 * SECOND, 60), "second": (SECOND, 60)}
 _UNITS |= {"millisecond": (1000, 1000), "microsecond": (1, SECOND)}
 _OF_DATES = {"year": pc.year, "quarter": pc.quarter, "month": pc.month, "day": pc.day, "week": pc.iso_week}
 _OF_DATES |= {"weekyear": pc.iso_year, "ordinalday": pc.day_of_year}
 _OF_DATES |= {"dayofweek": lambda dates: pc.day_of_week(dates, count_from_zero=False)}
-#: Which of a duration's months, days and microseconds each unit counts in, and how many.
+#: Each unit has the part of a duration that it counts in (months, days or microseconds), and its size there.
 _DURATION_UNITS = {"years": (0, 12), "quarters": (0, 3), "months": (0, 1), "weeks": (1, 7), "days": (1, 1)}
 _DURATION_UNITS |= {f"{unit}s": (2, size) for unit, (size, _) in _UNITS.items()}
 _DURATION = re.compile(
@@ -43,7 +43,7 @@ _FIRST, _END = (np.datetime64(day, "us").astype(np.int64) for day in ("0001-01-0
 
 
 def microseconds(values: Values) -> Longs:
-    """Since 1970, or for a time of day since midnight."""
+    """Return the microseconds since 1970, or for a time of day since midnight."""
     if kind_of(values) == Kind.DATE:
         return np.asarray(values.cast(pa.int32())).astype(np.int64) * DAY
     return np.asarray(values.cast(pa.int64()))
@@ -66,11 +66,11 @@ def now(kind: Kind, count: int, seconds: float) -> Values:
 
 
 def converted(kind: Kind, values: Values) -> Values:
-    """What date(), datetime() and their kin give."""
-    given = kind_of(values)
-    if given == Kind.TEXT:
-        different = values.dictionary_encode()
-        texts = different.dictionary
+    """Convert values to a kind of time, as date(), datetime() and the like do."""
+    source_kind = kind_of(values)
+    if source_kind == Kind.TEXT:
+        encoded = values.dictionary_encode()
+        texts = encoded.dictionary
         if kind != Kind.CLOCK:
             texts = pc.replace_substring_regex(texts, r"^(\d{4})(\d\d)(\d\d)", r"\1-\2-\3")
             texts = pc.replace_substring_regex(
@@ -78,27 +78,27 @@ def converted(kind: Kind, values: Values) -> Values:
             )
         read = calendar.read_clocks(texts) if kind == Kind.CLOCK else calendar.read_moments(texts)
         if read.null_count:
-            raise ValueProblem(f"{different.dictionary.filter(read.is_null())[0].as_py()!r} is not {kind} in ISO 8601")
+            raise ValueProblem(f"{encoded.dictionary.filter(read.is_null())[0].as_py()!r} is not {kind} in ISO 8601")
         if kind != Kind.MOMENT and kind_of(read) == Kind.MOMENT:
             # The day, and the time, are those on the writer's clock.
             read = calendar.read_moments(pc.replace_substring_regex(texts, r"(:[\d.,]+)(?:Z| ?[+-][\d:]+)$", r"\1"))
-        return converted(kind, read).take(different.indices)
-    if given == Kind.MAP:
+        return converted(kind, read).take(encoded.indices)
+    if source_kind == Kind.MAP:
         return _from_fields(kind, values)
-    if given not in (TIMES if kind == Kind.CLOCK else DATED):
+    if source_kind not in (TIMES if kind == Kind.CLOCK else DATED):
         raise wrong_kind(f"A function that makes {kind}", values)
     return _from_microseconds(kind, microseconds(values))
 
 
 def _whole_fields(values: Values, known: list[str]) -> dict[str, Longs]:
     fields = {}
-    for key, own in fields_of(values).items():
-        own = narrowed(own)
-        if key.lower() not in known or kind_of(own) != Kind.INTEGER or own.null_count:
+    for key, column in fields_of(values).items():
+        column = narrowed(column)
+        if key.lower() not in known or kind_of(column) != Kind.INTEGER or column.null_count:
             raise ValueProblem(f"{key!r} is not supported here; give whole numbers for {', '.join(known)}")
-        if (np.abs(np.asarray(own).astype(np.float64)) > (1e15 if "second" in key else 1e6)).any():
+        if (np.abs(np.asarray(column).astype(np.float64)) > (1e15 if "second" in key else 1e6)).any():
             raise ValueProblem(f"{key!r} is too large")
-        fields[key.lower()] = np.asarray(own)
+        fields[key.lower()] = np.asarray(column)
     return fields
 
 
@@ -108,7 +108,7 @@ def _from_fields(kind: Kind, values: Values) -> Values:
     if of_date and "year" not in fields:
         raise ValueProblem("A date needs a year")
     days, exists = calendar.days_of(
-        *(fields.get(own, np.ones(len(values), np.int64)) for own in ("year", "month", "day"))
+        *(fields.get(unit, np.ones(len(values), np.int64)) for unit in ("year", "month", "day"))
     )
     micros = days * DAY
     for unit in _UNITS.keys() & fields:
@@ -123,8 +123,8 @@ def component(values: Values, name: str) -> Values:
     kind, key = kind_of(values), name.lower()
     if kind == Kind.DURATION and key in _DURATION_UNITS:
         part, size = _DURATION_UNITS[key]
-        own = parts_of_durations(values)[part]
-        return integers(own // size if key == "seconds" else np.sign(own) * (np.abs(own) // size))
+        amounts = parts_of_durations(values)[part]
+        return integers(amounts // size if key == "seconds" else np.sign(amounts) * (np.abs(amounts) // size))
     if kind in DATED and key in _OF_DATES:
         return _OF_DATES[key](_from_microseconds(Kind.DATE, microseconds(values)))
     if kind in TIMES and kind != Kind.DATE and key in _UNITS:
@@ -161,13 +161,13 @@ def to_duration(values: Values) -> Values:
         return durations(*parts)
     if kind_of(values) != Kind.TEXT:
         raise wrong_kind("duration()", values)
-    different = values.dictionary_encode()
-    for row, text in enumerate(different.dictionary.to_pylist()):
-        if not (found := _DURATION.fullmatch(text)):
+    encoded = values.dictionary_encode()
+    for row, text in enumerate(encoded.dictionary.to_pylist()):
+        if not (match := _DURATION.fullmatch(text)):
             raise ValueProblem(f"{text!r} is not a duration such as 'P1Y2M3DT4H'")
-        for unit, amount in found.groupdict("0").items():
+        for unit, amount in match.groupdict("0").items():
             parts[_DURATION_UNITS[unit][0], row] += round(float(amount) * _DURATION_UNITS[unit][1])
-    return durations(*parts[:, np.asarray(different.indices)])
+    return durations(*parts[:, np.asarray(encoded.indices)])
 
 
 def duration_texts(values: Values) -> Values:
@@ -177,29 +177,29 @@ def duration_texts(values: Values) -> Values:
         minutes = int(micros / _UNITS["minute"][0])
         seconds = f"{(micros - minutes * _UNITS['minute'][0]) / SECOND:.6f}".rstrip("0").rstrip(".")
         date, time = (
-            "".join(f"{amount}{unit}" for amount, unit in own if str(amount) != "0")
-            for own in (
+            "".join(f"{amount}{unit}" for amount, unit in amounts if str(amount) != "0")
+            for amounts in (
                 zip((years, months - 12 * years, days), "YMD", strict=True),
                 zip((hours, minutes, seconds), "HMS", strict=True),
             )
         )
         return f"P{date}T{time}" if time else f"P{date or 'T0S'}"
 
-    different, which = np.unique(np.stack(parts_of_durations(values), axis=1), axis=0, return_inverse=True)
-    return pa.array([text(*own) for own in different.tolist()], TEXT).take(which.ravel())
+    distinct, which = np.unique(np.stack(parts_of_durations(values), axis=1), axis=0, return_inverse=True)
+    return pa.array([text(*parts) for parts in distinct.tolist()], TEXT).take(which.ravel())
 
 
 def _months_later(micros: Longs, months: Longs) -> Longs:
-    """The same day of the month, or else its last."""
+    """Move to the same day of a later month, or to its last day if it is too short."""
     month = micros.astype("M8[us]").astype("M8[M]")
     first, target, following = (
-        own.astype("M8[us]").astype(np.int64) for own in (month, month + months, month + months + 1)
+        start.astype("M8[us]").astype(np.int64) for start in (month, month + months, month + months + 1)
     )
     return np.asarray(np.minimum(target + micros - first, following - DAY + micros % DAY))
 
 
 def shifted(values: Values, by: Values, sign: int) -> Values:
-    kind, (months, days, micros) = kind_of(values), (sign * own for own in parts_of_durations(by))
+    kind, (months, days, micros) = kind_of(values), (sign * part for part in parts_of_durations(by))
     if kind == Kind.DURATION:
         return durations(*(a + b for a, b in zip(parts_of_durations(values), (months, days, micros), strict=True)))
     if (np.abs(months) > 120_000).any() or (np.abs(days) > 4_000_000).any():
@@ -210,16 +210,17 @@ def shifted(values: Values, by: Values, sign: int) -> Values:
 
 
 def between(units: str, start: Values, end: Values) -> Values:
-    """A duration in the `units` named: some of m(onths), d(ays) and s(econds)."""
+    """Return the duration from `start` to `end` in `units`, which are some of m(onths), d(ays) and s(econds)."""
     if not (kind_of(start) in DATED and kind_of(end) in DATED) and {kind_of(start), kind_of(end)} != {Kind.CLOCK}:
         raise wrong_kind("duration.between()", start, end)
     first, last = microseconds(start), microseconds(end)
     months, days = np.zeros((2, len(first)), np.int64)
     if "m" in units:
-        one, other = (own.astype("M8[us]").astype("M8[M]") for own in (first, last))
-        into_one, into_other = (at - own.astype("M8[us]").astype(np.int64) for at, own in ((first, one), (last, other)))
-        months = (other - one).astype(np.int64)
-        months = months - ((months > 0) & (into_other < into_one)) + ((months < 0) & (into_other > into_one))
+        first_month, last_month = (micros.astype("M8[us]").astype("M8[M]") for micros in (first, last))
+        into_first = first - first_month.astype("M8[us]").astype(np.int64)
+        into_last = last - last_month.astype("M8[us]").astype(np.int64)
+        months = (last_month - first_month).astype(np.int64)
+        months = months - ((months > 0) & (into_last < into_first)) + ((months < 0) & (into_last > into_first))
     rest = last - _months_later(first, months)
     if "d" in units:
         days = np.sign(rest) * (np.abs(rest) // DAY)
