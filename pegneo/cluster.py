@@ -1,7 +1,7 @@
 """Run a build's tasks, a search's turns and a query's rounds on the workers of a Dask cluster.
 
-They are the same that threads run. Workers read the graph from the workspace, which must be on storage
-that they see under the same path. Each can be run twice without harm, so Dask may retry them.
+Threads run the same tasks. Workers read the graph from the workspace, which must be on storage
+that they see under the same path. A task can be run twice without harm, so Dask may retry it.
 """
 
 import json
@@ -36,9 +36,9 @@ if TYPE_CHECKING:
 
 #: A turn on a worker lasts this long, which hides the scheduler's latency, unless it has found this many matches.
 _TURN_SECONDS, _TURN_ROWS = 0.25, 1 << 19
-#: Seconds between looks at the clock, while a query waits for a round.
-_PATIENCE = 0.1
-#: Seconds between looks at the workers, and how many in a row must find them all paused for the work to be given up.
+#: A query that waits for a round checks for interrupts at this interval, in seconds.
+_POLL_SECONDS = 0.1
+#: The workers are polled at this interval. The work is given up when this many polls in a row find them all paused.
 _WATCH_SECONDS, _PAUSED_LOOKS = 2.0, 10
 _PAUSED = "Dask pauses a worker near its memory limit, which counts the mapped graph. Start them with --memory-limit 0."
 
@@ -62,12 +62,12 @@ def scheduler_client(address: str) -> Iterator[Any]:
 
 
 def _check_workers(client: Any, path: Path) -> int:
-    """Make sure that every worker runs this pegneo and sees the file. Returns their number of threads."""
+    """Make sure that every worker runs this pegneo and sees the file. Return their number of threads."""
     if not isinstance(client, _distributed().Client):
         raise InputError(f"client must be a dask.distributed.Client, not a {type(client).__name__}")
 
     def report(path: str) -> tuple[str | None, bool]:
-        # Nested, so that it is sent whole and runs on a worker without pegneo too.
+        # This function is nested, so that it is sent whole and runs on a worker without pegneo too.
         import importlib
         import os
 
@@ -148,29 +148,29 @@ def _watching(client: Any, cancel: Callable[[], None]) -> Iterator[None]:
             cancel()
 
 
-class _Place(NamedTuple):
-    """Where a worker finds the graph, and what it must be."""
+class _GraphLocation(NamedTuple):
+    """This tells a worker where the graph is, and which manifest and release to expect."""
 
     folder: Path
-    #: As JSON: all of it, or during a build what there is so far.
+    #: The manifest is JSON. During a build it has only what is written so far.
     manifest: str
     release: str
 
 
 @lru_cache(maxsize=1)
-def _store(place: _Place) -> GraphStore:
-    if place.release != __version__:
-        raise PegneoError(f"A worker that joined later has pegneo {__version__}, not {place.release}.")
-    return GraphStore(read_file(place.folder, "graph.bin", json.loads(place.manifest)))
+def _store(location: _GraphLocation) -> GraphStore:
+    if location.release != __version__:
+        raise PegneoError(f"A worker that joined later has pegneo {__version__}, not {location.release}.")
+    return GraphStore(read_file(location.folder, "graph.bin", json.loads(location.manifest)))
 
 
 # Arguments travel as bytes, because Dask would hand arrays over read-only, and to a retry as the first try left them.
-def _write_shard(place: _Place, task: bytes) -> bytes:
-    return pickle.dumps(write_shard(_store(place).graph, place.folder, pickle.loads(task)))
+def _write_shard(location: _GraphLocation, task: bytes) -> bytes:
+    return pickle.dumps(write_shard(_store(location).graph, location.folder, pickle.loads(task)))
 
 
-def _take_turn(place: _Place, work: bytes, paused: bytes) -> tuple[Branch, MatchBatch]:
-    graph, (query, program, wants_rows, most) = _store(place).graph, pickle.loads(work)
+def _take_turn(location: _GraphLocation, work: bytes, paused: bytes) -> tuple[Branch, MatchBatch]:
+    graph, (query, program, wants_rows, most) = _store(location).graph, pickle.loads(work)
     branch, threshold = pickle.loads(paused)
     batches, space = list[MatchBatch](), Space(len(query.variables), wants_rows)
     end, held = time.monotonic() + _TURN_SECONDS, 0
@@ -183,7 +183,7 @@ def _take_turn(place: _Place, work: bytes, paused: bytes) -> tuple[Branch, Match
 
 
 class Workers:
-    """The builders of a cluster."""
+    """This runs a build's tasks on a cluster."""
 
     def __init__(self, client: Any, folder: Path) -> None:
         self._client, self.count = client, _check_workers(client, folder)
@@ -191,12 +191,14 @@ class Workers:
     def write_shards(
         self, graph: EntityGraph, folder: Path, saved: "Future[str]", tasks: list[Task]
     ) -> Iterable[Shard]:
-        place = _Place(folder, json.dumps({"format": VERSION, "files": {"graph.bin": saved.result()}}), __version__)
+        location = _GraphLocation(
+            folder, json.dumps({"format": VERSION, "files": {"graph.bin": saved.result()}}), __version__
+        )
         futures: list[Any] = []
         with _watching(self._client, lambda: self._client.cancel(futures)):
             for task in tasks:
                 futures += [
-                    self._client.submit(_write_shard, place, pickle.dumps(task), pure=False, priority=task.rows)
+                    self._client.submit(_write_shard, location, pickle.dumps(task), pure=False, priority=task.rows)
                 ]
             for future in futures:
                 yield pickle.loads(future.result())
@@ -205,9 +207,9 @@ class Workers:
 def run_on_cluster(
     client: Any, snapshot: Snapshot, query: QueryGraph, program: Program, control: Control, most: int | None
 ) -> Iterator[MatchBatch]:
-    """As `run`. A turn ends early once it has `most` matches."""
+    """Search as `run` does, but on a cluster. A turn ends early once it has `most` matches."""
     threads = _check_workers(client, snapshot.folder / "graph.bin")
-    place = _Place(snapshot.folder, json.dumps(snapshot.manifest), __version__)
+    location = _GraphLocation(snapshot.folder, json.dumps(snapshot.manifest), __version__)
     work = pickle.dumps((query, program, control.wants_rows, most), 4)
     # The first turn is short and local. It ends most queries, and gives the others a search that can be split.
     branch = Branch(new_store(len(query.variables)))
@@ -218,7 +220,7 @@ def run_on_cluster(
 
     def submit(paused: Branch) -> "Future[tuple[Branch, MatchBatch]]":
         future: Future[tuple[Branch, MatchBatch]] = executor.submit(
-            _take_turn, place, work, pickle.dumps((paused, control.threshold), 4)
+            _take_turn, location, work, pickle.dumps((paused, control.threshold), 4)
         )
         return future
 
@@ -226,31 +228,31 @@ def run_on_cluster(
         yield from drive(branch, submit, threads, control)
 
 
-def _sample_round(place: _Place, task: bytes, seed: int, number: int) -> bytes:
+def _sample_round(location: _GraphLocation, task: bytes, seed: int, number: int) -> bytes:
     from pegneo.lineage.worlds import Sampling
 
-    return pickle.dumps(pickle.loads(task)(_store(place), Sampling(seed, 1, number)))
+    return pickle.dumps(pickle.loads(task)(_store(location), Sampling(seed, 1, number)))
 
 
 class Rounds:
-    """Samples a query's rounds of worlds. A round gives the same wherever it is done."""
+    """This samples a query's rounds of worlds on a cluster. A round has the same result wherever it is done."""
 
     def __init__(self, client: Any, snapshot: Snapshot, sampling: "Sampling") -> None:
         self._client, self._sampling = client, sampling
         self._threads = _check_workers(client, snapshot.folder / "graph.bin")
-        self._place = _Place(snapshot.folder, json.dumps(snapshot.manifest), __version__)
+        self._location = _GraphLocation(snapshot.folder, json.dumps(snapshot.manifest), __version__)
 
     def spread(self, task: Callable[..., Any], rounds: range) -> Iterator[Any]:
         work, executor, running = pickle.dumps(task), self._client.get_executor(pure=False), deque[Future[bytes]]()
 
         def next_result() -> Any:
-            while not wait([running[0]], _PATIENCE).done:
+            while not wait([running[0]], _POLL_SECONDS).done:
                 check_interrupts()
             return pickle.loads(running.popleft().result())
 
         with _watching(self._client, lambda: executor.shutdown(wait=False)):
             for number in rounds:
-                running.append(executor.submit(_sample_round, self._place, work, self._sampling.seed, number))
+                running.append(executor.submit(_sample_round, self._location, work, self._sampling.seed, number))
                 if len(running) > 2 * self._threads:
                     yield next_result()
             while running:

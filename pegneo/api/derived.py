@@ -40,8 +40,8 @@ def derive(
             write_entities(writer, graph, source.is_builtin, _name(workspace))
         fingerprint, bookmark = description.fingerprint, connection.bookmark()
         # The bookmark covers this build's own commits. It stands only if nobody else's changed the input.
-        alone = bookmark == before or (writer is not None and writer.made_every_commit(before, bookmark))
-        current = alone or holds(connection, source, labels, description, fingerprint)
+        is_only_writer = bookmark == before or (writer is not None and writer.made_every_commit(before, bookmark))
+        current = is_only_writer or holds(connection, source, labels, description, fingerprint)
         manifest["source"] = {
             "server": None if server.is_local else connection.address,
             "database": connection.database_id(),
@@ -56,7 +56,7 @@ def derive(
 
 
 def clean(server: Neo4jOrigin, workspace: Path) -> bool:
-    """Returns whether there was anything to remove."""
+    """Remove the entities and the index, and say whether there was anything to remove."""
     origin, entities = None, 0
     with suppress(WorkspaceError):
         origin = built_from(workspace)

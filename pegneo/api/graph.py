@@ -1,4 +1,4 @@
-"""A graph in Neo4j, with its index in a workspace."""
+"""Work with a graph in Neo4j whose index is in a workspace."""
 
 from pathlib import Path
 from typing import Any, Self
@@ -21,7 +21,7 @@ from pegneo.storage.workspace import built_from, read_manifest
 
 
 class Graph(Index):
-    """Loads and builds through Neo4j, and answers as an `Index` does, verified against Neo4j.
+    """A graph loads and builds through Neo4j, and answers as an `Index` does, verified against Neo4j.
 
     A local server that `connect` started stops when its last connection closes. A driver that was passed in stays open.
     """
@@ -58,9 +58,10 @@ class Graph(Index):
         derive(self._server, queries, labels, settings, self.workspace, entities, client)
 
     def decide(self, left: str, right: str, same: bool | None) -> bool:
-        """Keep in Neo4j that two references are one thing, or are not. None forgets. Says whether anything changed.
+        """Record in Neo4j whether two references are one thing, or with None forget it. Say whether anything changed.
 
-        It is about the graph that the index was built from, or else the loaded one. The next build applies it.
+        The decision is about the graph that the index was built from, or else the loaded one. The next build
+        applies it.
         """
         decision = Decision(str(left), str(right), None if same is None else check_flag("same", same))
         origin = built_from(self.workspace)

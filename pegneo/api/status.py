@@ -1,4 +1,4 @@
-"""What an index holds."""
+"""Report what an index holds."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,10 +16,10 @@ _LOSSES_SHOWN = 5
 
 @dataclass(frozen=True, repr=False)
 class Status:
-    """Print it, or read its fields."""
+    """A status says what an index holds. Print it, or read its fields."""
 
     built: str
-    #: "files", or the server.
+    #: The source is "files", or the server.
     source: str
     settings: dict[str, Any]
     references: int
@@ -31,25 +31,25 @@ class Status:
     labels: list[str]
     types: list[str]
     properties: list[str]
-    #: The rows of the path index, by shape.
+    #: This counts the rows of the path index, by shape.
     paths: dict[str, int]
     size: int
-    #: For each size above 1, the number of identity components, and how many of them are exact.
+    #: This counts the identity components of each size above 1.
     component_sizes: dict[int, int]
     exact_components: int
     estimated_components: int
-    #: The references that lost most below the floor: the probability that each is in an entity that was left out.
+    #: These references lost most below the floor. Each has the probability that it is in an entity that was left out.
     lost: dict[str, float]
-    #: Whether the index agrees with Neo4j. None if that wasn't or can't be checked.
+    #: This says whether the index agrees with Neo4j. It is None if that wasn't or can't be checked.
     current: bool | None = None
     note: str = ""
     edge_properties: list[str] = field(default_factory=list)
-    #: Whether an entity may have several labels at once.
+    #: This says whether an entity may have several labels at once.
     several_labels: bool = False
     decisions: int = 0
 
     def __repr__(self) -> str:
-        def some(names: list[str]) -> str:
+        def abridged(names: list[str]) -> str:
             return ", ".join(names[:8]) + (f", ... ({len(names):,} in all)" if len(names) > 8 else "") or "none"
 
         classes = []
@@ -65,17 +65,18 @@ class Status:
             "Current": f"{state}: {self.note}" if self.note else state,
             "Input": f"{counted(self.references, 'reference')}, {counted(self.edges, 'edge row')}, {evidence}",
             "Entities": f"{self.entities:,}, with {counted(self.entity_edges, 'edge')}",
-            "Labels": some(self.labels) + ("; several at once" if self.several_labels else ""),
-            "Types": some(self.types),
-            "Properties": some(self.properties),
-            "  of edges": some(self.edge_properties) if self.edge_properties else "",
+            "Labels": abridged(self.labels) + ("; several at once" if self.several_labels else ""),
+            "Types": abridged(self.types),
+            "Properties": abridged(self.properties),
+            "  of edges": abridged(self.edge_properties) if self.edge_properties else "",
             "Components": f"{self.exact_components:,} exact, {self.estimated_components:,} estimated by sampling",
             "  by size": ", ".join(classes),
             "Below floor": ", ".join(f"{name} lost {p:.2g}" for name, p in self.lost.items()),
             "Index": ", ".join(f"{shape}: {rows:,}" for shape, rows in self.paths.items())
             + f"; {size_text(self.size)}",
             "Settings": ", ".join(
-                f"{name}={'|'.join(v) if isinstance(v, list) else v}" for name, v in self.settings.items()
+                f"{name}={'|'.join(value) if isinstance(value, list) else value}"
+                for name, value in self.settings.items()
             ),
         }
         return "\n".join(printable(f"{title:<13}{text}") for title, text in lines.items() if text)
@@ -84,10 +85,10 @@ class Status:
 def index_status(snapshot: Snapshot) -> Status:
     graph, manifest, description = snapshot.graph, snapshot.manifest, snapshot.graph.description
     sizes = np.bincount(graph.component_of)
-    different, counts = np.unique(sizes[sizes > 1], return_counts=True)
-    kept = graph.identity.existence[owners_of(graph.identity.member_start)]
-    lost = (1 - np.bincount(graph.identity.members, kept, len(graph.component_of))) * (graph.floor > 0)
-    # The worst of each component, so that one component doesn't fill the list.
+    distinct_sizes, counts = np.unique(sizes[sizes > 1], return_counts=True)
+    existence = graph.identity.existence[owners_of(graph.identity.member_start)]
+    lost = (1 - np.bincount(graph.identity.members, existence, len(graph.component_of))) * (graph.floor > 0)
+    # Only the worst reference of each component is listed, so that one component doesn't fill the list.
     worst = np.argsort(-lost, kind="stable")
     worst = worst[np.sort(np.unique(graph.component_of[worst], return_index=True)[1])][:_LOSSES_SHOWN]
     return Status(
@@ -105,7 +106,7 @@ def index_status(snapshot: Snapshot) -> Status:
         properties=description.references.column_names[1:],
         paths=dict(manifest["rows"]),
         size=sum(path.stat().st_size for path in snapshot.folder.iterdir()),
-        component_sizes=dict(zip(different.tolist(), counts.tolist(), strict=True)),
+        component_sizes=dict(zip(distinct_sizes.tolist(), counts.tolist(), strict=True)),
         exact_components=int(counts.sum() - graph.estimated.sum()),
         estimated_components=int(graph.estimated.sum()),
         lost={description.id_of(reference): float(lost[reference]) for reference in worst if lost[reference] > 1e-9},

@@ -1,4 +1,4 @@
-"""The command that answers patterns."""
+"""Define the command that answers patterns."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -65,7 +65,7 @@ def match(
         print_answers(
             patterns,
             file,
-            lambda own: session.check(own, alpha, options),
-            lambda own, line: output.render(session.search(own, alpha, options), line),
+            lambda text: session.check(text, alpha, options),
+            lambda text, line: output.render(session.search(text, alpha, options), line),
             sum(client.nthreads().values()) if client else 1,
         )

@@ -1,4 +1,4 @@
-"""One database on one server, with the driver's errors put into one clear line."""
+"""Connect to one database on one server, and put each of the driver's errors into one clear line."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -13,7 +13,7 @@ from pegneo.database.early import EarlyAsker
 from pegneo.errors import DatabaseError
 
 Result = TypeVar("Result")
-#: Seconds for which the driver tries again: a server that has never answered, and a single one that has. Only a
+#: The driver retries for this many seconds on a server that has never answered, and on a single one that has. Only a
 #: cluster has elections to wait for, and there the driver's own setting holds, which is 30 by default.
 _NEVER_ANSWERED, _SINGLE_SERVER = 0.5, 2.0
 
@@ -32,7 +32,7 @@ def open_driver(uri: str, auth: Any) -> neo4j.Driver:
 
 
 class Connection:
-    """Runs the driver's managed transactions. It repeats one only when that is known not to have been committed."""
+    """A connection runs managed transactions. It repeats one only when that is known not to have been committed."""
 
     def __init__(self, driver: neo4j.Driver, database: str | None, address: str) -> None:
         self.driver, self.database, self.address = driver, database, address
@@ -44,7 +44,7 @@ class Connection:
         return self.driver.session(database=self.database, notifications_min_severity="OFF", **options)
 
     def bookmark(self) -> str:
-        """A text that names the database and its last commit, in one round trip."""
+        """Return a text that names the database and its last commit, in one round trip."""
 
         with self.explaining():
             try:
@@ -71,11 +71,11 @@ class Connection:
         self.writing(lambda transaction: transaction.run(query).consume())
 
     def reading(self, work: Callable[[neo4j.ManagedTransaction], Result]) -> Result:
-        """The server refuses any write in it."""
+        """Run the work in a transaction in which the server refuses any write."""
         return self._transact(work, writes=False)[0]
 
     def writing(self, work: Callable[[neo4j.ManagedTransaction], Result]) -> tuple[Result, str]:
-        """With the bookmark of its commit."""
+        """Run the work in a write transaction. Return its result and the bookmark of the commit."""
         return self._transact(work, writes=True)
 
     def _transact(self, work: Callable[[neo4j.ManagedTransaction], Result], writes: bool) -> tuple[Result, str]:

@@ -1,4 +1,4 @@
-"""Hold decisions about a user's own graph. pegneo must not touch its nodes, so these decisions name them by id."""
+"""Look up decisions about a user's own graph. pegneo must not touch its nodes, so these decisions name them by id."""
 
 from collections import defaultdict
 from collections.abc import Iterable

@@ -16,9 +16,9 @@ from pegneo.errors import InputError, suggestion
 from pegneo.model.rows import COLUMNS
 from pegneo.runtime.places import read_text
 
-#: Cypher's strings, quoted names and comments, in which no other sign has a meaning, and any other one character.
+#: A token is a string, a quoted name or a comment, in which no other sign has a meaning, or else one character.
 _TOKEN = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`|//[^\n]*|/\*.*?\*/|.""", re.DOTALL)
-#: The columns of each table that `$ids` is matched against.
+#: These are the columns of each table that `$ids` is matched against.
 KEYS = {
     "references": ("id",),
     "edges": ("source",),
@@ -36,6 +36,7 @@ class Source:
     @staticmethod
     @cache
     def builtin() -> "Source":
+        """Return the source for the schema that `pegneo load` writes."""
         return Source(Source.read(cypher_folder() / "sources" / "pegneo").queries, is_builtin=True)
 
     @staticmethod

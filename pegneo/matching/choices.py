@@ -21,32 +21,32 @@ from pegneo.values.evaluate import holds
 from pegneo.values.frame import Environment, Frame
 from pegneo.values.kinds import Kind, elements
 
-#: So many choices are tested in one step.
+#: This many choices are tested in one step.
 _AT_ONCE = 1 << 20
 
 
-class Behind(NamedTuple):
-    """The rows that qualify for one edge of the pattern, in the order of the matches."""
+class QualifyingRows(NamedTuple):
+    """These are the rows that qualify for one edge of the pattern, in the order of the matches."""
 
     match: Longs
     row: Longs
-    #: Whether the row runs from the edge's target to its source.
+    #: This says whether the row runs from the edge's target to its source.
     backward: Flags
-    #: Whether the conditions leave it.
+    #: This says whether the conditions leave the row.
     counts: Flags
 
 
 class Choices(NamedTuple):
-    #: Whether each match holds.
+    #: This says whether each match holds.
     holds: Flags
-    #: The rows behind the edges that a condition concerns, by the edges' numbers.
-    edges: dict[int, Behind]
+    #: These are the rows behind the edges that a condition concerns, by the edges' numbers.
+    edges: dict[int, QualifyingRows]
 
-    def behind(self, graph: EntityGraph, pattern: Pattern, matches: Ids, edge: int) -> Behind:
+    def behind(self, graph: EntityGraph, pattern: Pattern, matches: Ids, edge: int) -> QualifyingRows:
         return self.edges[edge] if edge in self.edges else rows_behind(graph, pattern, matches, pattern.edges[edge])
 
 
-def rows_behind(graph: EntityGraph, pattern: Pattern, matches: Ids, edge: EdgePattern) -> Behind:
+def rows_behind(graph: EntityGraph, pattern: Pattern, matches: Ids, edge: EdgePattern) -> QualifyingRows:
     identity, edges = graph.identity, graph.description.edges
     match, at = expand(identity.member_start, matches[:, edge.source])
     origin, far_at = expand(identity.member_start, matches[match, edge.target])
@@ -60,14 +60,14 @@ def rows_behind(graph: EntityGraph, pattern: Pattern, matches: Ids, edge: EdgePa
             if (names := pattern.variables[end].labels) and (label != NO_LABEL).any():
                 fits &= (label == NO_LABEL) | np.isin(graph.description.label_names, list(names))[label]
         count = np.count_nonzero(fits)
-        parts.append(Behind(match[pair[fits]], row[fits], np.full(count, backward), np.ones(count, np.bool_)))
+        parts.append(QualifyingRows(match[pair[fits]], row[fits], np.full(count, backward), np.ones(count, np.bool_)))
     behind = stack(*parts)
     return take(behind, sort_order(behind.match))
 
 
 def choose(graph: EntityGraph, pattern: Pattern, matches: Ids, environment: Environment) -> Choices:
     spanned = {name for condition in pattern.conditions for name in condition.variables()}
-    #: For each variable that a condition spans: the match of each of its options, and the option's number.
+    # Each variable that a condition spans has options: the match of each, and its record or edge row.
     options: dict[str, tuple[Longs, Longs]] = {}
     edges, held = {}, np.ones(len(matches), np.bool_)
     for number, variable in enumerate(pattern.variables):

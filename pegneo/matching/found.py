@@ -1,4 +1,4 @@
-"""Matches as a result: a row of entities for each, in the graph that gives them their meaning."""
+"""Present matches as a result. Each is a row of entity numbers in one graph."""
 
 from functools import cached_property, partial
 from typing import Any, Self
@@ -24,7 +24,7 @@ from pegneo.values.frame import Environment
 
 
 class MatchResult(Result):
-    """Its batches are joined only when something needs that."""
+    """The batches of matches are concatenated only when something needs their rows."""
 
     nouns = "match", "matches"
     captions = Captions(
@@ -71,9 +71,10 @@ class MatchResult(Result):
 
     @cached_property
     def standard_errors(self) -> Floats:
-        errors, rough = np.zeros(len(self)), self.approximate
-        if rough.any():
-            errors[rough] = self.probabilities[rough] * weigh_together(self.graph.identity, self.rows[rough])[1]
+        errors, estimated = np.zeros(len(self)), self.approximate
+        if estimated.any():
+            relative_errors = weigh_together(self.graph.identity, self.rows[estimated])[1]
+            errors[estimated] = self.probabilities[estimated] * relative_errors
         return errors
 
     @property
@@ -82,7 +83,7 @@ class MatchResult(Result):
 
     @cached_property
     def returned(self) -> list[Returned]:
-        """The items of RETURN, or else the probability and each variable."""
+        """Return the items of RETURN, or else the probability and each variable."""
         title = "probability" if "probability" not in self.variables else "probability()"
         return [*self.pattern.columns] or [Returned(title), *self._each_variable()]
 

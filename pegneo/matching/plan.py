@@ -1,4 +1,4 @@
-"""What a query did, step by step."""
+"""Record what a search did, step by step."""
 
 import math
 from typing import NamedTuple
@@ -13,18 +13,18 @@ from pegneo.storage.shapes import IS_RING, WIDTH
 
 class TimedStep(NamedTuple):
     name: str
-    #: The number of candidates of each path after this step.
+    #: This is the number of candidates of each path after this step.
     candidates: list[int]
     seconds: float
 
     @property
     def log_search_space(self) -> float:
-        """The paper's search space, the product of the candidates' numbers, as a power of ten."""
+        """Return the paper's search space, the product of the candidates' numbers, as a power of ten."""
         return sum(math.log10(count) if count else -math.inf for count in self.candidates)
 
 
 class Trace:
-    """What a search notes as it goes."""
+    """A trace holds what a search notes as it goes."""
 
     def __init__(self, pattern: Pattern, started: float) -> None:
         self.pattern, self._clock = pattern, started
@@ -36,7 +36,7 @@ class Trace:
         return list(map(TimedStep._make, self._noted))
 
     def elapsed(self) -> float:
-        """The seconds since the last step ended."""
+        """Return the seconds since the last step ended."""
         return clock() - self._clock
 
     def note(self, name: str, candidates: list[int], seconds: float | None = None) -> None:
@@ -46,7 +46,7 @@ class Trace:
 
 
 class MatchPlan:
-    """The paths chosen, the order of the variables, and the candidates and time after each step. Print it."""
+    """Print a plan to see the paths chosen, the order of the variables, and each step's candidates and time."""
 
     def __init__(self, trace: Trace) -> None:
         self._trace = trace
@@ -70,14 +70,16 @@ class MatchPlan:
 
     @property
     def order(self) -> list[str]:
-        """The variables, starting with those that the search binds first. It orders the others as it goes."""
+        """List the variables, starting with those that the search binds first. It orders the others as it goes."""
         if self._trace.decomposition is None:
             return []
         return [self._trace.pattern.variables[variable].name for variable in self._trace.decomposition.order.variables]
 
     def __repr__(self) -> str:
-        order, chosen = self.order, self._trace.decomposition
-        if chosen is not None and (planned := planned_levels(chosen.order.sources.tolist())) + 1 < len(order):
+        order, decomposition = self.order, self._trace.decomposition
+        if decomposition is not None and (planned := planned_levels(decomposition.order.sources.tolist())) + 1 < len(
+            order
+        ):
             order[planned:] = ["then whichever has the fewest candidates"]
         lines = [f"Path {number}: {path}" for number, path in enumerate(self.paths, 1)]
         lines = lines or ["Paths: none from the index; the search walks adjacency lists"]

@@ -1,4 +1,4 @@
-"""A bound pattern as the arrays that kernels read."""
+"""Turn a bound pattern into the arrays that kernels read."""
 
 from typing import NamedTuple
 
@@ -44,21 +44,21 @@ _NO_LISTS = np.zeros(0, np.int32)
 
 
 class QueryGraph(NamedTuple):
-    """The paper's Q. Its nodes are called variables here, to tell them from the graph's."""
+    """This is the paper's Q. Its nodes are called variables here, to tell them from the graph's."""
 
     variables: Array
     edges: Array
-    #: For two neighbouring variables, the first of their edges.
+    #: This holds the first edge between each two neighbouring variables.
     first_edge: Ids
     kinds: Flags
     lists: Ids
-    #: The variables whose labels must be summed over, because edges depend on them. None of those in `separate` are
+    #: The labels of these variables must be summed over, because edges depend on them. None of those in `separate` are
     #: neighbours, so each of them is summed by itself.
     summed: int
     separate: int
-    #: Whether an entity's labels are independent, and not alternatives.
+    #: This says whether an entity's labels are independent, and not alternatives.
     several_labels: bool
-    #: The variables on or between cycles.
+    #: The core is the variables on or between cycles.
     core: int
 
 
@@ -74,14 +74,14 @@ def has_label_choice(variable: Record) -> bool:
 
 @inlined
 def is_restricted(variable: Record) -> bool:
-    """Say whether it asks more of an entity than to be in a group of its label."""
+    """Say whether a variable asks more of an entity than to be in a group of its label."""
     return has_filter(variable) or has_label_choice(variable)
 
 
 @inlined
-def alike_neighbours(query: QueryGraph, variable: int, other: int) -> int:
-    """Return the paper's c(n, sigma): how many of a variable's neighbours must have the label of `other`."""
-    return count_bits(query.variables[variable]["neighbours"] & query.variables[other]["alike"])
+def alike_neighbours(query: QueryGraph, variable: int, neighbour: int) -> int:
+    """Return the paper's c(n, sigma): how many of a variable's neighbours must have the label of `neighbour`."""
+    return count_bits(query.variables[variable]["neighbours"] & query.variables[neighbour]["alike"])
 
 
 def qualifying_kinds(edge: EdgePattern, graph: EntityGraph, seen_from: int) -> Flags:
@@ -94,7 +94,7 @@ def qualifying_kinds(edge: EdgePattern, graph: EntityGraph, seen_from: int) -> F
 
 
 def query_graph_of(pattern: Pattern, store: GraphStore) -> QueryGraph:
-    """A name that the graph lacks matches nothing."""
+    """Make the arrays for a pattern. A label or type that the graph lacks matches nothing."""
     graph = store.graph
     known, any_label = graph.label_numbers, graph.adjacency.any_label
     named = [[known[name] for name in variable.labels if name in known] for variable in pattern.variables]
@@ -146,8 +146,8 @@ def _connect(
         variable["pass_start"] = variable["pass_stop"] = variable["choice_start"] = variable["choice_stop"] = (
             _UNRESTRICTED
         )
-        for other in range(len(labels)):
-            variable["alike"] |= int(labels[number] == any_label or labels[other] == labels[number]) << other
+        for peer in range(len(labels)):
+            variable["alike"] |= int(labels[number] == any_label or labels[peer] == labels[number]) << peer
     for number in range(len(edges)):
         edge = edges[number]
         edge["source"], edge["target"] = source, target = ends[number, 0], ends[number, 1]

@@ -1,6 +1,6 @@
 """Apply to matches what the search leaves out: conditions that span variables or concern edges, and further labels.
 
-Each can only lower a match's probability, so the search's is an upper bound and no match is missed.
+Each can only lower a match's probability, so the search's probability is an upper bound and no match is missed.
 """
 
 from dataclasses import replace
@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pegneo.errors import PegneoError
-from pegneo.matching.choices import Behind, Choices, choose
+from pegneo.matching.choices import Choices, QualifyingRows, choose
 from pegneo.matching.pattern import Pattern
 from pegneo.matching.pipeline import weigh
 from pegneo.matching.run import Control, MatchBatch
@@ -21,7 +21,7 @@ from pegneo.model.settings import OWN_FUNCTION
 from pegneo.syntax.clauses import Names
 from pegneo.values.frame import Environment
 
-#: Lets every match with any probability pass.
+#: This threshold lets every match with any probability pass.
 NO_THRESHOLD = 1e-305
 
 
@@ -71,7 +71,7 @@ def share_left(graph: EntityGraph, pattern: Pattern, matches: Ids, choices: Choi
     return share
 
 
-def _weigh_apart(graph: EntityGraph, pattern: Pattern, matches: Ids, rows: list[Behind]) -> Floats:
+def _weigh_apart(graph: EntityGraph, pattern: Pattern, matches: Ids, rows: list[QualifyingRows]) -> Floats:
     """Return the label and edge factors of matches with only these rows.
 
     Each match gets a copy of its entities in a graph made for this, which is merged and weighed as any other is.
@@ -86,7 +86,7 @@ def _weigh_apart(graph: EntityGraph, pattern: Pattern, matches: Ids, rows: list[
             "weigh the rest. It is not stored. Build with a named edge_merge, or from the rows that meet the condition."
         )
 
-    def copied(behind: Behind, ends: tuple[int, int], references: Ids) -> Longs:
+    def copied(behind: QualifyingRows, ends: tuple[int, int], references: Ids) -> Longs:
         return positions(
             copies, (behind.match * width + np.where(behind.backward, ends[1], ends[0])) << 32 | references
         )

@@ -1,4 +1,4 @@
-"""All that a search knows between turns. Sets of variables are bit masks."""
+"""Lay out all that a search knows between turns. Sets of variables are bit masks."""
 
 from typing import Any, NamedTuple
 
@@ -8,13 +8,13 @@ from pegneo.model.adjacency import NEIGHBOUR
 from pegneo.model.arrays import Array
 from pegneo.syntax.pattern_parser import MAX_VARIABLES
 
-#: In place of the depth of a search.
+#: These stand in place of the depth of a search that has ended.
 FINISHED, TOO_MANY_LABELLINGS = -1, -2
-#: The conflict set of a level that has led to a match, or may have. No jump passes it.
+#: This is the conflict set of a level that has led to a match, or may have. No jump passes it.
 EVERY_VARIABLE = -1
-#: The most variables with overlapping domains that are counted at once. The work doubles with each.
+#: At most this many variables with overlapping domains are counted at once. The work doubles with each.
 MOST_OVERLAPPING = 8
-#: The sizes of hash tables and of the pool, which are powers of two.
+#: The sizes of the hash tables and of the pool are powers of two.
 HOLDER_SLOTS, POSITION_SLOTS, _FIRST_POOL = 1 << 10, 1 << 11, 1 << 10
 
 
@@ -22,63 +22,63 @@ def _fields(kind: str, names: str, *shape: int) -> list[Any]:
     return [(name, kind, shape) for name in names.split()]
 
 
-#: One level of the search. Once it is `entered`, it binds its `variable` to each candidate from `cursor` to `stop`.
+#: A frame is one level of the search. Once `entered`, it binds `variable` to each candidate from `cursor` to `stop`.
 FRAME = np.dtype(
     [
         *_fields("i8", "entered variable cursor stop"),
-        # Whether the candidates are in the pool, and whether nothing but their entities ties the unbound variables.
+        # These say whether the candidates are in the pool, and whether only their entities tie the unbound variables.
         *_fields("i8", "pooled independent"),
-        # The conflict set of the candidates so far, and the number of the present binding among all of the search's.
+        # `conflict` is the conflict set of the candidates so far. `serial` numbers the present binding in the search.
         *_fields("i8", "conflict serial"),
-        # The partial match above: its variables, their neighbours, and those whose entities may not exist.
+        # These are the variables of the partial match above, their neighbours, and those whose entities may not exist.
         *_fields("i8", "bound adjacent in_doubt"),
-        # Its probability, and the part of that for identity.
+        # These are the partial match's probability, and the factor of it that comes from identity.
         *_fields("f8", "probability existence"),
-        # The most that the unbound variables can multiply that by, and the most without the level's own.
+        # These bound the factor that the unbound variables can add, with and without the level's variable.
         *_fields("f8", "upper_bound upper_bound_below"),
-        # The variables whose entities are the reason that those numbers are below 1, and where the pool is free.
+        # The entities of the variables in `lowered_by` put those numbers below 1. The pool is free from `pool_top`.
         *_fields("i8", "lowered_by pool_top"),
     ]
 )
-#: A variable's candidates, given its bound neighbours: a range of the pool if it is `pooled`, and else one of the
-#: graph's groups. A candidate's weight is the probability of its label and of its edges to those neighbours, and none
-#: is above `max_weight`. The variables in `conflict` are the reason that there are no others.
+#: A domain holds a variable's candidates, given its bound neighbours. It is a range of the pool if it is `pooled`, and
+#: else one of the graph's groups. A candidate's weight is the probability of its label and of its edges to those
+#: neighbours, and none is above `max_weight`. The variables in `conflict` are the reason that there are no others.
 DOMAIN = np.dtype(_fields("i8", "start stop pooled conflict") + _fields("f8", "max_weight"))
-#: A binding that is in no match, while the variables in `conflict` keep their entities. They do for as long as the
-#: frame at `depth` has that `serial`.
+#: A nogood is a binding that is in no match while the variables in `conflict` keep their entities. They do for as long
+#: as the frame at `depth` has that `serial`.
 NOGOOD = np.dtype(_fields("i8", "binding conflict depth serial"))
-#: For counting: a candidate of an unbound variable. Its `key` stands for its identity component. Entries are chained
-#: by the hash of that, in a table whose slots are their own array, and from the `last` one of an entity to the earlier
-#: ones of the `same`.
+#: In counting, an entry is a candidate of an unbound variable. Its `key` stands for its identity component. Entries
+#: are chained by the hash of the key, in a table whose slots are in the same array. They are also chained from the
+#: `last` entry of an entity to the earlier entries of the `same` entity.
 ENTRY = np.dtype(
     _fields("f8", "weight")
     + _fields("i4", "entity key first_in_slot next_in_slot same")
     + _fields("i2", "variable last")
 )
-#: For counting: the number of an unbound variable's entries, the sum of their weights, the variables that it
-#: `overlaps`, and the conflict set that explains why it has no others.
+#: In counting, a tally has the number of an unbound variable's entries, the sum of their weights, the variables that
+#: it `overlaps`, and the conflict set that explains why it has no others.
 TALLY = np.dtype(_fields("f8", "ways weight") + _fields("i8", "overlaps conflict"))
 
 #: All that has a fixed size is one record, which a kernel reaches through one pointer.
 STATE = np.dtype(
     [
-        # The turn's terms. An upper bound below `cut` can't reach the `threshold`.
+        # These are the turn's limits. An upper bound below `cut` can't reach the `threshold`.
         *_fields("i8", "budget most"),
         *_fields("f8", "threshold cut"),
-        # Its results: the number of matches, the sum of their probabilities, and the size of pool that it lacked.
+        # The turn reports the number of matches, the sum of their probabilities, and the size of pool that it lacked.
         *_fields("i8", "found"),
         *_fields("f8", "expected"),
         *_fields("i8", "room"),
-        # The number of bindings so far.
+        # This counts the bindings so far.
         *_fields("i8", "bindings"),
         ("frames", FRAME, MAX_VARIABLES + 1),
-        # By variable. `chosen` has the entities by depth.
+        # These are indexed by variable, except that `chosen` has the entities by depth.
         *_fields("i4", "entities labels slots chosen", MAX_VARIABLES),
-        # How often each variable has been a dead end. Each time that it leads to a match, that is halved.
+        # This counts how often each variable has been a dead end. The count is halved whenever it leads to a match.
         *_fields("i8", "failures", MAX_VARIABLES),
-        # By the hash of an entity: the variables that have, or last had, one with that hash. It is their slot.
+        # An entity's slot is its hash. Each slot has the variables that have, or last had, an entity with that hash.
         *_fields("i8", "holders", HOLDER_SLOTS),
-        # Scratch space. `positions` is a hash table that is never cleared: what is read from it is checked.
+        # The rest is scratch space. `positions` is a hash table that is never cleared: what is read from it is checked.
         *_fields("i8", "scratch", MAX_VARIABLES),
         *_fields("i8", "positions", POSITION_SLOTS),
         ("tallies", TALLY, MAX_VARIABLES),
@@ -88,22 +88,20 @@ STATE = np.dtype(
 
 
 class SearchMemory(NamedTuple):
-    """A search's memory."""
-
-    #: One `STATE`.
+    #: This array has one `STATE`.
     state: Array
-    #: By variable and number of bound neighbours. So backtracking has nothing to undo.
+    #: Domains are indexed by variable and number of bound neighbours, so backtracking has nothing to undo.
     domains: Array
-    #: A stack of the candidates of narrowed domains. It and the next two have one size.
+    #: The pool is a stack of the candidates of narrowed domains. It and the next two arrays have the same size.
     pool: Array
     entries: Array
     nogoods: Array
 
     def with_room(self, room: int) -> "SearchMemory":
-        """The same search, with a pool of its own that holds at least so many. It forgets its nogoods."""
-        other = SearchMemory(self.state, self.domains, *_tables(1 << (max(room, len(self.pool)) - 1).bit_length()))
-        other.pool[: len(self.pool)] = self.pool
-        return other
+        """Return the same search with a new pool that holds at least `room` candidates. It forgets its nogoods."""
+        grown = SearchMemory(self.state, self.domains, *_tables(1 << (max(room, len(self.pool)) - 1).bit_length()))
+        grown.pool[: len(self.pool)] = self.pool
+        return grown
 
 
 def new_store(count: int) -> SearchMemory:

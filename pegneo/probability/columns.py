@@ -1,4 +1,4 @@
-"""The columns of answers, as displays take them."""
+"""Present the columns of answers as displays take them."""
 
 from functools import cached_property, partial
 from typing import Any
@@ -37,7 +37,7 @@ class AnswerColumn(Column):
         self._description, self._undirected, self._values = store.description, store.undirected, values
 
     @cached_property
-    def _different(self) -> tuple[Longs, list[Any]]:
+    def _distinct(self) -> tuple[Longs, list[Any]]:
         # 1 and 1.0 are one value to Cypher, and so would be shown as the first of them.
         kinds = np.zeros(len(self._values), np.int64)
         for number, (rows, _) in enumerate(split(self._values)):
@@ -47,10 +47,10 @@ class AnswerColumn(Column):
 
     @property
     def which(self) -> Longs:
-        return self._different[0]
+        return self._distinct[0]
 
     def values(self) -> list[Any]:
-        return self._different[1]
+        return self._distinct[1]
 
     def parts(self) -> list[list[Any]]:
         return [[] if value is None else [value] for value in self.values()]
@@ -66,7 +66,7 @@ class AnswerColumn(Column):
         return relationship_at(self._description, value, self._undirected)
 
     def _as_arrow(self, values: Values) -> pa.Array:
-        """A node is its id. Values of several kinds are floats if they are numbers, and otherwise a union."""
+        """Convert to plain Arrow. A node is its id, and mixed values are floats if all are numbers, or else a union."""
         description, missing = self._description, pa.array(~present(values))
         match kind_of(values):
             case Kind.NODE:

@@ -1,4 +1,4 @@
-"""The face that an engine's rows show to every display."""
+"""Define the interface through which every display reads an engine's rows."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ LEAST_SAME = 0.9
 
 
 class DrawnEdge(NamedTuple):
-    """Its ends are places among the drawing's nodes. It has the data's types and arrows."""
+    """An edge's ends are places among the drawing's nodes. It has the data's types and arrows."""
 
     source: int
     target: int
@@ -30,44 +30,44 @@ class DrawnEdge(NamedTuple):
 
 
 class Drawing(NamedTuple):
-    """One row as a small graph, with its reasons."""
+    """A drawing shows one row as a small graph, with its reasons."""
 
-    #: By caption.
+    #: The keys are the nodes' captions.
     nodes: Mapping[str, Entity | Record]
     edges: list[DrawnEdge]
     reasons: list[Reason]
 
 
 class Subgraph(NamedTuple):
-    """All that a result's rows touch."""
+    """A subgraph holds all that a result's rows touch."""
 
     nodes: list[Entity]
     edges: list[tuple[Entity, Entity, dict[str, Any]]]
 
 
 class World(NamedTuple):
-    """One possible world. A node is the tuple of its references' ids."""
+    """This is one possible world. A node is the tuple of its references' ids."""
 
     nodes: list[tuple[tuple[str, ...], dict[str, Any]]]
     edges: list[tuple[tuple[str, ...], tuple[str, ...], dict[str, Any]]]
 
 
 class Captions(NamedTuple):
-    """What a display says of a kind of result."""
+    """Captions are what a display says about a kind of result."""
 
     drawing: str
     reasons: str
-    #: Of the rows that it shows, where there are more, with {} for their number; and of their order.
+    #: This describes the rows that are shown when there are more, with {} for their number.
     first: str
     order: str
-    #: Whether a row is known by its values, and not by the nodes of its drawing.
+    #: This says whether a row is known by its values, and not by the nodes of its drawing.
     lists_values: bool
 
 
 class Result(ABC):
-    """Rows, each with a probability."""
+    """A result is a list of rows, each with a probability."""
 
-    #: What one row is called, and several.
+    #: These are the singular and the plural noun for a row.
     nouns: ClassVar[tuple[str, str]]
     captions: ClassVar[Captions]
 
@@ -81,7 +81,7 @@ class Result(ABC):
     @property
     @abstractmethod
     def question(self) -> str:
-        """The text that was asked."""
+        """Return the text of the query or the pattern."""
 
     @property
     @abstractmethod
@@ -98,29 +98,29 @@ class Result(ABC):
     @property
     @abstractmethod
     def may_be_approximate(self) -> bool:
-        """The same for every batch of a stream, so that outputs have the same columns whichever rows were found."""
+        """Say whether any row could be approximate. All batches of a stream agree, so they have the same columns."""
 
     @abstractmethod
     def columns(self) -> list[Column]:
-        """Those of a flat table."""
+        """Return the columns of a flat table."""
 
     @abstractmethod
     def sections(self) -> dict[str, list[Column]]:
-        """Those of a nested record, under the name of each part."""
+        """Return the columns of a nested record, under the name of each part."""
 
     @abstractmethod
     def take(self, rows: slice | Array) -> Self: ...
 
     @abstractmethod
     def sorted(self) -> Self:
-        """In the order in which people want to read them."""
+        """Return the rows in the order in which people want to read them."""
 
     @abstractmethod
     def head(self, count: int) -> Self:
-        """The start of `sorted`, without sorting the rest."""
+        """Return the first rows of `sorted`, without sorting the rest."""
 
     def folded(self) -> tuple[Self, Longs]:
-        """For people: without rows that say the same as an earlier one, and how many more each then stands for."""
+        """Drop the rows that repeat an earlier one, for display. Also return how many more each row then stands for."""
         return self, np.zeros(len(self), np.int64)
 
     @abstractmethod
