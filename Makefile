@@ -1,16 +1,19 @@
 # Every target sets up what it needs. PYTHON=... picks the interpreter for the virtual environment.
 
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+QUICK_TESTS := $(addprefix tests/,scripts answering language matching test_cases.py test_results.py)
 
 # Names from the table in scripts/system-packages.sh.
 RUN_PACKAGES := kyotocabinet java maven
 TEST_PACKAGES := $(RUN_PACKAGES) chromium
 
-.PHONY: help demo test bench faults setup setup-dev clean
+.PHONY: help demo lint check test bench faults setup setup-dev clean
 .NOTPARALLEL:
 
 help:
 	@echo "make demo      load, build and query a small example through Neo4j"
+	@echo "make check     the linters, and the tests that take seconds and need no server"
 	@echo "make test      ruff, mypy, the import rules and pytest"
 	@echo "make faults    the fault tests, with 20 kill points each, and the kernels with bounds checked"
 	@echo "make bench     the benchmarks; ARGS='...' passes options on"
@@ -20,12 +23,17 @@ help:
 demo: setup
 	$(BIN)/pegneo demo
 
-test: setup-dev
+lint: setup-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
+check: lint
+	$(PYTEST) $(QUICK_TESTS) -k 'not neo4j and not command'
+
+test: lint
+	$(PYTEST)
 
 faults: setup-dev
 	PEGNEO_FAULT_POINTS=20 $(BIN)/pytest tests/faults

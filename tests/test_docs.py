@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pytest
 
+from pegneo.values.registry import SECTIONS
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -106,6 +108,18 @@ def test_commands(page, folder):
 def test_the_right_output_with_a_wrong_exit_code_fails(block):
     with pytest.raises(AssertionError, match=r"exited with \d, not \d"):
         check_all(f"```console\n{block}\n```\n")
+
+
+def test_the_list_of_functions_is_the_registry():
+    """PEGNEO_UPDATE=1 rewrites the list."""
+    page, lines = ROOT / "docs" / "functions.md", []
+    for heading, entries in SECTIONS.items():
+        lines += ["", f"## {heading}", "", "| Signature | Gives |", "|---|---|"]
+        lines += ["| `{}` | {} |".format(entry.text.replace("|", r"\|"), entry.summary) for entry in entries]
+    text = "\n".join([page.read_text(encoding="utf-8").partition("\n\n## ")[0].rstrip(), *lines, ""])
+    if os.environ.get("PEGNEO_UPDATE"):
+        page.write_text(text, encoding="utf-8")
+    assert page.read_text(encoding="utf-8") == text
 
 
 def test_python(folder):

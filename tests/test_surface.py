@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import threading
 from pathlib import Path
 
 import pyarrow as pa
@@ -9,7 +10,7 @@ import pytest
 
 import pegneo
 
-LISTING = "probabilities approximate standard_errors plan to_arrow to_pandas to_html"
+LISTING = "probabilities approximate standard_errors plan warnings to_arrow to_pandas to_html"
 LISTING += " __len__ __iter__ __getitem__ _repr_html_"
 INDEX = "query worlds match count stream entities same review status close __enter__ __exit__"
 REASON = "kind probability text variables rows standard_error edge"
@@ -21,7 +22,7 @@ MEMBERS = {
     "Pair": "left right probability gain records",
     "Path": "nodes relationships __len__",
     "Relationship": "source target type directed properties __getitem__",
-    "Count": "expected approximate standard_error",
+    "Count": "expected approximate standard_error warnings",
     "Description": "",
     "Entity": "references probability approximate standard_error labels records get",
     "Graph": f"{INDEX} load build decide clean",
@@ -38,7 +39,7 @@ MEMBERS = {
     **dict.fromkeys(["MemoryLimitError", "QueryCancelledError"], ""),
     **dict.fromkeys(["QueryTimeoutError", "PegneoWarning", "build", "connect", "open", "read"], ""),
 }
-QUERY_PLAN_MEMBERS = "operators worlds seconds"
+QUERY_PLAN_MEMBERS = "operators worlds seconds mode profile"
 BASES = {"Count": int, "Probability": float, "PegneoWarning": UserWarning, "Leaning": pegneo.Reason}
 #: Those that may be given by position, then those that need their name.
 ARGUMENTS = [
@@ -50,6 +51,7 @@ ARGUMENTS = [
     (pegneo.Graph.decide, "self left right same", ""),
     (pegneo.Graph.build, "self", "source labels entities client"),
     (pegneo.Strategy, "", MEMBERS["Strategy"]),
+    *((row.why, "self timeout cancel", "") for row in (pegneo.Answer, pegneo.Match)),
     (pegneo.Answer.interval, "self title", ""),
     (pegneo.Entity.get, "self name", ""),
     *((listing.to_html, "self path caption", "") for listing in (pegneo.Answers, pegneo.Matches)),
@@ -69,9 +71,9 @@ ARGUMENTS = [
 BUILD_OPTIONS = (
     "edge_merge label_merge identity scores one_per undirected floor seed max_length beta gamma rings store threads"
 )
-QUERY_OPTIONS = "top limit distinct timeout parameters verify threads strategy client"
-ASK_OPTIONS = "parameters assume error seed timeout verify threads client"
-REVIEW_OPTIONS = "parameters timeout threads"
+QUERY_OPTIONS = "top limit distinct timeout cancel parameters verify threads strategy client"
+ASK_OPTIONS = "parameters assume error seed timeout cancel verify threads client"
+REVIEW_OPTIONS = "parameters timeout cancel threads"
 #: Every option above is tried with each of its values here.
 OPTION_VALUES = {
     "edge_merge": ["average", "disjunct", "max", min],
@@ -89,6 +91,7 @@ OPTION_VALUES = {
     "strategy": [pegneo.Strategy(paths=paths) for paths in ("auto", "none", "seed", "cover")],
     "client": [None],
     "timeout": [600],
+    "cancel": [threading.Event()],
     **dict.fromkeys(["floor", "beta", "gamma", "error"], (0.05,)),
     **dict.fromkeys(["rings", "distinct"], (True, False)),
     **dict.fromkeys(["seed", "threads", "top", "limit"], (1,)),

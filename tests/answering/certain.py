@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 from typing import NamedTuple
 
 import neo4j
@@ -11,6 +12,29 @@ import pegneo
 from pegneo.results.elements import Node, Path, Relationship
 
 FAILS = "an error"
+#: The causes of errors, by the words of their messages. An error with none of these agrees with no other.
+_OUR_CAUSES = {
+    "a name out of scope": "is no longer a variable|is not a variable here\\.",
+    "a new name in a condition": "can't declare",
+    "a name that is taken": "is a variable outside|already",
+    "a missing grouping key": "stands beside an aggregate",
+    "a wrong kind": "can't be used on|must be a list|must be true, false or null",
+    "a division by zero": "by zero",
+    "an overflow": "too large",
+}
+_THEIR_CAUSES = {
+    "a name out of scope": "not possible to access variables|not defined",
+    "a new name in a condition": "not allowed to introduce new variables",
+    "a name that is taken": "is shadowing|already declared|conflicting type",
+    "a missing grouping key": "implicit grouping",
+    "a wrong kind": "Type mismatch|TypeError|should only be used in order to test",
+    "a division by zero": "by zero",
+    "an overflow": "overflow",
+}
+
+
+def _cause(causes, message):
+    return next((cause for cause, words in causes.items() if re.search(words, message)), message)
 
 
 class Certain(NamedTuple):
@@ -88,7 +112,7 @@ def ours(index, text, in_order=False):
     try:
         answers = index.query(text)
     except pegneo.PatternError as error:
-        return FAILS, str(error)
+        return FAILS, _cause(_OUR_CAUSES, str(error)), str(error)
     assert all(answer.probability == 1 and not answer.approximate for answer in answers), text
     return _rows(list(answers.columns), [answer.values for answer in answers], in_order)
 
@@ -99,10 +123,10 @@ def theirs(driver, text, in_order=False):
             result = session.run(text)
             return _rows(list(result.keys()), list(result), in_order)
     except neo4j.exceptions.Neo4jError as error:
-        return FAILS, error.message
+        return FAILS, _cause(_THEIR_CAUSES, f"{error.code} {error.message}"), error.message
 
 
 def difference(index, driver, text, in_order=False):
-    """None if both give the same rows, or both an error."""
-    one, other = ours(index, text, in_order), theirs(driver, text, in_order)
-    return None if one == other or (FAILS in one[:1] and FAILS in other[:1]) else (text, one, other)
+    """Return None if both give the same rows, or errors with the same cause."""
+    left, right = ours(index, text, in_order), theirs(driver, text, in_order)
+    return None if left == right or (FAILS in left[:1] and left[:2] == right[:2]) else (text, left, right)

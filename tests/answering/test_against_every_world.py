@@ -3,13 +3,16 @@
 import math
 import os
 from collections import Counter
-from itertools import accumulate
+from contextlib import suppress
+from functools import cache
+from itertools import accumulate, product
 
 import numpy as np
 import pytest
 
 import pegneo
 from pegneo.lineage import worlds as lineage_worlds
+from pegneo.planning.optimizer import RULES
 from pegneo.probability import estimate
 from tests.answering.brute_force import plain
 from tests.answering.possible import TooCostly, random_graph
@@ -22,16 +25,25 @@ SEEDS = range(*map(int, os.environ.get("PEGNEO_TEST_SEEDS", "0:60").split(":")))
 QUERIES = 12
 
 
+@cache
+def expectations(seed):
+    """A graph, and its queries with their answers. A query that is too costly to answer world by world is left out."""
+    (graph, worlds), expected = random_graph(seed), []
+    for query in map(random_query, range(seed * QUERIES, (seed + 1) * QUERIES)):
+        with suppress(TooCostly):
+            expected.append((query, query.answers(worlds)))
+    return graph, expected
+
+
 def cases(seed, build):
-    graph, worlds = random_graph(seed)
+    graph, expected = expectations(seed)
     index = graph.built(build)
-    for number in range(QUERIES):
-        query = random_query(seed * QUERIES + number)
-        try:
-            expected = query.answers(worlds)
-        except TooCostly:
-            continue
-        yield index, query, expected
+    return [(index, *case) for case in expected]
+
+
+def test_few_queries_are_left_out():
+    left_out = sum(QUERIES - len(expectations(seed)[1]) for seed in SEEDS)
+    assert left_out <= QUERIES * len(SEEDS) / 6, f"{left_out} queries are too costly"
 
 
 def by_key(answers, query):
@@ -67,14 +79,24 @@ def check_summary(answer, title, spread, text):
 
 # On graphs 80 and 127, an aggregate gets only rows that no world has.
 @pytest.mark.parametrize("seed", sorted({*SEEDS, 80, 127}))
-def test_small_doubt_is_exact(build, seed):
-    for index, query, expected in cases(seed, build):
-        text = f"{query.text} assuming {query.assume}"
+def test_small_doubt_is_exact(build, monkeypatch, seed):
+    """Each query runs with all rules, with none, and with one off, which is another for each query."""
+    names, too_large = [rule.name for rule in RULES], {}
+    monkeypatch.setenv("PEGNEO_MEMORY_MB", "300")
+    for (number, (index, query, expected)), turn in product(enumerate(cases(seed, build), seed), range(3)):
+        monkeypatch.setenv("PEGNEO_DISABLED_RULES", disabled := ["", ",".join(names), names[number % len(names)]][turn])
+        text = f"{query.text} assuming {query.assume}, with {disabled or 'no rule'} off"
         if expected is None:
             with pytest.raises(pegneo.InputError, match="assumptions"):
                 index.query(query.text, assume=query.assume)
             continue
-        found = by_key(index.query(query.text, 1e-12, assume=query.assume, threads=1), query)
+        try:
+            found = by_key(index.query(query.text, 1e-12, assume=query.assume, threads=1), query)
+        except pegneo.MemoryLimitError:
+            # Without the rules, a plan may make very many rows that hold in no world.
+            assert disabled, text
+            assert too_large.setdefault(seed, query.text) == query.text, "A second query is too large"
+            continue
         assert not any(answer.approximate for answer in found.values()), text
         probabilities = {key: sum(outcomes.values()) for key, outcomes in expected.items()}
         assert {key: own.probability for key, own in found.items()} == pytest.approx(probabilities, abs=1e-9), text

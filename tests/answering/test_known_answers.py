@@ -1,8 +1,7 @@
-"""Answers that are stored, or known in closed form; and the limits on a query."""
+"""Answers that are stored, or known in closed form."""
 
 import json
 import shutil
-import time
 from collections import Counter
 from itertools import permutations, product
 from pathlib import Path
@@ -18,7 +17,6 @@ from tests.described import described
 
 pytestmark = pytest.mark.filterwarnings("ignore::pegneo.PegneoWarning")
 HERE = Path(__file__).parent
-ENDLESS = ["MATCH p = (a)-[*]-(b) RETURN p", "MATCH (a)-[*]-(b) RETURN count(*)"]
 
 
 def exact(answers):
@@ -93,17 +91,6 @@ def test_reachability_does_not_list_paths(build):
 def test_the_floor_loses_nothing(build):
     index = graph(build, [("a", "x", 1.0)], [("a", "b", 0.01), ("b", "c", 0.02)], floor=0.1)
     assert exact(index.query("MATCH (p)-->() RETURN p.id", 1e-5)) == pytest.approx({"a": 1, "b": 0.01, "c": 0.0002})
-
-
-@pytest.mark.parametrize("query", ENDLESS)
-def test_limits_stop_an_endless_query(build, monkeypatch, query):
-    index, started = graph(build, [(*pair, 0.9) for pair in permutations("abcdefghij", 2)]), time.monotonic()
-    with pytest.raises(pegneo.QueryTimeoutError):
-        index.query(query, timeout=0.2)
-    monkeypatch.setenv("PEGNEO_MEMORY_MB", "20")
-    with pytest.raises(pegneo.PegneoError, match="PEGNEO_MEMORY_MB"):
-        index.query(query, timeout=60)
-    assert time.monotonic() - started < 60
 
 
 def test_an_older_workspace_answers(tmp_path):

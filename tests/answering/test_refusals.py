@@ -3,6 +3,7 @@
 import random
 import re
 import warnings
+from functools import reduce
 
 import pytest
 
@@ -67,33 +68,48 @@ def nested(form, core, depth):
     return core
 
 
-DEEP = [
-    "(@)",
-    "[@]",
-    "{k: @}",
-    "- @",
-    "NOT @",
-    "abs(@)",
-    "@ + 1",
-    "@.k",
-    "[x IN [1] | @]",
-    "reduce(s = 0, x IN [1] | @)",
-    "CASE @ WHEN 1, 2, 3 THEN 1 END",
-    "(0 < @ < 2)",
-    "(@):A:B",
-    "COUNT { MATCH (a {id: 'u'}) WHERE @ IS NOT NULL }",
-    "[x# IN [1] | COUNT { MATCH (a {id: 'u'}) WHERE x# = 1 AND @ IS NOT NULL }]",
-    "size([(a)-[:S]->() | @])" + " + 1" * 100,
-    "[x# IN [1] | COLLECT { RETURN x# + size([@])" + " + 1" * 40 + " }]",
-    "(a)-->({n: @})",
-]
+def _alternating(even, odd):
+    return lambda depth: odd if depth % 2 else even
+
+
+#: Each form's innermost value, and what it gives at some depth. Every one is answered at least three deep.
+DEEP = {
+    "(@)": ("1", lambda depth: 1),
+    "[@]": ("1", lambda depth: reduce(lambda inner, _: [inner], range(depth), 1)),
+    "{k: @}": ("1", lambda depth: reduce(lambda inner, _: {"k": inner}, range(depth), 1)),
+    "- @": ("size(a.id)", _alternating(1, -1)),
+    "NOT @": ("a.id = 'u'", _alternating(True, False)),
+    "abs(@)": ("-1", lambda depth: 1),
+    "@ + 1": ("size(a.id)", lambda depth: depth + 1),
+    "@.k": ("(null)", lambda depth: None),
+    "[x IN [1] | @]": ("1", lambda depth: reduce(lambda inner, _: [inner], range(depth), 1)),
+    "reduce(s = 0, x IN [1] | @)": ("a.id", lambda depth: "u"),
+    "CASE @ WHEN 1, 2, 3 THEN 1 END": ("2", lambda depth: 1),
+    "(0 < @ < 2)": ("1", lambda depth: True if depth == 1 else None),
+    "(@):A:B": ("null", lambda depth: None),
+    "COUNT { MATCH (a {id: 'u'}) WHERE @ IS NOT NULL }": ("a.id", lambda depth: 1),
+    "[x# IN [1] | COUNT { MATCH (a {id: 'u'}) WHERE x# = 1 AND @ IS NOT NULL }]": ("a.id", lambda depth: [1]),
+    "size([(a)-[*0]->() | @])" + " + 1" * 30: ("a.id", lambda depth: 31),
+    "[x# IN [1] | COLLECT { RETURN x# + size([@])" + " + 1" * 20 + " }]": ("a.id", lambda depth: [[22]]),
+    "(a)-->({n: @})": ("'none'", lambda depth: False),
+}
 
 
 @pytest.mark.filterwarnings("ignore::pegneo.PegneoWarning")
 @pytest.mark.parametrize("form", DEEP, ids=range(len(DEEP)))
 def test_deep_expressions(index, form):
+    (core, expected), refusals = DEEP[form], {}
     for depth in (1, 2, 3, 6, 9, 12, 24, 48, 115, 1500):
-        is_answered(index, f"MATCH (a {{id: 'u'}}) RETURN {nested(form, 'a.n', depth)}")
+        try:
+            answers = index.query(f"MATCH (a {{id: 'u'}}) RETURN {nested(form, core, depth)}")
+        except pegneo.PatternError as error:
+            refusals[depth] = str(error).splitlines()[0]
+        else:
+            assert [answer.values for answer in answers] == [(expected(depth),)], depth
+    assert 3 < min(refusals) <= 1500
+    assert [
+        text for text in refusals.values() if not re.search("deep|too often|too large|at most|the limit", text)
+    ] == []
 
 
 @pytest.mark.parametrize(

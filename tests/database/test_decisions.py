@@ -43,7 +43,7 @@ def decisions(description):
 
 def around(driver, source, ids):
     queries = Source.builtin() if source is None else Source.read(source)
-    return CurrentEvidence(connection(driver), queries, stored(driver, source), None, lambda: None).around(ids)
+    return CurrentEvidence(connection(driver), queries, stored(driver, source), None).around(ids)
 
 
 @pytest.fixture(params=[None, "property-graph"])

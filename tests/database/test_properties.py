@@ -184,7 +184,7 @@ def test_a_part_is_read_as_the_whole_is(driver):
     )
     whole = stored(driver, "property-graph")
     for reference in "abc":
-        evidence = CurrentEvidence(connection(driver), Source.read("property-graph"), whole, None, lambda: None)
+        evidence = CurrentEvidence(connection(driver), Source.read("property-graph"), whole, None)
         part = evidence.around([reference])
         assert (part.references.schema, part.edge_table.schema) == (whole.references.schema, whole.edge_table.schema)
         assert (part.spellings, part.several_labels) == (whole.spellings, True)

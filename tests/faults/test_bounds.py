@@ -7,7 +7,15 @@ import pytest
 
 from tests.faults.points import POINTS
 
-KERNEL_TESTS = [
+QUERY_TESTS = [
+    "answering/test_against_every_world.py::test_small_doubt_is_exact",
+    "answering/test_against_every_world.py::test_estimates_are_within_their_errors",
+    "answering/test_known_answers.py",
+    "answering/test_review.py",
+    "answering/test_why.py",
+    "scripts/test_scripts.py",
+]
+OTHER_TESTS = [
     "test_possible_worlds.py",
     "model",
     "matching/test_pipeline.py",
@@ -15,26 +23,18 @@ KERNEL_TESTS = [
     "matching/test_patterns.py",
     "matching/test_conditions.py",
     "index/test_build.py",
-    "answering/test_review.py",
     "database/test_verification.py",
 ]
+ONLY_IN_FAULTS = pytest.mark.skipif(POINTS <= 5, reason="It takes many minutes. `make faults` runs it.")
 
 
-@pytest.mark.skipif(POINTS <= 5, reason="It compiles every kernel again. `make faults` runs it.")
-def test_no_kernel_reads_or_writes_outside_an_array():
+@pytest.mark.parametrize(
+    "names", [QUERY_TESTS, pytest.param(OTHER_TESTS, marks=ONLY_IN_FAULTS)], ids=["query", "others"]
+)
+def test_no_kernel_reads_or_writes_outside_an_array(names):
     """Compiled code doesn't check its indices, so the tests that run it go once more with numba's checks on."""
-    tests = Path(__file__).parent.parent
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "-x",
-        "-p",
-        "no:cacheprovider",
-        *(str(tests / name) for name in KERNEL_TESTS),
-    ]
-    done = subprocess.run(
-        command, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True, timeout=1800
-    )
+    paths = [str(Path(__file__).parent.parent / name) for name in names]
+    command = [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *paths]
+    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1"} | ({"PEGNEO_TEST_SEEDS": "0:24"} if POINTS <= 5 else {})
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=1800)
     assert done.returncode == 0, done.stdout[-5000:]
