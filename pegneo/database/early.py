@@ -4,6 +4,8 @@ The driver has no public way to do so. A thread would gain nothing either: most 
 driver's own Python, which can't run beside a search's. So this borrows a connection from the driver's pool, with its
 routing, encryption and login, and exchanges two fixed Bolt messages on it. It can only confirm an expected bookmark.
 After any other reply, or with a driver whose insides differ, the caller asks again in the usual way.
+
+Through the driver's public calls, even on a session that is kept open, a small query takes about half as long again.
 """
 
 import logging

@@ -14,7 +14,7 @@ from pegneo.syntax.expressions import Expression
 MAX_VARIABLES = 62
 MAX_EDGES = 2_000
 _EDGE_STARTS = frozenset(("--", "-", "<"))
-_DASHES, _END_OF_PART = ["--", "("], [")", ","]
+_DASHES, _END_OF_PART, _EMPTY_BRACKETS = ["--", "("], [")", ","], ["-", "[", "]", "-"]
 #: These make a pattern from all its fields, in a third of the time that its constructor takes.
 _node_of, _edge_of = partial(tuple.__new__, NodePattern), partial(tuple.__new__, EdgePattern)
 _QUANTIFIED = "Quantified patterns are not supported; write a chain as -[:TYPE*1..3]->"
@@ -155,16 +155,13 @@ class PatternParser(ExpressionParser):
 
     def _edge(self, match: MatchClause, numbers: dict[str, int], left: int) -> int:
         tokens, start = self.tokens, self.at
-        if tokens[start] == "--" and tokens[start + 1] == "(" and len(match.edges) < MAX_EDGES:
-            self.at = start + 1
-            right = self._node(match, numbers)
-            match.edges.append(_edge_of((left, right, False, {}, start, "", None, (), False)))
-            return right
         if backward := tokens[start] == "<":
             self.at += 1
         details: tuple[Names, int, str, Length | None, tuple[Expression, ...]] = ({}, start, "", None, ())
         if tokens[self.at] == "--":
             self.at += 1
+        elif tokens[self.at : self.at + 4] == _EMPTY_BRACKETS:
+            self.at += 4
         else:
             self.expect("-")
             if self.accept("["):
@@ -180,9 +177,9 @@ class PatternParser(ExpressionParser):
         if len(match.edges) == MAX_EDGES:
             raise self.error(f"A pattern may have {MAX_EDGES:,} edges at most", start)
         if backward and not forward:
-            match.edges.append(EdgePattern(right, left, True, *details, is_backward=True))
+            match.edges.append(_edge_of((right, left, True, *details, True)))
         else:
-            match.edges.append(EdgePattern(left, right, forward != backward, *details))
+            match.edges.append(_edge_of((left, right, forward != backward, *details, False)))
         return right
 
     def _details(self, start: int) -> tuple[Names, int, str, Length | None, tuple[Expression, ...]]:

@@ -52,10 +52,11 @@ class Binder(ExpressionBinder):
         return self.names.hidden("node")
 
     def _nodes(self, patterns: list[NodePattern], scope: Scope) -> list[NodePattern]:
-        nodes, unnamed = list(patterns), []
+        nodes, unnamed, known = list(patterns), [], self.store.graph.label_numbers.keys()
         for number, (name, labels, further_labels, at, _) in enumerate(patterns):
-            for names in (labels, *further_labels):
-                self.check_names("label", names)
+            if further_labels or not labels.keys() <= known:
+                for names in (labels, *further_labels):
+                    self.check_names("label", names)
             if name[0] == UNNAMED:
                 unnamed.append(number)
                 continue
