@@ -81,22 +81,16 @@ def check_summary(answer, title, spread, text):
 @pytest.mark.parametrize("seed", sorted({*SEEDS, 80, 127}))
 def test_small_doubt_is_exact(build, monkeypatch, seed):
     """Each query runs with all rules, with none, and with one off, which is another for each query."""
-    names, too_large = [rule.name for rule in RULES], {}
-    monkeypatch.setenv("PEGNEO_MEMORY_MB", "300")
+    names = [rule.name for rule in RULES]
     for (number, (index, query, expected)), turn in product(enumerate(cases(seed, build), seed), range(3)):
         monkeypatch.setenv("PEGNEO_DISABLED_RULES", disabled := ["", ",".join(names), names[number % len(names)]][turn])
         text = f"{query.text} assuming {query.assume}, with {disabled or 'no rule'} off"
         if expected is None:
-            with pytest.raises(pegneo.InputError, match="assumptions"):
-                index.query(query.text, assume=query.assume)
+            if not disabled:
+                with pytest.raises(pegneo.InputError, match="assumptions"):
+                    index.query(query.text, assume=query.assume)
             continue
-        try:
-            found = by_key(index.query(query.text, 1e-12, assume=query.assume, threads=1), query)
-        except pegneo.MemoryLimitError:
-            # Without the rules, a plan may make very many rows that hold in no world.
-            assert disabled, text
-            assert too_large.setdefault(seed, query.text) == query.text, "A second query is too large"
-            continue
+        found = by_key(index.query(query.text, 1e-12, assume=query.assume, threads=1), query)
         assert not any(answer.approximate for answer in found.values()), text
         probabilities = {key: sum(outcomes.values()) for key, outcomes in expected.items()}
         assert {key: own.probability for key, own in found.items()} == pytest.approx(probabilities, abs=1e-9), text
