@@ -71,7 +71,7 @@ class EntityGraph:
 
     @cached_property
     def groupings(self) -> Groupings:
-        return Groupings(self.description, Reading.of(self.meaning))
+        return Groupings.of(self.description, Reading.of(self.meaning))
 
     def members_of(self, entity: int) -> Ids:
         return self.identity.members[self.identity.member_start[entity] : self.identity.member_start[entity + 1]]

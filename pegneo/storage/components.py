@@ -4,6 +4,7 @@ Records that are one entity in every world form an *atom*. Records of different 
 the store's indexes are keyed by component, and are then right for all worlds at once.
 """
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ from pegneo.model.identity.groupings import Groupings
 
 class Components:
     def __init__(self, groupings: Groupings) -> None:
-        self._groupings = groupings
+        self.groupings = groupings
         #: By record: its atom and its component.
         self.atom_of: Ids = groupings.atom_of
         self.of_record: Ids = groupings.component[self.atom_of]
@@ -25,6 +26,12 @@ class Components:
         #: By record: whether it is an entity by itself in every world, and whether its entity is always the same.
         self.is_alone: Flags = (np.diff(self.member_start) == 1)[self.of_record]
         self.is_settled: Flags = (np.diff(self.atom_start) == 1)[self.of_record]
+
+    def regrouped(self, groupings: Groupings) -> "Components":
+        """Return these components with other blocks, which must have the same atoms in the same components."""
+        components = copy.copy(self)
+        components.groupings = groupings
+        return components
 
     def __len__(self) -> int:
         return len(self.member_start) - 1
@@ -48,7 +55,7 @@ class Components:
         return np.sort(self.atoms[expand(self.atom_start, components)[1]])
 
     def blocks_in(self, components: Array) -> Longs:
-        blocks = self._groupings.tree.hangs_in[self.atoms[expand(self.atom_start, components)[1]]]
+        blocks = self.groupings.tree.hangs_in[self.atoms[expand(self.atom_start, components)[1]]]
         return distinct(blocks[blocks >= 0]).astype(np.int64)
 
     @cached_property
@@ -69,4 +76,4 @@ class Components:
     def digits(self) -> Longs:
         """For each atom, the number of binary digits needed for a position among its component's atoms."""
         digits: Longs = np.frexp(np.diff(self.atom_start) - 1)[1].astype(np.int64)
-        return digits.take(self._groupings.component)
+        return digits.take(self.groupings.component)

@@ -1,5 +1,6 @@
 """One state of the graph, with the indexes and statistics through which both engines read it."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 from pegneo.model.arrays import Array, Flags, Floats, Longs, distinct, offsets_of, run_heads, sort_order
 from pegneo.model.graph import EntityGraph
+from pegneo.model.identity.assumptions import Assumptions
 from pegneo.model.identity.groupings import Groupings
 from pegneo.model.properties import codes_of
 from pegneo.runtime.cache import LruCache
@@ -18,7 +20,7 @@ from pegneo.storage.label_index import LabelIndex
 
 #: Edge types by name. None stands for all of them.
 EdgeTypes = tuple[str, ...] | None
-_CACHED_PLANS = 512
+_CACHED_PLANS, _CACHED_ASSUMPTIONS = 512, 4
 #: Up to so many ids are found by bisection, whatever the size of the graph.
 _FEW_IDS = 500
 
@@ -39,6 +41,22 @@ class GraphStore:
         self.samples: dict[tuple[int, int], Any] = {}
         self._adjacencies: dict[tuple[EdgeTypes, Direction], RecordAdjacency] = {}
         self._label_indexes: dict[str, LabelIndex] = {}
+        self._conditioned = LruCache(_CACHED_ASSUMPTIONS)
+
+    def assuming(self, assumptions: Assumptions) -> "GraphStore":
+        """Return a store whose groupings are conditioned on the assumptions, and which shares all else with this one.
+
+        Its `graph` is not conditioned, so `match` can't use it. Assumptions that hold in no world are an `InputError`.
+        """
+
+        def conditioned() -> GraphStore:
+            groupings = self.groupings.assuming(assumptions)
+            components, store = self.components.regrouped(groupings), copy.copy(self)
+            store.groupings, store.components = groupings, components
+            store.samples, store._conditioned = {}, LruCache(_CACHED_ASSUMPTIONS)  # noqa: SLF001
+            return store
+
+        return self._conditioned.get(assumptions, conditioned) if assumptions else self
 
     @cached_property
     def groupings(self) -> Groupings:

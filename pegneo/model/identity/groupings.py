@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.model.arrays import Floats, Ids, Longs, offsets, owners_of
+from pegneo.model.arrays import Floats, Ids, Longs, expand, offsets, owners_of
 from pegneo.model.description import Description
+from pegneo.model.identity.assumptions import Assumptions, Crossing, impossible
 from pegneo.model.identity.evidence import Reading
 from pegneo.model.identity.exact import MAX_ATOMS, sum_partitions
 from pegneo.model.identity.links import LinkBlocks
-from pegneo.model.identity.sets import set_blocks
+from pegneo.model.identity.sets import SetBlocks, set_blocks
 from pegneo.model.identity.worlds import CHAINS, share_together
 from pegneo.model.primitives import lowest_bit, scramble, uniform
 from pegneo.runtime.compiled import in_threads, kernel
@@ -58,8 +59,8 @@ class Tree(NamedTuple):
 
 
 class Groupings:
-    def __init__(self, description: Description, reading: Reading) -> None:
-        self._blocks = blocks = (LinkBlocks if description.has_links else set_blocks)(description, reading)
+    def __init__(self, blocks: LinkBlocks | SetBlocks) -> None:
+        self._blocks = blocks
         #: The pairs of atoms that the evidence is about.
         self.pairs: tuple[Ids, Ids] = blocks.pairs
         self.atom_of: Ids = blocks.atom_of
@@ -92,6 +93,49 @@ class Groupings:
         self._has_matrix, self._outcomes = size > MAX_ATOMS, dict[int, Outcomes | None]()
         self._solving = threading.Lock()
 
+    @classmethod
+    def of(cls, description: Description, reading: Reading) -> "Groupings":
+        return cls((LinkBlocks if description.has_links else set_blocks)(description, reading))
+
+    def assuming(self, assumptions: Assumptions) -> "Groupings":
+        """Condition on assumptions. Atoms and components keep their numbers, and so do the blocks that don't change."""
+        same, different = list[list[Crossing]](), list[list[Crossing]]()
+        for left_record, right_record, is_same in assumptions:
+            left, right = int(self.atom_of[left_record]), int(self.atom_of[right_record])
+            if left != right and self.component[left] == self.component[right]:
+                (same if is_same else different).append(self._crossings(left, right))
+            elif is_same != (left == right):
+                raise impossible()
+        if not same and not different:
+            return self
+        blocks, changed = self._blocks.assuming(same, different)
+        given = Groupings(blocks)
+        for batch in given._batches(changed[given.tree.size[changed] > 0]):
+            check_interrupts()
+            if (given._tables(batch)[1][:, -1] == -np.inf).any():
+                raise impossible()
+        solved = np.setdiff1d(np.flatnonzero(self._has_matrix), changed, assume_unique=True)
+        source, target = (expand(tree.matrix_start, solved)[1] for tree in (self.tree, given.tree))
+        given.tree.together[target], given._has_matrix[solved] = self.tree.together[source], True
+        return given
+
+    def _crossings(self, left: int, right: int) -> list[Crossing]:
+        """List the blocks on the path from one atom to another, in order."""
+        rising, falling, tree = [], [], self.tree
+        while left != right:
+            if tree.hangs_in[left] == tree.hangs_in[right]:
+                rising.append(Crossing(int(tree.hangs_in[left]), left, right))
+                break
+            if tree.depth[left] >= tree.depth[right]:
+                block = int(tree.hangs_in[left])
+                rising.append(Crossing(block, left, int(tree.top[block])))
+                left = rising[-1].right
+            else:
+                block = int(tree.hangs_in[right])
+                falling.append(Crossing(block, int(tree.top[block]), right))
+                right = falling[-1].left
+        return rising + falling[::-1]
+
     def atoms_of(self, block: int) -> Ids:
         return self.atoms[self.atom_start[block] : self.atom_start[block + 1]]
 
@@ -109,15 +153,10 @@ class Groupings:
 
     def way_between(self, left: int, right: int) -> list[tuple[int, int, int]]:
         """List the blocks between two atoms of one component, with the positions where the path enters and leaves."""
-        way, tree = [], self.tree
-        while left != right:
-            if tree.depth[left] < tree.depth[right]:
-                left, right = right, left
-            block = int(tree.hangs_in[left])
-            ends = tree.hangs_in[right] == block
-            way.append((block, int(tree.place[left]), int(tree.place[right] if ends else tree.top_place[block])))
-            left = right if ends else tree.top[block]
-        return way
+        return [
+            (block, int(self.atoms_of(block).searchsorted(entry)), int(self.atoms_of(block).searchsorted(leaving)))
+            for block, entry, leaving in self._crossings(left, right)
+        ]
 
     def together(self, block: int, left: int, right: int) -> float:
         """Return the probability that the atoms at two positions are one entity, or NaN if that needs sampling."""

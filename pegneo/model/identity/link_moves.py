@@ -41,6 +41,8 @@ class LinkAdjacency(NamedTuple):
     target: Places
     log_odds: Floats
     bits: Longs
+    #: The XOR of a random tag for each of the node's ties. A group whose tags don't cancel would part a tie by moving.
+    tags: Longs
 
 
 class Scratch(NamedTuple):
@@ -82,8 +84,8 @@ def new_scratch(size: int) -> Scratch:
 
 
 @kernel
-def sweep(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Longs, cap: float) -> int:
-    """Move each bonded group once, and return the steps taken.
+def sweep(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Longs, least: float, cap: float) -> int:
+    """Move each bonded group once, and return the steps taken. A bond takes up log odds from `least` to `cap`.
 
     `entity_of` has an entity number for each node, which is at most the number of nodes.
     """
@@ -95,18 +97,25 @@ def sweep(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Long
         scratch.bits[entity_of[node]] |= graph.bits[node]
     for node in range(count):
         if cap > 0 and scratch.size[entity_of[node]] > 1:
-            _bond(graph, scratch.group, entity_of, state, node, cap, unbonded_at_cap)
+            _bond(graph, scratch.group, entity_of, state, node, least, cap, unbonded_at_cap)
     list_groups(scratch, count)
-    return int(count + 2 * graph.start[count] + _move_groups(graph, scratch, entity_of, state, cap))
+    return int(count + 2 * graph.start[count] + _move_groups(graph, scratch, entity_of, state, least, cap))
 
 
 @inlined
 def _bond(
-    graph: LinkAdjacency, group: Ids, entity_of: Places, state: Longs, node: int, cap: float, at_cap: float
+    graph: LinkAdjacency,
+    group: Ids,
+    entity_of: Places,
+    state: Longs,
+    node: int,
+    least: float,
+    cap: float,
+    at_cap: float,
 ) -> None:
     entity = entity_of[node]
     for at in range(graph.start[node], graph.start[node + 1]):
-        peer, log_odds = graph.target[at], graph.log_odds[at]
+        peer, log_odds = graph.target[at], max(graph.log_odds[at], least)
         is_open = (entity_of[peer] == entity) & (peer < node) & (log_odds > 0) & (group[peer] != group[node])
         if is_open and uniform(state) >= (at_cap if log_odds > cap else math.exp(-log_odds)):
             unite(group, node, peer)
@@ -123,7 +132,9 @@ def list_groups(scratch: Scratch, count: int) -> None:
 
 
 @inlined
-def _move_groups(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Longs, cap: float) -> int:
+def _move_groups(
+    graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Longs, least: float, cap: float
+) -> int:
     """Offer each group a move, and make it unless its entity would fall apart. Return the steps the checks took."""
     count, spares, steps = len(entity_of), 0, 0
     for entity in range(count + 1):
@@ -132,11 +143,14 @@ def _move_groups(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, stat
     for first in range(count):
         if scratch.group[first] != first:
             continue
-        node, old, members, bits = first, int(entity_of[first]), 0, 0
+        node, old, members, bits, tags = first, int(entity_of[first]), 0, 0, 0
         while node > Member.END:
-            members, bits, node = members + 1, bits | graph.bits[node], scratch.next_member[node]
+            members, bits, tags = members + 1, bits | graph.bits[node], tags ^ graph.tags[node]
+            node = scratch.next_member[node]
+        if tags:
+            continue
         scratch.bits[old] ^= bits
-        new = _choose(scratch, _weigh_options(graph, scratch, entity_of, first, cap), bits, state)
+        new = _choose(scratch, _weigh_options(graph, scratch, entity_of, first, least, cap), bits, state)
         if new == _Entity.NEW and scratch.size[old] == members:
             new = old
         if new != old and scratch.size[old] > members + 1:
@@ -157,7 +171,9 @@ def _move_groups(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, stat
 
 
 @inlined
-def _weigh_options(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, first: int, cap: float) -> int:
+def _weigh_options(
+    graph: LinkAdjacency, scratch: Scratch, entity_of: Places, first: int, least: float, cap: float
+) -> int:
     """List the entities that a group has links to, each with the log odds that no bond accounts for."""
     scratch.clock[0] += 1
     node, options, clock = first, np.uint32(0), scratch.clock[0]
@@ -169,7 +185,7 @@ def _weigh_options(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, fi
                 scratch.options[options] = entity
                 options = np.uint32(options + (scratch.entity_mark[entity] != clock))
                 scratch.entity_mark[entity] = clock
-                scratch.gain[entity] += log_odds - min(max(log_odds, 0.0), cap)
+                scratch.gain[entity] += log_odds - min(max(log_odds, least), cap)
         node = scratch.next_member[node]
     return int(options)
 

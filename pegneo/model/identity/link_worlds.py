@@ -10,21 +10,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.model.arrays import Ids, Longs
+from pegneo.model.arrays import Floats, Ids, Longs
 from pegneo.model.identity.link_graph import Links, neighbours_of
 from pegneo.model.identity.link_moves import LinkAdjacency, Member, Places, Scratch, list_groups, new_scratch, sweep
 from pegneo.model.identity.worlds import Chains, random_states
 from pegneo.model.primitives import scramble, uniform, unite
 from pegneo.runtime.compiled import in_threads, inlined, kernel
 
-#: The caps on a bond's log odds, which the sweeps take in turn.
-_CAPS = np.array([0.0, 1.0, 0.15, 3.0, 0.4, 0.05, 1.0, 1e9])
+#: The least and the most log odds that a bond takes up, which the sweeps take in turn.
+_BONDS = np.array([(0.0, cap) for cap in (0.0, 1.0, 0.15, 3.0, 0.4, 0.05, 1.0, 1e9)])
+#: Tied nodes move only when their whole route is bonded. So a block with ties bonds its unlikely links too.
+_TIED_BONDS = np.vstack([_BONDS, [(0.0, 0.0), (0.5, 0.5), (1.0, 1.0), (1.0, 1e9), (2.0, 2.0), (3.0, 3.0)]])
 #: The number of sweeps over the pieces for each sweep over all atoms.
 _ROUND = 32
 #: The short run uses this share of each link's log odds. It settles for some sweeps, and is then watched for some.
 _WEAKENED, _SETTLING, _WATCHED = 0.5, 6, 6
 #: From this many atoms on, each chain is a task of its own, so that one block can't keep the other threads waiting.
 _SHARED_OUT = 256
+NO_TIES = np.zeros((0, 2), np.int32)
 
 
 class _Pieces(NamedTuple):
@@ -41,16 +44,21 @@ class _Pieces(NamedTuple):
     lowest: Ids
 
 
-def link_chains(links: Links, bits: Longs, seed: int, count: int, threads: int = 1) -> Chains:
+def link_chains(
+    links: Links, bits: Longs, seed: int, count: int, threads: int = 1, ties: Ids = NO_TIES, starts: Ids | None = None
+) -> Chains:
+    """Return chains that never part the pairs in `ties`. Each begins at its row of `starts`, or with atoms alone."""
     size, (start, target, link) = len(bits), neighbours_of(len(bits), links)
-    graph = LinkAdjacency(start.astype(np.uint32), target.astype(np.uint32), links.log_odds[link], bits)
+    tags, bonds = np.zeros(size, np.int64), _TIED_BONDS if len(ties) else _BONDS
+    np.bitwise_xor.at(tags, ties, random_states(0, len(ties)))
+    graph = LinkAdjacency(start.astype(np.uint32), target.astype(np.uint32), links.log_odds[link], bits, tags)
     states, core = random_states(seed, count), np.zeros(size, np.int64)
-    entity_of = np.tile(np.arange(size, dtype=np.uint32), (count, 1))
+    entity_of = (np.tile(np.arange(size), (count, 1)) if starts is None else starts).astype(np.uint32)
     _find_cores(graph._replace(log_odds=_WEAKENED * graph.log_odds), new_scratch(size), entity_of, states, core)
 
     def run(first: int, out: Ids, warm_up: int) -> int:
         room = _new_pieces(graph), new_scratch(size)
-        return _run_chains(graph, core, *room, entity_of[first:], states[first:], out, warm_up)
+        return _run_chains(graph, bonds, core, *room, entity_of[first:], states[first:], out, warm_up)
 
     def advance(first: int, out: Ids, warm_up: int) -> int:
         if size < _SHARED_OUT:
@@ -77,7 +85,7 @@ def _find_cores(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state
     """Give the atoms of one core the same number, which is a hash of the entities that they were seen in."""
     for chain in range(len(states)):
         for number in range(-_SETTLING, _WATCHED):
-            sweep(graph, scratch, entity_of[chain], states[chain], _CAPS[(number + chain) % len(_CAPS)])
+            sweep(graph, scratch, entity_of[chain], states[chain], 0.0, _BONDS[(number + chain) % len(_BONDS), 1])
             if number >= 0:
                 for atom in range(len(core)):
                     core[atom] = scramble(core[atom] + entity_of[chain, atom] + 1)
@@ -86,6 +94,7 @@ def _find_cores(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state
 @kernel
 def _run_chains(
     graph: LinkAdjacency,
+    bonds: Floats,
     core: Longs,
     pieces: _Pieces,
     scratch: Scratch,
@@ -98,10 +107,12 @@ def _run_chains(
     for chain in range(len(out)):
         entity_of, state = worlds[chain], states[chain]
         for first in range(-warm_up, length, _ROUND):
-            steps += 2 * sweep(graph, scratch, entity_of, state, _CAPS[int(uniform(state) * len(_CAPS))])
+            bond = bonds[int(uniform(state) * len(bonds))]
+            steps += 2 * sweep(graph, scratch, entity_of, state, bond[0], bond[1])
             count = _cut_into_pieces(graph, core, scratch, entity_of, pieces)
             for number in range(first, min(first + _ROUND, length)):
-                steps += sweep(pieces.graph, scratch, pieces.entity_of[:count], state, _CAPS[number % len(_CAPS)])
+                bond = bonds[number % len(bonds)]
+                steps += sweep(pieces.graph, scratch, pieces.entity_of[:count], state, bond[0], bond[1])
                 if number >= 0:
                     _write_world(pieces, count, out[chain, number])
             for atom in range(len(core)):
@@ -138,9 +149,10 @@ def _link_piece(graph: LinkAdjacency, core: Longs, scratch: Scratch, pieces: _Pi
     """Sum the links of a piece's atoms. Linked pieces of one core must stay apart, or a move could not be undone."""
     small, atom = pieces.graph, pieces.first[piece]
     scratch.clock[0] += 1
-    stop, small.bits[piece] = int(small.start[piece]), 0
+    stop, small.bits[piece], small.tags[piece] = int(small.start[piece]), 0, 0
     while atom > Member.END:
         small.bits[piece] |= graph.bits[atom]
+        small.tags[piece] ^= graph.tags[atom]
         for at in range(graph.start[atom], graph.start[atom + 1]):
             peer = pieces.piece_of[graph.target[at]]
             if peer == piece:

@@ -1,20 +1,25 @@
 """Identity from pairwise links. Each biconnected piece of the link graph is one block."""
 
+import copy
 import math
 
 import numpy as np
 
-from pegneo.model.arrays import Flags, Floats, Ids, Longs, expand, offsets_of, sort_order, take
+from pegneo.model.arrays import Flags, Floats, Ids, Longs, expand, offsets_of, owners_of, sort_order, stack, take
 from pegneo.model.description import Description
+from pegneo.model.identity.assumed_links import WideBlock, conditioned
+from pegneo.model.identity.assumptions import Crossing, impossible
 from pegneo.model.identity.blocks import Inference, Solved, combine, to_identity
 from pegneo.model.identity.compose import compose_entities
 from pegneo.model.identity.evidence import Reading, link_evidence
 from pegneo.model.identity.exact import MAX_ATOMS, BlockBatch, batches, solve_small
-from pegneo.model.identity.link_graph import Links, find_blocks
+from pegneo.model.identity.link_diagram import Diagram
+from pegneo.model.identity.link_graph import Links, cannot_links, find_blocks
 from pegneo.model.identity.link_worlds import link_chains
 from pegneo.model.identity.reuse import Reuse
 from pegneo.model.identity.stars import Star, as_star
 from pegneo.model.identity.worlds import CHAINS, Chains, block_seed, sample
+from pegneo.model.primitives import connected
 from pegneo.model.settings import TOLERANCE, Settings
 from pegneo.runtime.compiled import in_threads, inlined, kernel
 
@@ -27,9 +32,80 @@ class LinkBlocks:
 
     def __init__(self, description: Description, reading: Reading) -> None:
         self.atom_of, links, self._bits, self.component = link_evidence(description, reading)
-        count = len(self.component)
-        block_of, self.top = find_blocks(count, links)
-        by_block = sort_order(block_of)
+        block_of, self.top = find_blocks(len(self.component), links)
+        links = self._arrange(links, block_of)
+        possible = links.log_odds > -np.inf
+        #: The pairs of atoms that the evidence is about.
+        self.pairs = links.left[possible], links.right[possible]
+        sizes = np.diff(self.atom_start)
+        link_counts = np.bincount(owners_of(self._link_start)[possible], minlength=len(sizes))
+        trees = np.flatnonzero((sizes > MAX_ATOMS) & (link_counts < sizes))
+        stars = {block: as_star(*self.evidence_of(block)) for block in trees.tolist()}
+        self.stars: dict[int, Star] = {block: star for block, star in stars.items() if star is not None}
+        #: By block: the pairs of atoms that are assumed to be one entity.
+        self._ties: dict[int, list[tuple[int, int]]] = {}
+        #: The large blocks that assumptions have changed, other than stars.
+        self._conditioned: dict[int, Diagram | WideBlock] = {}
+
+    def assuming(self, same: list[list[Crossing]], different: list[list[Crossing]]) -> tuple["LinkBlocks", Longs]:
+        """Return the blocks given that the ends of some paths are or aren't one entity, and which blocks that changes.
+
+        The ends of a path are one entity if each of its crossings is tied. Ends that differ get a link that can't hold,
+        which closes a cycle and so makes one block of the path. That block takes the highest of their numbers, which
+        keeps every block's number below its parent's, and the others are left empty.
+        """
+        given = copy.copy(self)
+        return given, given._assume(same, different)  # noqa: SLF001
+
+    def _assume(self, same: list[list[Crossing]], different: list[list[Crossing]]) -> Longs:
+        """Condition a shallow copy. It replaces the fields that it changes, since the original shares them."""
+        number = np.arange(len(self.top))
+        if different:
+            merges = np.array([(path[0].block, crossing.block) for path in different for crossing in path])
+            merged, highest = connected(len(number), *merges.T), np.zeros_like(number)
+            np.maximum.at(highest, merged, number)
+            number = highest[merged]
+            self._arrange(*self._with_cannot_links(different, number))
+        ties = [(block, *pair) for block, pairs in self._ties.items() for pair in pairs]
+        self._ties = {}
+        for block, left, right in ties + [crossing for path in same for crossing in path]:
+            self._ties.setdefault(int(number[block]), []).append((left, right))
+        changed = {crossing.block for path in same + different for crossing in path}
+        self.stars = {block: star for block, star in self.stars.items() if block not in changed}
+        self._conditioned = {block: worlds for block, worlds in self._conditioned.items() if block not in changed}
+        for block in changed:
+            if len(self.atoms_of(block)) > MAX_ATOMS:
+                self._condition(block)
+        return np.array(sorted(changed), np.int64)
+
+    def _with_cannot_links(self, paths: list[list[Crossing]], number: Longs) -> tuple[Links, Longs]:
+        """Return all links between atoms, with one that can't hold for each path, and their blocks' new numbers."""
+        block_of = owners_of(self._link_start)
+        left, right = (self.atoms[self.atom_start[block_of] + end] for end in self._links[:2])
+        ends = np.sort([(path[0].left, path[-1].right) for path in paths], axis=1)
+        keys, first = np.unique(ends[:, 0] << 32 | ends[:, 1], return_index=True)
+        stays = ~np.isin(left.astype(np.int64) << 32 | right, keys)
+        links = stack(take(Links(left, right, self._links.log_odds), stays), cannot_links(*ends[first].T))
+        return links, number[np.append(block_of[stays], [paths[at][0].block for at in first])]
+
+    def _condition(self, block: int) -> None:
+        evidence, ties = self.evidence_of(block), self._ties_in(block)
+        star = as_star(*evidence)
+        worlds = conditioned(*evidence, ties) if star is None else star.tied(ties)
+        if worlds is None:
+            raise impossible()
+        if isinstance(worlds, Star):
+            self.stars[block] = worlds
+        else:
+            self._conditioned[block] = worlds
+
+    def _ties_in(self, block: int) -> Ids:
+        """Return a block's ties, as rows of two positions among its atoms."""
+        return np.searchsorted(self.atoms_of(block), self._ties.get(block, [])).astype(np.int32).reshape(-1, 2)
+
+    def _arrange(self, links: Links, block_of: Ids | Longs) -> Links:
+        """List each block's atoms and links, and return the links in the order of their blocks."""
+        count, by_block = len(self.component), sort_order(block_of)
         links, block_of = take(links, by_block), block_of[by_block]
         ends = np.stack([links.left, links.right])
         pairs, pair_of = np.unique(block_of.astype(np.int64) * count + ends, return_inverse=True)
@@ -38,13 +114,7 @@ class LinkBlocks:
         left, right = (pair_of.reshape(2, -1) - self.atom_start[block_of]).astype(np.int32)
         #: Each block's links, whose ends are positions among the block's atoms.
         self._links, self._link_start = Links(left, right, links.log_odds), offsets_of(block_of, len(self.top))
-        possible = links.log_odds > -np.inf
-        #: The pairs of atoms that the evidence is about.
-        self.pairs = links.left[possible], links.right[possible]
-        sizes = np.diff(self.atom_start)
-        trees = (sizes > MAX_ATOMS) & (np.bincount(block_of[possible], minlength=len(sizes)) < sizes)
-        stars = {block: as_star(*self.evidence_of(block)) for block in np.flatnonzero(trees).tolist()}
-        self.stars: dict[int, Star] = {block: star for block, star in stars.items() if star is not None}
+        return links
 
     def atoms_of(self, block: int) -> Ids:
         return self.atoms[int(self.atom_start[block]) : int(self.atom_start[block + 1])]
@@ -63,12 +133,13 @@ class LinkBlocks:
         return solved._replace(lossy=solved.lossy | pruned)
 
     def listed(self, block: int, most: int) -> tuple[Ids, Floats] | None:
-        """Enumerate a star's worlds. Other large blocks have too many: even a ring of 17 links has 131,055."""
-        return self.stars[block].listed(most) if block in self.stars else None
+        """Enumerate a large block's worlds if they are few. Even a ring of 17 links has 131,055."""
+        worlds = self.stars.get(block) or self._conditioned.get(block)
+        return None if worlds is None else worlds.listed(most)
 
     def chains(self, block: int, seed: int, count: int, threads: int = 1) -> Chains:
-        if block in self.stars:
-            return self.stars[block].chains(seed)
+        if worlds := self.stars.get(block) or self._conditioned.get(block):
+            return worlds.chains(seed, count)
         return link_chains(*self.evidence_of(block), seed, count, threads)
 
     def evidence_of(self, block: int) -> tuple[Links, Longs]:
@@ -83,9 +154,17 @@ class LinkBlocks:
             matrix[row, source, target], ceiling[row, source, target] = links.log_odds, np.logaddexp(0, links.log_odds)
             np.bitwise_or.at(neighbours, (row, source), 1 << target)
         log_weight, pruned = np.empty((len(blocks), 1 << size)), np.zeros(len(blocks), np.bool_)
+        is_prunable = np.ones(len(blocks), np.bool_)
         _weigh_parts(matrix, neighbours, np.zeros(1 << size, np.int32), log_weight)
+        for tied in np.flatnonzero(np.isin(blocks, list(self._ties))).tolist() if self._ties else ():
+            masks = np.arange(1 << size)
+            for left, right in self._ties_in(int(blocks[tied])).tolist():
+                log_weight[tied, (masks >> left ^ masks >> right) & 1 == 1] = -np.inf
+            # Ties can make any part likely, so none of this block's parts is pruned.
+            is_prunable[tied] = False
         if least * _FAR_RARER > 0:
-            _prune_parts(ceiling, math.log(least * _FAR_RARER), np.empty(1 << size), log_weight, pruned)
+            log_least = np.where(is_prunable, math.log(least * _FAR_RARER), -np.inf)
+            _prune_parts(ceiling, log_least, np.empty(1 << size), log_weight, pruned)
         return log_weight, pruned
 
 
@@ -157,7 +236,7 @@ def _weigh_parts(log_odds: Floats, neighbours: Ids, around: Ids, log_weight: Flo
 
 
 @kernel
-def _prune_parts(ceiling: Floats, log_least: float, at_most: Floats, log_weight: Floats, pruned: Flags) -> None:
+def _prune_parts(ceiling: Floats, log_least: Floats, at_most: Floats, log_weight: Floats, pruned: Flags) -> None:
     """Give a weight of 0 to the parts that are surely too rare.
 
     The partitions of some atoms together weigh at most the product of 1 + odds over their links, and the total weight
@@ -171,5 +250,5 @@ def _prune_parts(ceiling: Floats, log_least: float, at_most: Floats, log_weight:
         for mask in range(1, full):
             at_least = max(at_least, weight[mask] + max(0.0, weight[full ^ mask]))
         for mask in range(1, full):
-            if weight[mask] > -math.inf and weight[mask] + at_most[full ^ mask] < at_least + log_least:
+            if weight[mask] > -math.inf and weight[mask] + at_most[full ^ mask] < at_least + log_least[block]:
                 weight[mask], pruned[block] = -math.inf, True

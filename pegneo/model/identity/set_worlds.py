@@ -1,6 +1,7 @@
 """The worlds of a large component of sets: all of them if they are few, and otherwise a sample."""
 
 import math
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from pegneo.model.identity import worlds
 from pegneo.model.identity.blocks import NOTHING, Solved
 from pegneo.model.primitives import uniform
 from pegneo.runtime.compiled import inlined, kernel
+from pegneo.runtime.context import check_interrupts
 
 _MOST_WORLDS = 1 << 15
 #: The number of overlapping sets that one move decides. Moves of a single set freeze when sets are nearly certain.
@@ -90,9 +92,32 @@ def solve_large(number: int, block: SetBlock, seed: int) -> Solved:
     return solved
 
 
-def set_chains(block: SetBlock, seed: int, count: int) -> worlds.Chains:
+def covering_sets(block: SetBlock) -> list[int] | None:
+    """Choose disjoint sets that hold all the atoms that can't be alone, or return None if no choice does.
+
+    The search branches on the atom with the fewest sets left, as Knuth's Algorithm X does.
+    """
+    owner = owners_of(block.start)
+    branches: list[list[int]] = [[]]
+    while branches:
+        check_interrupts()
+        chosen, is_held = branches.pop(), np.zeros(len(block.atoms), np.bool_)
+        is_held[block.members[np.isin(owner, chosen)]] = True
+        if not len(waiting := np.flatnonzero(np.isinf(block.log_alone) & ~is_held)):
+            return chosen
+        is_free = (np.bincount(owner, is_held[block.members]) == 0)[owner]
+        atom = waiting[np.bincount(block.members[is_free], minlength=len(is_held))[waiting].argmin()]
+        options = owner[is_free & (block.members == atom)]
+        branches += [[*chosen, option] for option in options[np.argsort(block.log_weight[options])].tolist()]
+    return None
+
+
+def set_chains(block: SetBlock, seed: int, count: int, start: Sequence[int] = ()) -> worlds.Chains:
+    """Return chains that begin with the sets in `start` chosen."""
     size, sets = len(block.atoms), _sets_of(block)
     held_by, states = np.full((count, size), _Holder.NONE, np.int32), worlds.random_states(seed, count)
+    for number in start:
+        held_by[:, block.members[block.start[number] : block.start[number + 1]]] = number
     move = _Move(
         sets=np.zeros(_SETS_PER_MOVE, np.int32),
         chosen=np.zeros(_SETS_PER_MOVE, np.bool_),

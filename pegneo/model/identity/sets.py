@@ -1,5 +1,6 @@
 """Identity from candidate sets. Each connected component is one block, and each part is an entity."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,13 @@ from pegneo.model.arrays import (
     sort_order,
 )
 from pegneo.model.description import Description
+from pegneo.model.identity.assumptions import Crossing, impossible
 from pegneo.model.identity.blocks import Inference, Solved, combine, to_identity
 from pegneo.model.identity.evidence import Reading
 from pegneo.model.identity.exact import MAX_ATOMS, BlockBatch, batches, solve_small
 from pegneo.model.identity.one_per import repeats, values_of
 from pegneo.model.identity.reuse import Reuse
-from pegneo.model.identity.set_worlds import SetBlock, all_worlds, set_chains, solve_large
+from pegneo.model.identity.set_worlds import SetBlock, all_worlds, covering_sets, set_chains, solve_large
 from pegneo.model.identity.stars import Star
 from pegneo.model.identity.worlds import Chains, block_seed
 from pegneo.model.primitives import connected
@@ -65,6 +67,28 @@ class SetBlocks:
         is_later = sets.atoms != first_atom[owners_of(sets.start)]
         self.pairs = first_atom[owners_of(sets.start)][is_later], sets.atoms[is_later]
         self.stars: dict[int, Star] = {}
+        #: For each large block that assumptions have changed, a choice of sets in which they hold.
+        self.starts: dict[int, list[int]] = {}
+
+    def assuming(self, same: list[list[Crossing]], different: list[list[Crossing]]) -> tuple["SetBlocks", Longs]:
+        """Return the blocks given that the ends of some paths are or aren't one entity, and which blocks that changes.
+
+        A path crosses one block, which loses the sets that disagree.
+        """
+        given, sets = copy.copy(self), self.sets
+        blocks, left, right = np.array([crossing for (crossing,) in same + different], np.int64).T
+        is_same = np.arange(len(blocks)) < len(same)
+        dropped = _disagreeing(owners_of(sets.start), sets.atoms, len(sets.log_alone), left, right, is_same)
+        given.by_block = self.by_block[~np.isin(self.by_block, dropped)]
+        given.set_start = offsets_of(self.component[sets.atoms[sets.start[given.by_block]]], len(self.sizes))
+        given.sets, given.starts = sets._replace(log_alone=sets.log_alone.copy()), dict(self.starts)
+        given.sets.log_alone[np.append(left[is_same], right[is_same])] = -np.inf
+        changed = np.unique(blocks)
+        for block in changed[self.sizes[changed] > MAX_ATOMS].tolist():
+            if (start := covering_sets(given.block(block))) is None:
+                raise impossible()
+            given.starts[block] = start
+        return given, changed
 
     def log_weights(self, blocks: Longs, size: int, least: float = 0.0) -> Floats:
         """Return the log weight of each part of small blocks of one size, indexed by the mask of its atoms."""
@@ -87,7 +111,7 @@ class SetBlocks:
         return all_worlds(self.block(block), most)
 
     def chains(self, block: int, seed: int, count: int) -> Chains:
-        return set_chains(self.block(block), seed, count)
+        return set_chains(self.block(block), seed, count, self.starts.get(block, ()))
 
     def block(self, number: int) -> SetBlock:
         sets, atoms = self.sets, self.atoms[self.atom_start[number] : self.atom_start[number + 1]]
@@ -126,25 +150,25 @@ def infer_from_sets(description: Description, settings: Settings, reading: Readi
     solved = combine(
         in_threads(blocks.solve_small, batches(blocks.atom_start), threads) + in_threads(solve, large, threads)
     )
-    impossible = np.isin(component, solved.block[solved.part_count == 0])
-    impossible |= (blocks.sizes[component] == 1) & np.isinf(sets.log_alone)
-    if impossible.any():
-        raise _no_world(description, impossible[sets.atom_of])
+    has_no_world = np.isin(component, solved.block[solved.part_count == 0])
+    has_no_world |= (blocks.sizes[component] == 1) & np.isinf(sets.log_alone)
+    if has_no_world.any():
+        raise _no_world(description, has_no_world[sets.atom_of])
     parts = np.arange(len(solved.part_p))
     identity = to_identity(solved, np.arange(len(parts) + 1), parts, sets.atom_of, component)
     return Inference(identity, component[sets.atom_of], False, list(reading.corrections), reuse.noted(solved.block))
 
 
-def _no_world(description: Description, impossible: Flags) -> InputError:
+def _no_world(description: Description, has_no_world: Flags) -> InputError:
     decisions = description.decisions
-    if len(rows := np.flatnonzero(decisions.same & (impossible[decisions.left] | impossible[decisions.right]))):
+    if len(rows := np.flatnonzero(decisions.same & (has_no_world[decisions.left] | has_no_world[decisions.right]))):
         left, right = (description.id_of(ends[rows[0]]) for ends in (decisions.left, decisions.right))
         return InputError(
             f"{description.place('decisions', int(decisions.line[rows[0]]))}: {left!r} and {right!r} are decided to be "
             "the same, but other decisions, one_per or sets with p = 1 leave no way to choose a set that holds both."
         )
     return InputError(
-        f"Under identity='factor', every way to group {description.id_of(int(np.argmax(impossible)))!r} and the "
+        f"Under identity='factor', every way to group {description.id_of(int(np.argmax(has_no_world)))!r} and the "
         "references that share sets with it has weight 0. Give their one-member sets a p above 0."
     )
 
@@ -156,13 +180,18 @@ def _allowed(description: Description, reading: Reading) -> Flags:
     filled = np.flatnonzero((at := positions(values.reference, rows.reference)) >= 0)
     allowed[rows.set[filled[repeats(rows.set[filled], values.code[at[filled]])[0]]]] = False
     if len(decisions.same):
-        holders, start = rows.set[sort_order(rows.reference)], offsets_of(rows.reference, len(description.references))
-        members = rows.set.astype(np.int64) << 32 | rows.reference
-        for near, far in ((decisions.left, decisions.right), (decisions.right, decisions.left)):
-            row, at = expand(start, near)
-            has_both = positions(members, holders[at].astype(np.int64) << 32 | far[row]) >= 0
-            allowed[holders[at][has_both != decisions.same[row]]] = False
+        verdicts = decisions.left, decisions.right, decisions.same
+        allowed[_disagreeing(rows.set, rows.reference, len(description.references), *verdicts)] = False
     return allowed
+
+
+def _disagreeing(owner: Ids, member: Ids, count: int, left: Array, right: Array, same: Flags) -> Ids:
+    """List the sets that hold just one of a pair that is the same, or both of a pair that is not."""
+    holders, start = owner[sort_order(member)], offsets_of(member, count)
+    memberships = np.sort(owner.astype(np.int64) << 32 | member)
+    row, at = expand(start, np.append(left, right))
+    has_both = positions(memberships, holders[at].astype(np.int64) << 32 | np.append(right, left)[row]) >= 0
+    return holders[at].compress(has_both != np.tile(same, 2)[row])
 
 
 def _columns(description: Description) -> tuple[Longs, Floats]:

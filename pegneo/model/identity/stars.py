@@ -1,5 +1,6 @@
 """A star is a block in which one atom, the hub, joins at most one of the others. It is solved exactly at any size."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,10 +22,20 @@ class Star(NamedTuple):
         return rows
 
     def listed(self, most: int) -> tuple[Ids, Floats] | None:
-        fits = len(self.p) <= most and len(self.p) ** 2 <= 4 * MOST_CELLS
-        return (self.worlds(np.arange(len(self.p))), self.p) if fits else None
+        partners = np.flatnonzero(self.p)
+        fits = len(partners) <= most and len(partners) * len(self.p) <= 4 * MOST_CELLS
+        return (self.worlds(partners), self.p[partners]) if fits else None
 
-    def chains(self, seed: int) -> Chains:
+    def tied(self, ties: Ids) -> "Star | None":
+        """Return the star given that these pairs of positions are one entity, or None if they can't be."""
+        if not len(ties):
+            return self
+        partners = np.setdiff1d(ties, self.hub)
+        if len(partners) > 1 or not self.p[partners[0]]:
+            return None
+        return Star(self.hub, (np.arange(len(self.p)) == partners[0]).astype(np.float64))
+
+    def chains(self, seed: int, count: int) -> Chains:
         chance = np.random.default_rng(seed)
 
         def advance(first: int, out: Ids, warm_up: int) -> int:
@@ -48,7 +59,7 @@ class Star(NamedTuple):
         return NOTHING._replace(
             block=np.array([block]),
             samples=np.zeros(1),
-            lossy=np.array([least > 0 and len(likely) < len(p)]),
+            lossy=np.array([least > 0 and len(likely) < np.count_nonzero(p)]),
             part_count=np.array([len(likely)]),
             union_count=np.array([0]),
             world_count=np.array([0]),
@@ -66,12 +77,13 @@ def as_star(links: Links, bits: Longs) -> Star | None:
     left, right = links.left[possible], links.right[possible]
     degree = np.bincount(np.append(left, right), minlength=size)
     hub = int(degree.argmax())
-    all_pairs_linked = len(possible) == size * (size - 1) // 2
-    if not (degree[hub] == len(left) == size - 1):
+    if degree[hub] < len(left):
         return None
-    if not (all_pairs_linked or np.bitwise_and.reduce(np.delete(bits, hub))):
+    is_spoke = (degree > 0) & (np.arange(size) != hub)
+    all_pairs_linked = np.count_nonzero(is_spoke[links.left] & is_spoke[links.right]) == math.comb(len(left), 2)
+    if not (all_pairs_linked or np.bitwise_and.reduce(bits[is_spoke])):
         return None
-    log_weight = np.zeros(size)
-    log_weight[left + right - hub] = links.log_odds[possible]
+    log_weight = np.full(size, -np.inf)
+    log_weight[hub], log_weight[left + right - hub] = 0.0, links.log_odds[possible]
     weight = np.exp(log_weight - log_weight.max())
     return Star(hub, weight / weight.sum())
