@@ -25,10 +25,17 @@ class Answer(Row[QueryResult]):
             raise NotThereError(f"The answer has no column {title!r}. {suggestion(str(title), self._result.returned)}")
         return column.values()[column.which[self._row]]
 
+    def standard_error_of(self, title: str) -> float | None:
+        """That of a column's mean. It is 0 where the value is exact, and None for an estimate that is no number."""
+        self[title]
+        return None if np.isnan(error := self._result.error_of(self._row, title)) else error
+
     def interval(self, title: str) -> tuple[float, float] | None:
         """The central 90% of a column with an aggregate, over the worlds. None if it is null in all, or no number."""
         self[title]
-        if (bounds := self._result.interval(self._row, title)) is None:
+        with self._call.renewed():
+            bounds = self._result.interval(self._row, title)
+        if bounds is None:
             raise InputError(f"The column {title!r} has no aggregate, so it has one value and no interval.")
         return None if np.isnan(bounds).any() else (float(bounds[0]), float(bounds[1]))
 

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 
 from pegneo.api.request import Limits, reference_number
@@ -20,12 +20,13 @@ from pegneo.model.graph import EntityGraph
 from pegneo.model.settings import TOLERANCE, check_count, check_flag, check_fraction
 from pegneo.planning.logical import IndexMatch
 from pegneo.probability.answers import finish, no_answers
-from pegneo.probability.computation import Spread, compute_probabilities
+from pegneo.probability.computation import compute_probabilities, intervals_of
+from pegneo.probability.computed import Spread
 from pegneo.probability.estimate import Precision
 from pegneo.probability.result import QueryResult
 from pegneo.probability.run import Assumption, PreparedQuery, QueryRequest
 from pegneo.probability.trace import QueryPlan
-from pegneo.probability.why import Explainer
+from pegneo.probability.why.answers import Explainer
 from pegneo.runtime.context import CallContext
 from pegneo.storage.snapshot import Snapshot
 from pegneo.storage.store import GraphStore
@@ -81,24 +82,30 @@ class QueryCall:
             self._query = PreparedQuery(snapshot.store, request, matcher=partial(_index_matches, snapshot))
 
     def answer(self) -> Answered:
-        query, call, worlds = self._query, self.limits.call, 0
+        query, call, worlds, store = self._query, self.limits.call, 0, self._snapshot.store
+        sampling = partial(Sampling, query.request.seed, self.limits.threads)
+        here = partial(_spread_here, store, sampling())
         if query.mode == "EXPLAIN":
             answers = no_answers(query)
         else:
-            sampling = Sampling(query.request.seed, self.limits.threads)
-            computed = compute_probabilities(query, sampling, self._spread(sampling))
+            computed = compute_probabilities(query, sampling(), self._on_cluster(sampling()) or here)
             answers, worlds = finish(query, computed), computed.worlds
-        return Answered(QueryResult(answers, Explainer(query, answers)), QueryPlan(query, worlds, call.elapsed()), call)
+        intervals = cache(lambda: intervals_of(query, sampling(), here, answers.rows))
+        result = QueryResult(answers, Explainer(query, answers), intervals)
+        return Answered(result, QueryPlan(query, answers, worlds, call.elapsed()), call)
 
-    def _spread(self, sampling: Sampling) -> Spread:
-        def here(task: Callable[[GraphStore, Sampling], Any], rounds: range) -> Iterable[Any]:
-            return (task(self._snapshot.store, replace(sampling, round=number)) for number in rounds)
-
-        if self.limits.client is None:
-            return here
+    def _on_cluster(self, sampling: Sampling) -> Spread | None:
+        if self.limits.client is None or self._snapshot.store.own_merges:  # The workers lack the functions.
+            return None
         from pegneo.cluster import Rounds
 
         return Rounds(self.limits.client, self._snapshot, sampling).spread
+
+
+def _spread_here(
+    store: GraphStore, sampling: Sampling, task: Callable[[GraphStore, Sampling], Any], rounds: range
+) -> Iterable[Any]:
+    return (task(store, replace(sampling, round=number)) for number in rounds)
 
 
 def _index_matches(snapshot: Snapshot, match: IndexMatch, statement: Statement) -> Iterator[Ids]:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pegneo.model.arrays import Array
+from pegneo.model.arrays import Array, Floats
 from pegneo.model.rows import beside_ends
 from pegneo.results.captions import caption_of
 from pegneo.results.elements import Node, Path, Relationship
+from pegneo.results.result import Result
 
 #: One text for each row, or the same text for all.
 Cells = Array | str
@@ -108,6 +109,13 @@ def for_json(value: Any) -> Any:
     if isinstance(value, Path):
         return for_json({"nodes": value.nodes, "relationships": value.relationships})
     return single(value)
+
+
+def mean_errors(result: Result) -> dict[str, Floats]:
+    """Return a column of standard errors for each of the result's columns that has an estimated mean."""
+    return {
+        f"standard_error({column.title})": column.errors for column in result.columns() if column.errors is not None
+    }
 
 
 def free_title(title: str, taken: Container[str]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pegneo.display.cells import Cells, for_json, free_title, joined, lines, spread, with_ids, written
+from pegneo.display.cells import Cells, for_json, free_title, joined, lines, mean_errors, spread, with_ids, written
 from pegneo.display.text import reason_text
 from pegneo.results.columns import Column, Probabilities
 from pegneo.results.reason import Leaning, Reason
@@ -22,7 +22,7 @@ _CONTROLS = re.compile("[\x7f-\x9f\u2028\u2029]")
 
 def csv_header(result: Result, estimates: bool, why: bool) -> str:
     titles = [column.title for column in result.columns()]
-    added = ["approximate", "standard_error"] * estimates + ["why"] * why
+    added = ["approximate", "standard_error"] * estimates + ["why"] * why + list(mean_errors(result))
     titles += [free_title(title, titles) for title in added]
     return ",".join(_csv_cell(title, terminal=True) for title in titles) + "\n"
 
@@ -39,6 +39,8 @@ def csv(result: Result, estimates: bool, why: bool, terminal: bool) -> Iterator[
         reasons = map(result.reasons, range(len(result)))
         texts = ["; ".join(map(_csv_reason, row_reasons)) for row_reasons in reasons]
         columns += [np.array([_csv_cell(text, terminal) for text in texts], object), ","]
+    for errors in mean_errors(result).values():
+        columns += [written(errors, lambda error: repr(error) if error == error else ""), ","]
     return lines([*columns[:-1], "\n"], len(result))
 
 
@@ -71,6 +73,9 @@ def jsonl(result: Result, why: bool, line: int = 0) -> Iterator[str]:
     if result.approximate.any():
         marks = written(result.standard_errors, lambda error: f', "approximate": true, "standard_error": {error!r}')
         columns.append(np.where(result.approximate, marks, ""))
+    if errors := {column.title: column.errors.tolist() for column in result.columns() if column.errors is not None}:
+        by_row = [{title: x[row] for title, x in errors.items() if x[row] > 0} for row in range(len(result))]
+        columns.append(np.array([f', "standard_errors": {_json(row)}' if row else "" for row in by_row], object))
     if why:
         reasons = [_json(list(map(asdict, result.reasons(row)))) for row in range(len(result))]
         columns += [', "why": ', np.array(reasons, object)]

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from pegneo.display.cells import free_title
+from pegneo.display.cells import free_title, mean_errors
 from pegneo.errors import PegneoError
 from pegneo.results.columns import Probabilities
 from pegneo.results.result import Result, Subgraph, World
@@ -15,6 +15,8 @@ def _with_errors(columns: dict[str, Any], result: Result) -> dict[str, Any]:
     if result.may_be_approximate:
         columns[free_title("approximate", columns)] = result.approximate
         columns[free_title("standard_error", columns)] = result.standard_errors
+    for title, errors in mean_errors(result).items():
+        columns[free_title(title, columns)] = errors
     return columns
 
 

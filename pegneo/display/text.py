@@ -1,6 +1,7 @@
 """Show a result as a table for people, in a terminal or a notebook."""
 
 import html
+import math
 import unicodedata
 from collections.abc import Iterator
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from pegneo.display.cells import Cells, free_title, joined, lines, single, spread
 from pegneo.model.arrays import Array, Longs
 from pegneo.model.rows import COLUMNS
-from pegneo.results.columns import EdgeRowColumn, EntityColumn, Probabilities
+from pegneo.results.columns import Column, EdgeRowColumn, EntityColumn, Probabilities
 from pegneo.results.reason import Leaning, Reason
 from pegneo.results.result import LEAST_SAME, Result
 from pegneo.runtime.reporting import printable
@@ -38,8 +39,34 @@ def edge_text(row: dict[str, Any]) -> str:
 
 
 def probability_text(p: float, standard_error: float = 0.0, approximate: bool = False) -> str:
+    if standard_error and (standard_error < 0.0001 or 0 < p < 0.001):
+        return estimate_text(p, standard_error)
     text = f"{p:.4f}" if p >= 0.001 or p == 0 else f"{p:.2e}"
     return f"~{text} ±{standard_error:.4f}" if approximate or standard_error else text
+
+
+def estimate_text(value: float, standard_error: float) -> str:
+    """Show a standard error to two digits, and its value to the same place."""
+    if not (math.isfinite(value) and math.isfinite(standard_error)):
+        return f"~{value}"
+    place = int(f"{standard_error:.1e}".partition("e")[2]) - 1
+    if place >= -7 and max(abs(value), standard_error) < 1e15:
+        return "~{0:.{2}f} ±{1:.{2}f}".format(round(value, -place) + 0.0, round(standard_error, -place), max(0, -place))
+    digits = int(f"{value:e}".partition("e")[2]) - place
+    return f"~{round(value, -place):.{min(max(digits, 0), 16)}e} ±{standard_error:.1e}"
+
+
+def value_texts(column: Column, texts: list[str]) -> tuple[list[str], Array]:
+    """Given the texts of a column's distinct values, add those of its estimates. Also return which each row has."""
+    if column.errors is None:
+        return texts, column.which
+    rows, codes, values = np.flatnonzero(column.errors > 0), column.which.copy(), column.values()
+    estimates = [
+        estimate_text(values[code], error)
+        for code, error in zip(codes[rows], column.errors[rows].tolist(), strict=True)
+    ]
+    codes[rows] = len(texts) + np.arange(len(rows))
+    return texts + estimates, codes
 
 
 def _probability_cells(result: Result) -> tuple[list[str], Array]:
@@ -63,7 +90,7 @@ def table_cells(result: Result, caption: str | None = None) -> dict[str, tuple[l
             cells[column.title] = [shorten(list(map(edge_text, rows))) for rows in column.values()], column.which
         else:
             texts = [joined(list(map(rounded, parts)), " + ", caption) for parts in column.parts()]
-            cells[column.title] = texts, column.which
+            cells[column.title] = value_texts(column, texts)
     if result.approximate.any() and not any(isinstance(column, Probabilities) for column in columns):
         cells.setdefault("probability", _probability_cells(result))
     return cells
@@ -120,8 +147,10 @@ def row_text(row: dict[str, Any]) -> str:
 def reason_text(reason: Reason) -> str:
     if isinstance(reason, Leaning):
         mark = "~" if reason.standard_error else ""
-        if_true, if_false = map(probability_text, (reason.if_true, reason.if_false))
-        return f"{reason.text}: {mark}{if_true} if so, {mark}{if_false} if not"
+        as_text = probability_text if reason.column is None else ("{:.3g}" if mark else "{:.6g}").format
+        if_true, if_false = map(as_text, (reason.if_true, reason.if_false))
+        subject = "" if reason.column is None else f"{reason.column} is "
+        return f"{reason.text}: {subject}{mark}{if_true} if so, {mark}{if_false} if not"
     return reason.text
 
 

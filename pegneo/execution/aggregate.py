@@ -1,19 +1,23 @@
 """Aggregates. A group gives a row for each different result that it has in some world."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from pegneo.execution.batch import Batch, Stream, codes, gather, grouped
+from pegneo.execution.counts import convolved
+from pegneo.execution.groups import LinearSum, Terms
 from pegneo.execution.match_keys import ABSENT, MatchKeys, contested, first_of_each, leaders, mixed, numbered
 from pegneo.execution.operator import Execution, Operator
-from pegneo.execution.outcomes import EVERY_WORLD, GroupOutcomes, Terms, Total, outcomes_of
+from pegneo.execution.outcomes import EVERY_WORLD, GroupOutcomes, SplitTotals, Total, outcomes_of
 from pegneo.lineage.bits import packed
-from pegneo.lineage.circuit import TRUE, Formulas, constant
+from pegneo.lineage.circuit import FALSE, TRUE, Formulas, constant
+from pegneo.lineage.sampled import SampledWorlds
 from pegneo.lineage.worlds import Lineage
-from pegneo.model.arrays import Floats, Longs, expand, offsets_of, sort_order
+from pegneo.model.arrays import Floats, Longs, expand, offsets_of, sort_order, stack
 from pegneo.planning import logical
 from pegneo.runtime.context import require_memory
 from pegneo.values.arithmetic import floats_or_nan
@@ -23,6 +27,12 @@ from pegneo.values.registry import AGGREGATES
 
 #: Integers are summed as two floats, for their high and low bits, so that no digit is lost.
 _LOW_BITS = 26
+#: A value is unusual if it is so many times the median in size.
+_UNUSUAL = 100
+_UNSEEN = (
+    "{}() takes a value as large as {:.3g} from a match that is too rare to have been sampled. A mean that is "
+    "computed from it may be off by more than its standard error. Return the aggregate as a column of its own."
+)
 
 
 class _Fold(NamedTuple):
@@ -45,17 +55,83 @@ class AggregateExec(Operator[logical.Aggregate]):
             exists = constant(len(groups), TRUE)
         if not len(groups):
             return
-        folds = {name: self._fold(lineage, rows, group, measure) for name, measure in node.measures.items()}
-        outcomes = outcomes_of(lineage, exists, [total for fold in folds.values() for total in fold.totals])
-        if not len(outcomes.group):
+        result, sampling = node.result, lineage.sampling
+        is_linear = result is not None and sampling.is_linear
+        only = result and [result.measures[title] for title in result.linear]
+        folds = {
+            name: self._fold(lineage, rows, group, measure)
+            for name, measure in node.measures.items()
+            if not is_linear or name in (only or ())
+        }
+        totals = SplitTotals.of(exists, [total for fold in folds.values() for total in fold.totals])
+        doubtful, outcomes = np.concatenate([terms.lineage for terms in totals.open_terms]), None
+        if result is not None:
+            keys = {title: groups.columns[column] for title, column in result.keys.items()}
+            execution.final.keys = Batch(keys, exists, groups.outer)
+            execution.final.is_settled = np.bincount(stack(*totals.open_terms).group, minlength=len(groups)) == 0
+        if result is not None and is_linear and not result.is_all_linear:
+            # Another run has given the answers. This one only improves on some of their means.
+            if lineage.worlds is None:
+                self._note_sums(execution, result, folds, totals)
+            return
+        if len(doubtful) and (is_linear or sampling.convolves) and lineage.worlds is None:
+            if lineage.can_enumerate(np.concatenate([doubtful, exists])):
+                pass
+            elif result is not None and is_linear:
+                self._note_sums(execution, result, folds, totals)
+                yield groups.with_columns(dict.fromkeys(folds, pa.nulls(len(groups)))).with_lineage(exists)
+                return
+            elif node.is_one_count:
+                outcomes = convolved(lineage, exists, totals.base, totals.open_terms[0])
+        if not len((outcomes := outcomes or outcomes_of(lineage, exists, totals)).group):
             return  # No world has any of the rows.
-        columns, start = {}, 0
+        if result is not None and isinstance(lineage.worlds, SampledWorlds):
+            self._note_unseen(execution, result, rows, group, len(groups))
+        columns = dict(self._finished(execution, folds, outcomes))
+        yield groups.take(outcomes.group).with_columns(columns).with_lineage(outcomes.lineage)
+
+    def _finished(
+        self, execution: Execution, folds: dict[str, _Fold], outcomes: GroupOutcomes
+    ) -> Iterator[tuple[str, Values]]:
+        start = 0
         for name, (totals, finish) in folds.items():
             try:
-                columns[name] = finish(outcomes, outcomes.totals[:, start : (start := start + len(totals))])
+                yield name, finish(outcomes, outcomes.totals[:, start : (start := start + len(totals))])
             except ValueProblem as problem:
-                raise execution.statement.error(node.measures[name].at, str(problem)) from None
-        yield groups.take(outcomes.group).with_columns(columns).with_lineage(outcomes.lineage)
+                raise execution.statement.error(self.node.measures[name].at, str(problem)) from None
+
+    def _note_sums(
+        self, execution: Execution, result: logical.ResultColumns, folds: dict[str, _Fold], totals: SplitTotals
+    ) -> None:
+        count, sums, start = len(totals.base), {}, 0
+        settled = GroupOutcomes(np.arange(count), constant(count, TRUE), np.full(count, EVERY_WORLD), totals.base)
+        for name, values in self._finished(execution, folds, settled):
+            # A count has one total. A sum's first two are its low and its high bits.
+            base, terms = totals.base[:, start], totals.open_terms[start]
+            if self.node.measures[name].function == "sum":
+                high = totals.open_terms[start + 1]
+                base = base + totals.base[:, start + 1] * 2.0**_LOW_BITS
+                terms = stack(terms, high._replace(value=high.value * 2.0**_LOW_BITS))
+            sums[name], start = LinearSum(base, values, terms), start + len(folds[name].totals)
+        execution.final.sums = {title: sums[result.measures[title]] for title in result.linear}
+
+    def _note_unseen(
+        self, execution: Execution, result: logical.ResultColumns, rows: Batch, group: Longs, count: int
+    ) -> None:
+        """A sample says nothing of a rare match, and one with an unusual value could still move a mean far."""
+        for name, measure in self.node.measures.items():
+            if measure.function in ("count", "collect") or not len(rows):
+                continue
+            size = np.nan_to_num(np.abs(floats_or_nan(rows.columns[measure.arguments[0]])), nan=0, posinf=0)
+            is_unusual = size > _UNUSUAL * np.median(size)
+            if len(unusual := np.flatnonzero(is_unusual & (rows.lineage != TRUE))):
+                unseen, largest = unusual[~execution.lineage.bits(rows.lineage[unusual]).any(axis=1)], np.zeros(count)
+                np.maximum.at(largest, group[unseen], size[unseen])
+                execution.final.unseen |= {
+                    title: largest for title, column in result.measures.items() if column == name
+                }
+                if len(unseen) and name not in result.measures.values():
+                    execution.statement.warn_once("unseen", partial(_UNSEEN.format, measure.function, largest.max()))
 
     def _fold(self, lineage: Lineage, rows: Batch, group: Longs, measure: logical.Measure) -> _Fold:
         function = measure.function
@@ -81,6 +157,7 @@ class AggregateExec(Operator[logical.Aggregate]):
         else:
             formulas = lineage.any_of(rows.lineage, item, len(first))
         formulas = first_of_each(lineage, items.take(first), formulas)
+        first, formulas = first[formulas != FALSE], formulas[formulas != FALSE]
         terms = Terms(group[first], np.ones(len(first)), formulas)
         if function == "count":
             return _Fold([Total(terms)], lambda _, sums: integers(sums[:, 0]))

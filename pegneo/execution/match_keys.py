@@ -3,7 +3,7 @@
 Two rows are the same match in a world if their nodes are the same entities there, and their relationships the same
 relationships. A match is known by a hash of 64 bits: a sum with a term for each of its parts. A part that is the same
 in every world is hashed once. Rows can be the same match only if they are alike down to identity components, and only
-those that are alike are compared world by world.
+those that are alike are compared: by formulas if they are few, and otherwise world by world.
 """
 
 from collections.abc import Iterable, Iterator
@@ -17,7 +17,20 @@ from pegneo.execution.batch import Batch, grouped, portions
 from pegneo.lineage.bits import Bits, packed
 from pegneo.lineage.circuit import Formulas
 from pegneo.lineage.worlds import Lineage
-from pegneo.model.arrays import Array, Flags, Ids, Longs, distinct, expand, offsets, offsets_of, sort_order, stack, take
+from pegneo.model.arrays import (
+    Array,
+    Flags,
+    Ids,
+    Longs,
+    distinct,
+    expand,
+    offsets,
+    offsets_of,
+    ranges,
+    sort_order,
+    stack,
+    take,
+)
 from pegneo.model.primitives import scramble
 from pegneo.runtime.compiled import kernel
 from pegneo.runtime.context import check_interrupts, require_memory
@@ -28,6 +41,8 @@ from pegneo.values.sequences import places_in
 
 #: Rows times worlds that are compared in one step.
 _CELLS_AT_ONCE = 1 << 22
+#: Rows that are alike are compared in pairs, by formulas, up to so many pairs for each row and so many more.
+_PAIRS_PER_ROW, _FEW_PAIRS = 16, 1 << 14
 #: In place of a leader: the row doesn't hold in that world.
 ABSENT = -1
 
@@ -71,9 +86,12 @@ class MatchKeys(NamedTuple):
             _take_apart(store, values, np.arange(count), np.full(count, 2 + number), settled, pieces)
         require_memory(64 * count + 4 * sum(piece.row.nbytes + piece.salt.nbytes for piece in pieces))
         parts, component = stack(*pieces), store.groupings.component
-        by_component = parts._replace(source=component[parts.source], target=component[parts.target])
+        # Another salt keeps a component's number from passing for that of a settled atom.
+        by_component = parts._replace(salt=~parts.salt, source=component[parts.source], target=component[parts.target])
         exact, alike = settled + _summed(parts, count), settled + _summed(by_component, count)
-        return cls(exact, alike, settled, offsets_of(parts.row, count), take(parts, sort_order(parts.row)))
+        return cls(
+            exact, alike, settled, offsets_of(parts.row, count), take(parts, np.lexsort((parts.salt, parts.row)))
+        )
 
     def take(self, rows: Longs) -> "MatchKeys":
         start, parts = offsets(np.diff(self.part_start)[rows]), take(self.parts, expand(self.part_start, rows)[1])
@@ -216,11 +234,37 @@ def _lead(start: Longs, keys: MatchKeys, entities: Ids, bits: Bits, slots: Longs
 def first_of_each(lineage: Lineage, keys: MatchKeys, formulas: Formulas) -> Formulas:
     """Return the rows' formulas, less the worlds in which an earlier row is the same match."""
     result = formulas.copy()
-    if len(twins := contested(keys)):
-        is_later = np.ones(len(formulas), np.bool_)
-        is_later[numbered(keys.alike)[1]] = False
-        for rows, leader in leaders(lineage, keys, formulas, twins):
-            changed = np.flatnonzero(is_later[rows])
-            bits = packed(leader[changed] == changed[:, None])
-            result[rows[changed]] = lineage.from_bits(bits, formulas[rows[changed]], np.arange(len(changed)))
+    if not len(twins := contested(keys)):
+        return result
+    group = numbered(keys.alike[twins])[0]
+    twins, start, group = twins[order := sort_order(group)], offsets_of(group, 0), group[order]
+    if (np.arange(len(twins)) - start[group]).sum() <= _PAIRS_PER_ROW * len(twins) + _FEW_PAIRS:
+        later, earlier = ranges(start[group], np.arange(len(twins)))
+        is_same = lineage.conjoin(formulas[twins[earlier]], _same_match(lineage, keys, twins[later], twins[earlier]))
+        result[twins] = lineage.conjoin(formulas[twins], lineage.any_of(is_same, later, len(twins)) ^ 1)
+        return result
+    is_later = np.ones(len(formulas), np.bool_)
+    is_later[twins[start[:-1]]] = False
+    for rows, leader in leaders(lineage, keys, formulas, twins):
+        changed = np.flatnonzero(is_later[rows])
+        bits = packed(leader[changed] == changed[:, None])
+        result[rows[changed]] = lineage.from_bits(bits, formulas[rows[changed]], np.arange(len(changed)))
     return result
+
+
+def _same_match(lineage: Lineage, keys: MatchKeys, left: Longs, right: Longs) -> Formulas:
+    """Return the formula that two rows are one match. They must be alike, and so have the same kinds of part."""
+    require_memory(160 * float(np.diff(keys.part_start)[left].sum()))
+    (pair, left_at), (_, right_at) = expand(keys.part_start, left), expand(keys.part_start, right)
+    left_parts, right_parts = take(keys.parts, left_at), take(keys.parts, right_at)
+    turned = np.flatnonzero(left_parts.undirected)
+    atoms = (
+        np.concatenate([left_parts.source, left_parts.target, left_parts.source[turned], left_parts.target[turned]]),
+        np.concatenate(
+            [right_parts.source, right_parts.target, right_parts.target[turned], right_parts.source[turned]]
+        ),
+    )
+    same = np.split(lineage.same_atoms(*atoms), np.cumsum([len(pair), len(pair), len(turned)]))
+    formulas = lineage.conjoin(same[0], same[1])
+    formulas[turned] = lineage.disjoin(formulas[turned], lineage.conjoin(same[2], same[3]))
+    return lineage.all_of(formulas, pair, len(left))

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Generic, TypeVar
 
 from pegneo.execution.batch import Batch, Pace, Stream, gather
+from pegneo.execution.groups import FinalGroups
 from pegneo.execution.profile import Profile
 from pegneo.lineage.worlds import Lineage
 from pegneo.model.arrays import Ids
@@ -59,6 +60,7 @@ class Execution:
     profile: Profile | None
     #: The rows that a subquery is run for. A whole query is run for one, which has no columns.
     outer: Batch = field(default_factory=lambda: Batch.starting(1))
+    final: FinalGroups = field(default_factory=FinalGroups)
     #: The right sides of joins, which are made once for the whole run.
     built: dict[logical.Join, Batch] = field(default_factory=dict)
 

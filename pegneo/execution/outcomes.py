@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pegneo.execution.groups import Terms
 from pegneo.lineage.bits import Bits, words_for
-from pegneo.lineage.circuit import TRUE, Formulas
+from pegneo.lineage.circuit import FALSE, TRUE, Formulas
 from pegneo.lineage.worlds import Lineage
 from pegneo.model.arrays import Flags, Floats, Longs, offsets_of, sort_order, stack, take
 from pegneo.model.primitives import lowest_bit, scramble
@@ -18,12 +19,6 @@ EVERY_WORLD = -1
 _CELLS_AT_ONCE = 1 << 26
 #: Up to so many terms, a group's outcomes are found 64 worlds at a time.
 _FEW_TERMS = 7
-
-
-class Terms(NamedTuple):
-    group: Longs
-    value: Floats
-    lineage: Formulas
 
 
 class Total(NamedTuple):
@@ -64,30 +59,44 @@ class _Output(NamedTuple):
     bits: Bits
 
 
-def outcomes_of(lineage: Lineage, exists: Formulas, totals: list[Total]) -> GroupOutcomes:
-    count = len(exists)
-    base, varies = np.zeros((count, len(totals))), np.zeros(count, np.bool_)
-    parts = []
-    for number, ((group, value, formulas), is_least) in enumerate(totals):
-        is_settled = (formulas == TRUE) | (formulas == exists[group])
-        if is_least:
-            base[:, number] = np.inf
-            np.minimum.at(base[:, number], group[is_settled], value[is_settled])
-        else:
-            base[:, number] = np.bincount(group[is_settled], value[is_settled], count)
-        open_terms = np.flatnonzero(~is_settled & (value < base[group, number] if is_least else value != 0))
-        varies[group[open_terms]] = True
-        parts.append((group[open_terms], np.full(len(open_terms), number), value[open_terms], formulas[open_terms]))
+class SplitTotals(NamedTuple):
+    """Some totals, split into what each group has wherever it exists, and the terms that are open."""
+
+    #: It has a column for each total.
+    base: Floats
+    open_terms: list[Terms]
+    is_least: Flags
+
+    @classmethod
+    def of(cls, exists: Formulas, totals: list[Total]) -> "SplitTotals":
+        base, open_terms = np.zeros((len(exists), len(totals))), []
+        for number, (terms, is_least) in enumerate(totals):
+            group, value, formulas = terms
+            is_settled = (formulas == TRUE) | (formulas == exists[group])
+            if is_least:
+                base[:, number] = np.inf
+                np.minimum.at(base[:, number], group[is_settled], value[is_settled])
+            else:
+                base[:, number] = np.bincount(group[is_settled], value[is_settled], len(exists))
+            matters = (value < base[group, number] if is_least else value != 0) & (formulas != FALSE)
+            open_terms.append(take(terms, np.flatnonzero(~is_settled & matters)))
+        return cls(base, open_terms, np.array([total.is_least for total in totals]))
+
+
+def outcomes_of(lineage: Lineage, exists: Formulas, totals: SplitTotals) -> GroupOutcomes:
+    base, (group, value, formulas) = totals.base, stack(*totals.open_terms)
+    varies = np.bincount(group, minlength=len(exists)) > 0
     settled, varying = np.flatnonzero(~varies), np.flatnonzero(varies)
     outcomes = [GroupOutcomes(settled, exists[settled], np.full(len(settled), EVERY_WORLD), base[settled])]
     if len(varying):
-        group, total, value, formulas = map(np.concatenate, zip(*parts, strict=True))
+        total = np.repeat(np.arange(len(totals.open_terms)), [len(terms.group) for terms in totals.open_terms])
         order = sort_order(group)
         different, row = np.unique(np.concatenate([exists[varying], formulas]), return_inverse=True)
         bits, start = lineage.bits(different), offsets_of(np.searchsorted(varying, group), len(varying))
-        are_least = np.array([total.is_least for total in totals])
         exists_row, row = np.split(row, [len(varying)])
-        work = _Work(bits[exists_row], base[varying], are_least, start, total[order], value[order], row[order], bits)
+        work = _Work(
+            bits[exists_row], base[varying], totals.is_least, start, total[order], value[order], row[order], bits
+        )
         distinct = _distinct(lineage, work)
         # One gate for each group holds the provenance of its outcomes. It is never evaluated.
         causes = lineage.gates(np.diff(start), formulas[order], np.full(len(order), TRUE, np.int32))

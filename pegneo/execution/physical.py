@@ -60,6 +60,13 @@ class PhysicalPlan:
         self.is_staged = max(map(len, nodes)) > _MOST_STREAMED
         #: The nodes whose SKIP and LIMIT must be checked even if no row reaches them.
         self.limits = [node for side in nodes for node in side if isinstance(node, logical.Limit)]
+        aggregates = [node for side in nodes for node in side if isinstance(node, logical.Aggregate)]
+        #: Where the columns of its last aggregate go, if they are summarised over worlds.
+        self.result_columns = next((node.result for node in aggregates if node.result), None)
+        #: Whether it could run without worlds if its counts were convolved.
+        self.may_convolve = all(
+            x.is_one_count or (x.result and x.result.is_all_linear) for x in aggregates
+        ) and not any(isinstance(node, logical.Limit | logical.ShortestPaths) for side in nodes for node in side)
 
     def lines(self) -> Iterator[tuple[str, Operator[logical.PlanNode] | None]]:
         """Yield a line for each operator, in the order in which rows pass them. The plans inside one are indented."""

@@ -7,13 +7,14 @@ so it needs no gates.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.model.arrays import Array, Flags, Ids, Longs, expand, offsets, sort_order
+from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, expand, offsets, run_heads, sort_order
 from pegneo.runtime.compiled import kernel
-from pegneo.runtime.context import Reservation
+from pegneo.runtime.context import Reservation, check_interrupts
 
 Formulas = Ids
 FALSE, TRUE = 0, 1
@@ -72,6 +73,8 @@ class Circuit:
         #: By gate: its name if it is a variable, and its row of bits if those are known. Each is 0 otherwise.
         self._names, self._rows = GrowingArray(np.zeros(1, np.int64)), GrowingArray(np.zeros(1, np.int32))
         self._cycles: list[tuple[int, int]] = []
+        #: For each coin, the probabilities that it holds and that it fails. Its name is its place here plus 1.
+        self._chances = GrowingArray(np.zeros((0, 2)))
 
     @property
     def variable_names(self) -> Longs:
@@ -101,6 +104,33 @@ class Circuit:
 
     def leaves(self, names: Longs) -> Formulas:
         return self.gates(np.zeros(len(names), np.int64), constant(0, TRUE), constant(0, TRUE), names)
+
+    def coins(self, chances: Floats) -> Formulas:
+        """Add variables that are independent of each other. Each has the probabilities that it holds and fails."""
+        formulas: Formulas = (chances[:, 1] == 0).astype(np.int32)
+        is_open, first = (chances != 0).all(axis=1), self._chances.size + 1
+        self._chances.append(chances[is_open])
+        formulas[is_open] = self.leaves(np.arange(first, self._chances.size + 1))
+        return formulas
+
+    @property
+    def has_coins(self) -> bool:
+        return self._chances.size > 0
+
+    def names_of(self, variables: Formulas) -> Longs:
+        return self._names.array.take(variables >> 1)
+
+    def coin_chances(self, names: Longs) -> Floats:
+        return self._chances.array[names - 1]
+
+    def choices(self, p: Array, owner: Array) -> Formulas:
+        """Return a formula for each outcome, such that exactly one of each owner's holds. They come as runs."""
+        is_first, chances = run_heads(owner), np.empty((len(p), 2))
+        _stopping_chances(np.ascontiguousarray(p, np.float64), is_first, chances)
+        stops = self.coins(chances)
+        is_reached = np.where(is_first, TRUE, self.next_formula + 2 * np.arange(-1, len(p) - 1)).astype(np.int32)
+        self.gates(np.ones(len(p), np.int64), is_reached, stops ^ 1)
+        return self.conjoin(is_reached, stops)
 
     def rows_of(self, formulas: Formulas) -> Ids:
         return self._rows.array.take(formulas >> 1)
@@ -165,6 +195,52 @@ class Circuit:
             rows=self._rows.array[gates[known]].astype(np.int64),
             cycles=np.searchsorted(gates, np.array(self._cycles, np.int64).reshape(-1, 2)),
         )
+
+
+def gates_under(cone: Cone, is_listed: Array, steps: float = math.inf) -> Iterator[tuple[Longs, Longs] | None]:
+    """Pair each root with each listed gate that it depends on, some roots at a time. End with None if steps run out."""
+    done, (seen, stack) = 0, np.zeros((2, len(is_listed)), np.int32)
+    pairs = np.empty(max(2 * len(is_listed), min(1 << 20, len(cone.roots) * len(is_listed))), np.int64)
+    while done < len(cone.roots) and steps >= 0:
+        check_interrupts()
+        done, count, taken = _walk(cone.term_start, cone.terms, cone.roots, is_listed, done, seen, stack, pairs)
+        steps -= taken
+        yield pairs[:count] >> 32, pairs[:count] & 0xFFFFFFFF
+    if done < len(cone.roots):
+        yield None
+
+
+@kernel
+def _walk(
+    term_start: Longs, terms: Formulas, roots: Formulas, is_listed: Flags, root: int, seen: Ids, stack: Ids, out: Longs
+) -> tuple[int, int, int]:
+    """Go on while there is surely room for another root. Return the next root, the pairs found, and the steps."""
+    count = steps = 0
+    while root < len(roots) and count + len(is_listed) <= len(out) and steps < 1 << 22:
+        stack[0], seen[roots[root] >> 1], size = roots[root] >> 1, root + 1, 1
+        while size:
+            size -= 1
+            gate = stack[size]
+            out[count] = root << 32 | gate
+            count, steps = count + is_listed[gate], steps + 1 + term_start[gate + 1] - term_start[gate]
+            for term in range(term_start[gate], term_start[gate + 1]):
+                for side in range(2):
+                    child = terms[term, side] >> 1
+                    if seen[child] != root + 1:
+                        seen[child], stack[size] = root + 1, child
+                        size += 1
+        root += 1
+    return root, count, steps
+
+
+@kernel
+def _stopping_chances(p: Floats, is_first: Flags, chances: Floats) -> None:
+    """Work out the chances of stopping at each outcome and of going on, given that no earlier one was taken."""
+    rest = 0.0
+    for at in range(len(p) - 1, -1, -1):
+        total = rest + p[at]
+        chances[at, 0], chances[at, 1] = (p[at] / total, rest / total) if total > 0 else (1.0, 0.0)
+        rest = 0.0 if is_first[at] else total
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pegneo.lineage.bits import Bits, Filler, packed
-from pegneo.lineage.variables import Draws, Intervals, VariableKind, atoms_in, intervals, is_of, standing_of
+from pegneo.lineage.variables import Draws, Intervals, VariableKind, atoms_in, is_of
 from pegneo.model.arrays import Flags, Floats, Ids, Longs, distinct, offsets, positions, run_heads
 from pegneo.model.identity.groupings import MOST_OUTCOMES
 from pegneo.storage.store import GraphStore
@@ -84,7 +84,7 @@ def enumerate_worlds(store: GraphStore, names: Longs, whole: Ids, most: int = MO
     chosen = list(zip(by_block.items(), choices, strict=True))
     weights = math.prod((ways.p[choice] for (_, ways), choice in chosen), start=np.ones(count))
     entities = groupings.joined({block: ways.groupings[choice] for (block, ways), choice in chosen}, atoms, count)
-    moving = intervals(draws.placed(~draws.settled, atoms), standing_of(store, atoms, entities))
+    moving = draws.moving_intervals(atoms, entities)
     every = (np.concatenate([np.repeat(a[:, None], count, axis=1), b]) for a, b in zip(settled, moving, strict=True))
     if (cells := _enumerate_cells(Intervals(*every), min(most, _MOST_CELLS // (1 + len(names) + len(atoms))))) is None:
         return None

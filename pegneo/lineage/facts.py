@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from pegneo.errors import PegneoError
 from pegneo.lineage.circuit import FALSE, TRUE, Circuit, Formulas, constant
 from pegneo.lineage.variables import VariableKind, named
-from pegneo.model.arrays import Array, Flags, Ids, distinct, expand, ranges
+from pegneo.model.arrays import Array, Ids, distinct, expand, ranges
 from pegneo.model.description import NO_LABEL
 from pegneo.model.settings import OWN_FUNCTION
 from pegneo.runtime.reporting import WarnOnce
@@ -29,17 +28,18 @@ class GraphCircuit(Circuit):
     def same(self, left: Array, right: Array) -> Formulas:
         """Return the formula that two records are one entity."""
         formulas: Formulas = (left == right).astype(np.int32)
-        store = self.store
+        atom_of = self.store.components.atom_of
         if len(unequal := np.flatnonzero(formulas == FALSE)):
-            left, right = store.components.atom_of[left[unequal]], store.components.atom_of[right[unequal]]
-            formulas[unequal[left == right]] = TRUE
-            component = store.groupings.component
-            if len(near := np.flatnonzero((left != right) & (component[left] == component[right]))):
-                left, right = left[near], right[near]
-                names, which = np.unique(
-                    named(VariableKind.SAME, np.minimum(left, right), np.maximum(left, right)), return_inverse=True
-                )
-                formulas[unequal[near]] = self.leaves(names)[which]
+            formulas[unequal] = self.same_atoms(atom_of[left[unequal]], atom_of[right[unequal]])
+        return formulas
+
+    def same_atoms(self, left: Ids, right: Ids) -> Formulas:
+        formulas: Formulas = (left == right).astype(np.int32)
+        component = self.store.groupings.component
+        if len(near := np.flatnonzero((left != right) & (component[left] == component[right]))):
+            left, right = np.minimum(left[near], right[near]), np.maximum(left[near], right[near])
+            names, which = np.unique(named(VariableKind.SAME, left, right), return_inverse=True)
+            formulas[near] = self.leaves(names)[which]
         return formulas
 
     def same_relationship(self, left: Array, right: Array) -> Formulas:
@@ -72,8 +72,8 @@ class GraphCircuit(Circuit):
     def label(self, records: Array, name: str) -> Formulas:
         store, index = self.store, self.store.label_index(name)
         formulas = index.is_certain[store.components.of_record[records]].astype(np.int32)
-        if store.meaning["label_merge"] == OWN_FUNCTION:
-            _refuse_function("label_merge", store.components.is_alone[records])
+        if has_function := store.meaning["label_merge"] == OWN_FUNCTION:
+            formulas[~store.components.is_alone[records]] = FALSE
         if len(uncertain := np.flatnonzero(formulas == FALSE)):
             cache = self._of_labels.setdefault(name, np.zeros(len(store.components.of_record), np.int32))
             if len(new := distinct(records[uncertain][cache[records[uncertain]] == 0])):
@@ -81,7 +81,9 @@ class GraphCircuit(Circuit):
                 rows, which = np.unique(index.label_row[at], return_inverse=True)
                 variables = self.leaves(named(VariableKind.LABEL, rows))
                 if store.description.several_labels:
-                    variables[store.description.labels.p[rows] == 1] = TRUE
+                    labels = store.description.labels
+                    is_own = store.components.is_alone[labels.reference[rows]] | (not has_function)
+                    variables[(labels.p[rows] == 1) & is_own] = TRUE
                 cache[new] = 1 + self.any_of(
                     self.conjoin(self.same(new[origin], index.record[at]), variables[which]), origin, len(new)
                 )
@@ -115,9 +117,7 @@ class GraphCircuit(Circuit):
         certain = edges.p[rows] == 1
         if merge in ("average", OWN_FUNCTION):
             alone = store.components.is_alone[edges.source[rows]] & store.components.is_alone[edges.target[rows]]
-            if merge == OWN_FUNCTION:
-                _refuse_function("edge_merge", alone)
-            if (certain & ~alone).any():
+            if merge == "average" and (certain & ~alone).any():
                 self._warn_once("average", lambda: _THINNED)
             certain &= alone
         formulas = constant(len(rows), TRUE)
@@ -147,11 +147,3 @@ class GraphCircuit(Circuit):
         edges = self.store.description.edges
         source = self.labels(edges.source[rows], edges.source_label[rows])
         return self.conjoin(source, self.labels(edges.target[rows], edges.target_label[rows]))
-
-
-def _refuse_function(option: str, alone: Flags) -> None:
-    if not alone.all():
-        raise PegneoError(
-            f"This query touches records that may be merged, and only your own {option} function could weigh them in "
-            f"every world. It is not stored. Build with a named {option}, or use `match`."
-        )

@@ -77,7 +77,12 @@ class SampledWorlds:
             if not len(moving):
                 return
             for column in range(values.shape[1]):
-                standing = standing_of(store, atoms, self._decoded(planes, atoms, word + column, 1))
+                entities = self._decoded(planes, atoms, word + column, 1)
+                if draws.by_function.any():
+                    bounds = draws.moving_intervals(atoms, entities)
+                    _draw_within(bounds, moving_gates, self._seed, values, column, word + column)
+                    continue
+                standing = standing_of(store, atoms, entities)
                 for part in self._parts(len(moving), _VARIABLES_AT_ONCE):
                     _draw(moving[part], standing, moving_gates[part], self._seed, values, column, word + column)
 
@@ -199,6 +204,20 @@ def _draw(draws: Array, standing: Standing, gates: Longs, seed: int, values: Bit
         bits = 0
         for world in range(64):
             key, low, high = interval(draws[at], standing, world)
-            number = (scramble((key ^ seed) + (64 * word + world) * _GOLDEN) & (1 << 53) - 1) / (1 << 53)
-            bits |= int(low <= number < high) << world
+            bits |= int(low <= _uniform(key ^ seed, 64 * word + world) < high) << world
         values[gates[at], column] = bits
+
+
+@kernel
+def _draw_within(bounds: Intervals, gates: Longs, seed: int, values: Bits, column: int, word: int) -> None:
+    for at in range(len(gates)):
+        bits = 0
+        for world in range(64):
+            number = _uniform(bounds.key[at, world] ^ seed, 64 * word + world)
+            bits |= int(bounds.low[at, world] <= number < bounds.high[at, world]) << world
+        values[gates[at], column] = bits
+
+
+@inlined
+def _uniform(stream: int, world: int) -> float:
+    return (scramble(stream + world * _GOLDEN) & (1 << 53) - 1) / (1 << 53)

@@ -10,6 +10,7 @@ in an interval. Which number, and which interval, may depend on the entities of 
 | Under `average` | Its type and pair of entities | A share p of the cell of its pair of references |
 | A label row | Its entity | Its own share of its reference's cell |
 | With several labels | The row | Up to p |
+| Under a user's own function | Its entities, and its type or label | See `own_merges` |
 """
 
 from enum import IntEnum
@@ -17,8 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pegneo.lineage.own_merges import OwnIntervals
 from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, Record, distinct, take
 from pegneo.model.primitives import scramble
+from pegneo.model.settings import OWN_FUNCTION
 from pegneo.runtime.compiled import inlined, kernel
 from pegneo.storage.store import GraphStore
 
@@ -28,6 +31,8 @@ _KIND_SHIFT = 61
 class VariableKind(IntEnum):
     """The top bits of a variable's name. The remaining bits hold two atoms, an edge row or a label row."""
 
+    #: A variable that the circuit has made itself, with `coins`.
+    COIN = 0
     SAME = 1
     EDGE = 2
     LABEL = 3
@@ -88,7 +93,7 @@ class Draws:
     """The variables which say that a uniform number falls in an interval: those of edge rows and label rows."""
 
     def __init__(self, store: GraphStore, names: Longs) -> None:
-        self._store, self._draws = store, np.zeros(len(names), _DRAW)
+        self._store, self._names, self._draws = store, names, np.zeros(len(names), _DRAW)
         draws, description, is_edge = self._draws, store.description, is_of(VariableKind.EDGE, names)
         edges, part = take(description.edges, row_in(names[is_edge])), draws[is_edge]
         part["rule"] = {"max": _Rule.MAX, "average": _Rule.AVERAGE}.get(store.meaning["edge_merge"], _Rule.OWN_NUMBER)
@@ -111,6 +116,19 @@ class Draws:
         self.settled: Flags = (draws["rule"] == _Rule.OWN_NUMBER) | (
             store.components.is_settled[draws["left"]] & store.components.is_settled[draws["right"]]
         )
+        #: Whether a user's own function gives each variable's interval.
+        self.by_function: Flags = np.zeros(len(names), np.bool_)
+        if OWN_FUNCTION in (merges := (store.meaning["edge_merge"], store.meaning["label_merge"])):
+            is_alone = store.components.is_alone[draws["left"]] & store.components.is_alone[draws["right"]]
+            has_function = np.where(is_edge, *(merge == OWN_FUNCTION for merge in merges))
+            draws["rule"][has_function & (draws["rule"] == _Rule.OWN_NUMBER)] = _Rule.MAX
+            self.by_function = has_function & ~is_alone
+            self.settled &= ~self.by_function
+
+    @property
+    def ends(self) -> tuple[Longs, Longs]:
+        """The two records that each variable is about."""
+        return self._draws["left"], self._draws["right"]
 
     def components(self, which: Flags) -> Ids:
         draws = self._draws[which]
@@ -128,6 +146,15 @@ class Draws:
         for end in ("left", "right"):
             draws[f"{end}_row"] = np.searchsorted(atoms, self._store.components.atom_of[draws[end]])
         return draws
+
+    def moving_intervals(self, atoms: Ids, entities: Ids) -> Intervals:
+        """Return the intervals of the variables that are not settled, in each world, given the entities of these."""
+        bounds = intervals(self.placed(~self.settled, atoms), standing_of(self._store, atoms, entities))
+        own, names = OwnIntervals(self._store, atoms, entities), self._names[self.by_function]
+        for at, name in zip(np.flatnonzero(self.by_function[~self.settled]), names, strict=True):
+            find = own.of_edge if is_of(VariableKind.EDGE, name) else own.of_label
+            bounds.low[at], bounds.high[at] = find(int(row_in(name))).T
+        return bounds
 
     def settled_intervals(self) -> Intervals:
         draws, atom_of = self._draws[self.settled], self._store.components.atom_of

@@ -11,6 +11,7 @@ from pegneo.lineage.circuit import TRUE, Formulas, GrowingArray, constant, is_do
 from pegneo.lineage.enumerated import UnknownVariable, enumerate_worlds
 from pegneo.lineage.facts import GraphCircuit
 from pegneo.lineage.sampled import SampledWorlds
+from pegneo.lineage.sources import NO_SOURCES
 from pegneo.model.arrays import Array, Flags, Ids, Longs, distinct, sort_order
 from pegneo.runtime.reporting import WarnOnce
 from pegneo.storage.store import GraphStore
@@ -19,7 +20,7 @@ Result = TypeVar("Result")
 
 
 class StartAgain(Exception):
-    """The run has used enumerated worlds, and then met a variable that they lack. Its `Sampling` now includes it."""
+    """The run took a way that turned out not to serve. Its `Sampling` has been changed to choose another."""
 
 
 @dataclass
@@ -33,6 +34,9 @@ class Sampling:
     #: None once that is too much to enumerate.
     names: Longs | None = field(default_factory=lambda: np.zeros(0, np.int64))
     components: Ids = field(default_factory=lambda: np.zeros(0, np.int32))
+    #: Whether an aggregate may do without worlds: the last one by linearity, and any count by convolution.
+    is_linear: bool = False
+    convolves: bool = False
 
     def sampled(self, store: GraphStore, number: int) -> SampledWorlds:
         return SampledWorlds(store, self.seed, number, self.threads)
@@ -56,6 +60,8 @@ class Lineage(GraphCircuit):
         self._dropped = self.may_seem_certain = False
         #: The components whose entities were read directly. No variable shows what depends on them.
         self.looked_into = np.zeros(0, np.int32)
+        #: The sources of chance that each convolved count's coins stand for, in the order of the coins.
+        self.behind_coins = NO_SOURCES
 
     @property
     def known(self) -> Bits:
@@ -85,9 +91,24 @@ class Lineage(GraphCircuit):
 
     def worlds_for(self, formulas: Formulas, atoms: Ids) -> Worlds:
         """Return the run's worlds. If none are chosen yet, choose them to cover these formulas and atoms."""
+        self.give_up_coins()
         if self.worlds is None and self.sampling.names is not None:
             self._widen(distinct(self.cone(formulas).names), distinct(self.store.groupings.component[atoms]))
         return self._in_worlds(lambda worlds: worlds)
+
+    def can_enumerate(self, formulas: Formulas) -> bool:
+        """Choose enumerated worlds that cover these formulas, unless they would be too many."""
+        sampling = self.sampling
+        if self.worlds is None and sampling.names is not None and not self.has_coins:
+            self._widen(distinct(self.cone(formulas).names), np.zeros(0, np.int32))
+            self._choose(enumerate_worlds(self.store, sampling.names, sampling.components))
+        return self.worlds is not None and self.worlds.weights is not None
+
+    def give_up_coins(self) -> None:
+        """Worlds have no values for coins. So a run that has made some, and then needs worlds, starts again."""
+        if self.has_coins:
+            self.sampling.convolves = False
+            raise StartAgain
 
     def from_bits(self, bits: Bits, causes: Formulas, owner: Array) -> Formulas:
         """Make formulas that are known only by their bits. Each of `causes` is provenance of the row in `owner`."""
@@ -125,14 +146,20 @@ class Lineage(GraphCircuit):
             self.sampling.names = np.union1d(self.sampling.names, names)
             self.sampling.components = np.union1d(self.sampling.components, components).astype(np.int32)
 
+    def _choose(self, worlds: Worlds | None) -> None:
+        self.worlds = worlds
+        if worlds is None or worlds.weights is None:
+            self.sampling.names = None
+        if worlds is not None:
+            self._known = GrowingArray(np.zeros((1, words_for(worlds.count)), np.int64))
+
     def _in_worlds(self, ask: Callable[[Worlds], Result]) -> Result:
         sampling = self.sampling
+        self.give_up_coins()
         if self.worlds is None:
-            if sampling.names is not None:
-                self.worlds = enumerate_worlds(self.store, sampling.names, sampling.components)
-            if self.worlds is None:
-                self.worlds, sampling.names = sampling.sampled(self.store, sampling.round), None
-            self._known = GrowingArray(np.zeros((1, words_for(self.worlds.count)), np.int64))
+            listed = sampling.names is not None and enumerate_worlds(self.store, sampling.names, sampling.components)
+            self._choose(listed or sampling.sampled(self.store, sampling.round))
+        assert self.worlds is not None
         try:
             return ask(self.worlds)
         except UnknownVariable as more:

@@ -316,12 +316,28 @@ class Measure(NamedTuple):
         return AGGREGATES[self.function].counts_repeats and not self.distinct
 
 
+class ResultColumns(NamedTuple):
+    """Where the columns of the last aggregate go."""
+
+    #: By their titles in the result: its keys, and those of its measures that are returned as they are.
+    keys: dict[str, str]
+    measures: dict[str, str]
+    #: The titles whose means may be taken by linearity, and whether those are all the titles with an aggregate.
+    linear: tuple[str, ...]
+    is_all_linear: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Aggregate(Reducer):
     keys: tuple[str, ...]
     measures: dict[str, Measure]
     #: The columns that tell matches apart. A match counts once, however many rows it has.
     identity: tuple[str, ...]
+    result: ResultColumns | None = None
+
+    @property
+    def is_one_count(self) -> bool:
+        return [measure.function for measure in self.measures.values()] == ["count"]
 
     def uses(self) -> set[str]:
         return {*self.keys, *self.identity, *(name for measure in self.measures.values() for name in measure.arguments)}

@@ -10,6 +10,7 @@ from pegneo.planning.joins import PatternJoiner
 from pegneo.planning.logical import Plan
 from pegneo.planning.rules.defer_records import defer_records, expand_records_at_once
 from pegneo.planning.rules.hash_joins import hash_joins
+from pegneo.planning.rules.linear_means import linear_means, name_result_columns
 from pegneo.planning.rules.order_joins import order_joins
 from pegneo.planning.rules.push_down_filters import push_down_filters
 from pegneo.planning.rules.push_down_limits import push_down_limits
@@ -47,6 +48,7 @@ RULES = [
     Rule(top_k),
     Rule(defer_records, expand_records_at_once),
     Rule(push_down_projections),
+    Rule(linear_means, name_result_columns),
 ]
 _NAMES = [rule.name for rule in RULES]
 

@@ -75,12 +75,17 @@ def _details(node: logical.PlanNode) -> str:
             return f"to {', '.join(columns) or 'nothing'}" + ", merging" * merges
         case logical.Distinct(columns) | logical.Argument(columns):
             return ", ".join(columns)
-        case logical.Aggregate(keys, measures):
+        case logical.Aggregate(keys, measures, _, result):
             calls = (
                 f"{measure.function}({'DISTINCT ' * measure.distinct}{', '.join(measure.arguments) or '*'}) AS {name}"
                 for name, measure in measures.items()
             )
-            return ", ".join(calls) + f" by {', '.join(keys)}" * bool(keys)
+            linear = ", ".join(result.measures[title] for title in result.linear) if result else ""
+            return (
+                ", ".join(calls)
+                + f" by {', '.join(keys)}" * bool(keys)
+                + f", mean of {linear} by linearity" * bool(linear)
+            )
         case logical.Sort(keys):
             return _sort_keys(keys)
         case logical.Bounded(skip, limit):

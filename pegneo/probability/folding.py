@@ -4,12 +4,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pegneo.execution.batch import codes, grouped
-from pegneo.lineage.bits import evaluate, shares
-from pegneo.lineage.circuit import Formulas, constant
+from pegneo.lineage.bits import shares
+from pegneo.lineage.circuit import Formulas
+from pegneo.lineage.exact.choice import exactly
 from pegneo.lineage.worlds import Lineage, Sampling
 from pegneo.model.arrays import Floats, Longs
 from pegneo.model.description import Description
-from pegneo.probability.estimate import conditional, exactly
 from pegneo.probability.run import PreparedQuery
 from pegneo.results.result import LEAST_SAME
 from pegneo.runtime.compiled import cores
@@ -43,9 +43,7 @@ def folded(query: PreparedQuery, columns: dict[str, Values], count: int) -> Long
             break
         lineage, likely = Lineage(store, query.statement.warn_once, sampling), np.ones(len(followers), np.bool_)
         for record in records.values():
-            likely &= (
-                _given_assumptions(query, lineage, lineage.same(record[firsts], record[followers])) > LEAST_SAME - 1e-9
-            )
+            likely &= _probabilities(lineage, lineage.same(record[firsts], record[followers])) > LEAST_SAME - 1e-9
         leader[followers[likely]], waiting = firsts[likely], followers[~likely]
         if len(waiting) < 2:
             break
@@ -77,12 +75,8 @@ def _only_holders(description: Description, name: str, values: Values) -> Longs:
     return np.where(present(values) & (first + from_end == len(column.values) - 1), first, -1)
 
 
-def _given_assumptions(query: PreparedQuery, lineage: Lineage, formulas: Formulas) -> Floats:
-    assumed, (formulas, which) = query.assumed(lineage), np.unique(formulas, return_inverse=True)
-    formulas = np.append(lineage.conjoin(formulas, constant(len(formulas), assumed[0])), assumed)
-    p = exactly(lineage, formulas)
-    if (unknown := np.isnan(p := conditional(p[:-1], p[-1]))).any():
-        worlds, cone = lineage.sampling.sampled(query.store, 0), lineage.cone(formulas[np.append(unknown, True)])
-        sampled = shares(evaluate(cone, worlds, None, 1), worlds)
-        p[unknown] = sampled[:-1] / max(sampled[-1], 1e-300)
+def _probabilities(lineage: Lineage, formulas: Formulas) -> Floats:
+    formulas, which = np.unique(formulas, return_inverse=True)
+    if (unknown := np.isnan(p := exactly(lineage, formulas)[0])).any():
+        p[unknown] = shares(*lineage.bits_apart(formulas[unknown]))
     return np.asarray(p[which])

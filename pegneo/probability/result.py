@@ -1,5 +1,6 @@
 """Answers as a result."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Self
 
@@ -9,10 +10,11 @@ from pegneo.model.arrays import Array, Flags, Floats, Longs
 from pegneo.probability.answers import FinalAnswers
 from pegneo.probability.columns import AnswerColumn
 from pegneo.probability.folding import folded
-from pegneo.probability.why import Explainer
+from pegneo.probability.why.answers import Explainer
 from pegneo.results.columns import Column, Probabilities
 from pegneo.results.reason import Reason
 from pegneo.results.result import Captions, Drawing, Result
+from pegneo.values.kinds import Values
 
 
 class QueryResult(Result):
@@ -27,8 +29,15 @@ class QueryResult(Result):
         lists_values=True,
     )
 
-    def __init__(self, answers: FinalAnswers, explainer: Explainer, rows: Longs | None = None) -> None:
-        self._answers, self._explainer = answers, explainer
+    def __init__(
+        self,
+        answers: FinalAnswers,
+        explainer: Explainer,
+        intervals: Callable[[], dict[str, Floats]],
+        rows: Longs | None = None,
+    ) -> None:
+        """`intervals` works out those of the means that were taken by linearity."""
+        self._answers, self._explainer, self._intervals = answers, explainer, intervals
         self._rows = np.arange(len(answers.p)) if rows is None else rows
 
     def __len__(self) -> int:
@@ -56,15 +65,25 @@ class QueryResult(Result):
 
     @cached_property
     def returned(self) -> dict[str, Column]:
-        store = self._explainer.query.store
-        return {
-            title: AnswerColumn(title, store, values.take(self._rows))
-            for title, values in self._answers.columns.items()
-        }
+        columns: dict[str, Column] = {}
+        for title, values in self._values().items():
+            columns[title] = AnswerColumn(title, self._explainer.query.store, values)
+            if (summary := self._answers.summaries.get(title)) is not None and (summary.errors > 0).any():
+                columns[title].errors = summary.errors[self._rows]
+        return columns
+
+    def error_of(self, row: int, title: str) -> float:
+        summary = self._answers.summaries.get(title)
+        return 0.0 if summary is None else float(summary.errors[self._rows[row]])
 
     def interval(self, row: int, title: str) -> Floats | None:
-        """None unless the column has an aggregate."""
-        return self._answers.intervals[title][self._rows[row]] if title in self._answers.intervals else None
+        """Return None unless the column has an aggregate."""
+        if (summary := self._answers.summaries.get(title)) is None:
+            return None
+        intervals = (
+            self._intervals()[title] if (summary.intervals[self._rows[row]] == np.inf).all() else summary.intervals
+        )
+        return np.asarray(intervals[self._rows[row]])
 
     def columns(self) -> list[Column]:
         title = "probability()" if "probability" in self.returned else "probability"
@@ -74,7 +93,7 @@ class QueryResult(Result):
         return {"columns": list(self.returned.values())}
 
     def take(self, rows: slice | Array) -> Self:
-        return type(self)(self._answers, self._explainer, self._rows[rows])
+        return type(self)(self._answers, self._explainer, self._intervals, self._rows[rows])
 
     def sorted(self) -> Self:
         return self
@@ -83,13 +102,15 @@ class QueryResult(Result):
         return self.take(slice(count))
 
     def folded(self) -> tuple[Self, Longs]:
-        columns = {title: values.take(self._rows) for title, values in self._answers.columns.items()}
-        leader = folded(self._explainer.query, columns, len(self))
-        kept = np.flatnonzero(leader == np.arange(len(self)))
-        return self.take(kept), np.bincount(leader, minlength=len(self))[kept] - 1
+        leader = folded(self._explainer.query, self._values(), len(self))
+        leaders = np.flatnonzero(leader == np.arange(len(self)))
+        return self.take(leaders), np.bincount(leader, minlength=len(self))[leaders] - 1
 
     def reasons(self, row: int) -> list[Reason]:
-        return self._explainer.explain(int(self._rows[row])).reasons
+        return self.drawing(row).reasons
 
     def drawing(self, row: int) -> Drawing:
         return self._explainer.explain(int(self._rows[row]))
+
+    def _values(self) -> dict[str, Values]:
+        return dict(self._answers.rows.only(self._explainer.query.result.titles).take(self._rows).columns)

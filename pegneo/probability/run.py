@@ -4,14 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
 from pegneo.execution.batch import Batch, Stream, condensed, gather
 from pegneo.execution.compiler import compile_query
+from pegneo.execution.groups import FinalGroups
 from pegneo.execution.limit import bounds_of
 from pegneo.execution.operator import Execution, Matcher
 from pegneo.execution.profile import Profile
-from pegneo.lineage.circuit import TRUE, Formulas, constant
 from pegneo.lineage.worlds import Lineage, Sampling, StartAgain
 from pegneo.planning.optimizer import disabled_rules
 from pegneo.probability.estimate import Precision
@@ -47,8 +45,7 @@ class Run(NamedTuple):
     lineage: Lineage
     #: The plan's rows, from all sides of its UNION.
     rows: Batch
-    #: One formula: that all the assumptions hold.
-    assumed: Formulas
+    final: FinalGroups
 
 
 class PreparedQuery:
@@ -60,8 +57,10 @@ class PreparedQuery:
         matcher: Matcher | None = None,
     ) -> None:
         """A `statement` is given to continue an execution, as a further round does. It has been checked already."""
-        self.store, self.request, self._matcher = store, request, matcher
+        self.store, self.request, self._matcher = store.assuming(request.assumptions), request, matcher
         disabled = request.disabled_rules | ({"use_path_index"} if matcher is None and store.is_certain else set())
+        #: The store without the assumptions.
+        self.base_store = store
         (self.plan, self.result, self.mode, warnings), new = compile_query(
             store, request.text, request.parameters, disabled
         )
@@ -79,25 +78,19 @@ class PreparedQuery:
         """Run the plan, and then a function that may ask more of its worlds. Both may have to start again."""
         while True:
             lineage = Lineage(self.store, self.statement.warn_once, sampling, keeps_certain_edges)
-            self.profile = Profile() if self.mode == "PROFILE" else None
+            plan, profile = self.plan, Profile() if self.mode == "PROFILE" else None
+            self.profile = profile
+            execution = Execution(
+                self.store, lineage, self.statement, plan.subplans, plan.is_staged, self._matcher, profile
+            )
             try:
-                rows = gather(self._rows(lineage), self.result.columns)
-                return then(Run(lineage, rows, self.assumed(lineage)))
+                return then(Run(lineage, gather(self._rows(execution), self.result.columns), execution.final))
             except StartAgain:
                 continue
 
-    def assumed(self, lineage: Lineage) -> Formulas:
-        if not self.request.assumptions:
-            return constant(1, TRUE)
-        left, right, same = np.array(self.request.assumptions, np.int64).T
-        return lineage.all_of(lineage.same(left, right) ^ (1 - same).astype(np.int32), np.zeros(len(left), np.int64), 1)
-
-    def _rows(self, lineage: Lineage) -> Stream:
-        plan, size = self.plan, 0
-        execution = Execution(
-            self.store, lineage, self.statement, plan.subplans, plan.is_staged, self._matcher, self.profile
-        )
-        for side in plan.sides:
-            for batch in condensed(lineage, execution.run(side, [execution.outer])):
+    def _rows(self, execution: Execution) -> Stream:
+        size = 0
+        for side in self.plan.sides:
+            for batch in condensed(execution.lineage, execution.run(side, [execution.outer])):
                 current_call().memory.require_for_result(size := size + batch.nbytes)
                 yield batch

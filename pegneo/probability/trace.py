@@ -1,18 +1,21 @@
 """A query's plan as users see it."""
 
 from pegneo.execution.profile import Counters
+from pegneo.probability.answers import FinalAnswers
 from pegneo.probability.run import PreparedQuery
 
 
 class QueryPlan:
     """The operators in the order in which rows pass them, and how the probabilities were found. Print it."""
 
-    def __init__(self, query: PreparedQuery, worlds: int, seconds: float) -> None:
+    def __init__(self, query: PreparedQuery, answers: FinalAnswers, worlds: int, seconds: float) -> None:
         self._plan, self._profile = query.plan, query.profile
         #: "EXPLAIN" or "PROFILE", if the query begins with one of them, and otherwise None.
         self.mode = query.mode
         #: How many worlds were sampled. With none, every answer is exact.
         self.worlds, self.seconds = worlds, seconds
+        #: How many of the answers got their probability from each method, and how many of their means did.
+        self.methods, self.mean_methods = dict(answers.methods), dict(answers.mean_methods)
 
     @property
     def operators(self) -> list[str]:
@@ -34,4 +37,7 @@ class QueryPlan:
                 f"{left:>27}  {line}"
                 for left, line in zip([f"Rows{'Time':>14}", *figures], ["Operator", *lines], strict=True)
             ]
+        for title, methods in (("Probabilities", self.methods), ("Means", self.mean_methods)):
+            if methods:
+                lines.append(f"{title}: {', '.join(f'{count:,} by {name}' for name, count in methods.items())}")
         return "\n".join([*lines, f"{'Not run' if self.mode == 'EXPLAIN' else how}; {1000 * self.seconds:.3f} ms"])

@@ -18,6 +18,9 @@ from pegneo.results.captions import caption_names
 
 
 class Column(ABC):
+    #: If some of its values are estimated means: the standard error of each row, which is 0 or NaN for the others.
+    errors: Floats | None = None
+
     def __init__(self, title: str) -> None:
         self.title = title
 

@@ -24,6 +24,7 @@ class Reason:
 class Leaning(Reason):
     """A leaning is an uncertain fact that an answer depends on. `probability` is that of the fact."""
 
-    #: The answer's probability if the fact holds, and if it doesn't.
+    #: The answer's probability if the fact holds, and if it doesn't; or, where `column` is given, that column's mean.
     if_true: float
     if_false: float
+    column: str | None = None

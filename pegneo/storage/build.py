@@ -13,7 +13,6 @@ import numpy as np
 
 from pegneo.errors import InputError, WorkspaceError, suggestion
 from pegneo.model.adjacency import with_groups
-from pegneo.model.answers import Answers, recording
 from pegneo.model.description import DEFAULT_TYPE, Description
 from pegneo.model.graph import EntityGraph, build_graph
 from pegneo.model.identity import infer_identity
@@ -26,6 +25,7 @@ from pegneo.storage.directory import BLOCK, make_directory
 from pegneo.storage.estimate import check_room, choose_shapes, sample_shapes
 from pegneo.storage.format import FILES
 from pegneo.storage.key_value import choose_store
+from pegneo.storage.own_merges import OwnMerges, remember_merges
 from pegneo.storage.saving import GraphFile, save
 from pegneo.storage.shapes import NAMES, PATHS, Shape, bucket_floors
 from pegneo.storage.shards import Shard, Task, plan_tasks, write_shard
@@ -72,12 +72,13 @@ def write_index(
         warn("Edges of the type SAME_AS are only edges, and merge no records. For that, move those rows to links.csv.")
     release_memory()
     builders = builders or Threads(settings.thread_count)
-    answers: Answers = {}
+    merges = OwnMerges(settings, description.several_labels)
+    remember_merges(folder, merges)
     with progress("Weighing identities"):
         inference = infer_identity(description, settings, earlier=_earlier(folder.parent.parent))
     report(description, settings, inference)
     with progress("Merging labels and edges"):
-        graph = build_graph(description, inference, recording(settings, answers, description.several_labels), False)
+        graph = build_graph(description, inference, merges.settings, False)
         del inference
         samples = sample_shapes(graph, settings.thread_count)
         shapes = choose_shapes(samples, settings.max_length, settings.beta, settings.rings)
@@ -108,7 +109,7 @@ def write_index(
         np.concatenate([np.zeros(0, BLOCK), *(shard.blocks for shard in shards)]), floors, shapes
     )
     small_files = {
-        name: FILES[name].store(data) for name, data in [("directory.bin", directory), ("answers.bin", answers)]
+        name: FILES[name].store(data) for name, data in [("directory.bin", directory), ("answers.bin", merges.answers)]
     }
     rows = np.bincount(directory.keys >> 60, directory.blocks["rows"], len(NAMES))
     return graph, {

@@ -14,6 +14,7 @@ from pegneo.model.graph import EntityGraph
 from pegneo.storage.directory import Directory
 from pegneo.storage.files import damaged, verify
 from pegneo.storage.key_value import READERS, ShardReader, record_key
+from pegneo.storage.own_merges import merges_of
 from pegneo.storage.store import GraphStore
 from pegneo.storage.versions import read_file
 from pegneo.storage.workspace import Manifest, hold_current, manifest_path, remove_if_replaced
@@ -34,7 +35,7 @@ class Snapshot:
         self._checked: set[int] = set()
         weakref.finalize(self, _release, folder, self._shards, lease)
         self.graph: EntityGraph = self._read("graph.bin")
-        self.store = GraphStore(self.graph)
+        self.store = GraphStore(self.graph, merges_of(folder))
         self.directory: Directory = self._read("directory.bin")
 
     @staticmethod

@@ -13,16 +13,19 @@ from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.assumptions import Assumptions
 from pegneo.model.identity.groupings import Groupings
 from pegneo.model.properties import codes_of
+from pegneo.model.settings import Settings
 from pegneo.runtime.cache import LruCache
 from pegneo.storage.adjacency import Direction, RecordAdjacency
 from pegneo.storage.components import Components
 from pegneo.storage.label_index import LabelIndex
+from pegneo.storage.own_merges import OwnMerges, refuse_invented
 
 #: Edge types by name. None stands for all of them.
 EdgeTypes = tuple[str, ...] | None
 _CACHED_PLANS, _CACHED_ASSUMPTIONS = 512, 4
 #: Up to so many ids are found by bisection, whatever the size of the graph.
 _FEW_IDS = 500
+_NO_MERGES = OwnMerges(Settings())
 
 
 class GraphStore:
@@ -33,8 +36,9 @@ class GraphStore:
     floor. `query` needs every world, and so walks the records by component.
     """
 
-    def __init__(self, graph: EntityGraph) -> None:
+    def __init__(self, graph: EntityGraph, own_merges: OwnMerges | None = None) -> None:
         self.graph, self.description = graph, graph.description
+        self.own_merges = own_merges or _NO_MERGES
         self.undirected, self.meaning = graph.undirected, graph.meaning
         self.plans = LruCache(_CACHED_PLANS)
         #: The groupings that sampling has drawn, by seed and round.
@@ -76,6 +80,7 @@ class GraphStore:
     def label_index(self, label: str) -> LabelIndex:
         if label not in self._label_indexes:
             names = self.description.label_names
+            refuse_invented(self.own_merges.invented | set(self.graph.label_names[len(names) :]))
             number = names.index(label) if label in names else -1
             self._label_indexes[label] = LabelIndex.of(self.description.labels, self.components, number)
         return self._label_indexes[label]

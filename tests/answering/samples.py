@@ -15,7 +15,7 @@ def example(workspace):
 
 
 def dense(workspace):
-    """Too many doubtful edges to list."""
-    ids = list("0123456")
+    """Too many doubtful edges for any exact method."""
+    ids = [str(number) for number in range(12)]
     edges = [{"source": a, "target": b, "type": "E", "p": 0.2} for a in ids for b in ids if a != b]
     return pegneo.build(described({"id": ids}, edges), workspace, max_length=1, rings=False)

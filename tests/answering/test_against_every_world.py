@@ -12,8 +12,8 @@ import pytest
 
 import pegneo
 from pegneo.lineage import worlds as lineage_worlds
+from pegneo.lineage.exact import choice
 from pegneo.planning.optimizer import RULES
-from pegneo.probability import estimate
 from tests.answering.brute_force import plain
 from tests.answering.possible import TooCostly, random_graph
 from tests.answering.random_queries import random_query
@@ -102,9 +102,8 @@ def test_small_doubt_is_exact(build, monkeypatch, seed):
 @pytest.fixture
 def always_sampling(monkeypatch):
     """Small doubt goes the way that large doubt does."""
-    for module in (lineage_worlds, estimate):
-        monkeypatch.setattr(module, "enumerate_worlds", lambda *arguments: None)
-    monkeypatch.setattr(estimate, "read_once", lambda network, cone, *rest: np.full(len(cone.roots), np.nan))
+    monkeypatch.setattr(lineage_worlds, "enumerate_worlds", lambda *arguments: None)
+    monkeypatch.setattr(choice, "METHODS", [])
 
 
 @pytest.mark.usefixtures("always_sampling")

@@ -157,17 +157,11 @@ def unlikely_links(build, count):
     return index, [(left, right, True) for left, right, _ in links]
 
 
-@pytest.mark.parametrize("count", [3, 10, 12, 40, 150])
+@pytest.mark.parametrize("count", [3, 10, 12, 40, 250])
 def test_unlikely_assumptions_cost_an_independent_answer_no_digits(build, count):
     index, assume = unlikely_links(build, count)
     answers = index.query("MATCH ({id: 's'})-->()-->(x) RETURN x.id", assume=assume)
     assert exact(answers) == pytest.approx({"c": 0.45}, rel=1e-12)
-
-
-def test_assumptions_that_underflow_are_not_called_impossible(build):
-    index, assume = unlikely_links(build, 250)
-    with pytest.raises(pegneo.InputError, match="too unlikely"):
-        index.query("MATCH ({id: 's'})-->()-->(x) RETURN x.id", assume=assume)
 
 
 def test_a_rare_negation_keeps_its_digits(build):

@@ -35,6 +35,12 @@ def test_doubts_agree_with_assume(index, query):
             assert {row.values: row.probability for row in assumed}.get(answer.values, 0) == pytest.approx(p)
 
 
-def test_a_mean_has_an_interval_and_no_ways(index):
-    (answer,) = index.query("MATCH (p:Person) RETURN count(p) AS n")
-    assert (answer.interval("n"), answer.why()) == ((3, 5), [])
+def test_a_mean_has_an_interval_and_the_doubts_that_move_it(index):
+    (answer,) = index.query(query := "MATCH (p:Person) RETURN count(p) AS n")
+    assert answer.interval("n") == (3, 5)
+    assert {own.kind for own in answer.why()} == {"identity", "label"}
+    for own in answer.why():
+        assert own.column == "n"
+        assert own.probability * own.if_true + (1 - own.probability) * own.if_false == pytest.approx(answer["n"])
+        for same, mean in ((True, own.if_true), (False, own.if_false)) if own.kind == "identity" else ():
+            assert index.query(query, assume=[(*own.text.split(" = "), same)])[0]["n"] == pytest.approx(mean)

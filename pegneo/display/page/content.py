@@ -5,7 +5,7 @@ from typing import Any
 
 from pegneo.display.cells import single
 from pegneo.display.page.layout import CARD_LINES, LayoutKey, lay_out
-from pegneo.display.text import cells_text, folding_text, probability_text, reason_text, rounded
+from pegneo.display.text import cells_text, folding_text, probability_text, reason_text, rounded, value_texts
 from pegneo.results.captions import caption_names, caption_of
 from pegneo.results.columns import Probabilities
 from pegneo.results.elements import Record
@@ -53,11 +53,12 @@ def content_of(result: Result, caption: str | None = None) -> dict[str, Any]:
 
 
 def _titles(result: Result, caption: str | None) -> list[list[str]]:
-    columns = [column for column in result.columns() if not isinstance(column, Probabilities)]
-    return [
-        [f"{_text(col.title)}: {_text(rounded(col.values()[col.which[row]]), caption)}" for col in columns]
-        for row in range(len(result))
+    cells = [
+        (_text(column.title), *value_texts(column, [_text(rounded(value), caption) for value in column.values()]))
+        for column in result.columns()
+        if not isinstance(column, Probabilities)
     ]
+    return [[f"{title}: {texts[codes[row]]}" for title, texts, codes in cells] for row in range(len(result))]
 
 
 def _lay_out_rows(

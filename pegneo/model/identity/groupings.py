@@ -112,7 +112,7 @@ class Groupings:
         given = Groupings(blocks)
         for batch in given._batches(changed[given.tree.size[changed] > 0]):
             check_interrupts()
-            if (given._tables(batch)[1][:, -1] == -np.inf).any():
+            if (given.tables(batch)[1][:, -1] == -np.inf).any():
                 raise impossible()
         solved = np.setdiff1d(np.flatnonzero(self._has_matrix), changed, assume_unique=True)
         source, target = (expand(tree.matrix_start, solved)[1] for tree in (self.tree, given.tree))
@@ -171,7 +171,7 @@ class Groupings:
     def fill_matrices(self, blocks: Longs, threads: int) -> None:
         def fill(batch: Longs) -> None:
             check_interrupts()
-            weight, total = self._tables(batch)
+            weight, total = self.tables(batch)
             _sum_pairs(weight, total, self.tree.matrix_start[batch], self.tree.together)
             self._has_matrix[batch] = True
 
@@ -185,7 +185,7 @@ class Groupings:
             if size > MAX_ATOMS:
                 exact = self._blocks.listed(block, MOST_OUTCOMES)
             else:
-                (weight,), (total,) = self._tables(np.array([block]))
+                (weight,), (total,) = self.tables(np.array([block]))
                 rows, log_p = np.zeros((MOST_OUTCOMES, size), np.int32), np.zeros(MOST_OUTCOMES)
                 count = _enumerate(weight, total, np.zeros((2, size + 1), np.int64), rows, log_p)
                 exact = (rows[:count].copy(), np.exp(log_p[:count])) if count <= MOST_OUTCOMES else None
@@ -203,7 +203,7 @@ class Groupings:
         worlds = np.empty((len(blocks), count, size), np.int32)
         check_interrupts()
         if size <= MAX_ATOMS:
-            weight, total = self._tables(blocks, _RARE)
+            weight, total = self.tables(blocks, _RARE)
             scratch = np.zeros((3, 1 << size), np.int64), np.zeros(1 << size), np.zeros(count, np.int64)
             _draw(weight, total, blocks, seed, *scratch, worlds)
         elif (exact := self.outcomes(block := int(blocks[0]))) is not None:
@@ -237,7 +237,7 @@ class Groupings:
             batches += [alike[start : start + step] for start in range(0, len(alike), step)]
         return batches
 
-    def _tables(self, blocks: Longs, least: float = 0.0) -> tuple[Floats, Floats]:
+    def tables(self, blocks: Longs, least: float = 0.0) -> tuple[Floats, Floats]:
         """Return, by mask, the log weight of those atoms as one part, and that of all their partitions."""
         weight = self._blocks.log_weights(blocks, int(self.tree.size[blocks[0]]), least)
         return weight, sum_partitions(weight)

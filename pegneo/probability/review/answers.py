@@ -11,15 +11,14 @@ from functools import partial
 import numpy as np
 
 from pegneo.lineage.bits import Bits, ones_in, packed, unpacked
-from pegneo.lineage.circuit import Cone, Formulas, is_doubtful
+from pegneo.lineage.circuit import Cone, gates_under, is_doubtful
 from pegneo.lineage.sampled import ROUND, SampledWorlds
 from pegneo.lineage.variables import VariableKind, atoms_in, is_of, row_in
 from pegneo.lineage.worlds import Sampling
-from pegneo.model.arrays import Array, Ids, Longs, distinct, offsets_of, sort_order
-from pegneo.probability.computation import answers_of
+from pegneo.model.arrays import Array, Longs, distinct, offsets_of, sort_order
+from pegneo.probability.computed import answers_of
 from pegneo.probability.review.picks import Doubts, Pick, best_picks
 from pegneo.probability.run import PreparedQuery, Run
-from pegneo.runtime.compiled import kernel
 from pegneo.storage.store import GraphStore
 
 #: A correlation this small may be an accident of the sample, and counts as none.
@@ -32,7 +31,7 @@ def picks_for_answers(query: PreparedQuery, sampling: Sampling, top: int) -> lis
 
 
 def _picks(query: PreparedQuery, top: int, run: Run) -> list[Pick]:
-    store, lineage, (answers, outcomes) = query.store, run.lineage, answers_of(query, run)
+    store, lineage, (answers, outcomes) = query.store, run.lineage, answers_of(query.result, run)
     formulas = np.append(answers.lineage, outcomes.lineage) if query.result.summarised else answers.lineage
     if not len(formulas := formulas[is_doubtful(formulas)]):
         return []
@@ -89,33 +88,7 @@ def _resting_on(store: GraphStore, cone: Cone) -> tuple[Longs, Longs]:
     for side, ends in enumerate((description.edges.source, description.edges.target)):
         about[cone.leaves[edge], side] = store.components.of_record[ends[row_in(cone.names[edge])]]
     about[np.diff(store.components.atom_start)[about] < 2] = -1
-    found, done, (seen, stack) = [], 0, np.zeros((2, len(about)), np.int32)
-    while done < len(cone.roots):
-        room = np.empty(4 * len(about), np.int64)
-        done, count = _walk(cone.term_start, cone.terms, cone.roots, about, done, seen, stack, room)
-        found.append(distinct(room[:count]))
-    pairs = np.concatenate(found)
-    return pairs >> 32, pairs & 0xFFFFFFFF
-
-
-@kernel
-def _walk(
-    term_start: Longs, terms: Formulas, roots: Formulas, about: Ids, root: int, seen: Ids, stack: Ids, found: Longs
-) -> tuple[int, int]:
-    """Go on while there is surely room for another root. Return the next root, and how many pairs were found."""
-    count = 0
-    while root < len(roots) and count + 2 * len(about) <= len(found):
-        stack[0], seen[roots[root] >> 1], size = roots[root] >> 1, root + 1, 1
-        while size:
-            size -= 1
-            gate = stack[size]
-            for side in range(2):
-                found[count] = root << 32 | about[gate, side]
-                count += about[gate, side] >= 0
-                for term in range(term_start[gate], term_start[gate + 1]):
-                    child = terms[term, side] >> 1
-                    if seen[child] != root + 1:
-                        seen[child], stack[size] = root + 1, child
-                        size += 1
-        root += 1
-    return root, count
+    pairs = [np.zeros(0, np.int64)]
+    for roots, gates in filter(None, gates_under(cone, np.asarray((about >= 0).any(axis=1)))):
+        pairs.append(distinct((roots[:, None] << 32 | about[gates])[about[gates] >= 0]))
+    return np.divmod(np.concatenate(pairs), 1 << 32)

@@ -9,7 +9,7 @@ import numpy as np
 from pegneo.lineage.bits import packed
 from pegneo.lineage.sampled import SampledWorlds
 from pegneo.model.arrays import Floats, Ids, offsets_of, sort_order
-from pegneo.probability.estimate import Tally
+from pegneo.probability.estimate import Tally, batch_sums
 from pegneo.storage.store import GraphStore
 
 #: Components are sampled together, up to about this many atoms at a time.
@@ -68,7 +68,7 @@ def best_picks(store: GraphStore, worlds: SampledWorlds, bound: Floats, rank: Ra
                 if len(best) == top and gain <= best[0].gain:
                     break
                 bits = packed(rows[left[at]][None] == rows[right[at]])
-                p, error = Tally.of(bits, np.full(bits.shape[1], -1), worlds.used_chains).estimates()
+                p, error = Tally.of(batch_sums(bits), worlds.used_chains).probabilities()
                 ends = sorted(first_record[members[[left[at], right[at]]]].tolist())
                 pick = Pick(gain, ends[0], ends[1], float(p[0]), float(error[0]))
                 (heapq.heapreplace if len(best) == top else heapq.heappush)(best, pick)

@@ -6,10 +6,10 @@ import numpy as np
 
 from pegneo.lineage.circuit import Cone, Formulas
 from pegneo.lineage.variables import Draws, VariableKind, atoms_in, is_of
+from pegneo.lineage.worlds import Lineage
 from pegneo.model.arrays import Floats, Ids, Longs
 from pegneo.model.identity.groupings import Tree, chance_together
 from pegneo.runtime.compiled import inlined, kernel
-from pegneo.storage.store import GraphStore
 
 #: The budget of steps for all the formulas together, and the least that each formula gets.
 _STEPS, _LEAST_STEPS = 1 << 24, 64
@@ -30,9 +30,10 @@ class _Gates(NamedTuple):
     right_atom: Ids
 
 
-def read_once(store: GraphStore, cone: Cone, threads: int) -> Floats:
+def read_once(lineage: Lineage, cone: Cone) -> Floats:
     """Return the probability of each root of the cone, or NaN if the root is not found to be read-once."""
-    count, tree, is_same = len(cone.gates), store.groupings.tree, is_of(VariableKind.SAME, cone.names)
+    store, count, tree = lineage.store, len(cone.gates), lineage.store.groupings.tree
+    is_same, is_coin = is_of(VariableKind.SAME, cone.names), is_of(VariableKind.COIN, cone.names)
     left, right = np.zeros((2, count), np.int32)
     gates = _Gates(cone.term_start, cone.terms, np.tile([0.0, 1.0], count), np.full(count, -1), left, right)
     by_gate = gates.p.reshape(count, 2)
@@ -40,8 +41,9 @@ def read_once(store: GraphStore, cone: Cone, threads: int) -> Floats:
     if len(pairs := cone.leaves[is_same]):
         left[pairs], right[pairs] = atoms_in(cone.names[is_same])
         touched = np.flatnonzero(np.bincount(store.groupings.component[left[pairs]]))
-        store.groupings.fill_matrices(store.components.blocks_in(touched), threads)
-    draws, draw_gates = Draws(store, cone.names[~is_same]), cone.leaves[~is_same]
+        store.groupings.fill_matrices(store.components.blocks_in(touched), lineage.sampling.threads)
+    by_gate[cone.leaves[is_coin]] = lineage.coin_chances(cone.names[is_coin])
+    draws, draw_gates = Draws(store, cone.names[~is_same & ~is_coin]), cone.leaves[~is_same & ~is_coin]
     key, low, high = draws.settled_intervals()
     by_gate[draw_gates], by_gate[draw_gates[draws.settled]] = _UNKNOWN, np.column_stack([high - low, 1 - high + low])
     gates.source[draw_gates[draws.settled]] = len(tree.top) + np.unique(key, return_inverse=True)[1]
