@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import headline, identity, live, paper, rapidmatch, real, resources, worlds
+from benchmarks import exact, headline, identity, live, paper, rapidmatch, real, resources, worlds
 from benchmarks.report import Report
 from benchmarks.setting import FULL, QUICK, Bench
 
@@ -12,6 +12,7 @@ SECTIONS = {
     "rapidmatch": rapidmatch.against_rapidmatch,
     "headline": headline.against_peers,
     "query": worlds.against_world_by_world,
+    "exact": exact.exact_methods,
     "plans": headline.against_other_plans,
     "neo4j": headline.through_neo4j,
     "live": live.checks_and_rebuilds,
