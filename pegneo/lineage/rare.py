@@ -3,6 +3,9 @@
 A *proof* of a formula picks one term of each OR, and both sides of each AND. A sample picks a proof by weight, makes
 its coins hold, and tosses the others. It then counts the proofs that hold, since any of them might have led to this
 world. The samples that this takes don't depend on how rare the formula is. A cycle has no such proofs.
+
+A weight must be at least its proof's probability, or a sample could count for any amount. So where the two sides of an
+AND share a coin, only the lighter is part of the proof. The other is just tested in the sampled world.
 """
 
 from typing import NamedTuple
@@ -23,6 +26,10 @@ _STEPS, _STEPS_EACH = 1 << 29, 1 << 27
 _RUN, _TARGET = 256, 0.03
 #: An estimate with a larger share than this is of no use, unless it is surely below alpha.
 _USEFUL = 0.1
+#: The most words for the sets of coins below the gates of one formula.
+_SET_WORDS = 1 << 23
+#: In place of the side of a term that is only tested.
+_NEITHER = -1
 
 
 class _Scratch(NamedTuple):
@@ -31,6 +38,9 @@ class _Scratch(NamedTuple):
     proofs: Floats
     #: By gate: twice the number of the last sample that forced it, plus 1 if that was to be false.
     forced: Longs
+    #: By term: the side that is only tested. By a gate's place in the search: the coins below it, as bits.
+    tested: Ids
+    coins: Longs
     pending: Ids
     state: Longs
 
@@ -42,7 +52,9 @@ def rare_probabilities(lineage: Lineage, formulas: Formulas, alpha: float) -> tu
         circuit, _ = over_coins(lineage, lineage.store, lineage.cone(formulas), _STEPS_EACH)
         search, gates = Visit.of(circuit), len(circuit.is_cyclic)
         weights, state = np.empty((2, 2 * gates)), np.zeros(2, np.int64)
-        scratch = _Scratch(weights[0], weights[1], np.zeros(gates, np.int64), np.empty(gates + 2, np.int32), state)
+        forced, tested = np.zeros(gates, np.int64), np.empty(len(circuit.terms), np.int32)
+        coins, pending = np.empty(_SET_WORDS, np.int64), np.empty(2 * gates + 4, np.int32)
+        scratch = _Scratch(weights[0], weights[1], forced, tested, coins, pending, state)
     while done < len(formulas) and steps < _STEPS:
         check_interrupts()
         done, taken = _estimate_some(circuit, done, lineage.sampling.seed % (1 << 63), alpha, search, scratch, results)
@@ -62,6 +74,10 @@ def _estimate_some(
         at, steps = at + 1, steps + 1 + terms
         if count < 0 or has_cycle or root < 2:
             continue
+        words = _find_shared_coins(circuit, search, count, scratch)
+        if not words:
+            continue
+        steps += (count + terms) * words
         scratch.state[0] = scramble(scramble(seed) + at)
         _sum_proofs(circuit, search, count, scratch, scratch.weight, False)
         samples, total, squares, mean, error = 0, 0.0, 0.0, 0.0, 1.0
@@ -71,15 +87,49 @@ def _estimate_some(
                 total, squares = total + share, squares + share * share
             samples += _RUN
             mean = total / samples
-            error = (
-                np.sqrt(max(0.0, squares / samples - mean * mean) / samples + (mean / samples) ** 2) if mean else 1.0
-            )
+            # One more sample could have any share up to 1, but hardly differs where all so far are alike and above 0.
+            jump = mean if squares / samples < 1.001 * mean * mean else 1.0
+            error = np.sqrt(max(0.0, squares / samples - mean * mean) / samples + (jump / samples) ** 2)
             if (mean + 4 * error) * scratch.weight[root] < alpha:
                 break
         steps += samples * (count + terms)
         if samples and (error <= _USEFUL * mean or (mean + 4 * error) * scratch.weight[root] < alpha):
             results[0, at - 1], results[1, at - 1] = min(1.0, mean * scratch.weight[root]), error * scratch.weight[root]
     return at, steps
+
+
+@inlined
+def _find_shared_coins(circuit: CoinCircuit, search: Visit, count: int, scratch: _Scratch) -> int:
+    """Mark the terms whose sides share a coin. Return the words that a set of coins takes, or 0 if too many."""
+    coins, sets = 0, scratch.coins
+    for gate in search.order[:count]:
+        coins += circuit.p[2 * gate] >= 0
+    words, coins = coins // 64 + 1, 0
+    if words * (count + 1) > len(sets):
+        return 0
+    for word in range(words * (count + 1)):
+        sets[word] = 0
+    for place in range(count):
+        gate = search.order[place]
+        if circuit.p[2 * gate] >= 0:
+            sets[words * place + coins // 64], coins = 1 << coins % 64, coins + 1
+        for term in range(circuit.term_start[gate], circuit.term_start[gate + 1]):
+            left, right, shared = circuit.terms[term, 0] >> 1, circuit.terms[term, 1] >> 1, 0
+            left, right = (
+                words * (search.place[left] if left else count),
+                words * (search.place[right] if right else count),
+            )
+            for word in range(words):
+                shared |= sets[left + word] & sets[right + word]
+                sets[words * place + word] |= sets[left + word] | sets[right + word]
+            scratch.tested[term] = 0 if shared else _NEITHER
+    return words
+
+
+@inlined
+def _of_term(circuit: CoinCircuit, term: int, scratch: _Scratch, sums: Floats) -> float:
+    left, right, tested = sums[circuit.terms[term, 0]], sums[circuit.terms[term, 1]], scratch.tested[term]
+    return float(left * right if tested == _NEITHER else left * (right > 0) if tested else right * (left > 0))
 
 
 @subroutine
@@ -100,7 +150,9 @@ def _sum_proofs(
         elif holds < 0:
             first, holds = circuit.term_start[gate], 0.0
             for term in range(first, circuit.term_start[gate + 1]):
-                holds += sums[circuit.terms[term, 0]] * sums[circuit.terms[term, 1]]
+                if scratch.tested[term] != _NEITHER and not in_world:
+                    scratch.tested[term] = sums[circuit.terms[term, 0]] < sums[circuit.terms[term, 1]]
+                holds += _of_term(circuit, term, scratch, sums)
             fails = 1.0 * (holds == 0 or not in_world)
             if circuit.term_start[gate + 1] == first + 1:
                 fails = sums[circuit.terms[first, 0] ^ 1] + sums[circuit.terms[first, 1] ^ 1]
@@ -123,17 +175,19 @@ def _sample(circuit: CoinCircuit, root: int, search: Visit, count: int, scratch:
         if not gate:
             continue
         if circuit.p[formula] >= 0:
-            if scratch.forced[gate] >> 1 == scratch.state[1]:
-                # The proof's weight has counted this coin once already.
-                share *= 1 / circuit.p[formula] if scratch.forced[gate] & 1 == formula & 1 else 0.0
             scratch.forced[gate] = 2 * scratch.state[1] + (formula & 1)
         elif not formula & 1:
             while term + 1 < stop:
-                point -= weight[circuit.terms[term, 0]] * weight[circuit.terms[term, 1]]
+                point -= _of_term(circuit, term, scratch, weight)
                 if point < 0:
                     break
                 term += 1
-            pending[size], pending[size + 1], size = circuit.terms[term, 0], circuit.terms[term, 1], size + 2
+            for side in range(2):
+                if side == scratch.tested[term]:
+                    tests += 1
+                    pending[len(pending) - tests] = circuit.terms[term, side]
+                else:
+                    pending[size], size = circuit.terms[term, side], size + 1
         elif stop == term + 1:
             pending[size], size = circuit.terms[term, int(point >= weight[circuit.terms[term, 0] ^ 1])] ^ 1, size + 1
         else:
@@ -143,5 +197,5 @@ def _sample(circuit: CoinCircuit, root: int, search: Visit, count: int, scratch:
         return np.nan
     _sum_proofs(circuit, search, count, scratch, scratch.proofs, True)
     for formula in pending[len(pending) - tests :]:
-        share *= scratch.proofs[formula]
+        share *= scratch.proofs[formula] > 0
     return share / scratch.proofs[root] if share and weight[root] else 0.0

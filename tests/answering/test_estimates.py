@@ -83,6 +83,15 @@ def test_rare_answers_have_small_and_honest_errors(build, monkeypatch):
     check_scores(scores)
 
 
+def test_a_proof_that_needs_one_rare_fact_twice_is_not_missed(build, monkeypatch):
+    """Taken as independent, the two uses of the first edge would seem a million times rarer than the other proof."""
+    index = graph(build, [("s", "a", 1e-6), ("a", "b", 0.5), ("a", "c", 0.5), ("z", "y", 1e-7)])
+    monkeypatch.setattr(choice, "METHODS", [])
+    twice = "MATCH ({id: 's'})-->()-->({id: 'b'}) WHERE ({id: 's'})-->()-->({id: 'c'}) RETURN 1 AS x"
+    (answer,) = index.query(f"{twice} UNION MATCH ({{id: 'z'}})-->() RETURN 1 AS x", 1e-9)
+    assert answer.probability == pytest.approx(3.5e-7, rel=0.1)
+
+
 def test_a_rare_answer_that_no_exact_method_fits_is_found(build):
     """The answer is below the sum of its proofs, and hardly so, because two proofs seldom hold together."""
     edges = [("s", f"a{n}", 1e-6) for n in range(40)] + [(f"b{n}", "t", 1e-6) for n in range(40)]
