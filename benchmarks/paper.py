@@ -12,7 +12,7 @@ import pegneo
 from benchmarks.measure import BRIEF, geometric_mean, once, timed_query
 from benchmarks.plots import Panel
 from benchmarks.setting import ALPHA, Bench
-from pegneo.storage.estimate import Sample, sample_shapes
+from pegneo.storage.estimate import Estimate, sample_shapes
 from pegneo.synthetic import Cutter, GeneratedQuery, random_query
 
 _LENGTHS, _BETAS = (1, 2, 3), (0.1, 0.5, 0.9)
@@ -33,7 +33,7 @@ _PLANS = {f"L={length}": _paper(max_length=length) for length in _LENGTHS} | {
 Table = dict[str, list[float | None]]
 
 
-def _samples(bench: Bench, data: pegneo.Description) -> list[Sample]:
+def _samples(bench: Bench, data: pegneo.Description) -> list[Estimate]:
     with bench.index(data, max_length=1, rings=False, beta=1.0) as index:
         return sample_shapes(index._session.snapshot().graph)
 
