@@ -6,19 +6,19 @@ from itertools import chain
 
 import numpy as np
 
-from pegneo.lineage.bits import Bits, Filler, packed
+from pegneo.lineage.bits import Bits, Filler
 from pegneo.lineage.circuit import GrowingArray
 from pegneo.lineage.variables import Draws, Intervals, Standing, VariableKind, atoms_in, interval, is_of, standing_of
 from pegneo.model.arrays import Array, Floats, Ids, Longs, distinct, expand, take
 from pegneo.model.identity.exact import MAX_ATOMS
-from pegneo.model.identity.groupings import BATCH
+from pegneo.model.identity.first_round import BATCH, CHAINS, round_seed
 from pegneo.model.primitives import scramble
 from pegneo.runtime.compiled import in_threads, inlined, kernel
 from pegneo.runtime.context import check_interrupts
 from pegneo.storage.store import GraphStore
 
 #: The number of worlds in a round, which is enough for a standard error of 0.01.
-ROUND = 20 * BATCH
+ROUND = CHAINS * BATCH
 #: The groupings of earlier rounds are cached for later queries, up to this many bytes.
 _KEPT_BYTES = 256 << 20
 #: One step samples the groupings of up to this many atoms, or the values of this many variables.
@@ -46,7 +46,7 @@ class SampledWorlds:
 
     def __init__(self, store: GraphStore, seed: int, number: int, threads: int) -> None:
         self._store, self._threads = store, threads
-        self._seed = int(np.random.SeedSequence([seed, number]).generate_state(1, np.uint64)[0] >> np.uint64(1))
+        self._seed = round_seed(seed, number)
         cache = store.samples
         if (groupings := cache.get((seed, number))) is None:
             groupings = _Groupings(store)
@@ -133,11 +133,10 @@ class SampledWorlds:
             expand(store.components.atom_start, components),
         )
         place[store.components.atoms[at]] = at - store.components.atom_start[components][origin]
-        places, digits = place[groupings.joined(by_block, atoms, ROUND)], self._digits(atoms)
+        digits = self._digits(atoms)
         first = np.cumsum(digits) - digits
         planes = np.empty((digits.sum(), ROUND // 64), np.int64)
-        for digit in range(digits.max()):
-            planes[first[digits > digit] + digit] = packed((places[digits > digit] >> digit & 1).astype(np.bool_))
+        _encode(groupings.joined(by_block, atoms, ROUND), place, first, digits, np.empty(64, np.int64), planes)
         start = cached.planes.size
         cached.planes.append(planes)
         cached.first[atoms] = start + first
@@ -154,6 +153,20 @@ def _compare(planes: Bits, gates: Longs, lefts: Longs, rights: Longs, digits: Lo
                 low |= planes[left + digit, word] ^ planes[right + digit, word]
                 high |= planes[left + digit, word + _ONE] ^ planes[right + digit, word + _ONE]
             values[gate, column], values[gate, column + 1] = ~low, ~high
+
+
+@kernel
+def _encode(entities: Ids, place: Ids, first: Longs, digits: Longs, places: Longs, planes: Bits) -> None:
+    for at in range(len(first)):
+        for word in range(planes.shape[1]):
+            row = entities[at, 64 * word : 64 * word + 64]
+            for world in range(64):
+                places[world] = place[np.uint32(row[world])]
+            for digit in range(digits[at]):
+                bits = 0
+                for world in range(64):
+                    bits |= (places[world] >> digit & 1) << world
+                planes[first[at] + digit, word] = bits
 
 
 @kernel

@@ -71,7 +71,9 @@ class EntityGraph:
 
     @cached_property
     def groupings(self) -> Groupings:
-        return Groupings.of(self.description, Reading.of(self.meaning))
+        return Groupings.of(
+            self.description, Reading.of(self.meaning), self.large_blocks.first_rounds, self.meaning["seed"]
+        )
 
     def members_of(self, entity: int) -> Ids:
         return self.identity.members[self.identity.member_start[entity] : self.identity.member_start[entity + 1]]

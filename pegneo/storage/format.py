@@ -9,10 +9,11 @@ from pegneo.model.description import DecisionRows, Description, EdgeRows, LabelR
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity import Identity
 from pegneo.model.identity.blocks import LargeBlocks
+from pegneo.model.identity.first_round import FirstRounds
 from pegneo.storage.directory import Directory
 from pegneo.storage.stored import ArrayEntry, Entry, JsonEntry, NamesEntry, ObjectEntry, TableEntry
 
-VERSION = 2
+VERSION = 3
 
 _GROUP = [("start", "<i8"), ("cardinality", "<i4"), ("label", "<i4"), ("max_edge", "<f4"), ("max_weight", "<f4")]
 _NEIGHBOUR = [("entity", "<i4"), ("pair", "<i4"), ("weight", "<f8")]
@@ -124,6 +125,13 @@ FILES: dict[str, Entry] = {
             lossy=ArrayEntry("large_blocks.lossy", "?"),
             atom_count=ArrayEntry("large_blocks.atom_count", "<i8"),
             places=ArrayEntry("large_blocks.places", "<i4"),
+            first_rounds=ObjectEntry(
+                FirstRounds,
+                first_atom=ArrayEntry("first_rounds.first_atom", "<i4"),
+                second_atom=ArrayEntry("first_rounds.second_atom", "<i4"),
+                start=ArrayEntry("first_rounds.start", "<i8"),
+                packed=ArrayEntry("first_rounds.packed", "u1"),
+            ),
         ),
         adjacency=_ADJACENCY,
         label_names=JsonEntry("label_names"),

@@ -41,9 +41,22 @@ def _from_1(name: str, values: Values, manifest: Values) -> Values:
     }
 
 
+def _from_2(name: str, values: Values, manifest: Values) -> Values:
+    """Upgrade version 2, which kept no sampled worlds for queries."""
+    if name != "graph.bin":
+        return values
+    count = len(values["large_blocks.key"])
+    return values | {
+        "first_rounds.first_atom": np.zeros(count, np.int32),
+        "first_rounds.second_atom": np.zeros(count, np.int32),
+        "first_rounds.start": np.zeros(count + 1, np.int64),
+        "first_rounds.packed": np.zeros(0, np.uint8),
+    }
+
+
 #: For each earlier version, the function that turns the values of a file, or of the manifest, into those of the next
 #: version. Steps work in memory: a published build is never changed.
-_STEPS: dict[int, Callable[[str, Values, Values], Values]] = {1: _from_1}
+_STEPS: dict[int, Callable[[str, Values, Values], Values]] = {1: _from_1, 2: _from_2}
 
 
 def check_version(manifest: Path, version: object) -> None:

@@ -1,5 +1,6 @@
 import logging
 import shutil
+from itertools import combinations
 from types import SimpleNamespace
 
 import numpy as np
@@ -41,6 +42,19 @@ def test_the_size_is_estimated_well(build):
 def test_auto_takes_a_length_only_while_the_index_stays_small(build, data):
     assert build(data).status().settings["max_length"] == 1
     assert build(CASES / "paper").status().settings["max_length"] == 3
+
+
+@pytest.mark.filterwarnings("ignore:Sampling reached its bound")
+def test_a_shape_whose_search_would_take_too_long_is_left_out(build):
+    names = [f"r{number}" for number in range(24)]
+    world = World(
+        {name: {"P": 1} for name in names}, [(*pair, "RELATED", None, None, 1) for pair in combinations(names, 2)]
+    )
+    assert {"triangles", "squares"} <= build(world).status().paths.keys()
+    world.links = [(names[at - 1], names[at], 0.5) for at in range(24)]
+    index = build(world)
+    assert {"triangles", "squares"} & index.status().paths.keys() == {"triangles"}
+    assert index.count("(a {id: 'r0'})--(b {id: 'r5'})--(c {id: 'r10'})--(d {id: 'r15'})--(a)", 0.003) == 1
 
 
 def test_an_index_that_would_outgrow_the_disk_is_refused_first(build, data, monkeypatch, tmp_path):
@@ -103,10 +117,12 @@ def test_a_build_samples_only_the_blocks_that_changed(tmp_path, monkeypatch, evi
     changed, sampled, sample = rings(0.6, "a").write(tmp_path / "second"), [], module.sample
     fresh = pegneo.build(changed, tmp_path / "fresh")
     monkeypatch.setattr(module, "sample", lambda *given, **more: sampled.append(given) or sample(*given, **more))
+    pairs = "MATCH (x), (y) WHERE x = y RETURN x.id, y.id"
     for _ in range(2):
         again = pegneo.build(changed, tmp_path / "kept")
         assert len(sampled) == 1
         assert as_dict(again.match("(x), (y)", 0.1)) == as_dict(fresh.match("(x), (y)", 0.1))
+        assert np.array_equal(again.query(pairs, 0.1).probabilities, fresh.query(pairs, 0.1).probabilities)
     pegneo.build(changed, tmp_path / "kept", seed=1).close()
     assert len(sampled) == 4
 

@@ -159,12 +159,28 @@ def test_chains_agree_with_the_oracle(store_of, monkeypatch, seed):
 
 
 def test_tied_pairs_on_unlikely_routes_merge_and_part(store_of, monkeypatch):
-    world = linked([(*pair, 0.3) for pair in ("ab", "bc", "de", "ef")] + [("a", "d", 0.6), ("c", "f", 0.5)])
+    world = linked([(*pair, 0.1) for pair in ("ab", "bc", "de", "ef")] + [("a", "d", 0.6), ("c", "f", 0.5)])
     store = store_of(world)
     for module in (links, groupings):
         monkeypatch.setattr(module, "MAX_ATOMS", 2)
     monkeypatch.setattr(link_diagram, "_WIDEST", 0)
     check(store, world, [("a", "c", True), ("d", "f", True)], ())
+
+
+@pytest.mark.parametrize("rule", ["one_per", "assumption"])
+def test_a_tie_changes_between_routes_that_exclude_each_other(store_of, monkeypatch, rule):
+    world = linked(
+        [("a", "c", 0.02), ("a", "d", 0.1), ("c", "b", 0.1), ("d", "b", 0.1), ("b", "e", 0.6), ("d", "e", 0.3)]
+    )
+    if rule == "one_per":
+        world.properties, world.options = {name: {"source": "x"} for name in "cd"}, {"one_per": "source"}
+    store = store_of(world)
+    for module in (links, groupings):
+        monkeypatch.setattr(module, "MAX_ATOMS", 2)
+    monkeypatch.setattr(link_diagram, "_WIDEST", 0)
+    check(store, world, [("a", "b", True), ("c", "d", False)], ())
+    entities, _ = by_sampling(given(store, ("a", "b", True), ("c", "d", False)), "ac", 1)
+    assert (entities[0] == entities[1]).reshape(-1, groupings.BATCH).mean(axis=1).max() < 0.5
 
 
 def ring(ps):

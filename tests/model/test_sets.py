@@ -71,6 +71,7 @@ def test_a_pair_that_no_sample_showed_is_an_estimate_too(build):
     assert 1e-9 < rare.standard_error < 0.01
 
 
+@pytest.mark.filterwarnings("ignore:Sampling reached its bound")
 @pytest.mark.parametrize("most_worlds", [1, 10_000])
 @pytest.mark.parametrize("seed", range(6))
 def test_listed_and_sampled_worlds_agree_with_the_table(build, monkeypatch, seed, most_worlds):

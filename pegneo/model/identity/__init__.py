@@ -6,9 +6,11 @@ one part from each block that it touches.
 
 `evidence` reads the links, through `decisions`, `one_per` and `calibration`. `sets` and `links` find the blocks.
 `exact` and `stars` solve the blocks that they can. `worlds` solves the rest from the worlds that `set_worlds` or
-`link_worlds` produce, unless `reuse` has an earlier result. `compose` joins parts into entities, and `joint` computes
-the joint probability of entities during a search. `groupings` gives the same blocks to `query`, and
-conditions them on `assumptions`; `assumed_links` does that for a large block, through `ties` and `link_diagram`.
+`link_worlds` produce, unless `reuse` has an earlier result, and `first_round` keeps some of those worlds for queries.
+`compose` joins parts into entities, and `joint` computes the joint probability of entities during a search.
+
+`groupings` gives the same blocks to `query`, and conditions them on `assumptions`. For a large block of links,
+`assumed_links` does that, through `ties` and `link_diagram`.
 """
 
 from pegneo.model.identity.infer import infer_identity

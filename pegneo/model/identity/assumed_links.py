@@ -11,8 +11,8 @@ from pegneo.model.identity.link_worlds import link_chains
 from pegneo.model.identity.ties import TiedBlock, contracted, find_world
 from pegneo.model.identity.worlds import Chains
 
-#: Routes change slowly, so a block whose ties need routes takes this many sweeps for each world.
-_STRIDE = 8
+#: Routes change slowly, so a block whose ties need routes takes this many times the sweeps for each world.
+_SLOWER = 4
 
 
 class WideBlock(NamedTuple):
@@ -27,12 +27,11 @@ class WideBlock(NamedTuple):
         block, chance = self.block, np.random.default_rng(seed)
         starts = np.array([find_world(block, chance) for _ in range(count)]) if len(block.ties) else None
         advance_nodes = link_chains(block.links, block.bits, seed, count, ties=block.ties, starts=starts)
-        stride = _STRIDE if len(block.ties) else 1
 
-        def advance(first: int, out: Ids, warm_up: int) -> int:
-            node_rows = np.empty((len(out), out.shape[1] * stride, len(block.bits)), np.int32)
-            steps = advance_nodes(first, node_rows, warm_up * stride)
-            out[:] = block.atom_rows(node_rows[:, ::stride])
+        def advance(first: int, out: Ids, stride: int) -> int:
+            node_rows = np.empty((*out.shape[:2], len(block.bits)), np.int32)
+            steps = advance_nodes(first, node_rows, stride * (_SLOWER if len(block.ties) else 1))
+            out[:] = block.atom_rows(node_rows)
             return steps
 
         return advance

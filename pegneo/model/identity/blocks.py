@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, expand, offsets, owners_of, sort_order, stack
+from pegneo.model.identity.first_round import Bytes, FirstRounds
 from pegneo.model.identity.joint import Component, Identity
 
 
@@ -28,6 +29,8 @@ class Solved(NamedTuple):
     union_log_rest: Floats
     world_p: Floats
     world_bits: Longs
+    #: The packed worlds of a single block that was sampled.
+    first_round: Bytes
 
 
 NOTHING = Solved(
@@ -46,6 +49,7 @@ NOTHING = Solved(
     union_log_rest=np.zeros(0),
     world_p=np.zeros(0),
     world_bits=np.zeros(0, np.int64),
+    first_round=np.zeros(0, np.uint8),
 )
 
 
@@ -104,6 +108,7 @@ class LargeBlocks(NamedTuple):
     #: Each part's atoms, as positions in its block.
     atom_count: Longs
     places: Ids
+    first_rounds: FirstRounds
 
 
 class Inference(NamedTuple):

@@ -12,12 +12,14 @@ import numpy as np
 
 from pegneo.model.arrays import Floats, Ids, Longs, expand, offsets, owners_of
 from pegneo.model.description import Description
+from pegneo.model.identity import first_round
 from pegneo.model.identity.assumptions import Assumptions, Crossing, impossible
 from pegneo.model.identity.evidence import Reading
 from pegneo.model.identity.exact import MAX_ATOMS, sum_partitions
+from pegneo.model.identity.first_round import CHAINS, Bytes, FirstRounds, round_seed, unpack
 from pegneo.model.identity.links import LinkBlocks
 from pegneo.model.identity.sets import SetBlocks, set_blocks
-from pegneo.model.identity.worlds import CHAINS, share_together
+from pegneo.model.identity.worlds import share_together
 from pegneo.model.primitives import lowest_bit, scramble, uniform
 from pegneo.runtime.compiled import in_threads, kernel
 from pegneo.runtime.context import check_interrupts
@@ -25,10 +27,14 @@ from pegneo.runtime.context import check_interrupts
 #: Outcomes are enumerated if there are no more than this many.
 MOST_OUTCOMES = 1 << 16
 #: A sample is made of independent batches of this many worlds. In a batch, a large block's worlds are one Markov chain.
-BATCH = 128
+BATCH = first_round.BATCH
+#: The number of sweeps between the worlds of a batch.
+_STRIDE = 2
 _CELLS_AT_ONCE, _ATOMS_AT_ONCE = 1 << 18, 512
 #: No sample would show a part that is far rarer than this probability.
 _RARE = 0.1
+#: Pruning the parts that are far rarer than `_PRUNED` changes a probability by less than 1e-12 times that.
+_PRUNED, _SELDOM = 1e-4, 1e-6
 
 
 class Outcomes(NamedTuple):
@@ -59,8 +65,10 @@ class Tree(NamedTuple):
 
 
 class Groupings:
-    def __init__(self, blocks: LinkBlocks | SetBlocks) -> None:
+    def __init__(self, blocks: LinkBlocks | SetBlocks, first_rounds: dict[int, Bytes], first_seed: int) -> None:
         self._blocks = blocks
+        #: By block: the packed worlds that the build kept. They are the round that has the seed `_first_seed`.
+        self._first_rounds, self._first_seed = first_rounds, first_seed
         #: The pairs of atoms that the evidence is about.
         self.pairs: tuple[Ids, Ids] = blocks.pairs
         self.atom_of: Ids = blocks.atom_of
@@ -94,8 +102,17 @@ class Groupings:
         self._solving = threading.Lock()
 
     @classmethod
-    def of(cls, description: Description, reading: Reading) -> "Groupings":
-        return cls((LinkBlocks if description.has_links else set_blocks)(description, reading))
+    def of(cls, description: Description, reading: Reading, rounds: FirstRounds, seed: int) -> "Groupings":
+        """Find the blocks of a graph whose build had this seed and kept these rounds."""
+        blocks = (LinkBlocks if description.has_links else set_blocks)(description, reading)
+        large = np.flatnonzero(np.diff(blocks.atom_start) > MAX_ATOMS)
+        first, second = (blocks.atoms[blocks.atom_start[large] + place].tolist() for place in (0, 1))
+        block_at = dict(zip(zip(first, second, strict=True), large.tolist(), strict=True))
+        by_block = {
+            block_at[rounds.first_atom[at], rounds.second_atom[at]]: rounds.packed[slice(*rounds.start[at : at + 2])]
+            for at in np.flatnonzero(np.diff(rounds.start)).tolist()
+        }
+        return cls(blocks, by_block, round_seed(seed, 0))
 
     def assuming(self, assumptions: Assumptions) -> "Groupings":
         """Condition on assumptions. Atoms and components keep their numbers, and so do the blocks that don't change."""
@@ -109,7 +126,8 @@ class Groupings:
         if not same and not different:
             return self
         blocks, changed = self._blocks.assuming(same, different)
-        given = Groupings(blocks)
+        unchanged = self._first_rounds.keys() - changed.tolist()
+        given = Groupings(blocks, {block: self._first_rounds[block] for block in unchanged}, self._first_seed)
         for batch in given._batches(changed[given.tree.size[changed] > 0]):
             check_interrupts()
             if (given.tables(batch)[1][:, -1] == -np.inf).any():
@@ -165,14 +183,18 @@ class Groupings:
 
     def sampled_together(self, block: int, left: int, right: int, seed: int) -> tuple[float, float]:
         """Estimate the probability that the atoms at two positions are one entity, with its standard error."""
-        chains = self._blocks.chains(block, seed << 32 | block, CHAINS)
+        chains = self._blocks.chains(block, seed << 32 | block, CHAINS, self._first_round(block))
         return share_together(chains, int(self.tree.size[block]), left, right)
 
     def fill_matrices(self, blocks: Longs, threads: int) -> None:
         def fill(batch: Longs) -> None:
             check_interrupts()
-            weight, total = self.tables(batch)
-            _sum_pairs(weight, total, self.tree.matrix_start[batch], self.tree.together)
+            start, together = self.tree.matrix_start, self.tree.together
+            _sum_pairs(*self.tables(batch, _PRUNED), start[batch], together)
+            # Pruning saves most of the work, and costs digits only to a pair that is seldom together.
+            is_seldom = together[expand(start, batch)[1]].reshape(len(batch), -1) < _SELDOM
+            if len(rough := batch[is_seldom.any(axis=1)]):
+                _sum_pairs(*self.tables(rough), start[rough], together)
             self._has_matrix[batch] = True
 
         with self._solving:
@@ -209,12 +231,14 @@ class Groupings:
         elif (exact := self.outcomes(block := int(blocks[0]))) is not None:
             chance = np.random.default_rng([seed, block])
             worlds[0] = exact.groupings[chance.choice(len(exact.p), count, p=exact.p / exact.p.sum())]
+        elif (built := self._first_round(block)) is not None and (seed, count) == (self._first_seed, CHAINS * BATCH):
+            return built.reshape(1, count, size)
         else:
-            batches = worlds.reshape(-1, BATCH, size)
-            advance, step = self._blocks.chains(block, seed << 32 | block, len(batches)), 1 + _ATOMS_AT_ONCE // size
+            batches, step = worlds.reshape(-1, BATCH, size), 1 + _ATOMS_AT_ONCE // size
+            advance = self._blocks.chains(block, seed << 32 | block, len(batches), built)
             for first in range(0, len(batches), step):
                 check_interrupts()
-                advance(first, batches[first : first + step], BATCH)
+                advance(first, batches[first : first + step], _STRIDE)
         return worlds
 
     def joined(self, groupings: dict[int, Ids], atoms: Ids, count: int) -> Ids:
@@ -228,6 +252,9 @@ class Groupings:
             rows, top = np.searchsorted(atoms, members), self.tree.top_place[block]
             labels[rows] = np.where(parts == parts[top], labels[rows[top]], members[parts])
         return labels
+
+    def _first_round(self, block: int) -> Ids | None:
+        return unpack(self._first_rounds[block], int(self.tree.size[block])) if block in self._first_rounds else None
 
     def _batches(self, blocks: Longs) -> list[Longs]:
         """Split the small blocks into batches of blocks of one size."""

@@ -62,7 +62,7 @@ class Diagram(NamedTuple):
     def chains(self, seed: int, count: int) -> Chains:
         chance = np.random.default_rng(seed)
 
-        def advance(first: int, out: Ids, warm_up: int) -> int:
+        def advance(first: int, out: Ids, stride: int) -> int:
             states = np.zeros(out.shape[0] * out.shape[1], np.int32)
             is_joined = np.empty((len(self.following), len(states)), np.bool_)
             for joined, following, log_p in zip(is_joined, self.following, self.log_p, strict=True):

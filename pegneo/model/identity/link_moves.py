@@ -5,6 +5,11 @@ Swendsen and Wang do, and then moves each bonded group as a whole: into a neighb
 takes up only as much of its link's log odds as the sweep's cap allows (Higdon's partial decoupling), and the move
 weighs the rest. Low caps move single nodes, high ones whole entities, and those between cut dense groups apart where
 few links join them, however strong.
+
+Random bonds seldom hold a loose group together and cut all its strong links to the rest. So a sweep may also be given
+*regions*, inside which a bond is certain. Each connected piece that a region has in an entity then moves as a whole. It
+may not join a linked piece of its own region, since that move could not be undone. Any regions leave the distribution
+as it is, provided that they don't depend on the current world.
 """
 
 import math
@@ -84,8 +89,8 @@ def new_scratch(size: int) -> Scratch:
 
 
 @kernel
-def sweep(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Longs, least: float, cap: float) -> int:
-    """Move each bonded group once, and return the steps taken. A bond takes up log odds from `least` to `cap`.
+def sweep(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Longs, region: Places, cap: float) -> int:
+    """Move each bonded group once, and return the steps taken.
 
     `entity_of` has an entity number for each node, which is at most the number of nodes.
     """
@@ -96,10 +101,10 @@ def sweep(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Long
         scratch.size[entity_of[node]] += 1
         scratch.bits[entity_of[node]] |= graph.bits[node]
     for node in range(count):
-        if cap > 0 and scratch.size[entity_of[node]] > 1:
-            _bond(graph, scratch.group, entity_of, state, node, least, cap, unbonded_at_cap)
+        if scratch.size[entity_of[node]] > 1:
+            _bond(graph, scratch.group, entity_of, state, node, region, cap, unbonded_at_cap)
     list_groups(scratch, count)
-    return int(count + 2 * graph.start[count] + _move_groups(graph, scratch, entity_of, state, least, cap))
+    return int(count + 2 * graph.start[count] + _move_groups(graph, scratch, entity_of, state, region, cap))
 
 
 @inlined
@@ -109,15 +114,17 @@ def _bond(
     entity_of: Places,
     state: Longs,
     node: int,
-    least: float,
+    region: Places,
     cap: float,
     at_cap: float,
 ) -> None:
     entity = entity_of[node]
     for at in range(graph.start[node], graph.start[node + 1]):
-        peer, log_odds = graph.target[at], max(graph.log_odds[at], least)
-        is_open = (entity_of[peer] == entity) & (peer < node) & (log_odds > 0) & (group[peer] != group[node])
-        if is_open and uniform(state) >= (at_cap if log_odds > cap else math.exp(-log_odds)):
+        peer, log_odds = graph.target[at], graph.log_odds[at]
+        is_certain = region[peer] == region[node]
+        may_bond = is_certain | (min(log_odds, cap) > 0)
+        is_open = (entity_of[peer] == entity) & (peer < node) & may_bond & (group[peer] != group[node])
+        if is_open and (is_certain or uniform(state) >= (at_cap if log_odds > cap else math.exp(-log_odds))):
             unite(group, node, peer)
 
 
@@ -133,7 +140,7 @@ def list_groups(scratch: Scratch, count: int) -> None:
 
 @inlined
 def _move_groups(
-    graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Longs, least: float, cap: float
+    graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state: Longs, region: Places, cap: float
 ) -> int:
     """Offer each group a move, and make it unless its entity would fall apart. Return the steps the checks took."""
     count, spares, steps = len(entity_of), 0, 0
@@ -150,7 +157,7 @@ def _move_groups(
         if tags:
             continue
         scratch.bits[old] ^= bits
-        new = _choose(scratch, _weigh_options(graph, scratch, entity_of, first, least, cap), bits, state)
+        new = _choose(scratch, _weigh_options(graph, scratch, entity_of, first, region, cap), bits, state)
         if new == _Entity.NEW and scratch.size[old] == members:
             new = old
         if new != old and scratch.size[old] > members + 1:
@@ -172,7 +179,7 @@ def _move_groups(
 
 @inlined
 def _weigh_options(
-    graph: LinkAdjacency, scratch: Scratch, entity_of: Places, first: int, least: float, cap: float
+    graph: LinkAdjacency, scratch: Scratch, entity_of: Places, first: int, region: Places, cap: float
 ) -> int:
     """List the entities that a group has links to, each with the log odds that no bond accounts for."""
     scratch.clock[0] += 1
@@ -185,7 +192,8 @@ def _weigh_options(
                 scratch.options[options] = entity
                 options = np.uint32(options + (scratch.entity_mark[entity] != clock))
                 scratch.entity_mark[entity] = clock
-                scratch.gain[entity] += log_odds - min(max(log_odds, least), cap)
+                is_certain = region[graph.target[at]] == region[node]
+                scratch.gain[entity] += -math.inf if is_certain else log_odds - min(max(log_odds, 0.0), cap)
         node = scratch.next_member[node]
     return int(options)
 

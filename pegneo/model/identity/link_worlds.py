@@ -4,30 +4,47 @@ Most links lie inside tight groups that hardly ever part, and sweeping over them
 evidence weakened finds these *cores*: the atoms that stay together even then. Most sweeps then go over a small graph,
 with a node for each piece of a core. Now and then one goes over all atoms, so a core can still part, and a wrong guess
 about the cores costs time but no accuracy.
+
+The chains' first worlds then show which entities may form. Some of the later sweeps take one of those worlds as their
+regions, and so merge or split such entities in one move.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.model.arrays import Floats, Ids, Longs
+from pegneo.model.arrays import Ids, Longs
 from pegneo.model.identity.link_graph import Links, neighbours_of
 from pegneo.model.identity.link_moves import LinkAdjacency, Member, Places, Scratch, list_groups, new_scratch, sweep
+from pegneo.model.identity.link_swaps import swap_neighbours
+from pegneo.model.identity.warm_up import warm_up
 from pegneo.model.identity.worlds import Chains, random_states
 from pegneo.model.primitives import scramble, uniform, unite
 from pegneo.runtime.compiled import in_threads, inlined, kernel
+from pegneo.runtime.context import check_interrupts
 
-#: The least and the most log odds that a bond takes up, which the sweeps take in turn.
-_BONDS = np.array([(0.0, cap) for cap in (0.0, 1.0, 0.15, 3.0, 0.4, 0.05, 1.0, 1e9)])
-#: Tied nodes move only when their whole route is bonded. So a block with ties bonds its unlikely links too.
-_TIED_BONDS = np.vstack([_BONDS, [(0.0, 0.0), (0.5, 0.5), (1.0, 1.0), (1.0, 1e9), (2.0, 2.0), (3.0, 3.0)]])
+#: The caps on a bond's log odds, which the sweeps take in turn.
+_CAPS = np.array([0.0, 1.0, 0.15, 3.0, 0.4, 0.05, 1.0, 1e9])
 #: The number of sweeps over the pieces for each sweep over all atoms.
 _ROUND = 32
+#: One sweep in this many moves regions. They come from this many worlds of each chain.
+_BY_REGIONS, _SEEN = 3, 4
 #: The short run uses this share of each link's log odds. It settles for some sweeps, and is then watched for some.
 _WEAKENED, _SETTLING, _WATCHED = 0.5, 6, 6
 #: From this many atoms on, each chain is a task of its own, so that one block can't keep the other threads waiting.
 _SHARED_OUT = 256
 NO_TIES = np.zeros((0, 2), np.int32)
+
+
+class _Guide(NamedTuple):
+    """What steers the moves of all the chains."""
+
+    #: By atom: a number that is the same for the atoms of one core.
+    core: Longs
+    #: Each row gives each atom a region.
+    regions: Places
+    #: Regions of one atom each, for the sweeps that make no bond certain.
+    alone: Places
 
 
 class _Pieces(NamedTuple):
@@ -36,9 +53,10 @@ class _Pieces(NamedTuple):
     graph: LinkAdjacency
     #: Each atom's piece.
     piece_of: Places
-    #: By piece: its lowest atom, its entity, and its link from the piece that is being linked.
+    #: By piece: its lowest atom, its entity, its region, and its link from the piece that is being linked.
     first: Ids
     entity_of: Places
+    region: Places
     link: Places
     #: By entity: its lowest atom, or its lowest piece.
     lowest: Ids
@@ -47,25 +65,59 @@ class _Pieces(NamedTuple):
 def link_chains(
     links: Links, bits: Longs, seed: int, count: int, threads: int = 1, ties: Ids = NO_TIES, starts: Ids | None = None
 ) -> Chains:
-    """Return chains that never part the pairs in `ties`. Each begins at its row of `starts`, or with atoms alone."""
+    """Return chains that have been warmed up, and that never part the pairs in `ties`.
+
+    `starts` has a world for each chain. With ties, it may be any world that keeps them, and otherwise it must come from
+    chains that had mixed.
+    """
     size, (start, target, link) = len(bits), neighbours_of(len(bits), links)
-    tags, bonds = np.zeros(size, np.int64), _TIED_BONDS if len(ties) else _BONDS
+    tags, atoms = np.zeros(size, np.int64), np.arange(size, dtype=np.uint32)
     np.bitwise_xor.at(tags, ties, random_states(0, len(ties)))
     graph = LinkAdjacency(start.astype(np.uint32), target.astype(np.uint32), links.log_odds[link], bits, tags)
-    states, core = random_states(seed, count), np.zeros(size, np.int64)
-    entity_of = (np.tile(np.arange(size), (count, 1)) if starts is None else starts).astype(np.uint32)
-    _find_cores(graph._replace(log_odds=_WEAKENED * graph.log_odds), new_scratch(size), entity_of, states, core)
+    states, entity_of = random_states(seed, count), np.tile(atoms, (count, 1))
+    if starts is not None:
+        entity_of[:] = starts
+    core, weakened = np.zeros(size, np.int64), graph._replace(log_odds=_WEAKENED * graph.log_odds)
+    # Chains without starts go on from where the short run ends.
+    _find_cores(weakened, new_scratch(size), entity_of if starts is None else entity_of.copy(), states, atoms, core)
+    guide = _Guide(core, entity_of.copy(), atoms)
 
-    def run(first: int, out: Ids, warm_up: int) -> int:
+    def run(first: int, out: Ids, stride: int) -> int:
+        check_interrupts()
         room = _new_pieces(graph), new_scratch(size)
-        return _run_chains(graph, bonds, core, *room, entity_of[first:], states[first:], out, warm_up)
+        chains = entity_of[first : first + len(out)], states[first : first + len(out)]
+        if not len(ties):
+            return _run_chains(graph, guide, *room, *chains, out, stride)
+        steps, rows = 0, np.empty((len(out), 1, size), np.int32)
+        for number in range(out.shape[1]):
+            check_interrupts()
+            swap_neighbours(graph, room[1], *chains)
+            steps += _run_chains(graph, guide, *room, *chains, rows, stride)
+            out[:, number] = rows[:, 0]
+        return steps
 
-    def advance(first: int, out: Ids, warm_up: int) -> int:
+    def advance(first: int, out: Ids, stride: int) -> int:
         if size < _SHARED_OUT:
-            return run(first, out, warm_up)
-        return sum(in_threads(lambda at: run(first + at, out[at : at + 1], warm_up), range(len(out)), threads))
+            return run(first, out, stride)
+        return sum(in_threads(lambda at: run(first + at, out[at : at + 1], stride), range(len(out)), threads))
 
+    seen = np.empty((count, _SEEN, size), np.int32)
+    advance(0, seen, _ROUND // _SEEN)
+    regions = _as_regions(seen.reshape(-1, size), np.random.default_rng(seed))
+    # A tie's nodes move only together with their route, and the starts are the likely routes.
+    guide = guide._replace(regions=np.vstack([regions, *[guide.regions] * (_SEEN if len(ties) else 0)]))
+    if starts is None or len(ties):
+        warm_up(advance, links, count, size)
     return advance
+
+
+def _as_regions(worlds: Ids, chance: np.random.Generator) -> Places:
+    """Make a region of each large entity of a world, and one region of all the rest. What is large varies at random."""
+    count, size = worlds.shape
+    entity = worlds + size * np.arange(count)[:, None]
+    sizes = np.bincount(entity.ravel())[entity]
+    least = sizes[np.arange(count), chance.integers(size, size=count), None]
+    return np.where(sizes >= least, worlds, size).astype(np.uint32)
 
 
 def _new_pieces(graph: LinkAdjacency) -> _Pieces:
@@ -75,17 +127,20 @@ def _new_pieces(graph: LinkAdjacency) -> _Pieces:
         piece_of=np.zeros(size, np.uint32),
         first=np.zeros(size, np.int32),
         entity_of=np.zeros(size, np.uint32),
+        region=np.zeros(size, np.uint32),
         link=np.zeros(size, np.uint32),
         lowest=np.zeros(size + 1, np.int32),
     )
 
 
 @kernel
-def _find_cores(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, states: Longs, core: Longs) -> None:
+def _find_cores(
+    graph: LinkAdjacency, scratch: Scratch, entity_of: Places, states: Longs, alone: Places, core: Longs
+) -> None:
     """Give the atoms of one core the same number, which is a hash of the entities that they were seen in."""
     for chain in range(len(states)):
         for number in range(-_SETTLING, _WATCHED):
-            sweep(graph, scratch, entity_of[chain], states[chain], 0.0, _BONDS[(number + chain) % len(_BONDS), 1])
+            sweep(graph, scratch, entity_of[chain], states[chain], alone, _CAPS[(number + chain) % len(_CAPS)])
             if number >= 0:
                 for atom in range(len(core)):
                     core[atom] = scramble(core[atom] + entity_of[chain, atom] + 1)
@@ -94,28 +149,30 @@ def _find_cores(graph: LinkAdjacency, scratch: Scratch, entity_of: Places, state
 @kernel
 def _run_chains(
     graph: LinkAdjacency,
-    bonds: Floats,
-    core: Longs,
+    guide: _Guide,
     pieces: _Pieces,
     scratch: Scratch,
     worlds: Places,
     states: Longs,
     out: Ids,
-    warm_up: int,
+    stride: int,
 ) -> int:
-    steps, length = 0, out.shape[1]
+    steps, length = 0, out.shape[1] * stride
     for chain in range(len(out)):
         entity_of, state = worlds[chain], states[chain]
-        for first in range(-warm_up, length, _ROUND):
-            bond = bonds[int(uniform(state) * len(bonds))]
-            steps += 2 * sweep(graph, scratch, entity_of, state, bond[0], bond[1])
-            count = _cut_into_pieces(graph, core, scratch, entity_of, pieces)
+        for first in range(0, length, _ROUND):
+            steps += 2 * sweep(graph, scratch, entity_of, state, guide.alone, _CAPS[int(uniform(state) * len(_CAPS))])
+            count = _cut_into_pieces(graph, guide.core, scratch, entity_of, pieces)
             for number in range(first, min(first + _ROUND, length)):
-                bond = bonds[number % len(bonds)]
-                steps += sweep(pieces.graph, scratch, pieces.entity_of[:count], state, bond[0], bond[1])
-                if number >= 0:
-                    _write_world(pieces, count, out[chain, number])
-            for atom in range(len(core)):
+                region, cap = guide.alone, _CAPS[number % len(_CAPS)]
+                if number % _BY_REGIONS == _BY_REGIONS - 1:
+                    region, cap, seen = pieces.region, 0.0, guide.regions[int(uniform(state) * len(guide.regions))]
+                    for piece in range(count):
+                        region[piece] = seen[pieces.first[piece]]
+                steps += sweep(pieces.graph, scratch, pieces.entity_of[:count], state, region, cap)
+                if number % stride == stride - 1:
+                    _write_world(pieces, count, out[chain, number // stride])
+            for atom in range(len(entity_of)):
                 entity_of[atom] = pieces.entity_of[pieces.piece_of[atom]]
     return steps
 

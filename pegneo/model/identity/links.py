@@ -13,12 +13,14 @@ from pegneo.model.identity.blocks import Inference, Solved, combine, to_identity
 from pegneo.model.identity.compose import compose_entities
 from pegneo.model.identity.evidence import Reading, link_evidence
 from pegneo.model.identity.exact import MAX_ATOMS, BlockBatch, batches, solve_small
+from pegneo.model.identity.first_round import CHAINS
 from pegneo.model.identity.link_diagram import Diagram
 from pegneo.model.identity.link_graph import Links, cannot_links, find_blocks
 from pegneo.model.identity.link_worlds import link_chains
 from pegneo.model.identity.reuse import Reuse
 from pegneo.model.identity.stars import Star, as_star
-from pegneo.model.identity.worlds import CHAINS, Chains, block_seed, sample
+from pegneo.model.identity.warm_up import chains_agree
+from pegneo.model.identity.worlds import Chains, block_seed, sample
 from pegneo.model.primitives import connected
 from pegneo.model.settings import TOLERANCE, Settings
 from pegneo.runtime.compiled import in_threads, inlined, kernel
@@ -137,10 +139,16 @@ class LinkBlocks:
         worlds = self.stars.get(block) or self._conditioned.get(block)
         return None if worlds is None else worlds.listed(most)
 
-    def chains(self, block: int, seed: int, count: int, threads: int = 1) -> Chains:
+    def chains(self, block: int, seed: int, count: int, earlier: Ids | None = None, threads: int = 1) -> Chains:
+        """Return a large block's chains. They start from the worlds of `earlier` chains, if those had mixed."""
         if worlds := self.stars.get(block) or self._conditioned.get(block):
             return worlds.chains(seed, count)
-        return link_chains(*self.evidence_of(block), seed, count, threads)
+        (links, bits), starts = self.evidence_of(block), None
+        if earlier is not None and chains_agree(earlier, links):
+            starts = earlier[
+                np.arange(count) % CHAINS, np.random.default_rng(seed).integers(earlier.shape[1], size=count)
+            ]
+        return link_chains(links, bits, seed, count, threads, starts=starts)
 
     def evidence_of(self, block: int) -> tuple[Links, Longs]:
         return take(self._links, slice(*self._link_start[block : block + 2])), self._bits[self.atoms_of(block)]
@@ -187,7 +195,7 @@ def infer_from_links(description: Description, settings: Settings, reading: Read
             atoms,
             (*links, bits),
             (seed, least),
-            lambda places: sample(task, places, blocks.chains(task, seed, CHAINS, threads), least),
+            lambda places: sample(task, places, blocks.chains(task, seed, CHAINS, threads=threads), least),
         )
 
     tasks: list[int | BlockBatch] = [*large, *batches(blocks.atom_start)]

@@ -10,6 +10,7 @@ import numpy as np
 from pegneo.model.arrays import Flags, Floats, Ids, Longs, offsets_of, owners_of, sort_order
 from pegneo.model.identity import worlds
 from pegneo.model.identity.blocks import NOTHING, Solved
+from pegneo.model.identity.first_round import CHAINS
 from pegneo.model.primitives import uniform
 from pegneo.runtime.compiled import inlined, kernel
 from pegneo.runtime.context import check_interrupts
@@ -77,7 +78,7 @@ def solve_large(number: int, block: SetBlock, seed: int) -> Solved:
     if (enumerated := all_worlds(block, _MOST_WORLDS)) is not None:
         solved = worlds.from_worlds(number, block.atoms, *enumerated)
     else:
-        solved = worlds.sample(number, block.atoms, set_chains(block, seed, worlds.CHAINS), least=0)
+        solved = worlds.sample(number, block.atoms, set_chains(block, seed, CHAINS), least=0)
     lone = solved.atoms[np.repeat(solved.atom_count == 1, solved.atom_count)]
     if np.isin(lone, block.atoms[np.isinf(block.log_alone)]).any():
         none = np.zeros(1, np.int64)
@@ -124,9 +125,13 @@ def set_chains(block: SetBlock, seed: int, count: int, start: Sequence[int] = ()
         accepted=np.zeros(_SETS_PER_MOVE, np.bool_),
     )
 
-    def advance(first: int, out: Ids, warm_up: int) -> int:
+    for chain in range(count):
+        check_interrupts()
+        _run_chain(sets, move, held_by[chain], states[chain], np.empty((0, size), np.int32), worlds.WARM_UP, 1)
+
+    def advance(first: int, out: Ids, stride: int) -> int:
         return sum(
-            _run_chain(sets, move, held_by[chain], states[chain], rows, warm_up)
+            _run_chain(sets, move, held_by[chain], states[chain], rows, 0, stride)
             for chain, rows in enumerate(out, first)
         )
 
@@ -179,17 +184,17 @@ def _enumerate(sets: _Sets, held_by: Ids, stack: Ids, rows: Ids, gains: Floats) 
 
 
 @kernel
-def _run_chain(sets: _Sets, move: _Move, held_by: Ids, state: Longs, out: Ids, warm_up: int) -> int:
+def _run_chain(sets: _Sets, move: _Move, held_by: Ids, state: Longs, out: Ids, warm_up: int, stride: int) -> int:
     """Run a Gibbs sampler, in which each move redraws a few overlapping sets given all the others."""
     steps = 0
-    for sweep in range(-warm_up, len(out)):
+    for sweep in range(-warm_up, len(out) * stride):
         # The warm-up anneals: the weights reach their full strength halfway through it.
         strength = min(1.0, 2 * (sweep + warm_up + 1) / (warm_up + 1))
         for _ in range(len(sets.gain) // 2 + 1):
             size = _pick_sets(sets, move.sets, state)
             steps += _redraw(sets, move, size, held_by, state, strength)
         if sweep >= 0:
-            _write(sets, held_by, out[sweep])
+            _write(sets, held_by, out[sweep // stride])
     return steps
 
 

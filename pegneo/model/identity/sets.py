@@ -110,7 +110,8 @@ class SetBlocks:
     def listed(self, block: int, most: int) -> tuple[Ids, Floats] | None:
         return all_worlds(self.block(block), most)
 
-    def chains(self, block: int, seed: int, count: int) -> Chains:
+    def chains(self, block: int, seed: int, count: int, earlier: Ids | None = None) -> Chains:
+        """Return a large block's chains. They anneal from a cold start, and so have no use for `earlier` worlds."""
         return set_chains(self.block(block), seed, count, self.starts.get(block, ()))
 
     def block(self, number: int) -> SetBlock:

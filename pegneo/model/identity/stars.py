@@ -38,7 +38,7 @@ class Star(NamedTuple):
     def chains(self, seed: int, count: int) -> Chains:
         chance = np.random.default_rng(seed)
 
-        def advance(first: int, out: Ids, warm_up: int) -> int:
+        def advance(first: int, out: Ids, stride: int) -> int:
             for rows in out:
                 rows[:] = self.worlds(chance.choice(len(self.p), len(rows), p=self.p))
             return out.size

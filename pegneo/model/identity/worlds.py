@@ -13,18 +13,19 @@ import xxhash
 from pegneo.model.arrays import Floats, Ids, Longs, offsets, offsets_of
 from pegneo.model.description import Description
 from pegneo.model.identity.blocks import NOTHING, Solved
+from pegneo.model.identity.first_round import BATCH, CHAINS, pack
 from pegneo.model.primitives import scramble
 from pegneo.runtime.compiled import inlined, kernel
 
-#: The number of independent Markov chains. Their spread gives the standard error, so poor mixing shows up in it.
-CHAINS = 16
 TARGET_ERROR = 0.004
-_FIRST_SAMPLES, _MOST_SAMPLES, _WARM_UP = 128, 2048, 96
+_FIRST_SAMPLES, _MOST_SAMPLES = BATCH, 2048
+#: The least number of sweeps that a chain takes from a cold start to its first world.
+WARM_UP = 96
 #: Bounds on the atoms that all samples of one block hold, and on the steps that draw them.
 MOST_CELLS, MOST_STEPS = 1 << 24, 1 << 29
 
-#: A function that advances chains, from a given one on. It warms each chain up for a given number of sweeps, fills that
-#: chain's rows with worlds, and returns the steps taken.
+#: A function that advances chains that have been warmed up, from a given one on. It fills each chain's rows with worlds
+#: that are a given number of sweeps apart, and returns the steps taken.
 Chains = Callable[[int, Ids, int], int]
 
 
@@ -67,15 +68,15 @@ def sample(block: int, atoms: Ids, advance: Chains, least: float) -> Solved:
     """Draw worlds until the largest standard error is small, or a bound on the work is met."""
     most = min(_MOST_SAMPLES, max(8, MOST_CELLS // (CHAINS * len(atoms))))
     worlds = np.empty((CHAINS, min(_FIRST_SAMPLES, most), len(atoms)), np.int32)
-    steps = advance(0, worlds, _WARM_UP)
+    steps = advance(0, worlds, 1)
     while True:
         solved, count = _from_samples(block, atoms, worlds, least), worlds.shape[1]
         missed_by = float(errors_of(solved.part_p, solved.samples).max(initial=0)) / TARGET_ERROR
         needed = min(most, math.ceil(1.2 * count * missed_by**2), count * MOST_STEPS // steps)
         if missed_by <= 1 or needed < 1.1 * count:
-            return solved
+            return solved._replace(first_round=pack(worlds))
         more = np.empty((CHAINS, needed - count, len(atoms)), np.int32)
-        steps += advance(0, more, 0)
+        steps += advance(0, more, 1)
         worlds = np.concatenate([worlds, more], axis=1)
 
 
@@ -87,7 +88,7 @@ def share_together(advance: Chains, size: int, left: int, right: int) -> tuple[f
     worlds = np.empty((CHAINS, max(1, min(_MOST_SAMPLES // 4, MOST_CELLS // (CHAINS * size))), size), np.int32)
     hits, count, steps = np.zeros(CHAINS), 0, 0
     while count < _MOST_SAMPLES and steps <= 2 * MOST_STEPS:
-        steps += advance(0, worlds, 0 if count else _WARM_UP)
+        steps += advance(0, worlds, 1)
         hits, count = hits + (worlds[:, :, left] == worlds[:, :, right]).sum(axis=1), count + worlds.shape[1]
     return float(hits.mean() / count), math.hypot(hits.std(ddof=1) / math.sqrt(CHAINS), 1 / CHAINS) / count
 
