@@ -79,3 +79,13 @@ def test_answers_depend_on_the_seed_and_not_on_the_threads(build):
 def test_a_rare_pair_keeps_its_digits(build):
     world = linked([("a", "b", 1e-30), ("b", "c", 0.5), ("a", "c", 1e-30)])
     assert build(world).same("a", "b") == pytest.approx(5e-31, rel=1e-9, abs=0)
+
+
+def test_chains_that_start_together_still_part_loosely_joined_groups():
+    cliques = [(left, right, 12.0) for first in (0, 10) for left, right in combinations(range(first, first + 10), 2)]
+    bridges = [(at, 10 + at, 4.0) for at in range(8)] + [
+        (at, 10 + (at + step) % 10, -1.5) for at in range(10) for step in (1, 2)
+    ]
+    worlds, starts = np.empty((CHAINS, 512, 20), np.int32), np.zeros((CHAINS, 20), np.int32)
+    link_chains(as_links(cliques + bridges), np.zeros(20, np.int64), 0, CHAINS, starts=starts)(0, worlds, 1)
+    assert (worlds[:, :, 0] == worlds[:, :, 10]).mean() == pytest.approx(1 / (1 + math.exp(-2)), abs=0.02)

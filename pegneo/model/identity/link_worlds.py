@@ -75,11 +75,13 @@ def link_chains(
     np.bitwise_xor.at(tags, ties, random_states(0, len(ties)))
     graph = LinkAdjacency(start.astype(np.uint32), target.astype(np.uint32), links.log_odds[link], bits, tags)
     states, entity_of = random_states(seed, count), np.tile(atoms, (count, 1))
-    if starts is not None:
+    if starts is not None and len(ties):
         entity_of[:] = starts
     core, weakened = np.zeros(size, np.int64), graph._replace(log_odds=_WEAKENED * graph.log_odds)
-    # Chains without starts go on from where the short run ends.
-    _find_cores(weakened, new_scratch(size), entity_of if starts is None else entity_of.copy(), states, atoms, core)
+    # The short run starts cold. From worlds that had mixed, it would take loosely joined groups for one core.
+    _find_cores(weakened, new_scratch(size), entity_of, states, atoms, core)
+    if starts is not None:
+        entity_of[:] = starts
     guide = _Guide(core, entity_of.copy(), atoms)
 
     def run(first: int, out: Ids, stride: int) -> int:
@@ -107,7 +109,9 @@ def link_chains(
     # A tie's nodes move only together with their route, and the starts are the likely routes.
     guide = guide._replace(regions=np.vstack([regions, *[guide.regions] * (_SEEN if len(ties) else 0)]))
     if starts is None or len(ties):
-        warm_up(advance, links, count, size)
+        seen = warm_up(advance, links, count, size)
+    # The full evidence can pull an atom out of the core that the weakened evidence left it in.
+    core += np.einsum("ij,i->j", seen.reshape(-1, size), random_states(0, seen.size // size)[:, 0])
     return advance
 
 
