@@ -109,9 +109,10 @@ def link_chains(
     # A tie's nodes move only together with their route, and the starts are the likely routes.
     guide = guide._replace(regions=np.vstack([regions, *[guide.regions] * (_SEEN if len(ties) else 0)]))
     if starts is None or len(ties):
-        seen = warm_up(advance, links, count, size)
-    # The full evidence can pull an atom out of the core that the weakened evidence left it in.
-    core += np.einsum("ij,i->j", seen.reshape(-1, size), random_states(0, seen.size // size)[:, 0])
+        warm_up(advance, links, count, size)
+    else:
+        # The full evidence can pull an atom out of the core that the weakened evidence left it in.
+        core += np.einsum("ij,i->j", seen.reshape(-1, size), random_states(0, seen.size // size)[:, 0])
     return advance
 
 

@@ -15,18 +15,14 @@ _COMPARED, _GAP = 16, 14
 _MOST_SWEEPS = 4096
 
 
-def warm_up(advance: Chains, links: Links, count: int, size: int) -> Ids:
-    """Take some sweeps, and then longer and longer stretches until the chains agree or a bound on the work is met.
-
-    Return each chain's worlds from the last stretch.
-    """
+def warm_up(advance: Chains, links: Links, count: int, size: int) -> None:
+    """Take some sweeps, and then longer and longer stretches until the chains agree or a bound on the work is met."""
     worlds, stride, taken, steps = np.empty((count, _COMPARED, size), np.int32), WARM_UP // _COMPARED, 0, 0
     while taken < _MOST_SWEEPS and steps < MOST_STEPS:
         steps, taken = steps + advance(0, worlds, stride), taken + stride * _COMPARED
         if chains_agree(worlds, links):
-            break
+            return
         stride = max(stride, taken // (2 * _COMPARED))
-    return worlds
 
 
 def chains_agree(worlds: Ids, links: Links) -> bool:
