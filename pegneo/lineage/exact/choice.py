@@ -16,7 +16,7 @@ from pegneo.lineage.exact.elimination import Eliminator
 from pegneo.lineage.exact.read_once import read_once
 from pegneo.lineage.methods import Method
 from pegneo.lineage.sources import sharing, sources_of
-from pegneo.lineage.variables import VariableKind, is_of
+from pegneo.lineage.variables import VariableKind, atoms_in, is_of
 from pegneo.lineage.worlds import Lineage
 from pegneo.model.arrays import Floats, Ids, Longs, distinct
 from pegneo.model.identity.groupings import MOST_OUTCOMES
@@ -113,8 +113,11 @@ def _one_by_one(apply: Callable[[Lineage, Formulas], Floats], lineage: Lineage, 
 
 
 def _by_elimination_alone(lineage: Lineage, formula: Formulas) -> Floats:
-    is_of_identity = is_of(VariableKind.SAME, lineage.cone(formula).names).any()
-    return _eliminated(lineage, formula, _GENEROUS / _FEW)[0] if is_of_identity else np.full(1, np.nan)
+    """Only a formula about identity can gain from this, and hardly one in a component that the build had to sample."""
+    store, names = lineage.store, lineage.cone(formula).names
+    records = store.components.first_of_atom[atoms_in(names[is_of(VariableKind.SAME, names)])[0]]
+    may_gain = len(records) and not store.graph.estimated[store.graph.component_of[records]].any()
+    return _eliminated(lineage, formula, _GENEROUS / _FEW)[0] if may_gain else np.full(1, np.nan)
 
 
 #: In the order in which they are tried.
