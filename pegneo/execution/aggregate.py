@@ -13,6 +13,7 @@ from pegneo.execution.groups import LinearSum, Terms
 from pegneo.execution.match_keys import ABSENT, MatchKeys, contested, first_of_each, leaders, mixed, numbered
 from pegneo.execution.operator import Execution, Operator
 from pegneo.execution.outcomes import EVERY_WORLD, GroupOutcomes, SplitTotals, Total, outcomes_of
+from pegneo.execution.weights import weights_of
 from pegneo.lineage.bits import packed
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas, constant
 from pegneo.lineage.sampled import SampledWorlds
@@ -29,6 +30,8 @@ from pegneo.values.registry import AGGREGATES
 _LOW_BITS = 26
 #: A value is unusual if it is so many times the median in size.
 _UNUSUAL = 100
+#: With more terms in doubt than this, linearity costs less than listing worlds, even where those are few enough.
+_FEW_TERMS = 64
 _UNSEEN = (
     "{}() takes a value as large as {:.3g} from a match that is too rare to have been sampled. A mean that is "
     "computed from it may be off by more than its standard error. Return the aggregate as a column of its own."
@@ -75,7 +78,7 @@ class AggregateExec(Operator[logical.Aggregate]):
                 self._note_sums(execution, result, folds, totals)
             return
         if len(doubtful) and (is_linear or sampling.convolves) and lineage.worlds is None:
-            if lineage.can_enumerate(np.concatenate([doubtful, exists])):
+            if not (is_linear and len(doubtful) > _FEW_TERMS) and lineage.can_enumerate(np.append(doubtful, exists)):
                 pass
             elif result is not None and is_linear:
                 self._note_sums(execution, result, folds, totals)
@@ -160,7 +163,7 @@ class AggregateExec(Operator[logical.Aggregate]):
         first, formulas = first[formulas != FALSE], formulas[formulas != FALSE]
         terms = Terms(group[first], np.ones(len(first)), formulas)
         if function == "count":
-            return _Fold([Total(terms)], lambda _, sums: integers(sums[:, 0]))
+            return _Fold([Total(terms._replace(value=weights_of(rows, self.node.weights)[first]))], _count)
         if (of_groups := AGGREGATES[function].of_groups) is not None:
             return _of_lists(lineage, terms, [rows.columns[name].take(first) for name in measure.arguments], of_groups)
         values = values.take(first)
@@ -168,6 +171,12 @@ class AggregateExec(Operator[logical.Aggregate]):
             places, shares, formulas = _shared(lineage, matches.take(first), formulas)
             terms, values = Terms(terms.group[places], shares, formulas), values.take(places)
         return _average(terms, values) if function == "avg" else _sum(terms, values)
+
+
+def _count(_: GroupOutcomes, sums: Floats) -> Values:
+    if sums.max(initial=0) >= 2.0**53:
+        raise ValueProblem("This count passes 2^53, beyond which pegneo can't count exactly")
+    return integers(sums[:, 0])
 
 
 def _shared(lineage: Lineage, matches: MatchKeys, formulas: Formulas) -> tuple[Longs, Floats, Formulas]:
@@ -179,8 +188,9 @@ def _shared(lineage: Lineage, matches: MatchKeys, formulas: Formulas) -> tuple[L
     for rows, leader in leaders(lineage, matches, formulas, twins) if len(twins) else ():
         cells = (leader.astype(np.int64) + 1) * leader.shape[1] + np.arange(leader.shape[1])
         sharers = np.where(leader == ABSENT, 0, np.bincount(cells.ravel())[cells])
-        for count in np.flatnonzero(np.bincount(sharers.ravel()))[int(not sharers.all()) :].tolist():
-            places = np.flatnonzero((sharers == count).any(axis=1))
+        for count in np.union1d(np.flatnonzero(np.bincount(sharers.ravel())[1:]) + 1, 1).tolist():
+            # A row that none of these worlds has is kept too, so that its group isn't taken for settled.
+            places = np.flatnonzero((sharers == count).any(axis=1) | ((count == 1) & ~sharers.any(axis=1)))
             made = lineage.from_bits(packed(sharers[places] == count), formulas[rows[places]], np.arange(len(places)))
             parts.append((rows[places], np.full(len(places), 1 / count), made))
     rows, shares, formulas = map(np.concatenate, zip(*parts, strict=True))

@@ -130,12 +130,25 @@ def codes(values: Values) -> Longs:
 
 def grouped(*keys: Array) -> tuple[Longs, Longs]:
     """Number the different keys in the order of their first rows. Return each row's number, and those rows."""
-    rank = joint_ranks(*keys)
-    first = np.empty(rank.max() + 1 if len(rank) else 0, np.int64)
+    rank = _packed(keys) if len(keys[0]) else None
+    rank = joint_ranks(*keys) if rank is None else rank
+    first = np.zeros(rank.max(initial=-1) + 1, np.int64)  # An unused number names row 0, which is a first row anyway.
     first[rank[::-1]] = np.arange(len(rank))[::-1]
     is_first = np.zeros(len(rank), np.bool_)
     is_first[first] = True
     return (np.cumsum(is_first) - 1)[first][rank], np.flatnonzero(is_first)
+
+
+def _packed(keys: tuple[Array, ...]) -> Longs | None:
+    """Combine keys into one that can index a table, if their ranges are small enough. That spares a sort."""
+    packed, size = np.zeros(len(keys[0]), np.int64), 1
+    for key in keys:
+        low, high = int(key.min()), int(key.max())
+        if (size := size * (high - low + 1)) > 4 * len(key):
+            return None
+        if low < high:
+            packed = packed * (high - low + 1) + (key.astype(np.int64, copy=False) - low)
+    return packed
 
 
 def grouped_by(batch: Batch, names: Iterable[str]) -> tuple[Longs, Longs]:

@@ -21,7 +21,8 @@ def convolved(lineage: Lineage, exists: Formulas, base: Floats, matches: Terms) 
     `base` counts the matches that each group has wherever it exists, and `matches` are the others.
     """
     varying, group, sizes = np.unique(matches.group, return_inverse=True, return_counts=True)
-    if len(group) > _MOST_MATCHES or (sizes * np.minimum(sizes, _WINDOW)).sum() > _MOST_PRODUCTS:
+    is_large = len(group) > _MOST_MATCHES or (sizes * np.minimum(sizes, _WINDOW)).sum() > _MOST_PRODUCTS
+    if is_large or (matches.value != 1).any():  # Matches that share one formula are not independent.
         return None
     is_empty = lineage.conjoin(exists[varying], lineage.any_of(matches.lineage, group, len(varying)) ^ 1)
     cone = lineage.cone(np.concatenate([matches.lineage, exists[varying]]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from pegneo.execution.batch import Batch, Pace, Stream
 from pegneo.execution.operator import Execution, Operator
-from pegneo.execution.steps import UsedEdges, chain_columns, step_columns, steps_from
+from pegneo.execution.steps import UsedEdges, chain_columns, step_columns, steps_from, steps_meeting
 from pegneo.lineage.circuit import Formulas
 from pegneo.model.arrays import Ids, Longs, offsets
 from pegneo.planning import logical
@@ -20,7 +20,11 @@ class ExpandExec(Operator[logical.Expand]):
         step, is_closing, pace = self.node.step, self.node.is_closing, self.pace()
         for batch in stream:
             used, targets = UsedEdges.of(batch, step), batch.numbers(step.target) if is_closing else None
-            for steps in steps_from(execution, step, batch.numbers(step.source), pace.sizes(batch), targets):
+            if self.node.meets:
+                found = steps_meeting(execution, step, batch, self.node.meets, pace.sizes(batch))
+            else:
+                found = steps_from(execution, step, batch.numbers(step.source), pace.sizes(batch), targets)
+            for steps in found:
                 steps = used.avoided(execution, steps, steps.origin)
                 columns = step_columns(step, steps)
                 if is_closing:

@@ -95,9 +95,13 @@ class LimitExec(Operator[logical.Limit]):
         front = gather(until_certain(end, []))
         while not is_finished:
             _, earliest, _, certain_count = _Places.of(front, self.node.identity, store)
+            is_past = False
+            if self.node.clustered_by is not None:
+                component = store.components.of_record[front.numbers(self.node.clustered_by)]
+                is_past = component[earliest < end].max(initial=-1) < component[-1]
             front = front.take(np.flatnonzero(earliest < end))
             # A match whose nodes have other records may have further rows, and those stay with it.
-            if certain_count >= end and is_only_row(store, front, self.node.identity).all():
+            if certain_count >= end and (is_past or is_only_row(store, front, self.node.identity).all()):
                 break
             front = gather(until_certain(max(end - certain_count, len(front) // 2), [front]))
         return front

@@ -13,6 +13,7 @@ from pegneo.execution.reach import ReachExec
 from pegneo.execution.scan import IndexMatchExec, NodeScanExec, RelationshipScanExec
 from pegneo.execution.shortest import ShortestPathsExec
 from pegneo.execution.sort import SortExec, TopKExec
+from pegneo.execution.weights import CountBranchExec, PartialCountExec
 from pegneo.planning import logical
 from pegneo.planning.printing import line_of
 from pegneo.planning.walking import all_nodes, subplans_of
@@ -37,6 +38,8 @@ _OPERATORS: dict[type[logical.PlanNode], type[Operator[Any]]] = {
     logical.Prune: rows.PruneExec,
     logical.Distinct: rows.DistinctExec,
     logical.Output: rows.OutputExec,
+    logical.CountBranch: CountBranchExec,
+    logical.PartialCount: PartialCountExec,
     logical.Aggregate: AggregateExec,
     logical.Sort: SortExec,
     logical.TopK: TopKExec,

@@ -8,7 +8,7 @@ from pegneo.execution.batch import Batch, Stream
 from pegneo.execution.operator import Execution, Operator
 from pegneo.execution.shannon import lineage_of
 from pegneo.execution.steps import all_steps, step_columns
-from pegneo.model.arrays import Array
+from pegneo.model.arrays import Array, sort_order
 from pegneo.planning import logical
 from pegneo.planning.seeks import Seek, find_seek
 from pegneo.syntax.expressions import conjunction
@@ -32,6 +32,8 @@ class NodeScanExec(Operator[logical.NodeScan]):
 
     def run(self, stream: Stream, execution: Execution) -> Stream:
         records, conditions = self._candidates(execution), self.node.conditions
+        if self.node.starts_small and execution.store.components.has_merges:
+            records = records[sort_order(execution.store.components.of_record[records])]
         for _, places in item_slices(np.array([len(records)]), self.pace().sizes()):
             batch = Batch.certain({self.node.node: elements(Kind.NODE, records[places])}, len(places))
             yield batch.with_lineage(lineage_of(conjunction(conditions), batch, execution)) if conditions else batch

@@ -1,6 +1,6 @@
 """One step along an edge, which every traversal is made of."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from pegneo.execution.batch import Batch
 from pegneo.execution.operator import Execution
 from pegneo.execution.shannon import lineage_of
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas, constant
-from pegneo.model.arrays import Array, Ids, Longs, expand, offsets, take
+from pegneo.model.arrays import Array, Ids, Longs, expand, offsets_of, take
 from pegneo.planning.logical import Step
 from pegneo.runtime.context import require_memory
 from pegneo.syntax.expressions import conjunction
@@ -48,6 +48,21 @@ def steps_from(
         yield _tested(execution, step, Steps(origin, adjacency.row[at], near, far, formulas))
 
 
+def steps_meeting(
+    execution: Execution, step: Step, batch: Batch, meets: Sequence[Step], sizes: Iterator[int]
+) -> Iterator[Steps]:
+    """Step from each row's source, but only to the components that each of some other steps leads to as well."""
+    store, component, sources = execution.store, execution.store.components.of_record, batch.numbers(step.source)
+    adjacency, second, *others = (store.adjacency(x.types, x.direction) for x in (step, *meets))
+    near, beside, *further = (component[batch.numbers(x.source)] for x in (step, *meets))
+    for origin, at in adjacency.intersections(near, second, beside, sizes):
+        for other, start in zip(others, further, strict=True):
+            is_met = np.less(*other.spans(start[origin], component[adjacency.far[at]]))
+            origin, at = origin[is_met], at[is_met]
+        formulas = execution.lineage.same(sources[origin], records := adjacency.near[at])
+        yield _tested(execution, step, Steps(origin, adjacency.row[at], records, adjacency.far[at], formulas))
+
+
 def all_steps(execution: Execution, step: Step, sizes: Iterable[int]) -> Iterator[Steps]:
     """Take each edge row from the record at its own end."""
     adjacency = execution.store.adjacency(step.types, step.direction)
@@ -84,27 +99,31 @@ def chain_columns(step: Step, rows: Array, arrivals: Array) -> dict[str, Values]
 
 
 class UsedEdges(NamedTuple):
-    """For each row of a batch, as runs: the edge rows whose relationships it may not use again."""
+    """For each row of a batch: the edge rows whose relationships it may not use again."""
 
+    #: Those of its chains, as runs; and a column for each of its single edges.
     start: Longs
     rows: Longs
+    singles: tuple[Longs, ...] = ()
 
     @classmethod
     def of(cls, batch: Batch, step: Step) -> "UsedEdges":
-        count = len(batch)
-        owners, rows = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
-        for values in (batch.columns[name] for name in step.avoids):
-            is_list = kind_of(values) == Kind.LIST
-            owners.append(np.repeat(np.arange(count), lengths_of(values)) if is_list else np.arange(count))
-            rows.append(numbers_of(values.flatten() if is_list else values))
-        owner = np.concatenate(owners)
-        return cls(offsets(np.bincount(owner, minlength=count)), np.concatenate(rows)[np.argsort(owner, kind="stable")])
+        columns, none = [batch.columns[name] for name in step.avoids], np.zeros(0, np.int64)
+        singles = tuple(numbers_of(values) for values in columns if kind_of(values) != Kind.LIST)
+        if not (chains := [values for values in columns if kind_of(values) == Kind.LIST]):
+            return cls(none, none, singles)
+        owner = np.concatenate([np.repeat(np.arange(len(batch)), lengths_of(values)) for values in chains])
+        rows = np.concatenate([numbers_of(values.flatten()) for values in chains])
+        return cls(offsets_of(owner, len(batch)), rows[np.argsort(owner, kind="stable")], singles)
 
     def avoided(self, execution: Execution, steps: Steps, owners: Array) -> Steps:
         """Restrict the steps to the worlds in which they use none of their owners' relationships."""
-        if not len(self.rows):
-            return steps
-        require_memory(48 * len(owners) * len(self.rows) / (len(self.start) - 1))
-        lineage, (step, at) = execution.lineage, expand(self.start, owners)
-        is_used = lineage.any_of(lineage.same_relationship(steps.row[step], self.rows[at]), step, len(owners))
-        return steps.with_lineage(lineage.conjoin(steps.lineage, is_used ^ 1))
+        lineage, formulas = execution.lineage, steps.lineage
+        used = [lineage.same_relationship(steps.row, rows.take(owners)) for rows in self.singles]
+        if len(self.rows):
+            require_memory(48 * len(owners) * len(self.rows) / (len(self.start) - 1))
+            step, at = expand(self.start, owners)
+            used.append(lineage.any_of(lineage.same_relationship(steps.row[step], self.rows[at]), step, len(owners)))
+        for is_used in filter(np.any, used):
+            formulas = lineage.conjoin(formulas, is_used ^ 1)
+        return steps if formulas is steps.lineage else steps.with_lineage(formulas)

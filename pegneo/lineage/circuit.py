@@ -140,7 +140,9 @@ class Circuit:
         self._rows.array[formulas >> 1] = rows
 
     def conjoin(self, left: Formulas, right: Formulas) -> Formulas:
-        low, high = np.minimum(left, right), np.maximum(left, right)
+        low, high = np.minimum(left, right, dtype=np.int32), np.maximum(left, right)
+        if high.max(initial=FALSE) <= TRUE:
+            return low
         result = np.where((low == FALSE) | (low == high ^ 1), FALSE, high).astype(np.int32, copy=False)
         if len(new := np.flatnonzero((low > TRUE) & (low >> 1 != high >> 1))):
             result[new] = self.gates(np.ones(len(new), np.int64), low[new], high[new])

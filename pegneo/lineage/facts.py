@@ -1,5 +1,8 @@
 """The graph's basic formulas: that records are one entity, that an entity has a label, and that an edge row holds."""
 
+from collections import defaultdict
+from functools import cached_property
+
 import numpy as np
 
 from pegneo.lineage.circuit import FALSE, TRUE, Circuit, Formulas, constant
@@ -21,9 +24,12 @@ class GraphCircuit(Circuit):
         """Set `keeps_certain_edges` to make certain edge rows variables too, as explaining an answer requires."""
         super().__init__()
         self.store, self._warn_once, self.keeps_certain_edges = store, warn_once, keeps_certain_edges
-        # These caches hold a formula plus 1, or 0 where there is none yet. Untouched pages of zeros cost nothing.
-        self._of_edges = np.zeros(len(store.description.edges.p), np.int32)
-        self._of_labels: dict[str, Ids] = {}
+        # These caches hold a formula plus 1, or 0 where there is none yet. Only a formula in doubt needs them.
+        self._of_labels: dict[str, Ids] = defaultdict(lambda: np.zeros(len(store.description.references), np.int32))
+
+    @cached_property
+    def _of_edges(self) -> Ids:
+        return np.zeros(len(self.store.description.edges.p), np.int32)
 
     def same(self, left: Array, right: Array) -> Formulas:
         """Return the formula that two records are one entity."""
@@ -46,8 +52,9 @@ class GraphCircuit(Circuit):
         """Return the formula that two edge rows are one relationship, given that both hold."""
         formulas: Formulas = (left == right).astype(np.int32)
         store = self.store
-        edges, classes = store.description.edges, store.edge_class
-        if len(alike := np.flatnonzero((classes[left] == classes[right]) & (left != right))):
+        edges, ends = store.description.edges, store.ends_key
+        if len(alike := np.flatnonzero((ends.take(left) == ends.take(right)) & (left != right))):
+            alike = alike[store.edge_class[left[alike]] == store.edge_class[right[alike]]]
             left, right = left[alike], right[alike]
             formulas[alike] = self._same_ends(
                 edges.source[left], edges.source[right], edges.target[left], edges.target[right]
@@ -71,11 +78,12 @@ class GraphCircuit(Circuit):
 
     def label(self, records: Array, name: str) -> Formulas:
         store, index = self.store, self.store.label_index(name)
-        formulas = index.is_certain[store.components.of_record[records]].astype(np.int32)
+        component = store.components.of_record.take(records)
+        formulas: Formulas = index.is_certain.take(component).astype(np.int32)
         if has_function := store.meaning["label_merge"] == OWN_FUNCTION:
             formulas[~store.components.is_alone[records]] = FALSE
-        if len(uncertain := np.flatnonzero(formulas == FALSE)):
-            cache = self._of_labels.setdefault(name, np.zeros(len(store.components.of_record), np.int32))
+        if len(uncertain := np.flatnonzero(index.is_possible.take(component) > formulas)):
+            cache = self._of_labels[name]
             if len(new := distinct(records[uncertain][cache[records[uncertain]] == 0])):
                 origin, at = index.entries_in(store.components.of_record[new])
                 rows, which = np.unique(index.label_row[at], return_inverse=True)
@@ -106,6 +114,12 @@ class GraphCircuit(Circuit):
 
     def edge(self, rows: Ids) -> Formulas:
         """Return the formula that each edge row holds. The rows must have a p above 0."""
+        formulas, is_sure = constant(len(rows), TRUE), self.store.always_holds.take(rows)
+        if len(places := np.flatnonzero(~is_sure | self.keeps_certain_edges)):
+            formulas[places] = self._cached_edges(rows[places])
+        return formulas
+
+    def _cached_edges(self, rows: Ids) -> Formulas:
         if len(new := rows[self._of_edges[rows] == 0]):
             self._of_edges[new] = -1 - np.arange(len(new))
             new = new[self._of_edges[new] == -1 - np.arange(len(new))]  # This removes duplicates without a sort.

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pegneo.planning import logical
 from pegneo.planning.context import PlanContext
 from pegneo.planning.walking import map_nodes
-from pegneo.storage.adjacency import Direction
+from pegneo.storage.store import GraphStore
 from pegneo.syntax import expressions as ast
 from pegneo.syntax.clauses import NodePattern
 from pegneo.syntax.types import BOOLEAN, MATCHED_NODE, Kind, Type
@@ -51,36 +51,13 @@ class PatternJoiner:
         """Take the predicates that are to be applied now. The rest come after the whole pattern."""
         return []
 
-    def ends(self, link: logical.Link) -> tuple[str, str]:
-        return self.match.nodes[link.edge.source].name, self.match.nodes[link.edge.target].name
-
     def overlapping(self, link: logical.Link) -> list[logical.Link]:
         """List the followed links whose relationships could qualify for this one too."""
-        types = link.edge.types
-        return [
-            earlier
-            for earlier in self._followed
-            # As in Neo4j, a shortest path may use any relationship again.
-            if not (link.is_shortest or earlier.is_shortest)
-            and not (types and earlier.edge.types and types.keys().isdisjoint(earlier.edge.types))
-        ]
+        return [x for x in self._followed if may_share_relationship(self.match, link, x, self.context.store)]
 
     def step(self, link: logical.Link, source: str) -> logical.Step:
-        edge, (first, second) = link.edge, self.ends(link)
-        is_along = source == first
-        direction = Direction.BOTH if not edge.directed else Direction.OUTGOING if is_along else Direction.INCOMING
-        return logical.Step(
-            source,
-            edge.name,
-            second if is_along else first,
-            tuple(sorted(edge.types)) or None,
-            direction,
-            link.edge_tests,
-            link.node_tests,
-            is_reversed=is_along == edge.is_backward,
-            avoids=tuple(earlier.edge.name for earlier in self.overlapping(link)),
-            arrival=self._arrivals.get(edge.name),
-        )
+        avoids = tuple(earlier.edge.name for earlier in self.overlapping(link))
+        return self.match.step(link, source)._replace(avoids=avoids, arrival=self._arrivals.get(link.edge.name))
 
     def node_scan(self, name: str, conditions: list[ast.Expression]) -> logical.Plan:
         return [logical.NodeScan(name, tuple(self.nodes[name].labels), tuple(conditions)), *self._bind(name)]
@@ -88,17 +65,17 @@ class PatternJoiner:
     def relationship_scan(self, link: logical.Link, source: str) -> tuple[logical.Plan, logical.Plan]:
         """Return the scan, and the filters that keep it off earlier relationships once it is joined with them."""
         step = self.step(link, source)
-        scan = [logical.RelationshipScan(step._replace(avoids=())), *self._bind(*self.ends(link), link=link)]
+        scan = [logical.RelationshipScan(step._replace(avoids=())), *self._bind(*self.match.ends(link), link=link)]
         relationship = Type(Kind.RELATIONSHIP, is_nullable=False)
         return scan, [_equality("<>", step.edge, earlier, relationship) for earlier in step.avoids]
 
     def _can_follow(self, link: logical.Link) -> bool:
-        source, target = self.ends(link)
+        source, target = self.match.ends(link)
         unbound = self.unbound & {source, target}
         return not unbound or (len(unbound) == 1 and source != target and not link.is_shortest)
 
     def _follow(self, link: logical.Link) -> logical.Plan:
-        first, second = self.ends(link)
+        first, second = self.match.ends(link)
         step, length = self.step(link, second if first in self.unbound else first), link.edge.length
         is_closing, plan = step.target not in self.unbound, logical.Plan()
         if length is None:
@@ -131,6 +108,29 @@ class PatternJoiner:
                 self._paths.remove(path)
                 self.unbound.remove(path.name)
         return plan
+
+
+def may_share_relationship(
+    match: logical.PatternMatch, link: logical.Link, other: logical.Link, store: GraphStore
+) -> bool:
+    """Say whether two links must be kept from using one relationship. As in Neo4j, a shortest path need not be."""
+    left, right = link.edge, other.edge
+    if (
+        link.is_shortest
+        or other.is_shortest
+        or (left.types and right.types and left.types.keys().isdisjoint(right.types))
+    ):
+        return False
+    is_undirected = store.undirected[store.type_flags(tuple(left.types) or None)].any()
+    if left.length or right.length or not (left.directed and right.directed) or is_undirected:
+        return True
+    return not any(are_apart(match.nodes[a], match.nodes[b], store) for a, b in zip(left[:2], right[:2], strict=True))
+
+
+def are_apart(left: NodePattern, right: NodePattern, store: GraphStore) -> bool:
+    """Say whether their labels keep two nodes from being one entity."""
+    is_disjoint = bool(left.labels and right.labels) and left.labels.keys().isdisjoint(right.labels)
+    return is_disjoint and not store.description.several_labels
 
 
 def label_filters(node: NodePattern) -> logical.Plan:

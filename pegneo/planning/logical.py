@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 from pegneo.storage.adjacency import Direction
 from pegneo.storage.store import EdgeTypes
 from pegneo.syntax.clauses import EdgePattern, Length, NodePattern, PathPattern
-from pegneo.syntax.expressions import Expression
+from pegneo.syntax.expressions import Expression, Variable
 from pegneo.values.registry import AGGREGATES
 
 
@@ -108,6 +108,31 @@ class PatternMatch(PlanNode):
         parts: list[NodePattern | EdgePattern | PathPattern] = [*self.nodes, *(x.edge for x in self.links), *self.paths]
         return {part.name for part in parts} - self.bound
 
+    def ends(self, link: Link) -> tuple[str, str]:
+        return self.nodes[link.edge.source].name, self.nodes[link.edge.target].name
+
+    def direction(self, link: Link, source: str) -> Direction:
+        is_along = source == self.nodes[link.edge.source].name
+        return Direction.BOTH if not link.edge.directed else Direction.OUTGOING if is_along else Direction.INCOMING
+
+    def step(self, link: Link, source: str) -> "Step":
+        edge, (first, second) = link.edge, self.ends(link)
+        target, types = second if source == first else first, tuple(sorted(edge.types)) or None
+        tests, is_reversed = (link.edge_tests, link.node_tests), (source == first) == edge.is_backward
+        return Step(source, edge.name, target, types, self.direction(link, source), *tests, is_reversed)
+
+    def with_nodes(self, names: set[str]) -> "PatternMatch":
+        """Drop the other nodes, which no link or path may have."""
+        nodes = [node for node in self.nodes if node.name in names]
+        if len(nodes) == len(self.nodes):
+            return self
+        number = {node.name: place for place, node in enumerate(nodes)}
+        ends = [[number[name] for name in self.ends(link)] for link in self.links]
+        links = [
+            x._replace(edge=x.edge._replace(source=s, target=t)) for x, (s, t) in zip(self.links, ends, strict=True)
+        ]
+        return replace(self, nodes=nodes, links=links)
+
     @property
     def can_fail(self) -> bool:
         return super().can_fail or any(x.can_fail for link in self.links for x in link.edge_tests + link.node_tests)
@@ -171,6 +196,10 @@ class Step(NamedTuple):
     #: For a link of a named path: the column of the records that its rows arrive at, as the text runs.
     arrival: str | None = None
 
+    def turned(self) -> "Step":
+        direction = self.direction if self.direction == Direction.BOTH else ~self.direction
+        return self._replace(source=self.target, target=self.source, direction=direction)
+
 
 @dataclass(frozen=True, eq=False)
 class Traversal(Producer):
@@ -195,8 +224,43 @@ class RelationshipScan(Traversal):
         return super().defines() | {self.step.source}
 
 
+@dataclass(frozen=True, eq=False)
 class Expand(Traversal):
     """Follow one edge."""
+
+    #: Steps from other bound nodes to the same target. Targets that one of them can't reach are left out.
+    meets: tuple[Step, ...] = ()
+
+    def uses(self) -> set[str]:
+        return super().uses() | {step.source for step in self.meets}
+
+    @property
+    def can_fail(self) -> bool:
+        return any(test.can_fail for test in self.step.edge_tests + self.step.node_tests)
+
+
+class Branch(NamedTuple):
+    """A step to a node with some labels and conditions, and the branches that hang from that node."""
+
+    step: Step
+    labels: tuple[str, ...]
+    conditions: tuple[Expression, ...]
+    below: tuple["Branch", ...]
+
+
+@dataclass(frozen=True, eq=False)
+class CountBranch(PlanNode):
+    """Add the number of a branch's matches, and the record of the node's entity that they start from."""
+
+    branch: Branch
+    weight: str
+    record: str
+
+    def uses(self) -> set[str]:
+        return {self.branch.step.source}
+
+    def defines(self) -> set[str]:
+        return {self.weight, self.record}
 
 
 @dataclass(frozen=True, eq=False)
@@ -334,13 +398,20 @@ class Aggregate(Reducer):
     #: The columns that tell matches apart. A match counts once, however many rows it has.
     identity: tuple[str, ...]
     result: ResultColumns | None = None
+    #: The columns whose product is the number of matches that a row stands for.
+    weights: tuple[str, ...] = ()
+
+    @property
+    def only_counts_matches(self) -> bool:
+        return all(measure.function == "count" and not measure.distinct for measure in self.measures.values())
 
     @property
     def is_one_count(self) -> bool:
         return [measure.function for measure in self.measures.values()] == ["count"]
 
     def uses(self) -> set[str]:
-        return {*self.keys, *self.identity, *(name for measure in self.measures.values() for name in measure.arguments)}
+        arguments = (name for measure in self.measures.values() for name in measure.arguments)
+        return {*self.keys, *self.identity, *self.weights, *arguments}
 
     def defines(self) -> set[str]:
         return {*self.keys, *self.measures}
@@ -348,6 +419,23 @@ class Aggregate(Reducer):
     @property
     def can_fail(self) -> bool:
         return any(measure.can_fail for measure in self.measures.values())
+
+
+@dataclass(frozen=True, eq=False)
+class PartialCount(PlanNode):
+    """Fold some rows of each batch for an aggregate that only counts, and give each row its weight."""
+
+    aggregate: Aggregate
+    #: A row is a match of its own if these nodes have no stand-ins, and these edge rows have no twins.
+    nodes: tuple[str, ...]
+    edges: tuple[str, ...]
+    weight: str
+
+    def uses(self) -> set[str]:
+        return self.aggregate.uses()
+
+    def defines(self) -> set[str]:
+        return {self.weight}
 
 
 class SortKey(NamedTuple):
@@ -378,8 +466,12 @@ class Bounded(PlanNode):
         return set(self.identity)
 
 
+@dataclass(frozen=True, eq=False)
 class Limit(Bounded):
     """Cut the matches in each world. A match's place is that of its first row, and its rows stay or go together."""
+
+    #: One of the nodes in `identity`, if the rows come in the order of its components.
+    clustered_by: str | None = None
 
 
 class FirstAnswers(Bounded):
@@ -523,6 +615,12 @@ def columns_after(plan: Plan, columns: set[str] | None = None) -> set[str]:
     for node in plan:
         columns = node.columns_after(columns)
     return columns
+
+
+def copied_columns(plan: Plan) -> dict[str, str]:
+    """Return the columns that are copies, with their originals. Only a node's entity is ever copied."""
+    items = (item for node in plan if isinstance(node, Project) for item in node.items.items())
+    return {name: value.name for name, value in items if isinstance(value, Variable)}
 
 
 def needed_before(plan: Plan, needed: set[str]) -> set[str]:

@@ -8,10 +8,13 @@ from pegneo.errors import InputError, suggestion
 from pegneo.planning.context import PlanContext
 from pegneo.planning.joins import PatternJoiner
 from pegneo.planning.logical import Plan
+from pegneo.planning.rules.count_branches import count_branches
 from pegneo.planning.rules.defer_records import defer_records, expand_records_at_once
 from pegneo.planning.rules.hash_joins import hash_joins
+from pegneo.planning.rules.intersect_cycles import intersect_cycles
 from pegneo.planning.rules.linear_means import linear_means, name_result_columns
 from pegneo.planning.rules.order_joins import order_joins
+from pegneo.planning.rules.partial_counts import partial_counts
 from pegneo.planning.rules.push_down_filters import push_down_filters
 from pegneo.planning.rules.push_down_limits import push_down_limits
 from pegneo.planning.rules.push_down_path_tests import push_down_path_tests
@@ -38,15 +41,18 @@ class Rule(NamedTuple):
 RULES = [
     Rule(push_down_filters),
     Rule(push_down_path_tests),
+    Rule(count_branches),
     Rule(use_path_index),
     Rule(order_joins, PatternJoiner.join_all),
     Rule(hash_joins),
+    Rule(intersect_cycles),
     Rule(remove_unused_columns),
     Rule(reachability),
     Rule(unnest_subqueries),
     Rule(push_down_limits),
     Rule(top_k),
     Rule(defer_records, expand_records_at_once),
+    Rule(partial_counts),
     Rule(push_down_projections),
     Rule(linear_means, name_result_columns),
 ]

@@ -32,6 +32,8 @@ def name_of(node: logical.PlanNode) -> str:
             return "OptionalApply"
         case logical.Expand(is_closing=True):
             return "ExpandInto"
+        case logical.Expand(meets=meets) if meets:
+            return "ExpandIntersect"
         case logical.ShortestPaths(only_length=True):
             return "ShortestLength"
     return type(node).__name__
@@ -53,16 +55,10 @@ def _details(node: logical.PlanNode) -> str:
         case logical.NodeScan(name, labels, conditions):
             return f"({name}{_names(labels)}){_where(conditions)}"
         case logical.Traversal(step):
-            inside = _edge(
-                "" if isinstance(node, logical.Reach) else step.edge,
-                step.types or (),
-                getattr(node, "length", None),
-                step.edge_tests + step.node_tests,
-            )
-            left, right = "<" * (step.direction == Direction.INCOMING), ">" * (step.direction == Direction.OUTGOING)
-            return f"({step.source}){left}-{inside}-{right}({step.target})" + f", not {', '.join(step.avoids)}" * bool(
-                step.avoids
-            )
+            text = _step(step, "" if isinstance(node, logical.Reach) else step.edge, getattr(node, "length", None))
+            others = [other.source for other in getattr(node, "meets", ())]
+            notes = [f"{words} {', '.join(x)}" for words, x in [("not", step.avoids), ("next to", others)] if x]
+            return ", ".join([text, *notes])
         case logical.RequireNode(column) | logical.MakePath(column) | logical.ExpandRecords(column):
             return column
         case logical.Filter(condition):
@@ -75,7 +71,7 @@ def _details(node: logical.PlanNode) -> str:
             return f"to {', '.join(columns) or 'nothing'}" + ", merging" * merges
         case logical.Distinct(columns) | logical.Argument(columns):
             return ", ".join(columns)
-        case logical.Aggregate(keys, measures, _, result):
+        case logical.Aggregate(keys, measures, _, result, weights):
             calls = (
                 f"{measure.function}({'DISTINCT ' * measure.distinct}{', '.join(measure.arguments) or '*'}) AS {name}"
                 for name, measure in measures.items()
@@ -84,8 +80,13 @@ def _details(node: logical.PlanNode) -> str:
             return (
                 ", ".join(calls)
                 + f" by {', '.join(keys)}" * bool(keys)
+                + f", weighted by {', '.join(weights)}" * bool(weights)
                 + f", mean of {linear} by linearity" * bool(linear)
             )
+        case logical.CountBranch(branch, weight):
+            return f"{_branch(branch)} AS {weight}"
+        case logical.PartialCount(aggregate, _, _, weight):
+            return f"by {', '.join(aggregate.keys)} " * bool(aggregate.keys) + f"AS {weight}"
         case logical.Sort(keys):
             return _sort_keys(keys)
         case logical.Bounded(skip, limit):
@@ -100,6 +101,17 @@ def _details(node: logical.PlanNode) -> str:
         case logical.Exists(_, _, column) if column:
             return f"AS {column}"
     return ""
+
+
+def _step(step: logical.Step, name: str, length: Length | None = None, target: str = "") -> str:
+    inside = _edge(name, step.types or (), length, step.edge_tests + step.node_tests)
+    left, right = "<" * (step.direction == Direction.INCOMING), ">" * (step.direction == Direction.OUTGOING)
+    return f"({step.source}){left}-{inside}-{right}({step.target}{target})"
+
+
+def _branch(branch: logical.Branch) -> str:
+    first = _step(branch.step, "", target=_names(branch.labels) + _where(branch.conditions))
+    return ", ".join([first, *map(_branch, branch.below)])
 
 
 def _pattern(nodes: list[NodePattern], edges: list[tuple[EdgePattern, tuple[Expression, ...]]]) -> str:

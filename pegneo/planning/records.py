@@ -27,6 +27,14 @@ def reads_record_of(expression: ast.Expression, column: str) -> bool:
     return column in records_read_by(expression)
 
 
+def reads_entity(expression: ast.Expression) -> bool:
+    """Say whether an expression about one node needs more than its record."""
+    return any(
+        isinstance(part, ast.LabelTest | ast.AnyRecord) or (isinstance(part, ast.Call) and part.name == "labels")
+        for part in expression.walk()
+    )
+
+
 def records_read_in(node: logical.PlanNode) -> set[str]:
     match node:
         case logical.Project(items):

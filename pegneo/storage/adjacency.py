@@ -1,5 +1,6 @@
 """The edge rows in compressed sparse row (CSR) form, keyed by identity component."""
 
+from collections.abc import Iterator
 from enum import Flag
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from pegneo.model.arrays import Flags, Ids, Longs, offsets_of, sort_order
 from pegneo.model.description import EdgeRows
 from pegneo.model.primitives import lower_bound
 from pegneo.runtime.compiled import kernel
+from pegneo.runtime.context import check_interrupts
 from pegneo.storage.components import Components
 
 
@@ -54,6 +56,49 @@ class RecordAdjacency(NamedTuple):
         first, stop = np.empty((2, len(near)), np.int64)
         _find_spans(self.keys, self.start, near.astype(np.int64) << 32 | far, first, stop)
         return first, stop
+
+    def intersections(
+        self, near: Ids, other: "RecordAdjacency", beside: Ids, sizes: Iterator[int]
+    ) -> Iterator[tuple[Longs, Longs]]:
+        """List the entries from each of `near` whose far component the other adjacency reaches from that of `beside`.
+
+        They come in batches of at most these sizes, as positions in `near` and as entries.
+        """
+        total, cursor = int((self.start[1:][near] - self.start[near]).sum()), np.zeros(2, np.int64)
+        while total and cursor[0] < len(near):
+            check_interrupts()
+            origin, at = np.empty((2, min(total, next(sizes))), np.int64)
+            if count := _intersect(self, near, other, beside, cursor, origin, at):
+                yield origin[:count], at[:count]
+
+
+@kernel
+def _intersect(
+    left: RecordAdjacency, near: Ids, right: RecordAdjacency, beside: Ids, cursor: Longs, origin: Longs, entries: Longs
+) -> int:
+    """Go on for a while from the row and the entry in `cursor`. A list that is much the longer is searched."""
+    row, count, steps = cursor[0], 0, 0
+    while row < len(near) and steps < 1 << 24:
+        at, stop = max(cursor[1], left.start[near[row]]), left.start[near[row] + 1]
+        other, other_stop = right.start[beside[row]], right.start[beside[row] + 1]
+        shift, cursor[1] = np.int64(near[row] - beside[row]) << 32, 0
+        searches_left, searches_right = stop - at > 8 * (other_stop - other), other_stop - other > 8 * (stop - at)
+        while at < stop and other < other_stop:
+            key, other_key, steps = left.keys[at], right.keys[other] + shift, steps + 1
+            if key == other_key:
+                if count == len(entries):
+                    cursor[0], cursor[1] = row, at
+                    return count
+                origin[count], entries[count], count, at = row, at, count + 1, at + 1
+            elif searches_left and key < other_key:
+                at = lower_bound(left.keys, at, stop, other_key)
+            elif searches_right and other_key < key:
+                other = lower_bound(right.keys, other, other_stop, key - shift)
+            else:
+                at, other = at + (key < other_key), other + (other_key < key)
+        row += 1
+    cursor[0] = row
+    return count
 
 
 @kernel

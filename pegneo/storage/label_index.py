@@ -15,8 +15,9 @@ class LabelIndex(NamedTuple):
     component: Ids
     record: Ids
     label_row: Longs
-    #: By component: whether all its records have the label for certain.
+    #: By component: whether all its records have the label for certain, and whether any may have it.
     is_certain: Flags
+    is_possible: Flags
     #: All the records of the components that have such a row, sorted. Only their entities can have the label.
     candidates: Ids
 
@@ -27,7 +28,11 @@ class LabelIndex(NamedTuple):
         component = components.of_record[labels.reference[rows]]
         certain_rows = np.bincount(component[labels.p[rows] == 1], minlength=len(components))
         is_certain = certain_rows == np.diff(components.member_start)
-        return cls(component, labels.reference[rows], rows, is_certain, components.records_in(distinct(component)))
+        is_possible, candidates = (
+            np.bincount(component, minlength=len(components)) > 0,
+            components.records_in(distinct(component)),
+        )
+        return cls(component, labels.reference[rows], rows, is_certain, is_possible, candidates)
 
     def entries_in(self, components: Ids) -> tuple[Longs, Longs]:
         """List the entries of some components, as positions in `components` and positions in this index."""

@@ -2,30 +2,38 @@
 
 import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from pegneo.model.arrays import Array, Flags, Floats, Longs, distinct, offsets_of, run_heads, sort_order
+from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, distinct, offsets_of, run_heads, sort_order
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.assumptions import Assumptions
 from pegneo.model.identity.groupings import Groupings
 from pegneo.model.properties import codes_of
-from pegneo.model.settings import Settings
+from pegneo.model.settings import OWN_FUNCTION, Settings
 from pegneo.runtime.cache import LruCache
 from pegneo.storage.adjacency import Direction, RecordAdjacency
 from pegneo.storage.components import Components
 from pegneo.storage.label_index import LabelIndex
 from pegneo.storage.own_merges import OwnMerges, refuse_invented
+from pegneo.storage.property_index import PropertyIndex
 
 #: Edge types by name. None stands for all of them.
 EdgeTypes = tuple[str, ...] | None
+#: A node must have one of these labels. None at all stand for any node.
+Labels = tuple[str, ...]
 _CACHED_PLANS, _CACHED_ASSUMPTIONS = 512, 4
 #: Up to so many ids are found by bisection, whatever the size of the graph.
 _FEW_IDS = 500
 _NO_MERGES = OwnMerges(Settings())
+
+
+class StepDoubt(NamedTuple):
+    #: Whether a step may fail, or be the same as another; and whether a record at a far end may merge with others.
+    in_steps: bool
+    in_far_identity: bool
 
 
 class GraphStore:
@@ -45,6 +53,8 @@ class GraphStore:
         self.samples: dict[tuple[int, int], Any] = {}
         self._adjacencies: dict[tuple[EdgeTypes, Direction], RecordAdjacency] = {}
         self._label_indexes: dict[str, LabelIndex] = {}
+        self._property_indexes: dict[str, PropertyIndex] = {}
+        self._step_doubts: dict[tuple[EdgeTypes, Direction, Labels], StepDoubt] = {}
         self._conditioned = LruCache(_CACHED_ASSUMPTIONS)
 
     def assuming(self, assumptions: Assumptions) -> "GraphStore":
@@ -90,23 +100,33 @@ class GraphStore:
         if name == "id" and len(values) <= _FEW_IDS:
             found = {self.description.find(text) for text in values.to_pylist()}
             return np.array(sorted(record for record in found if record is not None), np.int64)
-        column = self.description.properties[name].values
-        is_found = pc.equal(column, values[0]) if len(values) == 1 else pc.is_in(column, values)
-        return np.asarray(pc.indices_nonzero(is_found), np.int64)
+        if name not in self._property_indexes:
+            self._property_indexes[name] = PropertyIndex(self.description.properties[name].values)
+        return self._property_indexes[name].records_with(values)
+
+    def may_have(self, labels: Labels, records: Array) -> Flags:
+        """Say whether each record's entity has one of the labels in some world. No labels stand for any."""
+        flags = np.full(len(records), not labels)
+        for label in labels:
+            flags |= self.label_index(label).is_possible.take(self.components.of_record.take(records))
+        return flags
+
+    def doubt_in(self, types: EdgeTypes, direction: Direction, labels: Labels) -> StepDoubt:
+        """Say what may differ between worlds about all the steps to nodes with these labels."""
+        if (key := (types, direction, labels)) not in self._step_doubts:
+            adjacency, is_alone = self.adjacency(types, direction), self.components.is_alone
+            row, far = adjacency.row[fits := self.may_have(labels, adjacency.far)], adjacency.far[fits]
+            component, is_labelled = self.components.of_record[far], np.full(len(far), not labels)
+            for label in labels:
+                is_labelled |= self.label_index(label).is_certain[component]
+            is_settled = is_labelled & self.always_holds[row] & self.is_solitary[row]
+            is_settled &= is_alone[far] | (self.meaning["label_merge"] != OWN_FUNCTION)
+            self._step_doubts[key] = StepDoubt(not is_settled.all(), not is_alone[far].all())
+        return self._step_doubts[key]
 
     def type_flags(self, types: EdgeTypes) -> Flags:
         """For each of the graph's edge types, say whether it is among these."""
         return np.array([types is None or name in types for name in self.description.type_names], np.bool_)
-
-    def step_count(self, types: EdgeTypes, direction: Direction) -> int:
-        """Count the entries that `adjacency` would have, without making it. A loop counts twice."""
-        sides = np.where(self.undirected | (direction == Direction.BOTH), 2, 1)
-        return int((self._rows_by_type * sides)[self.type_flags(types)].sum())
-
-    @cached_property
-    def _rows_by_type(self) -> Longs:
-        edges = self.description.edges
-        return np.bincount(edges.type[edges.p > 0], minlength=len(self.undirected))
 
     @cached_property
     def label_start(self) -> Longs:
@@ -133,6 +153,20 @@ class GraphStore:
         return classes
 
     @cached_property
+    def always_holds(self) -> Flags:
+        """For each edge row, whether it holds in every world whatever the labels and entities at its ends."""
+        edges, is_alone = self.description.edges, self.components.is_alone
+        flags = (edges.p == 1) & (not self.description.has_end_labels)
+        is_thinned = self.meaning["edge_merge"] in ("average", OWN_FUNCTION)
+        return np.asarray(flags & is_alone[edges.source] & is_alone[edges.target] if is_thinned else flags)
+
+    @cached_property
+    def ends_key(self) -> Ids:
+        """A number for each edge row. It is the same for rows between the same two components, either way round."""
+        edges, component = self.description.edges, self.components.of_record
+        return component[edges.source] ^ component[edges.target]
+
+    @cached_property
     def has_twin(self) -> Flags:
         """For each edge row, whether another row between the same records may be the same relationship."""
         edges, has_twin = self.description.edges, np.zeros(len(self.description.edges.p), np.bool_)
@@ -144,6 +178,19 @@ class GraphStore:
             run = np.cumsum(run_heads(*(key[order] for key in keys)))
             has_twin[rows[order]] = np.bincount(run)[run] > 1
         return has_twin
+
+    @cached_property
+    def is_solitary(self) -> Flags:
+        """For each edge row, whether no other is ever the same relationship, and it is always or never a loop."""
+        edges, component = self.description.edges, self.components.of_record
+        source, target = component[edges.source], component[edges.target]
+        is_turned = self.undirected[edges.type] & (source > target)
+        is_solitary = (source != target) | (edges.source == edges.target)
+        keys = np.where(is_turned, target, source), np.where(is_turned, source, target), self.edge_class
+        order = sort_order(*keys)
+        repeats = np.flatnonzero(~run_heads(*(key[order] for key in keys)))
+        is_solitary[order[repeats]] = is_solitary[order[repeats - 1]] = False
+        return np.asarray(is_solitary)
 
     @cached_property
     def is_certain(self) -> bool:

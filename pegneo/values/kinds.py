@@ -39,6 +39,7 @@ _SCALARS = {
     calendar.LOCAL_MOMENT: Kind.LOCAL_MOMENT,
     calendar.MOMENT: Kind.MOMENT,
 }
+_ELEMENT_TYPES = {kind: pa.struct([(kind.name, pa.int64())]) for kind in ELEMENTS}
 
 
 class ValueProblem(Exception):
@@ -69,8 +70,11 @@ def integers(numbers: Array) -> Values:
 
 def take(values: Values, rows: Array) -> Values:
     """Take some rows, perhaps repeated. Long lists or texts may then need far more memory, so that is checked first."""
+    if (kind := kind_of(values)) in ELEMENTS:
+        require_memory(8 * len(rows))
+        return elements(kind, numbers_of(values).take(rows))  # Arrow takes three times as long over a struct.
     if len(rows) > 1 and isinstance(values, _OF_ANY_SIZE) and values.get_total_buffer_size() * len(rows) > _SMALL_BYTES:
-        require_memory(float(row_bytes(values)[rows].sum()) if kind_of(values) not in ELEMENTS else 8 * len(rows))
+        require_memory(float(row_bytes(values)[rows].sum()))
     return values.take(rows)
 
 
@@ -96,15 +100,16 @@ def compound(kind: Kind, fields: Sequence[Values], missing: Flags | None = None,
 
 def elements(kind: Kind, numbers: Array) -> Values:
     """Make nodes from the numbers of references, or relationships from those of edge rows. A negative one is null."""
-    missing = numbers < 0
-    return compound(kind, [integers(numbers)], missing if missing.any() else None)
+    missing = pa.array(numbers < 0) if numbers.min(initial=0) < 0 else None
+    return pa.StructArray.from_arrays([integers(numbers)], type=_ELEMENT_TYPES[kind], mask=missing)
 
 
 def numbers_of(values: Values) -> Longs:
     """Return the numbers of nodes or relationships, with -1 for null. This is the inverse of `elements`."""
     if kind_of(values) == Kind.NULL:
         return np.full(len(values), -1)
-    return np.asarray(values.flatten()[0].fill_null(-1) if values.null_count else values.field(0))
+    numbers: Longs = (values.flatten()[0].fill_null(-1) if values.null_count else values.field(0)).to_numpy()
+    return numbers
 
 
 def maps(fields: dict[str, Values], count: int, missing: Flags | None = None) -> Values:

@@ -20,3 +20,4 @@ MATCH (p:Person) WHERE p.born IS NULL RETURN p.name, CASE p.born WHEN null THEN 
 MATCH (n) RETURN labels(n) AS bag, count(*) AS n
 MATCH ()-[r]->() RETURN type(r), count(r) ORDER BY count(r) DESC, type(r);
 MATCH (p)-[:ACTED_IN]->() RETURN p.name AS name UNION MATCH (p)-[:DIRECTED]->() RETURN p.name AS name
+MATCH (m:Movie)<-[:ACTED_IN]-(:Person), (m)<-[:DIRECTED]-() RETURN m.title, count(*) AS pairs

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import pegneo
+from pegneo.execution import weights
 from pegneo.lineage import worlds as lineage_worlds
 from pegneo.lineage.exact import choice
 from pegneo.planning.optimizer import RULES
@@ -99,6 +100,11 @@ def test_small_doubt_is_exact(build, monkeypatch, seed):
                 check_summary(answer, title, spread_of(expected[key], place), text)
 
 
+@pytest.fixture(autouse=True)
+def folds_small_batches(monkeypatch):
+    monkeypatch.setattr(weights, "LEAST_FOLDED", 1)
+
+
 @pytest.fixture
 def always_sampling(monkeypatch):
     """Small doubt goes the way that large doubt does."""
@@ -110,7 +116,8 @@ def always_sampling(monkeypatch):
 @pytest.mark.parametrize("rule", range(3), ids=["disjunct", "max", "average"])
 def test_estimates_are_within_their_errors(build, rule):
     shares = []
-    for seed in (own for own in SEEDS if own % 3 == rule):
+    # Graph 71 has a sum that only a rare match moves, and graph 75 a rare answer whose proofs repeat a fact.
+    for seed in (own for own in sorted({*SEEDS, 71, 75}) if own % 3 == rule):
         for number, (index, query, expected) in enumerate(cases(seed, build)):
             if expected is None:
                 continue

@@ -80,7 +80,8 @@ def test_an_unknown_rule_is_refused(index, monkeypatch):
 @pytest.mark.filterwarnings("ignore::pegneo.PegneoWarning")
 def test_random_queries_agree_with_each_rule_off(index, monkeypatch):
     names, changed = [rule.name for rule in RULES], set()
-    for text, in_order in [*map(random_query, range(60)), *written("corners")[::3], *written("films")]:
+    counted = "MATCH (a)-[:R]->()-[:S]-(:B) RETURN a.n, count(*)", False
+    for text, in_order in [*map(random_query, range(60)), *written("corners")[::3], *written("films"), counted]:
         text += " LIMIT 1000" * (not re.search("UNION|LIMIT|;|//", text))
         monkeypatch.delenv("PEGNEO_DISABLED_RULES", raising=False)
         if FAILS in (expected := ours(index, text, in_order))[:1]:

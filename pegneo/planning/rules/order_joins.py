@@ -4,20 +4,24 @@
                                                               Expand (p)<-[_edge1:BY]-(m)
                                                               Filter m:Post
 
-The choice is greedy, by the sizes of labels and types and by fixed selectivities. As in any Cypher engine, the parts of
-one WHERE are not evaluated in the order of the text. Those that become ready together do keep that order.
+Each likely start is costed with a greedy order of its links, by the estimates of `cardinality.py`. As in any Cypher
+engine, the parts of one WHERE are not evaluated in the order of the text. Those that become ready together do keep it.
 """
+
+from functools import cached_property
 
 from pegneo.planning import logical
 from pegneo.planning.binder.patterns import is_only_about
+from pegneo.planning.cardinality import Cardinalities
 from pegneo.planning.context import PlanContext
 from pegneo.planning.join_keys import join_key
 from pegneo.planning.joins import PatternJoiner
-from pegneo.planning.seeks import find_seek
 from pegneo.syntax import expressions as ast
 
-#: The shares of a label's records that are taken to pass an equality, any other condition, and a join on a key.
-_EQUALITY, _CONDITION, _KEY = 0.01, 0.3, 0.001
+#: The share of a scan's rows that is taken to pass a join on a key.
+_KEY = 0.001
+#: Only so many of the nodes with the fewest records are tried as the start.
+_STARTS = 8
 
 
 def order_joins(plan: logical.Plan, context: PlanContext) -> logical.Plan:
@@ -25,27 +29,35 @@ def order_joins(plan: logical.Plan, context: PlanContext) -> logical.Plan:
 
 
 class _GreedyJoiner(PatternJoiner):
+    @cached_property
+    def _estimates(self) -> Cardinalities:
+        return Cardinalities(self.match, self.context.store)
+
     def next_link(self, possible: list[logical.Link]) -> logical.Link | None:
-        """Prefer a link that closes a cycle; then a single edge, to a node with conditions if there is one."""
-
-        def rank(link: logical.Link) -> tuple[bool, bool, int, bool]:
-            new = self.unbound.intersection(self.ends(link))
-            return link.is_shortest, link.edge.length is not None, len(new), not any(map(self._conditions_on, new))
-
-        return min(possible, key=rank, default=None)
+        """Prefer an edge that closes a cycle. A chain that closes one, or a shortest path, comes last."""
+        closing = [link for link in possible if self.unbound.isdisjoint(self.match.ends(link))]
+        closing.sort(key=lambda link: (link.is_shortest, link.edge.length is not None))
+        if len(possible) == 1 or (closing and not closing[0].is_shortest and closing[0].edge.length is None):
+            return (closing or possible)[0]
+        move = self._estimates.best_move(possible, self.nodes.keys() - self.unbound) if possible else None
+        return move.link if move else next(iter(closing), None)
 
     def start(self) -> logical.Plan:
-        name = min((name for name in self.nodes if name in self.unbound), key=self._size)
+        names = [name for name in self.nodes if name in self.unbound]
+        name = (
+            names[0] if len(names) == 1 else min(sorted(names, key=self._estimates.records)[:_STARTS], key=self._work)
+        )
         conditions, has_key = self._conditions_on(name), self._has_key({name})
         scannable = [] if has_key else [link for link in self.links if self._can_scan(link)]
-        keyed = [link for link in scannable if self._has_key({link.edge.name, *self.ends(link)})]
-        nearby = [link for link in scannable if name in self.ends(link)]
+        keyed = [link for link in scannable if self._has_key({link.edge.name, *self.match.ends(link)})]
+        nearby = [link for link in scannable if name in self.match.ends(link)]
         after = logical.Plan()
         if keyed:
-            right, after = self.relationship_scan(keyed[0], self.ends(keyed[0])[0])
+            right, after = self.relationship_scan(keyed[0], self.match.ends(keyed[0])[0])
         # Where records may merge, a scan of nodes would find each edge row once for every record of its entity.
         elif nearby and not conditions and (not self.nodes[name].labels or len(self.context.store.groupings.atoms)):
-            right, after = self.relationship_scan(min(nearby, key=lambda link: self._step_count(link, name)), name)
+            move = self._estimates.best_move(nearby, {name})
+            right, after = self.relationship_scan(move.link if move else nearby[0], name)
         else:
             self._take(conditions)
             right = self.node_scan(name, conditions)
@@ -72,22 +84,10 @@ class _GreedyJoiner(PatternJoiner):
         return any(key is not None and self.unbound.isdisjoint(key[0].variables()) for key in keys)
 
     def _can_scan(self, link: logical.Link) -> bool:
-        source, target = self.ends(link)
+        source, target = self.match.ends(link)
         is_single = not any(part.edge.length for part in (link, *self.overlapping(link))) and not link.is_shortest
         return is_single and source != target and {source, target} <= self.unbound
 
-    def _step_count(self, link: logical.Link, source: str) -> int:
-        step = self.step(link, source)
-        return self.context.store.step_count(step.types, step.direction)
-
-    def _size(self, name: str) -> float:
-        """Estimate how many records a scan of this node gives for each row."""
-        store, conditions, labels = self.context.store, self._conditions_on(name), self.nodes[name].labels
-        if (seek := find_seek(conditions, name)) is not None and seek.key == "id":
-            return seek.size
-        size: float = (
-            sum(len(store.label_index(x).record) for x in labels) if labels else len(store.description.references)
-        )
-        for condition in conditions:
-            size *= _EQUALITY if isinstance(condition, ast.Binary) and condition.operator in ("=", "IN") else _CONDITION
-        return size * _KEY if self._has_key({name}) else size
+    def _work(self, start: str) -> float:
+        work = self._estimates.work_from(start, self.links, self.nodes.keys() - self.unbound)
+        return work * _KEY if self._has_key({start}) else work

@@ -14,6 +14,8 @@ from pegneo.planning import logical
 from pegneo.planning.context import PlanContext
 from pegneo.planning.walking import map_pipelines
 
+_KEEPS_ORDER = logical.Expand | logical.Filter | logical.Project | logical.Exists | logical.MakePath
+
 
 def push_down_limits(plan: logical.Plan, context: PlanContext) -> logical.Plan:
     result, (*body, output) = context.result, plan
@@ -36,9 +38,23 @@ def _pushed(pipeline: logical.Plan, is_certain: bool) -> logical.Plan:
             place = len(result)
             while place and _can_wait(result[place - 1], node):
                 place -= 1
-            result.insert(place, node)
+            result.insert(place, node if is_certain else _with_clustering(node, result[:place]))
         result[:place] = _starting_small(result[:place])
     return result
+
+
+def _with_clustering(limit: logical.Bounded, before: logical.Plan) -> logical.Bounded:
+    """A scan that starts small goes component by component. Once it is past a match's, that has no further rows."""
+    scan = before[0] if before else None
+    if not isinstance(limit, logical.Limit) or not all(isinstance(node, _KEEPS_ORDER) for node in before[1:]):
+        return limit
+    if not isinstance(scan, logical.NodeScan | logical.RelationshipScan):
+        return limit
+    start, copies = (
+        scan.node if isinstance(scan, logical.NodeScan) else scan.step.source,
+        logical.copied_columns(before),
+    )
+    return replace(limit, clustered_by=next((name for name in limit.identity if copies.get(name, name) == start), None))
 
 
 def _can_wait(node: logical.PlanNode, limit: logical.Bounded) -> bool:

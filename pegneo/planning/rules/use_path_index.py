@@ -5,6 +5,7 @@
 
 That engine never binds two variables to one entity, and gives one row however many edges join a pair. So the variables
 must be kept apart anyway, and nothing may look at the edges. Its rows have no lineage, so the graph must have no doubt.
+A tree that starts from a lookup is left alone, since plain steps then cost less than that engine's own planning.
 """
 
 from itertools import combinations
@@ -12,7 +13,9 @@ from itertools import combinations
 from pegneo.planning import logical
 from pegneo.planning.binder.patterns import is_only_about
 from pegneo.planning.context import PlanContext
-from pegneo.planning.joins import label_filters
+from pegneo.planning.joins import are_apart, label_filters
+from pegneo.planning.records import reads_entity
+from pegneo.planning.seeks import find_seek
 from pegneo.planning.walking import used_columns
 from pegneo.storage.store import GraphStore
 from pegneo.syntax import expressions as ast
@@ -31,11 +34,12 @@ def use_path_index(plan: logical.Plan, context: PlanContext) -> logical.Plan:
         match predicate, list(predicate.variables()):
             case ast.Comparison("<>", ast.Variable(), ast.Variable()), [left, right]:
                 apart.add(frozenset((left, right)))
-            case _, [name] if is_only_about(predicate, name) and not _reads_entity(predicate):
+            case _, [name] if is_only_about(predicate, name) and not reads_entity(predicate):
                 conditions[name].append(predicate)
             case _:
                 others.append(logical.Filter(predicate))
-    if not _are_all_apart(match, apart, context.store):
+    is_lookup = len(match.links) < len(match.nodes) and any(find_seek(some, name) for name, some in conditions.items())
+    if is_lookup or not _are_all_apart(match, apart, context.store):
         return plan
     nodes = [node._replace(further_labels=(), conditions=tuple(conditions[node.name])) for node in match.nodes]
     labels = [test for node in match.nodes for test in label_filters(node._replace(labels={}))]
@@ -52,17 +56,8 @@ def _is_simple(match: logical.PatternMatch) -> bool:
 def _are_all_apart(match: logical.PatternMatch, apart: set[frozenset[str]], store: GraphStore) -> bool:
     edges = {frozenset(link.edge[:2]): link.edge for link in match.links}
     for (left_number, left), (right_number, right) in combinations(enumerate(match.nodes), 2):
-        by_labels = left.labels and right.labels and left.labels.keys().isdisjoint(right.labels)
         edge = edges.get(frozenset((left_number, right_number)))
         by_edge = edge is not None and store.looped_types.isdisjoint(edge.types or store.description.type_names)
-        if not ({left.name, right.name} in apart or by_edge or (by_labels and not store.description.several_labels)):
+        if not ({left.name, right.name} in apart or by_edge or are_apart(left, right, store)):
             return False
     return True
-
-
-def _reads_entity(predicate: ast.Expression) -> bool:
-    """That engine evaluates conditions on records, and so knows no labels."""
-    return any(
-        isinstance(part, ast.LabelTest | ast.AnyRecord) or (isinstance(part, ast.Call) and part.name == "labels")
-        for part in predicate.walk()
-    )

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +62,10 @@ class RepeatedRun:
 
     def _run(self) -> Located:
         # This has no matcher, because a matcher's rows don't say which edges they rest on.
-        query = PreparedQuery(self._query.base_store, self._query.request, self._query.statement)
+        request = self._query.request
+        if self._keeps_certain_edges:  # Nor do the matches of a counted branch.
+            request = replace(request, disabled_rules=request.disabled_rules | {"count_branches"})
+        query = PreparedQuery(self._query.base_store, request, self._query.statement)
 
         def locate(run: Run) -> Located:
             lineage, names, (answers, outcomes) = run.lineage, query.result.splitting, answers_of(query.result, run)

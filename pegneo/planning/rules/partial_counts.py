@@ -1,0 +1,45 @@
+"""Fold each batch before a count, so that the aggregate holds only the matches that are in doubt.
+
+    Expand (a)-[_edge1]->(b)          Expand (a)-[_edge1]->(b)
+    Aggregate count(*) by a     =>    PartialCount by a AS _weight2
+                                      Aggregate count(*) by a, weighted by _weight2
+
+A row may be folded if no other row is the same match. The operator can tell that only for the plain steps of a pattern.
+"""
+
+from dataclasses import replace
+
+from pegneo.planning import logical
+from pegneo.planning.context import PlanContext
+from pegneo.planning.walking import map_pipelines
+
+_SOURCES = logical.NodeScan | logical.RelationshipScan | logical.Expand | logical.ExpandRecords | logical.CountBranch
+_PLAIN = _SOURCES | logical.Filter | logical.Project | logical.Exists | logical.Argument | logical.Apply | logical.Join
+
+
+def partial_counts(plan: logical.Plan, context: PlanContext) -> logical.Plan:
+    def folded(pipeline: logical.Plan) -> logical.Plan:
+        place = next((at for at, node in enumerate(pipeline) if isinstance(node, logical.Aggregate)), 0)
+        aggregate, before = pipeline[place] if pipeline else None, _flattened(pipeline[:place])
+        if not isinstance(aggregate, logical.Aggregate) or not aggregate.only_counts_matches:
+            return pipeline
+        if not before or not all(isinstance(node, _PLAIN) for node in before):
+            return pipeline
+        # These nodes get a row for each record of their entities. The others get one record, from an edge row.
+        repeated = {node.node for node in before if isinstance(node, logical.NodeScan | logical.ExpandRecords)}
+        copies = {copy for copy, name in logical.copied_columns(before).items() if name in repeated}
+        edges = {node.step.edge for node in before if isinstance(node, logical.Traversal)}
+        imported = {name for node in pipeline[:place] if isinstance(node, logical.Argument) for name in node.columns}
+        if repeated & imported or not edges.issubset(aggregate.identity):
+            return pipeline
+        nodes = tuple(name for name in aggregate.identity if name in repeated | copies)
+        partial = logical.PartialCount(aggregate, nodes, tuple(sorted(edges)), context.names.hidden("weight"))
+        return [*pipeline[:place], partial, replace(aggregate, weights=(partial.weight,)), *pipeline[place + 1 :]]
+
+    return map_pipelines(plan, folded)
+
+
+def _flattened(plan: logical.Plan) -> logical.Plan:
+    """List the nodes that make a plan's rows, with those in its joins and optional matches."""
+    inner = (node.plan for node in plan if isinstance(node, logical.Apply | logical.Join))
+    return [*plan, *(node for nodes in inner for node in _flattened(nodes))]

@@ -1,0 +1,130 @@
+"""Random trees and cycles. Counting branches, intersecting lists and folding batches must give what listing gives."""
+
+import random
+from collections import Counter
+
+import pytest
+
+import pegneo
+from pegneo.execution import weights
+from tests.answering.shapes import graph
+from tests.described import described
+
+pytestmark = pytest.mark.filterwarnings("ignore::pegneo.PegneoWarning")
+RULES = "count_branches,intersect_cycles,partial_counts,order_joins,push_down_limits"
+TYPES = "QRSTU"
+
+
+def random_index(build, seed):
+    """Records with the label A may merge, and only edges of the type Q are in doubt. Every fourth graph has none."""
+    chance, has_doubt = random.Random(seed), seed % 4 > 0
+    ids = {f"{label}{number}": label for label in "ABC" for number in range(4)}
+    references = [{"id": name, "label": label, "p": 1.0, "v": chance.randrange(3)} for name, label in ids.items()]
+    references[-1]["p"] = 0.6 if seed % 8 == 1 else 1.0
+    edges = [
+        {"source": chance.choice(list(ids)), "target": chance.choice(list(ids)), "type": kind, "p": 1.0}
+        for kind in TYPES
+        for _ in range(chance.choice([8, 12, 30]))
+    ]
+    for edge in edges[: 3 * has_doubt]:
+        edge["p"] = 0.7
+    links = [{"left": "A0", "right": "A1", "p": 0.4}, {"left": "A2", "right": "A3", "p": chance.choice([0.8, 1])}]
+    data = described(references, edges, links=links * has_doubt)
+    return build(data, edge_merge=("disjunct", "max", "average")[seed % 3], undirected=["U"], max_length=1)
+
+
+def random_query(chance):
+    def node(number):
+        return f"(n{number}{chance.choice(['', ':A', ':B', ':B', ':C', ':B|C'])})"
+
+    def edge():
+        return chance.choice(["-[:{}]->", "<-[:{}]-", "-[:{}]-"]).format(
+            chance.choice(TYPES) if repeats else types.pop()
+        )
+
+    size, repeats, types = chance.randint(2, 4), chance.random() < 0.3, 2 * chance.sample(TYPES, 5)
+    parts = [node(0), *(f"(n{chance.randrange(number)}){edge()}{node(number)}" for number in range(1, size))]
+    if chance.random() < 0.35:
+        parts.append(f"(n{size - 1}){edge()}(n{chance.randrange(size)})")
+    one, other = (f"n{chance.randrange(size)}" for _ in range(2))
+    where = chance.choice(["", "", f"WHERE {one}.v > 0", f"WHERE {one}.v = 1", f"WHERE {one}.v <= {other}.v"])
+    match = f"MATCH {', '.join(parts)} {where}"
+    return chance.choice(
+        [
+            f"{match} RETURN count(*) AS n",
+            f"{match} RETURN {other}.v AS v, count({one}) AS n",
+            f"{match} WITH {other}, count(*) AS n RETURN {other}.id AS id, n",
+            f"{match} OPTIONAL MATCH ({one}){edge()}(x) RETURN {other}.v AS v, count(x) AS n, count(*) AS m",
+            f"{match} MATCH ({one}){edge()}(x:B) RETURN count(*) AS n",
+            f"MATCH (n0) RETURN n0.id AS id, COUNT {{ {match} }} AS n",
+            f"{match} WITH {one} LIMIT 2 RETURN count(*) AS n",
+        ]
+    )
+
+
+def rows(answers):
+    assert not any(answers.approximate)
+    return sorted(
+        (*(round(x, 9) if isinstance(x, float) else x for x in own.values), round(own.probability, 9))
+        for own in answers
+    )
+
+
+@pytest.mark.parametrize("first", range(0, 24, 8))
+def test_the_rules_for_joins_change_no_answer(build, monkeypatch, first):
+    monkeypatch.setattr(weights, "LEAST_FOLDED", 1)
+    used = Counter()
+    for seed in range(first, first + 8):
+        index, chance = random_index(build, seed), random.Random(seed)
+        for text in (random_query(chance) for _ in range(20)):
+            monkeypatch.setenv("PEGNEO_DISABLED_RULES", RULES)
+            if any((listed := index.query(text, 1e-9)).approximate):
+                continue
+            monkeypatch.delenv("PEGNEO_DISABLED_RULES")
+            answers = index.query(text, 1e-9)
+            assert rows(answers) == rows(listed), f"{seed}: {text}"
+            used.update({line.split()[0] for line in answers.plan.operators})
+    assert min(used[name] for name in ("CountBranch", "ExpandIntersect", "PartialCount")) >= 10, used
+
+
+def star(build, leaves, types):
+    edges = [{"source": "hub", "target": f"x{n}", "type": f"T{kind}"} for n in range(leaves) for kind in range(types)]
+    index = build(described({"id": ["hub", *(f"x{n}" for n in range(leaves))]}, edges), max_length=1)
+    return index.query(
+        f"MATCH {', '.join(f'(h)-[:T{kind}]->()' for kind in range(types))} RETURN count(*)", timeout=120
+    )
+
+
+def test_a_star_is_counted_without_its_matches(build):
+    assert star(build, 1000, 5)[0].values == (10**15,)
+
+
+def test_a_count_beyond_the_digits_of_a_float_is_refused(build):
+    with pytest.raises(pegneo.PatternError, match=r"2\^53"):
+        star(build, 1001, 6)
+
+
+def test_a_counted_branch_is_among_the_ways(build):
+    index = graph(build, [("a", "x", 1.0)], [("a", "b", 0.5)])
+    (answer,) = index.query("MATCH (p {id: 'b'})-->() RETURN p.id, count(*)")
+    assert "CountBranch" in str(index.query("EXPLAIN MATCH (p {id: 'b'})-->() RETURN p.id, count(*)").plan)
+    assert "(a)-[:T]->(x)" in answer.why()[0].text
+
+
+def test_a_limit_stops_once_the_scan_is_past_the_records_that_may_merge(build):
+    links = [(f"a{n}", f"b{n}", 0.5) for n in range(2000)]
+    index = graph(build, [(own, f"x{n}", 1.0) for n, pair in enumerate(links) for own in pair[:2]], links)
+    answers = index.query("PROFILE MATCH (a)-->(x) WHERE a.id < 'c' WITH a LIMIT 3 RETURN count(*)")
+    assert answers[0].values == (3,)
+    assert answers.plan.profile[0].rows < 1000
+
+
+@pytest.mark.parametrize("values", [[3], [3, 5, 3], [-1], [], ["é", "e"]])
+def test_a_lookup_finds_the_same_with_and_without_its_index(build, values):
+    cells = {"n": [None, 3, 5, 3, 7] * 2000, "s": ["é", None, "z", "e", "é"] * 2000}
+    index, key = build(described({"id": [f"r{n}" for n in range(10_000)], **cells}, []), max_length=1), "n"
+    key = "s" if "e" in values else key
+    expected = {f"r{n}" for n, cell in enumerate(cells[key]) if cell in values}
+    for _ in range(3):
+        answers = index.query(f"MATCH (a) WHERE a.{key} IN $values RETURN a.id", parameters={"values": values})
+        assert {answer.values[0] for answer in answers} == expected
