@@ -4,13 +4,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import exact, headline, identity, live, paper, rapidmatch, real, resources, worlds
+from benchmarks import embedded, exact, headline, identity, live, paper, rapidmatch, real, resources, worlds
 from benchmarks.report import Report
 from benchmarks.setting import FULL, QUICK, Bench
 
 SECTIONS = {
     "rapidmatch": rapidmatch.against_rapidmatch,
     "headline": headline.against_peers,
+    "ladybug": embedded.against_ladybug,
     "query": worlds.against_world_by_world,
     "exact": exact.exact_methods,
     "plans": headline.against_other_plans,
