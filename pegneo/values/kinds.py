@@ -70,7 +70,7 @@ def integers(numbers: Array) -> Values:
 
 def take(values: Values, rows: Array) -> Values:
     """Take some rows, perhaps repeated. Long lists or texts may then need far more memory, so that is checked first."""
-    if (kind := kind_of(values)) in ELEMENTS:
+    if isinstance(values, pa.StructArray) and (kind := kind_of(values)) in ELEMENTS:
         require_memory(8 * len(rows))
         return elements(kind, numbers_of(values).take(rows))  # Arrow takes three times as long over a struct.
     if len(rows) > 1 and isinstance(values, _OF_ANY_SIZE) and values.get_total_buffer_size() * len(rows) > _SMALL_BYTES:

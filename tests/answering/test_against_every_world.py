@@ -118,7 +118,8 @@ def test_estimates_are_within_their_errors(build, rule):
     shares = []
     # Graph 71 has a sum that only a rare match moves, and graph 75 a rare answer whose proofs repeat a fact.
     for seed in (own for own in sorted({*SEEDS, 71, 75}) if own % 3 == rule):
-        for number, (index, query, expected) in enumerate(cases(seed, build)):
+        # With fewer graphs, each query is sampled more often, so that the share of misses rests on as many samples.
+        for number, (index, query, expected) in enumerate(cases(seed, build) * math.ceil(60 / len(SEEDS))):
             if expected is None:
                 continue
             text, misses = f"{seed}: {query.text} assuming {query.assume}", []

@@ -10,6 +10,7 @@ from tests.faults.points import POINTS
 QUERY_TESTS = [
     "answering/test_against_every_world.py::test_small_doubt_is_exact",
     "answering/test_against_every_world.py::test_estimates_are_within_their_errors",
+    "answering/test_joins.py::test_the_rules_for_joins_change_no_answer[0]",
     "answering/test_known_answers.py",
     "answering/test_review.py",
     "answering/test_why.py",
