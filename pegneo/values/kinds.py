@@ -74,6 +74,9 @@ def take(values: Values, rows: Array) -> Values:
         require_memory(8 * len(rows))
         return elements(kind, numbers_of(values).take(rows))  # Arrow takes three times as long over a struct.
     if len(rows) > 1 and isinstance(values, _OF_ANY_SIZE) and values.get_total_buffer_size() * len(rows) > _SMALL_BYTES:
+        if 16 * len(rows) < len(values):  # A few rows must not pay for measuring a whole column.
+            different, rows = np.unique(rows, return_inverse=True)
+            values = values.take(different)
         require_memory(float(row_bytes(values)[rows].sum()))
     return values.take(rows)
 
