@@ -40,6 +40,8 @@ _SCALARS = {
     calendar.MOMENT: Kind.MOMENT,
 }
 _ELEMENT_TYPES = {kind: pa.struct([(kind.name, pa.int64())]) for kind in ELEMENTS}
+#: `Array.take` looks this function up and checks its arguments each time, which costs more than taking a few rows.
+_TAKE, _INTEGER = pc.get_function("array_take"), pa.int64()
 
 
 class ValueProblem(Exception):
@@ -65,7 +67,8 @@ def is_true(values: Values) -> Flags:
 
 
 def integers(numbers: Array) -> Values:
-    return pa.array(numbers.astype(np.int64, copy=False))
+    buffer = pa.py_buffer(np.ascontiguousarray(numbers, np.int64))
+    return pa.Int64Array.from_buffers(_INTEGER, len(numbers), [None, buffer])
 
 
 def take(values: Values, rows: Array) -> Values:
@@ -78,7 +81,7 @@ def take(values: Values, rows: Array) -> Values:
             different, rows = np.unique(rows, return_inverse=True)
             values = values.take(different)
         require_memory(float(row_bytes(values)[rows].sum()))
-    return values.take(rows)
+    return _TAKE.call([values, integers(rows)])
 
 
 def row_bytes(values: Values) -> Longs:
@@ -139,7 +142,7 @@ def split(values: Values) -> list[tuple[Longs, Values]]:
     parts = []
     for part in values.flatten()[1:] if kind_of(values) == Kind.MIXED else [values]:
         if part.null_count < len(part):
-            rows = np.flatnonzero(present(part))
+            rows = np.flatnonzero(present(part)) if part.null_count else np.arange(len(part))
             parts.append((rows, part.take(rows) if part.null_count else part))
     return parts
 
