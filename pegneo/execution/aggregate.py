@@ -7,22 +7,25 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from pegneo.execution.batch import Batch, Stream, codes, gather, grouped
+from pegneo.execution.batch import Batch, Stream, gather
 from pegneo.execution.counts import convolved
 from pegneo.execution.groups import LinearSum, Terms
-from pegneo.execution.match_keys import ABSENT, MatchKeys, contested, first_of_each, leaders, mixed, numbered
+from pegneo.execution.match_keys import ABSENT, MatchKeys, contested, first_of_each, leaders, mixed
 from pegneo.execution.operator import Execution, Operator
 from pegneo.execution.outcomes import EVERY_WORLD, GroupOutcomes, SplitTotals, Total, outcomes_of
-from pegneo.execution.weights import weights_of
+from pegneo.execution.vectors import codes, present
+from pegneo.execution.weights import are_unique, weights_of
 from pegneo.lineage.bits import packed
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas, constant
 from pegneo.lineage.sampled import SampledWorlds
 from pegneo.lineage.worlds import Lineage
+from pegneo.model import arrays
 from pegneo.model.arrays import Floats, Longs, expand, offsets_of, sort_order, stack
+from pegneo.model.hashing import grouped, numbered
 from pegneo.planning import logical
 from pegneo.runtime.context import require_memory
 from pegneo.values.arithmetic import floats_or_nan
-from pegneo.values.kinds import Kind, ValueProblem, Values, at_rows, integers, kind_of, present, scatter, split, take
+from pegneo.values.kinds import Kind, ValueProblem, Values, at_rows, integers, kind_of, scatter, split, take
 from pegneo.values.ordering import ranks
 from pegneo.values.registry import AGGREGATES
 
@@ -45,13 +48,21 @@ class _Fold(NamedTuple):
     finish: Callable[[GroupOutcomes, Floats], Values]
 
 
+class _Counted(NamedTuple):
+    """Some rows, each with its share of one match, and the worlds in which it has that."""
+
+    row: Longs
+    share: Floats
+    lineage: Formulas
+
+
 class AggregateExec(Operator[logical.Aggregate]):
     def run(self, stream: Stream, execution: Execution) -> Stream:
         node, lineage, names = self.node, execution.lineage, sorted(self.node.uses())
         rows = gather((batch.only(names) for batch in stream), names)
         lineage.rely_on_absence()
         if node.keys:
-            group, first = grouped(rows.outer, *(codes(rows.columns[name]) for name in node.keys))
+            group, first = grouped(rows.outer, *(codes(rows.vectors[name]) for name in node.keys))
             groups, exists = rows.only(node.keys).take(first), lineage.any_of(rows.lineage, group, len(first))
         else:
             group, groups = rows.outer, Batch.starting(len(execution.outer))
@@ -69,7 +80,7 @@ class AggregateExec(Operator[logical.Aggregate]):
         totals = SplitTotals.of(exists, [total for fold in folds.values() for total in fold.totals])
         doubtful, outcomes = np.concatenate([terms.lineage for terms in totals.open_terms]), None
         if result is not None:
-            keys = {title: groups.columns[column] for title, column in result.keys.items()}
+            keys = {title: groups.vectors[column] for title, column in result.keys.items()}
             execution.final.keys = Batch(keys, exists, groups.outer)
             execution.final.is_settled = np.bincount(stack(*totals.open_terms).group, minlength=len(groups)) == 0
         if result is not None and is_linear and not result.is_all_linear:
@@ -137,40 +148,61 @@ class AggregateExec(Operator[logical.Aggregate]):
                     execution.statement.warn_once("unseen", partial(_UNSEEN.format, measure.function, largest.max()))
 
     def _fold(self, lineage: Lineage, rows: Batch, group: Longs, measure: logical.Measure) -> _Fold:
-        function = measure.function
-        values = rows.columns[measure.arguments[0]] if measure.arguments else pa.array(np.ones(len(rows), np.bool_))
-        if values.null_count and not measure.keeps_nulls:
-            filled = np.flatnonzero(present(values))
-            rows, group, values = rows.take(filled), group[filled], values.take(filled)
+        function, arguments = measure.function, measure.arguments
+        if arguments and not measure.keeps_nulls and not (is_filled := present(rows.vectors[arguments[0]])).all():
+            rows, group = rows.take(np.flatnonzero(is_filled)), group[is_filled]
         if function in ("min", "max"):
+            values = rows.columns[arguments[0]]
             return _extreme(Terms(group, ranks(values).astype(np.float64), rows.lineage), values, function)
-        identity = [] if measure.distinct else [rows.columns[name] for name in self.node.identity]
-        # `matches` tells the matches apart, and `items` the things that are aggregated.
+        first, shares, formulas = self._counted_once(lineage, rows, group, measure)
         if function == "count":
-            matches = items = MatchKeys.of(lineage.store, group, [values] if measure.distinct else identity)
-        else:
-            # Two records of one entity are two values here, as their properties are.
-            matches = MatchKeys.of(lineage.store, group, identity)
-            items = matches.with_values(codes(values))
-        item, first = numbered(items.exact)
-        if function == "collect":
-            # A list has an order, so a row is merged into an earlier one only if that always holds.
-            first = np.flatnonzero((rows.lineage[first] != TRUE)[item] | (first[item] == np.arange(len(item))))
-            formulas = rows.lineage[first]
-        else:
-            formulas = lineage.any_of(rows.lineage, item, len(first))
-        formulas = first_of_each(lineage, items.take(first), formulas)
-        first, formulas = first[formulas != FALSE], formulas[formulas != FALSE]
-        terms = Terms(group[first], np.ones(len(first)), formulas)
-        if function == "count":
-            return _Fold([Total(terms._replace(value=weights_of(rows, self.node.weights)[first]))], _count)
+            return _Fold([Total(Terms(group[first], weights_of(rows, self.node.weights)[first], formulas))], _count)
+        terms, counted = Terms(group[first], shares, formulas), rows.only(arguments).take(first).columns
         if (of_groups := AGGREGATES[function].of_groups) is not None:
-            return _of_lists(lineage, terms, [rows.columns[name].take(first) for name in measure.arguments], of_groups)
-        values = values.take(first)
-        if not measure.distinct and len(numbered(matches.alike[first])[1]) < len(numbered(items.alike[first])[1]):
-            places, shares, formulas = _shared(lineage, matches.take(first), formulas)
-            terms, values = Terms(terms.group[places], shares, formulas), values.take(places)
-        return _average(terms, values) if function == "avg" else _sum(terms, values)
+            return _of_lists(lineage, terms, [counted[name] for name in arguments], of_groups)
+        return (_average if function == "avg" else _sum)(terms, counted[arguments[0]])
+
+    def _counted_once(self, lineage: Lineage, rows: Batch, group: Longs, measure: logical.Measure) -> _Counted:
+        """Only the rows that may be the same match as another need to be compared."""
+        if measure.distinct or self.node.uniqueness is None:
+            return _different(lineage, rows, group, measure, () if measure.distinct else self.node.identity)
+        is_unique = are_unique(lineage.store, rows, self.node.uniqueness)
+        unique, others = np.flatnonzero(is_unique), np.flatnonzero(~is_unique)
+        counted = _Counted(unique, np.ones(len(unique)), rows.lineage[unique])
+        if not len(others):
+            return counted
+        different = _different(lineage, rows.take(others), group[others], measure, self.node.identity)
+        counted = stack(counted, different._replace(row=others[different.row]))
+        return arrays.take(counted, sort_order(counted.row)) if measure.function == "collect" else counted
+
+
+def _different(
+    lineage: Lineage, rows: Batch, group: Longs, measure: logical.Measure, identity: tuple[str, ...]
+) -> _Counted:
+    function, store, columns = measure.function, lineage.store, [rows.vectors[name] for name in identity]
+    # `matches` tells the matches apart, and `items` the things that are aggregated.
+    if function == "count":
+        matches = items = MatchKeys.of(
+            store, group, [rows.vectors[measure.arguments[0]]] if measure.distinct else columns
+        )
+    else:
+        # Two records of one entity are two values here, as their properties are.
+        matches = MatchKeys.of(store, group, columns)
+        items = matches.with_values(codes(rows.vectors[measure.arguments[0]]))
+    item, first = numbered(items.exact)
+    if function == "collect":
+        # A list has an order, so a row is merged into an earlier one only if that always holds.
+        first = np.flatnonzero((rows.lineage[first] != TRUE)[item] | (first[item] == np.arange(len(item))))
+        formulas = rows.lineage[first]
+    else:
+        formulas = lineage.any_of(rows.lineage, item, len(first))
+    formulas = first_of_each(lineage, items.take(first), formulas)
+    first, formulas = first[formulas != FALSE], formulas[formulas != FALSE]
+    is_additive = function in ("sum", "avg") and not measure.distinct
+    if is_additive and len(numbered(matches.alike[first])[1]) < len(numbered(items.alike[first])[1]):
+        places, shares, formulas = _shared(lineage, matches.take(first), formulas)
+        return _Counted(first[places], shares, formulas)
+    return _Counted(first, np.ones(len(first)), formulas)
 
 
 def _count(_: GroupOutcomes, sums: Floats) -> Values:

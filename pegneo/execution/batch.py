@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from pegneo.execution.vectors import AsValues, Vector, codes, concat, numbers_of, take
 from pegneo.lineage.circuit import FALSE, TRUE, Circuit, Formulas, constant
 from pegneo.model.arrays import Array, Longs
+from pegneo.model.hashing import grouped
+from pegneo.runtime.compiled import kernel
 from pegneo.runtime.context import Reservation, check_interrupts, current_call, require_memory
-from pegneo.values.kinds import ELEMENTS, Kind, Values, concat, kind_of, numbers_of, take
-from pegneo.values.ordering import joint_ranks, ranks
+from pegneo.values.kinds import Values
 
 #: An operator that makes many rows of one gives so many at a time, and no more than about so many bytes.
 BATCH_ROWS, _BATCH_BYTES = 1 << 18, 1 << 25
@@ -25,7 +27,7 @@ _WORKING_COPIES = 4
 class Batch:
     """Each row holds in the worlds where its lineage does."""
 
-    columns: Mapping[str, Values]
+    vectors: Mapping[str, Vector]
     lineage: Formulas
     #: In a subquery, the row outside that each row belongs to.
     outer: Longs
@@ -38,37 +40,41 @@ class Batch:
         return cls({}, constant(count, TRUE), np.arange(count))
 
     @classmethod
-    def certain(cls, columns: Mapping[str, Values], count: int) -> "Batch":
-        return cls(columns, constant(count, TRUE), np.zeros(count, np.int64))
+    def certain(cls, vectors: Mapping[str, Vector], count: int) -> "Batch":
+        return cls(vectors, constant(count, TRUE), np.zeros(count, np.int64))
 
     def __len__(self) -> int:
         return len(self.lineage)
 
     @property
+    def columns(self) -> Mapping[str, Values]:
+        return AsValues(self.vectors)
+
+    @property
     def nbytes(self) -> int:
-        return 12 * len(self) + sum(column.nbytes for column in self.columns.values())
+        return 12 * len(self.lineage) + sum([vector.nbytes for vector in self.vectors.values()])
 
     def numbers(self, name: str) -> Longs:
         """Return the records in a column of nodes, or the edge rows in a column of relationships."""
-        return numbers_of(self.columns[name])
+        return numbers_of(self.vectors[name])
 
     def take(self, rows: Array) -> "Batch":
-        if len(rows) == len(self) and (rows == np.arange(len(rows))).all():
+        if len(rows) == len(self.lineage) and not np.count_nonzero(rows != np.arange(len(rows))):
             return self
-        return Batch(
-            {name: take(column, rows) for name, column in self.columns.items()}, self.lineage[rows], self.outer[rows]
-        )
+        require_memory(8 * len(rows) * len(self.vectors))
+        vectors = {name: take(vector, rows) for name, vector in self.vectors.items()}
+        return Batch(vectors, self.lineage.take(rows), self.outer.take(rows))
 
-    def with_columns(self, columns: Mapping[str, Values]) -> "Batch":
-        return Batch({**self.columns, **columns}, self.lineage, self.outer)
+    def with_columns(self, vectors: Mapping[str, Vector]) -> "Batch":
+        return Batch({**self.vectors, **vectors}, self.lineage, self.outer)
 
     def only(self, names: Iterable[str]) -> "Batch":
-        return Batch({name: self.columns[name] for name in names}, self.lineage, self.outer)
+        return Batch({name: self.vectors[name] for name in names}, self.lineage, self.outer)
 
     def with_lineage(self, lineage: Formulas) -> "Batch":
         """Replace the lineage, and drop the rows that then never hold."""
-        batch = Batch(self.columns, lineage, self.outer)
-        return batch if lineage.all() else batch.take(np.flatnonzero(lineage != FALSE))
+        batch = Batch(self.vectors, lineage, self.outer)
+        return batch if np.count_nonzero(lineage) == len(lineage) else batch.take((lineage != FALSE).nonzero()[0])
 
     def where(self, circuit: Circuit, formulas: Formulas) -> "Batch":
         """Restrict each row to the worlds in which a further formula holds."""
@@ -106,10 +112,37 @@ def gather(stream: Iterable[Batch], names: Iterable[str] = ()) -> Batch:
     if not batches:
         return Batch.certain({name: pa.nulls(0) for name in names}, 0)
     if len(batches) == 1:
-        return Batch(batches[0].columns, batches[0].lineage, batches[0].outer, reservation)
-    columns = {name: concat([batch.columns[name] for batch in batches]) for name in batches[0].columns}
+        return Batch(batches[0].vectors, batches[0].lineage, batches[0].outer, reservation)
+    vectors = {name: concat([batch.vectors[name] for batch in batches]) for name in batches[0].vectors}
     lineage, outer = np.concatenate([batch.lineage for batch in batches]), np.concatenate([x.outer for x in batches])
-    return Batch(columns, lineage, outer, reservation)
+    return Batch(vectors, lineage, outer, reservation)
+
+
+def slices(count: int, sizes: Iterator[int]) -> Iterator[slice]:
+    """Go through so many rows in slices of these sizes."""
+    start = 0
+    while start < count:
+        yield slice(start, start := min(count, start + next(sizes)))
+
+
+def range_slices(first: Longs, stop: Longs, sizes: Iterator[int]) -> Iterator[tuple[Longs, Longs]]:
+    """List ranges end to end, in slices of these sizes. Yield for each number which range it is in, and the number."""
+    which, done, counts = 0, 0, stop - first
+    for part in slices(int(counts.sum()), sizes):
+        check_interrupts()
+        origin, numbers = np.empty(part.stop - part.start, np.int64), np.empty(part.stop - part.start, np.int64)
+        which, done = _list_ranges(first, counts, which, done, origin, numbers)
+        yield origin, numbers
+
+
+@kernel
+def _list_ranges(first: Longs, counts: Longs, which: int, done: int, origin: Longs, numbers: Longs) -> tuple[int, int]:
+    """Go on from the range `which`, of which so many numbers are done. Return the same two for the next call."""
+    for at in range(len(origin)):
+        while done == counts[which]:
+            which, done = which + 1, 0
+        origin[at], numbers[at], done = which, first[which] + done, done + 1
+    return which, done
 
 
 def portions(sizes: Array, most: int = BATCH_ROWS) -> list[Longs]:
@@ -120,49 +153,18 @@ def portions(sizes: Array, most: int = BATCH_ROWS) -> list[Longs]:
     return np.split(rows, np.flatnonzero(np.diff(np.cumsum(sizes[rows]) // most)) + 1)
 
 
-def codes(values: Values) -> Longs:
-    """Give equivalent values the same number, in no particular order."""
-    check_interrupts()
-    if kind_of(values) == Kind.TEXT:
-        return np.asarray(values.dictionary_encode(null_encoding="encode").indices, np.int64)
-    return numbers_of(values) if kind_of(values) in ELEMENTS else ranks(values)
-
-
-def grouped(*keys: Array) -> tuple[Longs, Longs]:
-    """Number the different keys in the order of their first rows. Return each row's number, and those rows."""
-    rank = _packed(keys) if len(keys[0]) else None
-    rank = joint_ranks(*keys) if rank is None else rank
-    first = np.zeros(rank.max(initial=-1) + 1, np.int64)  # An unused number names row 0, which is a first row anyway.
-    first[rank[::-1]] = np.arange(len(rank))[::-1]
-    is_first = np.zeros(len(rank), np.bool_)
-    is_first[first] = True
-    return (np.cumsum(is_first) - 1)[first][rank], np.flatnonzero(is_first)
-
-
-def _packed(keys: tuple[Array, ...]) -> Longs | None:
-    """Combine keys into one that can index a table, if their ranges are small enough. That spares a sort."""
-    packed, size = np.zeros(len(keys[0]), np.int64), 1
-    for key in keys:
-        low, high = int(key.min()), int(key.max())
-        if (size := size * (high - low + 1)) > 4 * len(key):
-            return None
-        if low < high:
-            packed = packed * (high - low + 1) + (key.astype(np.int64, copy=False) - low)
-    return packed
-
-
 def grouped_by(batch: Batch, names: Iterable[str]) -> tuple[Longs, Longs]:
     """Group by some columns, as `grouped` does, whichever rows outside the rows belong to."""
     if len(batch) < 2:
         return np.arange(len(batch)), np.arange(len(batch))
-    return grouped(np.zeros(len(batch), np.int64), *(codes(batch.columns[name]) for name in names))
+    return grouped(np.zeros(len(batch), np.int64), *(codes(batch.vectors[name]) for name in names))
 
 
 def merged(circuit: Circuit, batch: Batch) -> Batch:
     """Merge equal rows into one, which holds where any of them does."""
     if len(batch) < 2:
         return batch
-    group, first = grouped(batch.outer, *map(codes, batch.columns.values()))
+    group, first = grouped(batch.outer, *map(codes, batch.vectors.values()))
     if len(first) == len(batch):
         return batch
     return batch.take(first).with_lineage(circuit.any_of(batch.lineage, group, len(first)))

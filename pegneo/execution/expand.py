@@ -8,11 +8,11 @@ import numpy as np
 from pegneo.execution.batch import Batch, Pace, Stream
 from pegneo.execution.operator import Execution, Operator
 from pegneo.execution.steps import UsedEdges, chain_columns, step_columns, steps_from, steps_meeting
+from pegneo.execution.vectors import nodes
 from pegneo.lineage.circuit import Formulas
-from pegneo.model.arrays import Ids, Longs, offsets
+from pegneo.model.arrays import Longs, offsets
 from pegneo.planning import logical
 from pegneo.runtime.context import Reservation
-from pegneo.values.kinds import Kind, elements
 
 
 class ExpandExec(Operator[logical.Expand]):
@@ -36,9 +36,9 @@ class _Trails(NamedTuple):
     """Chains of one length that repeat no relationship. `rows` and `arrivals` have a column for each step."""
 
     origin: Longs
-    end: Ids
-    rows: Ids
-    arrivals: Ids
+    end: Longs
+    rows: Longs
+    arrivals: Longs
     lineage: Formulas
 
 
@@ -49,10 +49,8 @@ class ExpandChainExec(Operator[logical.ExpandChain]):
         step, (least, most), pace = self.node.step, self.node.length, self.pace()
         order = slice(None, None, -1 if step.is_reversed else 1)
         for batch in stream:
-            none, used = np.zeros((len(batch), 0), np.int32), UsedEdges.of(batch, step)
-            start = _Trails(
-                np.arange(len(batch)), batch.numbers(step.source).astype(np.int32), none, none, batch.lineage
-            )
+            none, used = np.zeros((len(batch), 0), np.int64), UsedEdges.of(batch, step)
+            start = _Trails(np.arange(len(batch)), batch.numbers(step.source), none, none, batch.lineage)
             stack = [iter([start])]
             while stack:
                 if (trails := next(stack[-1], None)) is None:
@@ -60,7 +58,7 @@ class ExpandChainExec(Operator[logical.ExpandChain]):
                     continue
                 if (length := trails.rows.shape[1]) >= least:
                     columns = chain_columns(step, trails.rows[:, order], trails.arrivals[:, order])
-                    columns[step.target] = elements(Kind.NODE, trails.end)
+                    columns[step.target] = nodes(trails.end)
                     yield batch.take(trails.origin).with_columns(columns).with_lineage(trails.lineage)
                 if most is None or length < most:
                     stack.append(self._longer(execution, trails, used, pace, batch))
@@ -70,8 +68,8 @@ class ExpandChainExec(Operator[logical.ExpandChain]):
     ) -> Iterator[_Trails]:
         step, (count, length) = self.node.step, trails.rows.shape
         # Each level of the stack holds its trails, and the steps from them, until all longer ones are done.
-        _held = Reservation(count * (24 * length + 160))
-        walked = UsedEdges(offsets(np.full(count, length)), trails.rows.ravel().astype(np.int64))
+        _held = Reservation(count * (32 * length + 160))
+        walked = UsedEdges(offsets(np.full(count, length)), trails.rows.ravel())
         for steps in steps_from(execution, step, trails.end, pace.sizes(batch, cells_per_row=length + 1)):
             steps = walked.avoided(execution, steps, steps.origin)
             steps = used.avoided(execution, steps, trails.origin[steps.origin])

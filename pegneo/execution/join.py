@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from pegneo.errors import PatternError
-from pegneo.execution.batch import BATCH_ROWS, Batch, Stream, gather
+from pegneo.execution.batch import BATCH_ROWS, Batch, Stream, gather, range_slices
 from pegneo.execution.operator import Execution, Operator
 from pegneo.model.arrays import Longs, offsets_of, sort_order
 from pegneo.model.spelling import Spelling
@@ -18,7 +18,6 @@ from pegneo.values.evaluate import MixedOwners, operand
 from pegneo.values.frame import Frame
 from pegneo.values.kinds import ELEMENTS, NUMBERS, TIMES, Kind, Values, kind_of, narrowed, numbers_of, present, split
 from pegneo.values.ordering import joint_ranks
-from pegneo.values.sequences import item_slices
 from pegneo.values.stored import Operand, Stored, comparable, kind_of_operand, plain
 
 _SCALARS = (*NUMBERS, *TIMES, Kind.TEXT, Kind.BOOLEAN)
@@ -32,9 +31,9 @@ class CrossProductExec(Operator[logical.Join]):
         for left in stream:
             right = self.right_side(execution)
             order, first, stop = self.partners(left, right, execution)
-            for origin, place in item_slices(stop - first, pace.sizes(left)):
-                chosen = right.take(order[first[origin] + place])
-                yield left.take(origin).with_columns(chosen.columns).where(execution.lineage, chosen.lineage)
+            for origin, at in range_slices(first, stop, pace.sizes(left)):
+                chosen = right.take(order[at])
+                yield left.take(origin).with_columns(chosen.vectors).where(execution.lineage, chosen.lineage)
 
     def right_side(self, execution: Execution) -> Batch:
         if self.node not in execution.built:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.execution.batch import Batch, Stream, condensed, gather, grouped_by
-from pegneo.execution.match_keys import ABSENT, MatchKeys, contested, is_only_row, leaders, numbered
+from pegneo.execution.match_keys import ABSENT, MatchKeys, contested, is_only_row, leaders
 from pegneo.execution.operator import Execution, Operator
 from pegneo.lineage.bits import Bits, packed, unpacked
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas
 from pegneo.model.arrays import Flags, Longs, offsets_of, sort_order
+from pegneo.model.hashing import numbered
 from pegneo.planning import logical
 from pegneo.runtime.compiled import kernel
 from pegneo.storage.store import GraphStore
@@ -46,7 +47,7 @@ class _Places(NamedTuple):
     @classmethod
     def of(cls, batch: Batch, identity: tuple[str, ...], store: GraphStore) -> "_Places":
         """The rows must be sorted by their rows outside."""
-        keys = MatchKeys.of(store, batch.outer, [batch.columns[name] for name in identity])
+        keys = MatchKeys.of(store, batch.outer, [batch.vectors[name] for name in identity])
         (alike, first_alike), (exact, first_exact) = numbered(keys.alike), numbered(keys.exact)
 
         def count_before(counted: Longs) -> Longs:
@@ -54,7 +55,7 @@ class _Places(NamedTuple):
             return np.asarray(total[:-1] - total[offsets_of(batch.outer, 0)[batch.outer]])
 
         certain = np.flatnonzero(batch.lineage == TRUE)
-        certain = certain[np.unique(alike[certain], return_index=True)[1]]
+        certain = certain[numbered(alike[certain])[1]]
         # A row's match is there by then at the latest: at the row itself, or at its first twin if that is certain.
         is_there = np.where(batch.lineage[first_exact[exact]] == TRUE, first_exact[exact], np.arange(len(batch)))
         return cls(keys, count_before(certain)[first_alike[alike]], count_before(first_exact)[is_there], len(certain))
@@ -95,10 +96,10 @@ class LimitExec(Operator[logical.Limit]):
         front = gather(until_certain(end, []))
         while not is_finished:
             _, earliest, _, certain_count = _Places.of(front, self.node.identity, store)
-            is_past = False
-            if self.node.clustered_by is not None:
-                component = store.components.of_record[front.numbers(self.node.clustered_by)]
-                is_past = component[earliest < end].max(initial=-1) < component[-1]
+            cluster = np.zeros(len(front), np.int64)
+            for name in self.node.clustered_by:
+                cluster = cluster << 32 | store.components.of_record[front.numbers(name)]
+            is_past = cluster[earliest < end].max(initial=0) < cluster[-1]
             front = front.take(np.flatnonzero(earliest < end))
             # A match whose nodes have other records may have further rows, and those stay with it.
             if certain_count >= end and (is_past or is_only_row(store, front, self.node.identity).all()):

@@ -10,10 +10,10 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 import xxhash
 
-from pegneo.execution.batch import Batch, grouped, portions
+from pegneo.execution.batch import Batch, portions
+from pegneo.execution.vectors import ElementVector, Vector, as_elements
 from pegneo.lineage.bits import Bits, packed
 from pegneo.lineage.circuit import Formulas
 from pegneo.lineage.worlds import Lineage
@@ -31,11 +31,12 @@ from pegneo.model.arrays import (
     stack,
     take,
 )
+from pegneo.model.hashing import numbered
 from pegneo.model.primitives import scramble
-from pegneo.runtime.compiled import kernel
+from pegneo.runtime.compiled import inlined, kernel
 from pegneo.runtime.context import check_interrupts, require_memory
 from pegneo.storage.store import GraphStore
-from pegneo.values.kinds import ELEMENTS, Kind, Values, kind_of, lengths_of, numbers_of, split
+from pegneo.values.kinds import ELEMENTS, Kind, kind_of, lengths_of, split
 from pegneo.values.ordering import ranks
 from pegneo.values.sequences import places_in
 
@@ -45,15 +46,20 @@ _CELLS_AT_ONCE = 1 << 22
 _PAIRS_PER_ROW, _FEW_PAIRS = 16, 1 << 14
 #: In place of a leader: the row doesn't hold in that world.
 ABSENT = -1
+_SALTS = {kind: number for number, kind in enumerate(Kind)}
 
 
-def mixed(salt: Array | int, numbers: Array | int) -> Longs:
+def mixed(salt: Array, numbers: Array | int) -> Longs:
     """Return a hash of both."""
-    salt, numbers = (np.asarray(part, np.int64).view(np.uint64) for part in (salt, numbers))
-    bits = salt * np.uint64(0x9E3779B97F4A7C15) + numbers
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
-    return np.asarray(bits).view(np.int64)
+    hashes: Longs = salt * np.int64(-0x61C8864680B583EB) + numbers
+    _scramble_each(hashes)
+    return hashes
+
+
+@kernel
+def _scramble_each(hashes: Longs) -> None:
+    for at in range(len(hashes)):
+        hashes[at] = scramble(hashes[at])
 
 
 class _Parts(NamedTuple):
@@ -78,20 +84,21 @@ class MatchKeys(NamedTuple):
     parts: _Parts
 
     @classmethod
-    def of(cls, store: GraphStore, group: Longs, columns: list[Values]) -> "MatchKeys":
-        count, none = len(group), np.zeros(0, np.int32)
-        settled = mixed(np.full(count, 1), group)
-        pieces = [_Parts(np.zeros(0, np.int64), np.zeros(0, np.int64), none, none, none > 0)]
-        for number, values in enumerate(columns):
-            _take_apart(store, values, np.arange(count), np.full(count, 2 + number), settled, pieces)
+    def of(cls, store: GraphStore, group: Longs, columns: list[Vector]) -> "MatchKeys":
+        count, none, rows = len(group), np.zeros(0, np.int32), np.arange(len(group))
+        settled = mixed(np.ones(1, np.int64), group)
+        pieces = [_Parts(rows[:0], rows[:0], none, none, none > 0)]
+        for number, vector in enumerate(columns):
+            _take_apart(store, vector, rows, np.full(count, 2 + number), settled, pieces)
+        if len(pieces) == 1:
+            return cls(settled, settled, settled, np.zeros(count + 1, np.int64), pieces[0])
         require_memory(64 * count + 4 * sum(piece.row.nbytes + piece.salt.nbytes for piece in pieces))
-        parts, component = stack(*pieces), store.groupings.component
+        parts, component, exact, alike = stack(*pieces), store.groupings.component, settled.copy(), settled.copy()
+        _add_hashes(*parts, exact)
         # Another salt keeps a component's number from passing for that of a settled atom.
-        by_component = parts._replace(salt=~parts.salt, source=component[parts.source], target=component[parts.target])
-        exact, alike = settled + _summed(parts, count), settled + _summed(by_component, count)
-        return cls(
-            exact, alike, settled, offsets_of(parts.row, count), take(parts, np.lexsort((parts.salt, parts.row)))
-        )
+        _add_hashes(parts.row, ~parts.salt, component[parts.source], component[parts.target], parts.undirected, alike)
+        order = sort_order(parts.row, numbered(parts.salt)[0])
+        return cls(exact, alike, settled, offsets_of(parts.row, count), take(parts, order))
 
     def take(self, rows: Longs) -> "MatchKeys":
         start, parts = offsets(np.diff(self.part_start)[rows]), take(self.parts, expand(self.part_start, rows)[1])
@@ -108,76 +115,86 @@ class MatchKeys(NamedTuple):
 
 
 def _take_apart(
-    store: GraphStore, values: Values, rows: Longs, salt: Longs, settled: Longs, pieces: list[_Parts]
+    store: GraphStore, vector: Vector, rows: Longs, salt: Longs, settled: Longs, pieces: list[_Parts]
 ) -> None:
     """Add to `settled` the hash of what is the same in every world, and to `pieces` the other parts."""
     check_interrupts()
-    require_memory(96 * len(values))
-    codes, components = None, store.components
-    for which, part in split(values):
-        kind, owners, place = kind_of(part), rows[which], mixed(salt[which], list(Kind).index(kind_of(part)))
+    require_memory(96 * len(rows))
+    if (elements := as_elements(vector)) is not None:
+        parts, is_settled = _parts_of(store, elements, rows, salt)
+        if np.count_nonzero(is_settled) < len(is_settled):
+            pieces.append(take(parts, (~is_settled).nonzero()[0]))
+            parts = take(parts, is_settled.nonzero()[0])
+        _add_hashes(*parts, settled)
+        return
+    codes = None
+    for which, part in split(vector):
+        kind, owners = kind_of(part), rows[which]
         if kind in ELEMENTS:
-            numbers: Array = numbers_of(part)
-            source = target = numbers
-            undirected = np.zeros(len(owners), np.bool_)
-            if kind == Kind.RELATIONSHIP:
-                edges, place = store.description.edges, mixed(place, store.edge_class[numbers])
-                source, target, undirected = (
-                    edges.source[numbers],
-                    edges.target[numbers],
-                    store.undirected[edges.type[numbers]],
-                )
-            parts = _Parts(owners, place, components.atom_of[source], components.atom_of[target], undirected)
-            if not (is_settled := components.is_settled[source] & components.is_settled[target]).all():
-                pieces.append(take(parts, ~is_settled))
-                parts = take(parts, is_settled)
-            settled += _summed(parts, len(settled))
+            _take_apart(store, part, owners, salt[which], settled, pieces)
         elif kind == Kind.LIST:
-            np.add.at(settled, owners, mixed(place, lengths_of(part)))
+            np.add.at(settled, owners, mixed(place := mixed(salt[which], _SALTS[kind]), lengths_of(part)))
             origin, at = places_in(lengths_of(part))
             _take_apart(store, part.flatten(), owners[origin], mixed(place[origin], ~at), settled, pieces)
         elif kind in (Kind.PATH, Kind.MAP):
             for field, items in zip(part.type, part.flatten(), strict=True):
                 name = int.from_bytes(xxhash.xxh3_64_digest(field.name.encode()), signed=True)
-                np.add.at(settled, owners, mixed(place, name))
-                _take_apart(store, items, owners, mixed(place, name), settled, pieces)
+                np.add.at(settled, owners, place := mixed(salt[which], name))
+                _take_apart(store, items, owners, place, settled, pieces)
         else:
-            codes = ranks(values) if codes is None else codes
+            codes = ranks(vector) if codes is None else codes
             np.add.at(settled, owners, mixed(salt[which], ~codes[which]))
 
 
-def _summed(parts: _Parts, count: int) -> Longs:
-    turned, total = parts.undirected & (parts.source > parts.target), np.zeros(count, np.int64)
-    source, target = np.where(turned, parts.target, parts.source), np.where(turned, parts.source, parts.target)
-    np.add.at(total, parts.row, mixed(parts.salt, source.astype(np.int64) << 32 | target))
-    return total
+def _parts_of(store: GraphStore, elements: ElementVector, rows: Longs, salt: Longs) -> tuple[_Parts, Flags]:
+    """Return the elements that aren't null as parts, and whether each is the same in every world."""
+    (kind, numbers), atom_of, is_settled = elements, store.components.atom_of, store.components.is_settled
+    if numbers.min(initial=0) < 0:
+        rows, salt, numbers = (column[numbers >= 0] for column in (rows, salt, numbers))
+    if kind == Kind.NODE:
+        atoms, directed = atom_of.take(numbers), np.zeros(len(rows), np.bool_)
+        return _Parts(rows, mixed(salt, _SALTS[kind]), atoms, atoms, directed), is_settled.take(numbers)
+    edges, salt = store.description.edges, mixed(salt, len(Kind) + store.edge_class.take(numbers))
+    source, target, undirected = edges.source.take(numbers), edges.target.take(numbers), edges.type.take(numbers)
+    parts = _Parts(rows, salt, atom_of.take(source), atom_of.take(target), store.undirected.take(undirected))
+    return parts, is_settled.take(source) & is_settled.take(target)
+
+
+@kernel
+def _add_hashes(row: Longs, salt: Longs, source: Ids, target: Ids, undirected: Flags, totals: Longs) -> None:
+    for at in range(len(row)):
+        totals[row[at]] += _hash_of(salt[at], source[at], target[at], undirected[at])
+
+
+@inlined
+def _hash_of(salt: int, source: int, target: int, is_undirected: bool) -> int:
+    if is_undirected and source > target:
+        source, target = target, source
+    return scramble(salt + (source << 32 | target))
 
 
 def is_only_row(store: GraphStore, batch: Batch, identity: Iterable[str]) -> Flags:
     """Say for each row whether no other can be the same match: none of its records or edge rows has a stand-in."""
-    is_only = np.ones(len(batch), np.bool_)
-    waiting = [(np.arange(len(batch)), batch.columns[name]) for name in identity]
+    is_only, is_alone, edges = np.ones(len(batch), np.bool_), store.components.is_alone, store.description.edges
+    waiting = [(np.arange(len(batch)), batch.vectors[name]) for name in identity]
     while waiting:
-        rows, values = waiting.pop()
-        for which, part in split(values):
-            if (kind := kind_of(part)) == Kind.NODE:
-                is_only[rows[which][~store.components.is_alone[numbers_of(part)]]] = False
-            elif kind == Kind.RELATIONSHIP:
-                edges, numbers, is_alone = store.description.edges, numbers_of(part), store.components.is_alone
+        rows, vector = waiting.pop()
+        if (elements := as_elements(vector)) is not None:
+            kind, numbers = elements
+            if kind == Kind.NODE:
+                is_single = is_alone[numbers]
+            else:
                 is_single = is_alone[edges.source[numbers]] & is_alone[edges.target[numbers]] & ~store.has_twin[numbers]
-                is_only[rows[which][~is_single]] = False
+            is_only[rows[~is_single & (numbers >= 0)]] = False
+            continue
+        for which, part in split(vector):
+            if (kind := kind_of(part)) in ELEMENTS:
+                waiting.append((rows[which], part))
             elif kind == Kind.LIST:
                 waiting.append((np.repeat(rows[which], lengths_of(part)), part.flatten()))
             elif kind in (Kind.PATH, Kind.MAP):
                 waiting += [(rows[which], field) for field in part.flatten()]
     return is_only
-
-
-def numbered(hashes: Longs) -> tuple[Longs, Longs]:
-    """Do what `grouped` does, for keys that use all 64 bits."""
-    check_interrupts()
-    require_memory(64 * len(hashes))
-    return grouped(np.asarray(pa.array(hashes).dictionary_encode().indices))
 
 
 def contested(keys: MatchKeys) -> Longs:
@@ -218,11 +235,8 @@ def _lead(start: Longs, keys: MatchKeys, entities: Ids, bits: Bits, slots: Longs
                     continue
                 total = keys.settled[row]
                 for at in range(keys.part_start[row], keys.part_start[row + 1]):
-                    source = np.int64(entities[parts.source[at], world])
-                    target = np.int64(entities[parts.target[at], world])
-                    if parts.undirected[at] and source > target:
-                        source, target = target, source
-                    total += scramble(parts.salt[at] + (source << 32 | target))
+                    source, target = entities[parts.source[at], world], entities[parts.target[at], world]
+                    total += _hash_of(parts.salt[at], source, target, parts.undirected[at])
                 slot = total & len(turns) - 1
                 while turns[slot] == turn and hashes[slot] != total:
                     slot = slot + 1 & len(turns) - 1

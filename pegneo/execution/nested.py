@@ -3,18 +3,17 @@
 import numpy as np
 import pyarrow as pa
 
-from pegneo.execution.batch import Batch, Stream, condensed, gather, grouped_by
+from pegneo.execution.batch import Batch, Stream, condensed, gather, grouped_by, range_slices
 from pegneo.execution.operator import Execution, Operator
 from pegneo.lineage.circuit import TRUE, Formulas
 from pegneo.model.arrays import Longs, offsets_of, sort_order
 from pegneo.planning import logical
-from pegneo.values.sequences import item_slices
 
 
 class ArgumentExec(Operator[logical.Argument]):
     def run(self, stream: Stream, execution: Execution) -> Stream:
         for batch in stream:
-            yield batch.with_columns(execution.outer.only(self.node.columns).take(batch.outer).columns)
+            yield batch.with_columns(execution.outer.only(self.node.columns).take(batch.outer).vectors)
 
 
 class ExistsExec(Operator[logical.Exists]):
@@ -43,15 +42,15 @@ class ApplyExec(Operator[logical.Apply]):
                     [results, nulls.with_lineage(_has_rows(execution, iter([results]), len(outer)) ^ 1)], names
                 )
             order, start = sort_order(results.outer), offsets_of(results.outer, len(outer))
-            for origin, place in item_slices(np.diff(start)[which], pace.sizes(batch)):
-                chosen = results.take(order[start[which[origin]] + place])
-                yield batch.take(origin).with_columns(chosen.columns).where(execution.lineage, chosen.lineage)
+            for origin, at in range_slices(start[which], start[which + 1], pace.sizes(batch)):
+                chosen = results.take(order[at])
+                yield batch.take(origin).with_columns(chosen.vectors).where(execution.lineage, chosen.lineage)
 
 
 class UnionAllExec(Operator[logical.UnionAll]):
     def run(self, stream: Stream, execution: Execution) -> Stream:
         for batch in stream:
-            names = sorted(self.node.columns_after(set(batch.columns)))
+            names = sorted(self.node.columns_after(set(batch.vectors)))
             for branch in self.inner:
                 yield from (result.only(names) for result in execution.run(branch, [batch]))
 

@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.execution.batch import Batch, Pace, Stream
+from pegneo.execution.batch import Batch, Pace, Stream, range_slices
 from pegneo.execution.operator import Execution, Operator
 from pegneo.execution.searches import SearchGroup, Visits, search_groups
 from pegneo.execution.steps import UsedEdges, steps_from
+from pegneo.execution.vectors import nodes
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas, GrowingArray, constant
 from pegneo.model.arrays import Array, Flags, Longs, offsets_of, sort_order, stack, take
+from pegneo.model.hashing import numbered
 from pegneo.planning import logical
 from pegneo.runtime.compiled import kernel
 from pegneo.runtime.context import require_memory
-from pegneo.values.kinds import Kind, elements
-from pegneo.values.sequences import item_slices
 
 #: In place of a visit: a chain's start.
 _START = -1
@@ -39,9 +39,9 @@ class ReachExec(Operator[logical.Reach]):
                 formulas = self._within(execution, group) if is_bounded else self._closure(execution, group)
                 search, record = group.visits.of(slice(None))
                 order, start = sort_order(search), offsets_of(search, len(group.starts))
-                for origin, place in item_slices(np.diff(start)[group.search], pace.sizes(batch)):
-                    visit = order[start[group.search[origin]] + place]
-                    reached = group.rows.take(origin).with_columns({step.target: elements(Kind.NODE, record[visit])})
+                for origin, at in range_slices(start[group.search], start[group.search + 1], pace.sizes(batch)):
+                    visit = order[at]
+                    reached = group.rows.take(origin).with_columns({step.target: nodes(record[visit])})
                     yield reached.where(execution.lineage, formulas[visit])
 
     def _moves(self, execution: Execution, visits: Visits, used: UsedEdges, search: Array, record: Array) -> _Moves:
@@ -69,7 +69,8 @@ class ReachExec(Operator[logical.Reach]):
             reached.append(constant(len(visits) - reached.size, FALSE))
             if not len((moves := take(moves, reached.array[moves.head] != TRUE)).head):
                 break
-            heads, which = np.unique(moves.head, return_inverse=True)
+            which, first = numbered(moves.head, len(visits))
+            heads = moves.head[first]
             formulas = lineage.any_of(lineage.conjoin(formulas[moves.tail], moves.lineage), which, len(heads))
             reached.array[heads] = lineage.disjoin(reached.array[heads], formulas)
             search, record = visits.of(heads)

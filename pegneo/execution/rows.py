@@ -3,13 +3,14 @@
 import numpy as np
 import pyarrow as pa
 
-from pegneo.execution.batch import Batch, Stream, condensed, gather, merged
+from pegneo.execution.batch import Batch, Stream, condensed, gather, merged, range_slices
 from pegneo.execution.operator import Execution, Operator
 from pegneo.execution.shannon import lineage_of, with_values
+from pegneo.execution.vectors import nodes
 from pegneo.planning import logical
 from pegneo.planning.binder.scope import written_name
 from pegneo.runtime.context import Reservation
-from pegneo.values.kinds import Kind, compound, elements, integers, kind_of, lengths_of, lists, split
+from pegneo.values.kinds import Kind, compound, integers, kind_of, lengths_of, lists, split
 from pegneo.values.sequences import appended, as_lists, item_slices, of_columns
 
 
@@ -46,11 +47,13 @@ class ExpandRecordsExec(Operator[logical.ExpandRecords]):
                 continue
             component = components.of_record[records]
             first = components.member_start[component]
-            counts = np.where(is_alone, 1, components.member_start[component + 1] - first)
-            for origin, place in item_slices(counts, pace.sizes(batch)):
-                peers = np.where(records[origin] < 0, -1, components.members[first[origin] + place])
-                expanded = batch.take(origin).with_columns({column: elements(Kind.NODE, peers)})
-                yield expanded.where(lineage, lineage.same(records[origin], peers))
+            stop = np.where(is_alone, first + 1, components.member_start[component + 1])
+            for origin, at in range_slices(first, stop, pace.sizes(batch)):
+                given = records[origin]
+                peers = nodes(np.where(given < 0, -1, components.members[at]))
+                yield (
+                    batch.take(origin).with_columns({column: peers}).where(lineage, lineage.same(given, peers.numbers))
+                )
 
 
 class UnwindExec(Operator[logical.Unwind]):
@@ -61,7 +64,7 @@ class UnwindExec(Operator[logical.Unwind]):
         for batch in stream:
             evaluated = with_values(batch, {node.column: node.items}, execution)
             source, done = as_lists(evaluated.columns[node.column]), 0
-            items, others, _held = source.flatten(), evaluated.only(batch.columns), Reservation(source.nbytes)
+            items, others, _held = source.flatten(), evaluated.only(batch.vectors), Reservation(source.nbytes)
             for origin, place in item_slices(lengths_of(source), pace.sizes(others)):
                 columns = {node.column: items[done : (done := done + len(origin))]}
                 yield others.take(origin).with_columns(columns | ({node.place: integers(place)} if node.place else {}))
@@ -97,5 +100,5 @@ class OutputExec(Operator[logical.Output]):
     def run(self, stream: Stream, execution: Execution) -> Stream:
         for batch in stream:
             yield Batch(
-                {name: batch.columns[column] for name, column in self.node.columns.items()}, batch.lineage, batch.outer
+                {name: batch.vectors[column] for name, column in self.node.columns.items()}, batch.lineage, batch.outer
             )

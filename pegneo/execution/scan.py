@@ -1,19 +1,19 @@
 """The operators that a pattern starts from. Each is first in its pipeline, so its input is one empty row."""
 
+from collections.abc import Sequence
 from functools import cached_property, reduce
 
 import numpy as np
 
-from pegneo.execution.batch import Batch, Stream
+from pegneo.execution.batch import Batch, Stream, slices
 from pegneo.execution.operator import Execution, Operator
 from pegneo.execution.shannon import lineage_of
-from pegneo.execution.steps import all_steps, step_columns
+from pegneo.execution.steps import adjacency_of, all_steps, step_columns
+from pegneo.execution.vectors import nodes
 from pegneo.model.arrays import Array, sort_order
 from pegneo.planning import logical
 from pegneo.planning.seeks import Seek, find_seek
-from pegneo.syntax.expressions import conjunction
-from pegneo.values.kinds import Kind, elements
-from pegneo.values.sequences import item_slices
+from pegneo.syntax.expressions import Expression, conjunction
 
 #: Testing a record costs about as much as passing over so many cells of a property.
 _CELLS_PER_TEST = 32
@@ -31,40 +31,39 @@ class NodeScanExec(Operator[logical.NodeScan]):
         return "LabelScan" if self.node.labels else "AllNodesScan"
 
     def run(self, stream: Stream, execution: Execution) -> Stream:
-        records, conditions = self._candidates(execution), self.node.conditions
+        records, conditions = self._candidates(execution)
         if self.node.starts_small and execution.store.components.has_merges:
             records = records[sort_order(execution.store.components.of_record[records])]
-        for _, places in item_slices(np.array([len(records)]), self.pace().sizes()):
-            batch = Batch.certain({self.node.node: elements(Kind.NODE, records[places])}, len(places))
+        for part in slices(len(records), self.pace().sizes()):
+            batch = Batch.certain({self.node.node: nodes(records[part])}, part.stop - part.start)
             yield batch.with_lineage(lineage_of(conjunction(conditions), batch, execution)) if conditions else batch
 
-    def _candidates(self, execution: Execution) -> Array:
-        store, seek = execution.store, self._seek
-        labelled, count = (
-            [store.label_index(label).candidates for label in self.node.labels],
-            len(store.description.references),
-        )
+    def _candidates(self, execution: Execution) -> tuple[Array, Sequence[Expression]]:
+        """Return the records to start from, and the conditions that they must still be tested for."""
+        store, seek, conditions = execution.store, self._seek, self.node.conditions
+        labelled = [store.label_index(label).candidates for label in self.node.labels]
+        count = len(store.components.of_record)
         if seek is not None and (seek.key == "id" or not labelled or sum(map(len, labelled)) * _CELLS_PER_TEST > count):
             records = seek.records(store, execution.environment)
             if records is not None:
-                return records
-        return reduce(np.union1d, labelled) if labelled else np.arange(count)
+                return records, [condition for condition in conditions if condition is not seek.settles]
+        return reduce(np.union1d, labelled) if labelled else np.arange(count), conditions
 
 
 class RelationshipScanExec(Operator[logical.RelationshipScan]):
     def run(self, stream: Stream, execution: Execution) -> Stream:
         step = self.node.step
-        for steps in all_steps(execution, step, self.pace().sizes()):
-            columns = step_columns(step, steps) | {step.source: elements(Kind.NODE, steps.near)}
+        for entries in slices(len(adjacency_of(execution, step).row), self.pace().sizes()):
+            steps = all_steps(execution, step, entries)
+            columns = step_columns(step, steps) | {step.source: nodes(steps.near)}
             yield Batch(columns, steps.lineage, np.zeros(len(steps.row), np.int64))
 
 
 class IndexMatchExec(Operator[logical.IndexMatch]):
     def run(self, stream: Stream, execution: Execution) -> Stream:
         assert execution.matcher is not None
-        pace = self.pace()
+        sizes = self.pace().sizes()
         for matches in execution.matcher(self.node, execution.statement):
-            for _, rows in item_slices(np.array([len(matches)]), pace.sizes()):
-                records = matches[rows[0] : rows[-1] + 1]
-                columns = {node.name: elements(Kind.NODE, records[:, at]) for at, node in enumerate(self.node.nodes)}
-                yield Batch.certain(columns, len(records))
+            for part in slices(len(matches), sizes):
+                columns = {node.name: nodes(matches[part, at]) for at, node in enumerate(self.node.nodes)}
+                yield Batch.certain(columns, part.stop - part.start)

@@ -7,10 +7,9 @@ import numpy as np
 
 from pegneo.execution.batch import BATCH_ROWS, Batch, grouped_by
 from pegneo.lineage.circuit import GrowingArray
-from pegneo.model.arrays import Array, Ids, Longs
-from pegneo.model.primitives import scramble
+from pegneo.model.arrays import Array, Longs
+from pegneo.model.hashing import number_keys
 from pegneo.planning.logical import Step
-from pegneo.runtime.compiled import kernel
 
 
 class Visits:
@@ -27,10 +26,13 @@ class Visits:
         keys, count = search.astype(np.int64) << 32 | record, len(self)
         if 2 * (count + len(keys)) > len(self._slots):
             self._slots = np.zeros(1 << (4 * (count + len(keys))).bit_length(), np.int32)
-            _number(self._slots, self._keys.array, 0, self._keys.array.copy(), np.empty(count, np.int64))
+            self._insert(self._keys.array.copy(), 0)
         self._keys.append(keys)
-        numbers = np.empty(len(keys), np.int64)
-        self._keys.size = _number(self._slots, self._keys.array, count, keys, numbers)
+        return self._insert(keys, count)
+
+    def _insert(self, keys: Longs, count: int) -> Longs:
+        numbers, first = np.empty((2, len(keys)), np.int64)
+        self._keys.size = number_keys(keys, False, self._slots, self._keys.array, count, numbers, first)
         return numbers
 
     def of(self, numbers: Array | slice) -> tuple[Longs, Longs]:
@@ -59,17 +61,4 @@ def search_groups(batch: Batch, step: Step, starts_small: bool) -> Iterator[Sear
     while start < len(first):
         rows = np.flatnonzero((search >= start) & (search < start + size))
         yield (group := SearchGroup(batch.take(first[start : start + size]), batch.take(rows), search[rows] - start))
-        start, size = start + size, int(np.clip(size * 4 * BATCH_ROWS / max(1, group.cost), 1, 16 * size))
-
-
-@kernel
-def _number(slots: Ids, known: Longs, count: int, keys: Longs, numbers: Longs) -> int:
-    for at in range(len(keys)):
-        slot = scramble(keys[at]) & len(slots) - 1
-        while slots[slot] and known[slots[slot] - 1] != keys[at]:
-            slot = slot + 1 & len(slots) - 1
-        if not slots[slot]:
-            known[count], slots[slot] = keys[at], count + 1
-            count += 1
-        numbers[at] = slots[slot] - 1
-    return count
+        start, size = start + size, max(1, min(size * 4 * BATCH_ROWS // max(1, group.cost), 16 * size))

@@ -18,7 +18,7 @@ from pegneo.model.arrays import Flags, Ids, Longs, offsets_of, sort_order
 from pegneo.planning.logical import SubPlan
 from pegneo.runtime.context import require_memory
 from pegneo.syntax import expressions as ast
-from pegneo.values.evaluate import evaluate, holds, truth
+from pegneo.values.evaluate import evaluate, truth
 from pegneo.values.frame import Environment, Frame
 from pegneo.values.kinds import TEXT, Kind, Values, elements, is_true, lists, numbers_of, present, scatter
 
@@ -30,26 +30,33 @@ def with_values(batch: Batch, expressions: Mapping[str, ast.Expression], executi
     """Add a column for each expression. A row becomes one row for each set of values that it may have."""
 
     def compute(frame: Frame) -> dict[str, Values]:
-        return {name: evaluate(expression, frame) for name, expression in expressions.items()}
+        return {name: evaluate(expression, frame) for name, expression in computed.items()}
 
-    cases = list(_cases(batch, compute, execution))
-    values = cases[0] if len(cases) == 1 else gather(cases, expressions)
-    if not np.array_equal(values.outer, np.arange(len(batch))):
-        values = values.take(sort_order(values.outer))
-        batch = batch.take(values.outer)
-    return batch.with_columns(values.columns).where(execution.lineage, values.lineage)
+    copies = {name: batch.vectors[item.name] for name, item in expressions.items() if isinstance(item, ast.Variable)}
+    batch, computed = batch.with_columns(copies), {x: item for x, item in expressions.items() if x not in copies}
+    cases = list(_cases(batch, compute, execution)) if computed else [batch.only(())]
+    if not computed or _is_unsplit(cases, batch):
+        return batch.with_columns(cases[0].vectors)
+    values = gather(cases, computed)
+    values = values.take(sort_order(values.outer))
+    return batch.take(values.outer).with_columns(values.vectors).where(execution.lineage, values.lineage)
 
 
 def lineage_of(condition: ast.Expression, batch: Batch, execution: Execution) -> Formulas:
     """Return, for each row, the formula of the worlds in which a condition is true."""
     if _is_formula(condition):
         return _formula(condition, batch, execution)
-    parts = [(np.zeros(0, np.int64), constant(0, TRUE))]
-    for case in _cases(batch, lambda frame: {"": pa.array(holds(condition, frame))}, execution):
-        passes = is_true(case.columns[""])
-        parts.append((case.outer[passes], case.lineage[passes]))
-    rows, formulas = map(np.concatenate, zip(*parts, strict=True))
-    return execution.lineage.any_of(formulas, rows, len(batch))
+    cases = list(_cases(batch, lambda frame: {"": truth(condition, frame)}, execution))
+    if _is_unsplit(cases, batch):
+        return is_true(cases[0].vectors[""]).astype(np.int32)
+    outcomes = gather(cases, [""])
+    passes = is_true(outcomes.columns[""])
+    return execution.lineage.any_of(outcomes.lineage[passes], outcomes.outer[passes], len(batch))
+
+
+def _is_unsplit(cases: list[Batch], batch: Batch) -> bool:
+    """Say whether the cases are just the batch's rows, none of which asked anything that is in doubt."""
+    return len(cases) == 1 and np.count_nonzero(cases[0].lineage == TRUE) == len(batch)
 
 
 def _is_formula(condition: ast.Expression) -> bool:
@@ -89,9 +96,10 @@ def _cases(batch: Batch, compute: Callable[[Frame], dict[str, Values]], executio
         columns = batch.columns if len(rows) == len(batch) and not decisions.size else batch.take(rows).columns
         try:
             values = Batch(compute(Frame.of(world, columns, len(rows))), formulas, rows)
-            if not world.undecided.any():
+            if not np.count_nonzero(world.undecided):
                 yield values
-            elif len(finished := np.flatnonzero(world.undecided == FALSE)):
+                continue
+            if len(finished := np.flatnonzero(world.undecided == FALSE)):
                 yield values.take(finished)
         except PatternError:
             # It is the query's error only if it comes from a row that is decided, and that some world has.

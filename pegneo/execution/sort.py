@@ -12,7 +12,7 @@ from pegneo.lineage.circuit import TRUE
 from pegneo.model.arrays import Array, Flags, Longs, distinct, sort_order
 from pegneo.planning import logical
 from pegneo.runtime.context import Reservation
-from pegneo.values.kinds import Values
+from pegneo.values.kinds import Kind, Values, kind_of
 from pegneo.values.ordering import ranks
 
 #: Fewer rows than this are sorted faster than they are selected from.
@@ -25,7 +25,11 @@ def in_order(batch: Batch, keys: Iterable[tuple[str, bool]], *leading: Array) ->
 
 
 def signed_ranks(values: Values, descending: bool) -> Longs:
-    return -ranks(values) if descending else ranks(values)
+    """Return numbers in the values' order, or in its reverse. Small integers are such numbers themselves."""
+    numbers = np.asarray(values) if kind_of(values) == Kind.INTEGER and not values.null_count else None
+    if numbers is None or not -(2**31) < numbers.min(initial=0) <= numbers.max(initial=0) < 2**31:
+        numbers = ranks(values)
+    return -numbers if descending else numbers
 
 
 class SortExec(Operator[logical.Sort]):
@@ -72,16 +76,18 @@ class TopKExec(Operator[logical.TopK]):
 
 
 def _match_count(batch: Batch, identity: Sequence[str], execution: Execution) -> int:
-    return len(distinct(MatchKeys.of(execution.store, batch.outer, [batch.columns[name] for name in identity]).alike))
+    return len(distinct(MatchKeys.of(execution.store, batch.outer, [batch.vectors[name] for name in identity]).alike))
 
 
 def _first_rows(batch: Batch, keys: Sequence[logical.SortKey], is_counted: Flags, count: int) -> Flags:
     """Mark the rows that sort no later than the last of the first so many counted ones, without sorting any."""
     in_front, tied = np.zeros(len(batch), np.bool_), np.arange(len(batch))
     for name, descending in keys:
-        rank, counts = signed_ranks(batch.columns[name].take(tied), descending), is_counted[tied]
+        rank, counts = signed_ranks(batch.only([name]).take(tied).columns[name], descending), is_counted[tied]
         last = np.partition(rank[counts], count - 1)[count - 1]
         in_front[tied[rank < last]] = True
         count, tied = count - int(np.count_nonzero(counts & (rank < last))), tied[rank == last]
+        if len(tied) == 1:
+            break
     in_front[tied] = True
     return in_front

@@ -1,98 +1,142 @@
 """One step along an edge, which every traversal is made of."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from pegneo.execution.batch import Batch
+from pegneo.execution.batch import Batch, range_slices
 from pegneo.execution.operator import Execution
 from pegneo.execution.shannon import lineage_of
+from pegneo.execution.vectors import Vector, as_elements, nodes, relationships
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas, constant
-from pegneo.model.arrays import Array, Ids, Longs, expand, offsets_of, take
+from pegneo.model.arrays import Array, Flags, Ids, Longs, expand, offsets_of, take
+from pegneo.model.hashing import numbered
 from pegneo.planning.logical import Step
+from pegneo.runtime.compiled import kernel
 from pegneo.runtime.context import require_memory
+from pegneo.storage.adjacency import RecordAdjacency
 from pegneo.syntax.expressions import conjunction
-from pegneo.values.kinds import Kind, Values, elements, kind_of, lengths_of, lists, numbers_of
-from pegneo.values.sequences import item_slices
+from pegneo.values.kinds import Kind, elements, lengths_of, lists, numbers_of
 
 
 class Steps(NamedTuple):
     #: Which of the given records each step starts from.
     origin: Longs
     #: Its edge row, and the records at that row's two ends.
-    row: Ids
-    near: Ids
-    far: Ids
+    row: Longs
+    near: Longs
+    far: Longs
     lineage: Formulas
 
     def with_lineage(self, lineage: Formulas) -> "Steps":
         """Replace the lineage, and drop the steps that then never hold."""
-        steps = self._replace(lineage=lineage)
-        return steps if lineage.all() else take(steps, np.flatnonzero(lineage != FALSE))
+        steps = Steps(*self[:-1], lineage)
+        return steps if np.count_nonzero(lineage) == len(lineage) else take(steps, (lineage != FALSE).nonzero()[0])
+
+
+def adjacency_of(execution: Execution, step: Step) -> RecordAdjacency:
+    return execution.store.adjacency(step.types, step.direction, step.labels)
 
 
 def steps_from(
-    execution: Execution, step: Step, sources: Array, sizes: Iterable[int], targets: Array | None = None
+    execution: Execution, step: Step, sources: Array, sizes: Iterator[int], targets: Array | None = None
 ) -> Iterator[Steps]:
     """Step from the entities of some records, and perhaps each to the entity of another, in batches of these sizes."""
-    adjacency, lineage = execution.store.adjacency(step.types, step.direction), execution.lineage
-    component = execution.store.components.of_record
-    first, stop = adjacency.spans(component[sources], None if targets is None else component[targets])
-    for origin, place in item_slices(stop - first, sizes):
-        at = first[origin] + place
-        near, far = adjacency.near[at], adjacency.far[at]
-        formulas = lineage.same(sources[origin], near)
-        if targets is not None:
-            formulas = lineage.conjoin(formulas, lineage.same(targets[origin], far))
-        yield _tested(execution, step, Steps(origin, adjacency.row[at], near, far, formulas))
+    adjacency, lineage, component = (
+        adjacency_of(execution, step),
+        execution.lineage,
+        execution.store.components.of_record,
+    )
+    first, stop = adjacency.spans(component.take(sources), None if targets is None else component.take(targets))
+    for origin, at in range_slices(first, stop, sizes):
+        steps = _steps_at(execution, adjacency, origin, at, sources)
+        if targets is not None and execution.store.components.has_merges:
+            steps = steps.with_lineage(lineage.conjoin(steps.lineage, lineage.same(targets[steps.origin], steps.far)))
+        yield _tested(execution, step, steps)
 
 
 def steps_meeting(
     execution: Execution, step: Step, batch: Batch, meets: Sequence[Step], sizes: Iterator[int]
 ) -> Iterator[Steps]:
     """Step from each row's source, but only to the components that each of some other steps leads to as well."""
-    store, component, sources = execution.store, execution.store.components.of_record, batch.numbers(step.source)
-    adjacency, second, *others = (store.adjacency(x.types, x.direction) for x in (step, *meets))
-    near, beside, *further = (component[batch.numbers(x.source)] for x in (step, *meets))
+    component, sources = execution.store.components.of_record, batch.numbers(step.source)
+    adjacency, second, *others = (adjacency_of(execution, x) for x in (step, *meets))
+    near, beside, *further = (component.take(batch.numbers(x.source)) for x in (step, *meets))
     for origin, at in adjacency.intersections(near, second, beside, sizes):
         for other, start in zip(others, further, strict=True):
             is_met = np.less(*other.spans(start[origin], component[adjacency.far[at]]))
             origin, at = origin[is_met], at[is_met]
-        formulas = execution.lineage.same(sources[origin], records := adjacency.near[at])
-        yield _tested(execution, step, Steps(origin, adjacency.row[at], records, adjacency.far[at], formulas))
+        yield _tested(execution, step, _steps_at(execution, adjacency, origin, at, sources))
 
 
-def all_steps(execution: Execution, step: Step, sizes: Iterable[int]) -> Iterator[Steps]:
-    """Take each edge row from the record at its own end."""
-    adjacency = execution.store.adjacency(step.types, step.direction)
-    for _, at in item_slices(np.array([len(adjacency.row)]), sizes):
-        steps = Steps(at, adjacency.row[at], adjacency.near[at], adjacency.far[at], constant(len(at), TRUE))
-        yield _tested(execution, step, steps)
+def all_steps(execution: Execution, step: Step, entries: slice) -> Steps:
+    """Take some of the edge rows, each from the record at its own end."""
+    adjacency, at = adjacency_of(execution, step), np.arange(entries.start, entries.stop)
+    steps = _steps_at(execution, adjacency, at - entries.start, at, adjacency.near[entries])
+    return _tested(execution, step, steps)
+
+
+def _steps_at(execution: Execution, adjacency: RecordAdjacency, origin: Longs, at: Longs, sources: Array) -> Steps:
+    """A step holds where its edge row does, and where the record at its near end is of the source's entity."""
+    lineage, count = execution.lineage, len(at)
+    steps = Steps(origin, *(np.empty(count, np.int64) for _ in range(3)), constant(count, TRUE))
+    sources, is_certain = np.require(sources, np.int64, "CW"), execution.store.always_holds
+    columns, places = (adjacency.row, adjacency.near, adjacency.far), np.empty(count, np.int64)
+    doubtful = _read_entries(*columns, at, sources, is_certain, *steps[:-1], places)
+    if len(places := np.arange(count) if lineage.keeps_certain_edges else places[:doubtful]):
+        is_own = lineage.same(sources[origin[places]], steps.near[places])
+        steps.lineage[places] = lineage.conjoin(is_own, lineage.edge(steps.row[places]))
+        return steps.with_lineage(steps.lineage)
+    return steps
+
+
+@kernel
+def _read_entries(
+    rows: Ids,
+    nears: Ids,
+    fars: Ids,
+    entries: Longs,
+    sources: Longs,
+    is_certain: Flags,
+    origin: Longs,
+    row: Longs,
+    near: Longs,
+    far: Longs,
+    doubtful: Longs,
+) -> int:
+    """Copy some entries of an adjacency. List those that may not hold, and return how many they are."""
+    count = 0
+    for at in range(len(entries)):
+        row[at], near[at], far[at] = rows[entries[at]], nears[entries[at]], fars[entries[at]]
+        doubtful[count] = at
+        count += (near[at] != sources[origin[at]]) | (not is_certain[row[at]])
+    return count
 
 
 def _tested(execution: Execution, step: Step, steps: Steps) -> Steps:
     lineage = execution.lineage
-    for tests, kind, field in ((step.edge_tests, Kind.RELATIONSHIP, "row"), (step.node_tests, Kind.NODE, "far")):
+    for tests, vector_of, field in ((step.edge_tests, relationships, "row"), (step.node_tests, nodes, "far")):
         if tests and len(steps.row):
-            test, (different, which) = conjunction(tests), np.unique(getattr(steps, field), return_inverse=True)
-            items = Batch.certain(dict.fromkeys(test.variables(), elements(kind, different)), len(different))
+            test, (which, first) = conjunction(tests), numbered(numbers := getattr(steps, field))
+            items = Batch.certain(dict.fromkeys(test.variables(), vector_of(numbers[first])), len(first))
             steps = steps.with_lineage(lineage.conjoin(steps.lineage, lineage_of(test, items, execution)[which]))
-    return steps.with_lineage(lineage.conjoin(steps.lineage, lineage.edge(steps.row)))
+    return steps
 
 
-def step_columns(step: Step, steps: Steps) -> dict[str, Values]:
+def step_columns(step: Step, steps: Steps) -> dict[str, Vector]:
     """Make the columns of single steps."""
-    columns = {step.edge: elements(Kind.RELATIONSHIP, steps.row), step.target: elements(Kind.NODE, steps.far)}
+    columns: dict[str, Vector] = {step.edge: relationships(steps.row), step.target: nodes(steps.far)}
     if step.arrival:
-        columns[step.arrival] = elements(Kind.NODE, steps.near if step.is_reversed else steps.far)
+        columns[step.arrival] = nodes(steps.near if step.is_reversed else steps.far)
     return columns
 
 
-def chain_columns(step: Step, rows: Array, arrivals: Array) -> dict[str, Values]:
+def chain_columns(step: Step, rows: Array, arrivals: Array) -> dict[str, Vector]:
     """Make the columns of chains of one length, from matrices with a row for each chain, in the order of the text."""
     lengths = np.full(len(rows), rows.shape[1])
-    columns = {step.edge: lists(lengths, elements(Kind.RELATIONSHIP, rows.ravel()))}
+    columns: dict[str, Vector] = {step.edge: lists(lengths, elements(Kind.RELATIONSHIP, rows.ravel()))}
     if step.arrival:
         columns[step.arrival] = lists(lengths, elements(Kind.NODE, arrivals.ravel()))
     return columns
@@ -108,9 +152,9 @@ class UsedEdges(NamedTuple):
 
     @classmethod
     def of(cls, batch: Batch, step: Step) -> "UsedEdges":
-        columns, none = [batch.columns[name] for name in step.avoids], np.zeros(0, np.int64)
-        singles = tuple(numbers_of(values) for values in columns if kind_of(values) != Kind.LIST)
-        if not (chains := [values for values in columns if kind_of(values) == Kind.LIST]):
+        vectors, none = [batch.vectors[name] for name in step.avoids], np.zeros(0, np.int64)
+        singles = tuple(edges.numbers for edges in map(as_elements, vectors) if edges is not None)
+        if not (chains := [vector for vector in vectors if isinstance(vector, pa.LargeListArray)]):
             return cls(none, none, singles)
         owner = np.concatenate([np.repeat(np.arange(len(batch)), lengths_of(values)) for values in chains])
         rows = np.concatenate([numbers_of(values.flatten()) for values in chains])
@@ -124,6 +168,6 @@ class UsedEdges(NamedTuple):
             require_memory(48 * len(owners) * len(self.rows) / (len(self.start) - 1))
             step, at = expand(self.start, owners)
             used.append(lineage.any_of(lineage.same_relationship(steps.row[step], self.rows[at]), step, len(owners)))
-        for is_used in filter(np.any, used):
+        for is_used in filter(np.count_nonzero, used):
             formulas = lineage.conjoin(formulas, is_used ^ 1)
         return steps if formulas is steps.lineage else steps.with_lineage(formulas)

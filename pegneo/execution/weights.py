@@ -5,17 +5,20 @@ import math
 import numpy as np
 import pyarrow as pa
 
-from pegneo.execution.batch import Batch, Stream, codes, grouped
+from pegneo.execution.batch import Batch, Stream
 from pegneo.execution.operator import Execution, Operator
 from pegneo.execution.shannon import lineage_of
+from pegneo.execution.vectors import codes, present
 from pegneo.lineage.circuit import TRUE
 from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs
+from pegneo.model.hashing import grouped
 from pegneo.planning import logical
 from pegneo.runtime.compiled import kernel
 from pegneo.runtime.context import check_interrupts
 from pegneo.storage.adjacency import RecordAdjacency
+from pegneo.storage.store import GraphStore
 from pegneo.syntax.expressions import conjunction
-from pegneo.values.kinds import Kind, elements, integers, present
+from pegneo.values.kinds import Kind, elements, integers
 
 #: A smaller batch is not worth folding.
 LEAST_FOLDED = 1024
@@ -91,21 +94,28 @@ class PartialCountExec(Operator[logical.PartialCount]):
     """The certain rows of a group that are each a match of their own become one of them, with all their weight."""
 
     def run(self, stream: Stream, execution: Execution) -> Stream:
-        aggregate = self.node.aggregate
         for batch in stream:
-            weights, is_kept = weights_of(batch, aggregate.weights), np.ones(len(batch), np.bool_)
-            if len(batch) >= LEAST_FOLDED and len(rows := np.flatnonzero(self._can_fold(batch, execution))):
-                arguments = [name for measure in aggregate.measures.values() for name in measure.arguments]
-                some = batch.only([*aggregate.keys, *arguments]).take(rows)
-                keys = [codes(some.columns[name]) for name in aggregate.keys]
-                group, first = grouped(some.outer, *keys, *(present(some.columns[x]).astype(int) for x in arguments))
-                weights[rows[first]] = np.bincount(group, weights[rows])
-                is_kept[rows], is_kept[rows[first]] = False, True
-            yield batch.with_columns({self.node.weight: pa.array(weights)}).take(np.flatnonzero(is_kept))
+            weights = weights_of(batch, self.node.aggregate.weights)
+            kept = self._fold(batch, weights, execution.store) if len(batch) >= LEAST_FOLDED else np.arange(len(batch))
+            yield batch.take(kept).with_columns({self.node.weight: pa.array(weights[kept])})
 
-    def _can_fold(self, batch: Batch, execution: Execution) -> Flags:
-        store, flags = execution.store, batch.lineage == TRUE
-        for names, is_single in [(self.node.nodes, store.components.is_alone), (self.node.edges, store.is_solitary)]:
-            for numbers in map(batch.numbers, names):
-                flags &= is_single[numbers] | (numbers < 0)
-        return np.asarray(flags)
+    def _fold(self, batch: Batch, weights: Floats, store: GraphStore) -> Longs:
+        """Return the rows that remain, and add the others' weights to theirs."""
+        aggregate = self.node.aggregate
+        assert aggregate.uniqueness is not None
+        is_kept = (batch.lineage != TRUE) | ~are_unique(store, batch, aggregate.uniqueness)
+        arguments = [name for measure in aggregate.measures.values() for name in measure.arguments]
+        some = batch.only([*aggregate.keys, *arguments]).take(rows := np.flatnonzero(~is_kept))
+        keys = [codes(some.vectors[name]) for name in aggregate.keys]
+        group, first = grouped(some.outer, *keys, *(present(some.vectors[name]) for name in arguments))
+        weights[rows[first]], is_kept[rows[first]] = np.bincount(group, weights[rows]), True
+        return np.flatnonzero(is_kept)
+
+
+def are_unique(store: GraphStore, batch: Batch, uniqueness: logical.Uniqueness) -> Flags:
+    """Say for each row whether it is a match of its own."""
+    flags = np.ones(len(batch), np.bool_)
+    for names, is_single in [(uniqueness.nodes, store.components.is_alone), (uniqueness.edges, store.is_solitary)]:
+        for numbers in map(batch.numbers, names):
+            flags &= is_single.take(numbers) | (numbers < 0)
+    return flags

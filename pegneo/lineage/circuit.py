@@ -21,7 +21,9 @@ FALSE, TRUE = 0, 1
 
 
 def constant(count: int, formula: int) -> Formulas:
-    return np.full(count, formula, np.int32)
+    formulas = np.empty(count, np.int32)
+    formulas.fill(formula)
+    return formulas
 
 
 def is_doubtful(formulas: Formulas) -> Flags:
@@ -140,12 +142,10 @@ class Circuit:
         self._rows.array[formulas >> 1] = rows
 
     def conjoin(self, left: Formulas, right: Formulas) -> Formulas:
-        low, high = np.minimum(left, right, dtype=np.int32), np.maximum(left, right)
-        if high.max(initial=FALSE) <= TRUE:
-            return low
-        result = np.where((low == FALSE) | (low == high ^ 1), FALSE, high).astype(np.int32, copy=False)
-        if len(new := np.flatnonzero((low > TRUE) & (low >> 1 != high >> 1))):
-            result[new] = self.gates(np.ones(len(new), np.int64), low[new], high[new])
+        result, terms = np.empty(len(left), np.int32), np.empty((len(left), 2), np.int32)
+        sides = (np.ascontiguousarray(side, np.int32) for side in (left, right))
+        if count := _conjoin(*sides, self.next_formula, result, terms):
+            self.gates(np.ones(count, np.int64), terms[:count, 0], terms[:count, 1])
         return result
 
     def disjoin(self, left: Formulas, right: Formulas) -> Formulas:
@@ -155,7 +155,8 @@ class Circuit:
         """Return, for each group, the OR of its formulas."""
         result = constant(count, FALSE)
         result[group[formulas == TRUE]] = TRUE
-        if not len(uncertain := np.flatnonzero(is_doubtful(formulas) & (result[group] == FALSE))):
+        uncertain = is_doubtful(formulas).nonzero()[0]
+        if not len(uncertain) or not len(uncertain := uncertain[result[group[uncertain]] == FALSE]):
             return result
         formulas, group = formulas[uncertain], group[uncertain]
         result[group] = formulas
@@ -210,6 +211,20 @@ def gates_under(cone: Cone, is_listed: Array, steps: float = math.inf) -> Iterat
         yield pairs[:count] >> 32, pairs[:count] & 0xFFFFFFFF
     if done < len(cone.roots):
         yield None
+
+
+@kernel
+def _conjoin(left: Formulas, right: Formulas, next_formula: int, result: Formulas, terms: Formulas) -> int:
+    """Write the pairs that need a new gate to `terms`, and return how many they are."""
+    count = 0
+    for at in range(len(left)):
+        low, high = min(left[at], right[at]), max(left[at], right[at])
+        if low > TRUE and low >> 1 != high >> 1:
+            terms[count, 0], terms[count, 1], result[at] = low, high, next_formula + 2 * count
+            count += 1
+        else:
+            result[at] = FALSE if low == FALSE or low == high ^ 1 else high
+    return count
 
 
 @kernel

@@ -9,6 +9,7 @@ from pegneo.lineage.circuit import FALSE, TRUE, Circuit, Formulas, constant
 from pegneo.lineage.variables import VariableKind, named
 from pegneo.model.arrays import Array, Ids, distinct, expand, ranges
 from pegneo.model.description import NO_LABEL
+from pegneo.model.hashing import numbered
 from pegneo.model.settings import OWN_FUNCTION
 from pegneo.runtime.reporting import WarnOnce
 from pegneo.storage.store import GraphStore
@@ -35,17 +36,17 @@ class GraphCircuit(Circuit):
         """Return the formula that two records are one entity."""
         formulas: Formulas = (left == right).astype(np.int32)
         atom_of = self.store.components.atom_of
-        if len(unequal := np.flatnonzero(formulas == FALSE)):
+        if self.store.components.has_merges and len(unequal := (left != right).nonzero()[0]):
             formulas[unequal] = self.same_atoms(atom_of[left[unequal]], atom_of[right[unequal]])
         return formulas
 
     def same_atoms(self, left: Ids, right: Ids) -> Formulas:
         formulas: Formulas = (left == right).astype(np.int32)
         component = self.store.groupings.component
-        if len(near := np.flatnonzero((left != right) & (component[left] == component[right]))):
+        if len(near := ((left != right) & (component.take(left) == component.take(right))).nonzero()[0]):
             left, right = np.minimum(left[near], right[near]), np.maximum(left[near], right[near])
-            names, which = np.unique(named(VariableKind.SAME, left, right), return_inverse=True)
-            formulas[near] = self.leaves(names)[which]
+            which, first = numbered(names := named(VariableKind.SAME, left, right))
+            formulas[near] = self.leaves(names[first])[which]
         return formulas
 
     def same_relationship(self, left: Array, right: Array) -> Formulas:
@@ -82,7 +83,7 @@ class GraphCircuit(Circuit):
         formulas: Formulas = index.is_certain.take(component).astype(np.int32)
         if has_function := store.meaning["label_merge"] == OWN_FUNCTION:
             formulas[~store.components.is_alone[records]] = FALSE
-        if len(uncertain := np.flatnonzero(index.is_possible.take(component) > formulas)):
+        if len(uncertain := (index.is_possible.take(component) > formulas).nonzero()[0]):
             cache = self._of_labels[name]
             if len(new := distinct(records[uncertain][cache[records[uncertain]] == 0])):
                 origin, at = index.entries_in(store.components.of_record[new])

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 from pegneo.storage.adjacency import Direction
-from pegneo.storage.store import EdgeTypes
+from pegneo.storage.store import EdgeTypes, Labels
 from pegneo.syntax.clauses import EdgePattern, Length, NodePattern, PathPattern
 from pegneo.syntax.expressions import Expression, Variable
 from pegneo.values.registry import AGGREGATES
@@ -195,6 +195,8 @@ class Step(NamedTuple):
     avoids: tuple[str, ...] = ()
     #: For a link of a named path: the column of the records that its rows arrive at, as the text runs.
     arrival: str | None = None
+    #: It arrives only at nodes that may have one of these labels.
+    labels: Labels = ()
 
     def turned(self) -> "Step":
         direction = self.direction if self.direction == Direction.BOTH else ~self.direction
@@ -391,6 +393,13 @@ class ResultColumns(NamedTuple):
     is_all_linear: bool
 
 
+class Uniqueness(NamedTuple):
+    """A row is a match of its own if these nodes have no stand-ins, and these edge rows have no twins."""
+
+    nodes: tuple[str, ...]
+    edges: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Aggregate(Reducer):
     keys: tuple[str, ...]
@@ -400,6 +409,8 @@ class Aggregate(Reducer):
     result: ResultColumns | None = None
     #: The columns whose product is the number of matches that a row stands for.
     weights: tuple[str, ...] = ()
+    #: It is known only for the plain steps of a pattern.
+    uniqueness: Uniqueness | None = None
 
     @property
     def only_counts_matches(self) -> bool:
@@ -426,9 +437,6 @@ class PartialCount(PlanNode):
     """Fold some rows of each batch for an aggregate that only counts, and give each row its weight."""
 
     aggregate: Aggregate
-    #: A row is a match of its own if these nodes have no stand-ins, and these edge rows have no twins.
-    nodes: tuple[str, ...]
-    edges: tuple[str, ...]
     weight: str
 
     def uses(self) -> set[str]:
@@ -470,8 +478,8 @@ class Bounded(PlanNode):
 class Limit(Bounded):
     """Cut the matches in each world. A match's place is that of its first row, and its rows stay or go together."""
 
-    #: One of the nodes in `identity`, if the rows come in the order of its components.
-    clustered_by: str | None = None
+    #: Some of the nodes in `identity`, if the rows come in the order of their components.
+    clustered_by: tuple[str, ...] = ()
 
 
 class FirstAnswers(Bounded):

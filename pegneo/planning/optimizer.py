@@ -16,6 +16,7 @@ from pegneo.planning.rules.linear_means import linear_means, name_result_columns
 from pegneo.planning.rules.order_joins import order_joins
 from pegneo.planning.rules.partial_counts import partial_counts
 from pegneo.planning.rules.push_down_filters import push_down_filters
+from pegneo.planning.rules.push_down_labels import push_down_labels
 from pegneo.planning.rules.push_down_limits import push_down_limits
 from pegneo.planning.rules.push_down_path_tests import push_down_path_tests
 from pegneo.planning.rules.push_down_projections import push_down_projections
@@ -46,6 +47,7 @@ RULES = [
     Rule(order_joins, PatternJoiner.join_all),
     Rule(hash_joins),
     Rule(intersect_cycles),
+    Rule(push_down_labels),
     Rule(remove_unused_columns),
     Rule(reachability),
     Rule(unnest_subqueries),

@@ -85,7 +85,7 @@ def _details(node: logical.PlanNode) -> str:
             )
         case logical.CountBranch(branch, weight):
             return f"{_branch(branch)} AS {weight}"
-        case logical.PartialCount(aggregate, _, _, weight):
+        case logical.PartialCount(aggregate, weight):
             return f"by {', '.join(aggregate.keys)} " * bool(aggregate.keys) + f"AS {weight}"
         case logical.Sort(keys):
             return _sort_keys(keys)
@@ -106,7 +106,7 @@ def _details(node: logical.PlanNode) -> str:
 def _step(step: logical.Step, name: str, length: Length | None = None, target: str = "") -> str:
     inside = _edge(name, step.types or (), length, step.edge_tests + step.node_tests)
     left, right = "<" * (step.direction == Direction.INCOMING), ">" * (step.direction == Direction.OUTGOING)
-    return f"({step.source}){left}-{inside}-{right}({step.target}{target})"
+    return f"({step.source}){left}-{inside}-{right}({step.target}{_names(step.labels)}{target})"
 
 
 def _branch(branch: logical.Branch) -> str:

@@ -13,12 +13,14 @@ from pegneo.values.kinds import Kind, concat, kind_of, split
 
 
 class Seek(NamedTuple):
-    """The only values of a property, `key`, with which a record can meet some conditions. It must still be tested."""
+    """The only values of a property, `key`, with which a record can meet some conditions."""
 
     key: str
     #: Constants that are such a value, and constants that are lists of them.
     values: tuple[ast.Expression, ...] = ()
     lists: tuple[ast.Expression, ...] = ()
+    #: A condition that all the records with those values meet, so that they need not be tested for it.
+    settles: ast.Expression | None = None
 
     @property
     def size(self) -> int:
@@ -62,11 +64,11 @@ def _seek_in(condition: ast.Expression, node: str) -> Seek | None:
                 )
                 return Seek(seeks[0].key, values, lists)
         case ast.In(_, subject, items) if (name := _property_of(subject, node)) and _is_safe_constant(items):
-            return Seek(name, lists=(items,)) if items.type.kind == Kind.LIST else None
+            return Seek(name, (), (items,), condition) if items.type.kind == Kind.LIST else None
         case ast.Comparison("=", left, right):
             for subject, value in ((left, right), (right, left)):
                 if (name := _property_of(subject, node)) and _is_safe_constant(value):
-                    return Seek(name, (value,))
+                    return Seek(name, (value,), (), condition)
     return None
 
 

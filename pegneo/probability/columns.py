@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pegneo.execution.batch import codes, grouped
+from pegneo.execution.vectors import codes
 from pegneo.model.arrays import Longs
+from pegneo.model.hashing import grouped
 from pegneo.model.rows import beside_ends
 from pegneo.results.columns import Column
 from pegneo.results.elements import Path, node_at, relationship_at

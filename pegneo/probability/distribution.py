@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from pegneo.execution.batch import Batch, codes, grouped
+from pegneo.execution.batch import Batch
+from pegneo.execution.vectors import codes
 from pegneo.model.arrays import Array, Flags, Floats, Longs, best_rows, run_heads, sort_order
+from pegneo.model.hashing import grouped
 from pegneo.planning.result_shape import ResultShape
 from pegneo.probability.computed import Summary
 from pegneo.values.arithmetic import floats

@@ -3,13 +3,14 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from pegneo.execution.batch import codes, grouped
+from pegneo.execution.vectors import codes
 from pegneo.lineage.bits import shares
 from pegneo.lineage.circuit import Formulas
 from pegneo.lineage.exact.choice import exactly
 from pegneo.lineage.worlds import Lineage, Sampling
 from pegneo.model.arrays import Floats, Longs
 from pegneo.model.description import Description
+from pegneo.model.hashing import grouped
 from pegneo.probability.run import PreparedQuery
 from pegneo.results.result import LEAST_SAME
 from pegneo.runtime.compiled import cores

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.execution.batch import Batch, codes, gather, grouped, grouped_by
+from pegneo.execution.batch import Batch, gather, grouped_by
 from pegneo.execution.sort import in_order
+from pegneo.execution.vectors import codes
 from pegneo.lineage.bits import ones_in
 from pegneo.lineage.circuit import TRUE
 from pegneo.lineage.methods import Method
 from pegneo.lineage.sampled import ROUND, SampledWorlds
 from pegneo.lineage.worlds import Sampling
 from pegneo.model.arrays import Flags, Floats, Longs
+from pegneo.model.hashing import grouped
 from pegneo.planning.result_shape import ResultShape
 from pegneo.probability.computed import Computed, Spread, answers_of, places_among
 from pegneo.probability.distribution import as_numbers, summaries_of

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.model.arrays import Flags, Ids, Longs, offsets_of, sort_order
+from pegneo.model.arrays import Flags, Ids, Longs, offsets, offsets_of, sort_order
 from pegneo.model.description import EdgeRows
 from pegneo.model.primitives import lower_bound
 from pegneo.runtime.compiled import kernel
@@ -49,10 +49,17 @@ class RecordAdjacency(NamedTuple):
         keys = components.of_record[near].astype(np.int64) << 32 | components.of_record[far]
         return cls(keys, offsets_of(components.of_record[near], len(components)), row, near, far)
 
+    def restricted(self, is_kept: Flags) -> "RecordAdjacency":
+        """Return the adjacency of only some entries."""
+        if is_kept.all():
+            return self
+        start, at = offsets(is_kept)[self.start], np.flatnonzero(is_kept)
+        return RecordAdjacency(self.keys[at], start, self.row[at], self.near[at], self.far[at])
+
     def spans(self, near: Ids, far: Ids | None = None) -> tuple[Longs, Longs]:
         """Find where the entries from each component start and stop, or those from each component to another."""
         if far is None:
-            return self.start[near], self.start[1:][near]
+            return self.start.take(near), self.start[1:].take(near)
         first, stop = np.empty((2, len(near)), np.int64)
         _find_spans(self.keys, self.start, near.astype(np.int64) << 32 | far, first, stop)
         return first, stop

@@ -26,6 +26,8 @@ class Components:
         #: By record: whether it is an entity by itself in every world, and whether its entity is always the same.
         self.is_alone: Flags = (np.diff(self.member_start) == 1)[self.of_record]
         self.is_settled: Flags = (np.diff(self.atom_start) == 1)[self.of_record]
+        #: Whether any two records are one entity in some world.
+        self.has_merges = len(self) < len(self.of_record)
 
     def regrouped(self, groupings: Groupings) -> "Components":
         """Return these components with other blocks, which must have the same atoms in the same components."""
@@ -35,11 +37,6 @@ class Components:
 
     def __len__(self) -> int:
         return len(self.member_start) - 1
-
-    @property
-    def has_merges(self) -> bool:
-        """Whether any two records are one entity in some world."""
-        return len(self) < len(self.of_record)
 
     def peers_of(self, records: Array) -> tuple[Longs, Ids]:
         """List each record's peers, the records of its component, as positions in `records` and record numbers."""

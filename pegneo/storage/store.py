@@ -51,7 +51,7 @@ class GraphStore:
         self.plans = LruCache(_CACHED_PLANS)
         #: The groupings that sampling has drawn, by seed and round.
         self.samples: dict[tuple[int, int], Any] = {}
-        self._adjacencies: dict[tuple[EdgeTypes, Direction], RecordAdjacency] = {}
+        self._adjacencies: dict[tuple[EdgeTypes, Direction, Labels], RecordAdjacency] = {}
         self._label_indexes: dict[str, LabelIndex] = {}
         self._property_indexes: dict[str, PropertyIndex] = {}
         self._step_doubts: dict[tuple[EdgeTypes, Direction, Labels], StepDoubt] = {}
@@ -80,12 +80,17 @@ class GraphStore:
     def components(self) -> Components:
         return Components(self.groupings)
 
-    def adjacency(self, types: EdgeTypes, direction: Direction) -> RecordAdjacency:
-        if (types, direction) not in self._adjacencies:
-            self._adjacencies[types, direction] = RecordAdjacency.of(
-                self.description.edges, self.components, self.type_flags(types), self.undirected, direction
-            )
-        return self._adjacencies[types, direction]
+    def adjacency(self, types: EdgeTypes, direction: Direction, labels: Labels = ()) -> RecordAdjacency:
+        """Return the steps along edges of these types, to nodes that may have one of the labels."""
+        if (adjacency := self._adjacencies.get(key := (types, direction, labels))) is None:
+            if labels:
+                adjacency = self.adjacency(types, direction)
+                adjacency = adjacency.restricted(self.may_have(labels, adjacency.far))
+            else:
+                edges, flags = self.description.edges, self.type_flags(types)
+                adjacency = RecordAdjacency.of(edges, self.components, flags, self.undirected, direction)
+            self._adjacencies[key] = adjacency
+        return adjacency
 
     def label_index(self, label: str) -> LabelIndex:
         if label not in self._label_indexes:
@@ -111,16 +116,20 @@ class GraphStore:
             flags |= self.label_index(label).is_possible.take(self.components.of_record.take(records))
         return flags
 
+    def must_have(self, labels: Labels, records: Array) -> Flags:
+        """Say whether each record's entity is known to have one of the labels in every world."""
+        flags = np.full(len(records), not labels)
+        for label in labels:
+            flags |= self.label_index(label).is_certain.take(self.components.of_record.take(records))
+        has_function = labels and self.meaning["label_merge"] == OWN_FUNCTION
+        return np.asarray(flags & self.components.is_alone.take(records)) if has_function else flags
+
     def doubt_in(self, types: EdgeTypes, direction: Direction, labels: Labels) -> StepDoubt:
         """Say what may differ between worlds about all the steps to nodes with these labels."""
         if (key := (types, direction, labels)) not in self._step_doubts:
-            adjacency, is_alone = self.adjacency(types, direction), self.components.is_alone
-            row, far = adjacency.row[fits := self.may_have(labels, adjacency.far)], adjacency.far[fits]
-            component, is_labelled = self.components.of_record[far], np.full(len(far), not labels)
-            for label in labels:
-                is_labelled |= self.label_index(label).is_certain[component]
-            is_settled = is_labelled & self.always_holds[row] & self.is_solitary[row]
-            is_settled &= is_alone[far] | (self.meaning["label_merge"] != OWN_FUNCTION)
+            adjacency, is_alone = self.adjacency(types, direction, labels), self.components.is_alone
+            row, far = adjacency.row, adjacency.far
+            is_settled = self.must_have(labels, far) & self.always_holds[row] & self.is_solitary[row]
             self._step_doubts[key] = StepDoubt(not is_settled.all(), not is_alone[far].all())
         return self._step_doubts[key]
 

@@ -33,6 +33,8 @@ _PROBE_SIZE, _GOLDEN = 256, (5**0.5 - 1) / 2
 
 def exactly(lineage: Lineage, formulas: Formulas) -> tuple[Floats, Longs]:
     """Return each formula's probability, or NaN; and the method that gave it, or that must."""
+    if not np.count_nonzero(formulas > 1):
+        return formulas.astype(np.float64), np.zeros(len(formulas), np.int64)
     p, method = np.where(formulas > 1, np.nan, formulas), np.where(formulas > 1, Method.SAMPLING, Method.CERTAINTY)
     pending = np.flatnonzero(np.isnan(p))
     if len(pending) and len(lineage.behind_coins.owner):

@@ -5,6 +5,7 @@
                                       Aggregate count(*) by a, weighted by _weight2
 
 A row may be folded if no other row is the same match. The operator can tell that only for the plain steps of a pattern.
+Any other aggregate learns the same test, and then compares only the rows that fail it.
 """
 
 from dataclasses import replace
@@ -21,7 +22,7 @@ def partial_counts(plan: logical.Plan, context: PlanContext) -> logical.Plan:
     def folded(pipeline: logical.Plan) -> logical.Plan:
         place = next((at for at, node in enumerate(pipeline) if isinstance(node, logical.Aggregate)), 0)
         aggregate, before = pipeline[place] if pipeline else None, _flattened(pipeline[:place])
-        if not isinstance(aggregate, logical.Aggregate) or not aggregate.only_counts_matches:
+        if not isinstance(aggregate, logical.Aggregate) or not aggregate.identity:
             return pipeline
         if not before or not all(isinstance(node, _PLAIN) for node in before):
             return pipeline
@@ -33,7 +34,10 @@ def partial_counts(plan: logical.Plan, context: PlanContext) -> logical.Plan:
         if repeated & imported or not edges.issubset(aggregate.identity):
             return pipeline
         nodes = tuple(name for name in aggregate.identity if name in repeated | copies)
-        partial = logical.PartialCount(aggregate, nodes, tuple(sorted(edges)), context.names.hidden("weight"))
+        aggregate = replace(aggregate, uniqueness=logical.Uniqueness(nodes, tuple(sorted(edges))))
+        if not aggregate.only_counts_matches:
+            return [*pipeline[:place], aggregate, *pipeline[place + 1 :]]
+        partial = logical.PartialCount(aggregate, context.names.hidden("weight"))
         return [*pipeline[:place], partial, replace(aggregate, weights=(partial.weight,)), *pipeline[place + 1 :]]
 
     return map_pipelines(plan, folded)

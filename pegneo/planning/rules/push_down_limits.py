@@ -9,6 +9,7 @@ The last LIMIT acts on answers. If they have no order and no means, the plan sto
 """
 
 from dataclasses import replace
+from itertools import takewhile
 
 from pegneo.planning import logical
 from pegneo.planning.context import PlanContext
@@ -50,11 +51,10 @@ def _with_clustering(limit: logical.Bounded, before: logical.Plan) -> logical.Bo
         return limit
     if not isinstance(scan, logical.NodeScan | logical.RelationshipScan):
         return limit
-    start, copies = (
-        scan.node if isinstance(scan, logical.NodeScan) else scan.step.source,
-        logical.copied_columns(before),
-    )
-    return replace(limit, clustered_by=next((name for name in limit.identity if copies.get(name, name) == start), None))
+    copies = logical.copied_columns(before)
+    columns = {copies.get(name, name): name for name in limit.identity}
+    scanned = [scan.node] if isinstance(scan, logical.NodeScan) else [scan.step.source, scan.step.target]
+    return replace(limit, clustered_by=tuple(columns[name] for name in takewhile(columns.__contains__, scanned)))
 
 
 def _can_wait(node: logical.PlanNode, limit: logical.Bounded) -> bool:

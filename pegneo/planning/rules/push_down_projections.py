@@ -28,20 +28,26 @@ def _pruned(plan: logical.Plan, columns: set[str], at_the_end: set[str]) -> logi
         needs.append(logical.needed_before([node], needs[-1]))
     needs.reverse()
     result, may_repeat, ordered = logical.Plan(), False, order_sensitive(plan)
+    # These nodes are the ends of an edge. While that has a column, dropping them makes no rows equal.
+    edge_of = dict[str, str]()
     for place, node in enumerate(plan):
         if isinstance(node, logical.Argument):
             node = logical.Argument(tuple(name for name in node.columns if name in needs[place + 1]))
             if not node.columns:
                 continue
         dead = columns - needs[place]
-        may_repeat |= bool(dead)
+        may_repeat |= any(edge_of.get(name) not in needs[place] for name in dead)
         merges = may_repeat and place not in ordered and _gains_from_merging(node)
         if merges or (dead and not isinstance(node, logical.Reducer)):
             columns, may_repeat = columns - dead, may_repeat and not merges
             result.append(logical.Prune(tuple(sorted(columns)), merges))
         result.append(node := _with_inner_plans_pruned(node, columns, needs[place + 1]))
         columns = node.columns_after(columns)
-        may_repeat |= isinstance(node, logical.ExpandRecords | logical.UnionAll)
+        if isinstance(node, logical.Expand | logical.RelationshipScan):
+            edge_of |= dict.fromkeys(node.defines() - {node.step.edge}, node.step.edge)
+        elif isinstance(node, logical.ExpandRecords):
+            may_repeat |= edge_of.pop(node.node, None) not in columns
+        may_repeat |= isinstance(node, logical.UnionAll)
     return [*result, logical.Prune(tuple(sorted(columns & at_the_end)), False)] if columns - at_the_end else result
 
 
