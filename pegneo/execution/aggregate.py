@@ -18,7 +18,7 @@ from pegneo.execution.weights import are_unique, weights_of
 from pegneo.lineage.bits import packed
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas, constant
 from pegneo.lineage.sampled import SampledWorlds
-from pegneo.lineage.worlds import Lineage
+from pegneo.lineage.worlds import Lineage, StartAgain
 from pegneo.model import arrays
 from pegneo.model.arrays import Floats, Longs, expand, offsets_of, sort_order, stack
 from pegneo.model.hashing import grouped, numbered
@@ -88,8 +88,13 @@ class AggregateExec(Operator[logical.Aggregate]):
             if lineage.worlds is None:
                 self._note_sums(execution, result, folds, totals)
             return
-        if len(doubtful) and (is_linear or sampling.convolves) and lineage.worlds is None:
-            if not (is_linear and len(doubtful) > _FEW_TERMS) and lineage.can_enumerate(np.append(doubtful, exists)):
+        is_expected = result is not None and execution.final.has_expected_counts
+        if is_expected and lineage.worlds is not None:
+            sampling.takes_expected_counts = False
+            raise StartAgain
+        if (len(doubtful) or is_expected) and (is_linear or sampling.convolves) and lineage.worlds is None:
+            prefers_linearity = is_expected or (is_linear and len(doubtful) > _FEW_TERMS)
+            if not prefers_linearity and lineage.can_enumerate(np.append(doubtful, exists)):
                 pass
             elif result is not None and is_linear:
                 self._note_sums(execution, result, folds, totals)
@@ -126,7 +131,8 @@ class AggregateExec(Operator[logical.Aggregate]):
                 high = totals.open_terms[start + 1]
                 base = base + totals.base[:, start + 1] * 2.0**_LOW_BITS
                 terms = stack(terms, high._replace(value=high.value * 2.0**_LOW_BITS))
-            sums[name], start = LinearSum(base, values, terms), start + len(folds[name].totals)
+            sums[name] = LinearSum(base, values, terms, execution.final.has_expected_counts)
+            start += len(folds[name].totals)
         execution.final.sums = {title: sums[result.measures[title]] for title in result.linear}
 
     def _note_unseen(
@@ -217,7 +223,7 @@ def _shared(lineage: Lineage, matches: MatchKeys, formulas: Formulas) -> tuple[L
     is_doubtful = np.bincount(alike, (formulas != TRUE) | (np.diff(matches.part_start) > 0))[alike] > 0
     settled = np.setdiff1d(np.arange(len(formulas)), twins := twins[is_doubtful[twins]])
     parts = [(settled, 1 / np.bincount(alike)[alike[settled]], formulas[settled])]
-    for rows, leader in leaders(lineage, matches, formulas, twins) if len(twins) else ():
+    for rows, leader in leaders(lineage, matches, formulas, twins):
         cells = (leader.astype(np.int64) + 1) * leader.shape[1] + np.arange(leader.shape[1])
         sharers = np.where(leader == ABSENT, 0, np.bincount(cells.ravel())[cells])
         for count in np.union1d(np.flatnonzero(np.bincount(sharers.ravel())[1:]) + 1, 1).tolist():

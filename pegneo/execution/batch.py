@@ -65,6 +65,10 @@ class Batch:
         vectors = {name: take(vector, rows) for name, vector in self.vectors.items()}
         return Batch(vectors, self.lineage.take(rows), self.outer.take(rows))
 
+    def materialized(self) -> "Batch":
+        """Return the batch with plain values, as a result needs them, or a worker that sends it."""
+        return Batch(dict(self.columns), self.lineage, self.outer)
+
     def with_columns(self, vectors: Mapping[str, Vector]) -> "Batch":
         return Batch({**self.vectors, **vectors}, self.lineage, self.outer)
 

@@ -25,6 +25,8 @@ class LinearSum(NamedTuple):
     settled: Values
     #: The other terms. Each holds only where its group exists.
     terms: Terms
+    #: Whether the values are themselves means over the worlds.
+    is_expected: bool = False
 
 
 @dataclass
@@ -36,5 +38,7 @@ class FinalGroups:
     #: Whether each group has the same values wherever it exists.
     is_settled: Flags = field(default_factory=lambda: np.zeros(0, np.bool_))
     sums: dict[str, LinearSum] = field(default_factory=dict)
+    #: Whether the weights of some of the aggregate's rows are means over the worlds.
+    has_expected_counts: bool = False
     #: For each group, the size of the largest unusual value that a column aggregates and that no sampled world had.
     unseen: dict[str, Floats] = field(default_factory=dict)

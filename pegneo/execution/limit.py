@@ -7,8 +7,9 @@ import numpy as np
 from pegneo.execution.batch import Batch, Stream, condensed, gather, grouped_by
 from pegneo.execution.match_keys import ABSENT, MatchKeys, contested, is_only_row, leaders
 from pegneo.execution.operator import Execution, Operator
-from pegneo.lineage.bits import Bits, packed, unpacked
+from pegneo.lineage.bits import Bits, packed, unpacked, words_for
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas
+from pegneo.lineage.worlds import Lineage
 from pegneo.model.arrays import Flags, Longs, offsets_of, sort_order
 from pegneo.model.hashing import numbered
 from pegneo.planning import logical
@@ -134,15 +135,40 @@ class FirstAnswersExec(Operator[logical.FirstAnswers]):
 def _in_each_world(
     execution: Execution, keys: MatchKeys, formulas: Formulas, outer: Longs, skip: int, end: int
 ) -> Bits:
-    """Return the worlds in which each row is kept."""
-    twins = contested(keys)
-    count = execution.lineage.worlds_for(formulas, keys.atoms(twins)).count
-    is_first = execution.lineage.bits(formulas)
-    for rows, leader in leaders(execution.lineage, keys, formulas, twins) if len(twins) else ():
+    """Return the worlds in which each row is kept.
+
+    The first rows are often enough to fill the limit in every world. Only those that are alike with them can then stay.
+    """
+    count = execution.lineage.worlds_for(formulas, keys.atoms(contested(keys))).count
+    alike, kept = numbered(keys.alike)[0], np.zeros((len(formulas), words_for(count)), np.int64)
+    size = 4 * end + 1 if len(execution.outer) == 1 else len(formulas)
+    while True:
+        rows = np.flatnonzero(alike <= alike[:size].max())
+        kept[rows] = _first_rows(execution.lineage, keys.take(rows), formulas[rows])
+        if size >= len(formulas) or unpacked(kept[:size], count).sum(axis=0).min() >= end:
+            break
+        size *= 4
+    kept[rows] = _rows_of_matches(
+        execution.lineage, keys.take(rows), formulas[rows], kept[rows], outer[rows], skip, end
+    )
+    return kept
+
+
+def _first_rows(lineage: Lineage, keys: MatchKeys, formulas: Formulas) -> Bits:
+    """Return the worlds in which each row is the first of its match."""
+    is_first = lineage.bits(formulas)
+    for rows, leader in leaders(lineage, keys, formulas, contested(keys)):
         is_first[rows] = packed(leader == np.arange(len(rows))[:, None])
+    return is_first
+
+
+def _rows_of_matches(
+    lineage: Lineage, keys: MatchKeys, formulas: Formulas, is_first: Bits, outer: Longs, skip: int, end: int
+) -> Bits:
+    """Cut the first rows, and let the others stay or go with theirs."""
     _cut(offsets_of(outer, 0), is_first, skip, end, np.zeros(64, np.int64))
-    for rows, leader in leaders(execution.lineage, keys, formulas, twins) if len(twins) else ():
-        stays: Flags = np.take_along_axis(unpacked(is_first[rows], count), leader, axis=0)
+    for rows, leader in leaders(lineage, keys, formulas, contested(keys)):
+        stays: Flags = np.take_along_axis(unpacked(is_first[rows], leader.shape[1]), leader, axis=0)
         is_first[rows] = packed(stays & (leader != ABSENT))
     return is_first
 

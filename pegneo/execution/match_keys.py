@@ -13,7 +13,7 @@ import numpy as np
 import xxhash
 
 from pegneo.execution.batch import Batch, portions
-from pegneo.execution.vectors import ElementVector, Vector, as_elements
+from pegneo.execution.vectors import ElementVector, Vector, as_elements, values_of
 from pegneo.lineage.bits import Bits, packed
 from pegneo.lineage.circuit import Formulas
 from pegneo.lineage.worlds import Lineage
@@ -127,8 +127,8 @@ def _take_apart(
             parts = take(parts, is_settled.nonzero()[0])
         _add_hashes(*parts, settled)
         return
-    codes = None
-    for which, part in split(vector):
+    codes, values = None, values_of(vector)
+    for which, part in split(values):
         kind, owners = kind_of(part), rows[which]
         if kind in ELEMENTS:
             _take_apart(store, part, owners, salt[which], settled, pieces)
@@ -142,7 +142,7 @@ def _take_apart(
                 np.add.at(settled, owners, place := mixed(salt[which], name))
                 _take_apart(store, items, owners, place, settled, pieces)
         else:
-            codes = ranks(vector) if codes is None else codes
+            codes = ranks(values) if codes is None else codes
             np.add.at(settled, owners, mixed(salt[which], ~codes[which]))
 
 
@@ -187,7 +187,7 @@ def is_only_row(store: GraphStore, batch: Batch, identity: Iterable[str]) -> Fla
                 is_single = is_alone[edges.source[numbers]] & is_alone[edges.target[numbers]] & ~store.has_twin[numbers]
             is_only[rows[~is_single & (numbers >= 0)]] = False
             continue
-        for which, part in split(vector):
+        for which, part in split(values_of(vector)):
             if (kind := kind_of(part)) in ELEMENTS:
                 waiting.append((rows[which], part))
             elif kind == Kind.LIST:
@@ -205,6 +205,8 @@ def contested(keys: MatchKeys) -> Longs:
 
 def leaders(lineage: Lineage, keys: MatchKeys, formulas: Formulas, rows: Longs) -> Iterator[tuple[Longs, Ids]]:
     """Yield some of these rows at a time, and for each row and world the place among them of its match's first row."""
+    if not len(rows):
+        return
     group, worlds = numbered(keys.alike[rows])[0], lineage.worlds_for(formulas[rows], keys.atoms(rows))
     rows, start = rows[sort_order(group)], offsets_of(group, 0)
     bits = lineage.bits(formulas[rows])

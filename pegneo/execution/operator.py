@@ -14,6 +14,7 @@ from pegneo.model.arrays import Ids
 from pegneo.planning import logical
 from pegneo.planning.printing import name_of
 from pegneo.runtime.context import check_interrupts
+from pegneo.storage.branches import SplitSteps, split_steps
 from pegneo.storage.store import GraphStore
 from pegneo.values.frame import Environment
 from pegneo.values.statement import Statement
@@ -60,6 +61,8 @@ class Execution:
     profile: Profile | None
     #: The rows that a subquery is run for. A whole query is run for one, which has no columns.
     outer: Batch = field(default_factory=lambda: Batch.starting(1))
+    #: The part of its rows that a scan is to give.
+    morsel: slice = field(default_factory=lambda: slice(None))
     final: FinalGroups = field(default_factory=FinalGroups)
     #: The right sides of joins, which are made once for the whole run.
     built: dict[logical.Join, Batch] = field(default_factory=dict)
@@ -68,6 +71,9 @@ class Execution:
     def environment(self) -> Environment:
         """For expressions that don't depend on the world."""
         return Environment(self.store.description, self.statement)
+
+    def split_steps(self, branch: logical.Branch) -> SplitSteps:
+        return split_steps(self.store, branch.shape(self.lineage.sampling.takes_expected_counts))
 
     def run(self, pipeline: Pipeline, batches: Iterable[Batch]) -> Stream:
         stream = _checked(batches)

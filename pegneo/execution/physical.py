@@ -1,10 +1,12 @@
 """The physical plan: an operator for each node of the optimized logical plan."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any
 
 from pegneo.execution import nested, rows
 from pegneo.execution.aggregate import AggregateExec
+from pegneo.execution.branches import CountBranchExec
 from pegneo.execution.expand import ExpandChainExec, ExpandExec
 from pegneo.execution.join import CrossProductExec, HashJoinExec
 from pegneo.execution.limit import FirstAnswersExec, LimitExec
@@ -13,7 +15,7 @@ from pegneo.execution.reach import ReachExec
 from pegneo.execution.scan import IndexMatchExec, NodeScanExec, RelationshipScanExec
 from pegneo.execution.shortest import ShortestPathsExec
 from pegneo.execution.sort import SortExec, TopKExec
-from pegneo.execution.weights import CountBranchExec, PartialCountExec
+from pegneo.execution.weights import PartialCountExec
 from pegneo.planning import logical
 from pegneo.planning.printing import line_of
 from pegneo.planning.walking import all_nodes, subplans_of
@@ -51,6 +53,13 @@ _OPERATORS: dict[type[logical.PlanNode], type[Operator[Any]]] = {
     logical.Exists: nested.ExistsExec,
     logical.UnionAll: nested.UnionAllExec,
 }
+#: These need all their input, or the run's worlds.
+_SERIAL = logical.Aggregate | logical.Distinct | logical.Sort | logical.Bounded | logical.Join | logical.ShortestPaths
+
+
+def _works_on_morsels(node: logical.PlanNode) -> bool:
+    is_paced = isinstance(node, logical.Producer) and node.starts_small
+    return not is_paced and not any(isinstance(inner, _SERIAL) for inner in all_nodes([node]))
 
 
 class PhysicalPlan:
@@ -61,6 +70,8 @@ class PhysicalPlan:
         self.sides = [self._pipeline(plan) for plan in sides]
         nodes = [list(all_nodes(plan)) for plan in sides]
         self.is_staged = max(map(len, nodes)) > _MOST_STREAMED
+        #: For each side, how many of its first operators can work on a morsel of its scan.
+        self.morsel_lengths = [len(list(takewhile(_works_on_morsels, plan))) for plan in sides]
         #: The nodes whose SKIP and LIMIT must be checked even if no row reaches them.
         self.limits = [node for side in nodes for node in side if isinstance(node, logical.Limit)]
         aggregates = [node for side in nodes for node in side if isinstance(node, logical.Aggregate)]

@@ -19,6 +19,11 @@ class Profile:
     def __init__(self) -> None:
         self.counters = defaultdict[Hashable, Counters](Counters)
 
+    def add(self, other: "Profile") -> None:
+        for operator, counters in other.counters.items():
+            self.counters[operator].rows += counters.rows
+            self.counters[operator].seconds += counters.seconds
+
     def measured(self, operator: Hashable, stream: Stream, run: Callable[[Stream], Stream]) -> Stream:
         counters = self.counters[operator]
 

@@ -9,8 +9,8 @@ from pegneo.execution.operator import Execution, Operator
 from pegneo.execution.searches import SearchGroup, Visits, search_groups
 from pegneo.execution.steps import UsedEdges, steps_from
 from pegneo.execution.vectors import nodes
-from pegneo.lineage.circuit import FALSE, TRUE, Formulas, GrowingArray, constant
-from pegneo.model.arrays import Array, Flags, Longs, offsets_of, sort_order, stack, take
+from pegneo.lineage.circuit import FALSE, TRUE, Formulas, constant
+from pegneo.model.arrays import Array, Flags, GrowingArray, Longs, offsets_of, sort_order, stack, take
 from pegneo.model.hashing import numbered
 from pegneo.planning import logical
 from pegneo.runtime.compiled import kernel
@@ -49,7 +49,7 @@ class ReachExec(Operator[logical.Reach]):
         parts, count = [_Moves(np.zeros(0, np.int64), np.zeros(0, np.int64), constant(0, TRUE))], 0
         for steps in steps_from(execution, self.node.step, record, Pace().sizes()):
             steps = used.avoided(execution, steps, search[steps.origin])
-            parts.append(_Moves(steps.origin, visits.numbers(search[steps.origin], steps.far), steps.lineage))
+            parts.append(_Moves(steps.origin, visits.add(search[steps.origin], steps.far), steps.lineage))
             require_memory(_MOVE_BYTES * (count := count + len(steps.row)))
         return stack(*parts)
 
@@ -63,7 +63,7 @@ class ReachExec(Operator[logical.Reach]):
         )
         search, record, formulas = _beginning(starts, self.node.step)
         if least == 0:
-            reached.append(constant(len(visits.numbers(search, record)), TRUE))
+            reached.append(constant(len(visits.add(search, record)), TRUE))
         for _ in range(most or 0):
             moves = self._moves(execution, visits, used, search, record)
             reached.append(constant(len(visits) - reached.size, FALSE))
@@ -82,7 +82,7 @@ class ReachExec(Operator[logical.Reach]):
         visits, used = group.visits, UsedEdges.of(group.starts, self.node.step)
         search, record, formulas = _beginning(group.starts, self.node.step)
         if self.node.length.least == 0:
-            first = _Moves(search, visits.numbers(search, record), formulas)
+            first = _Moves(search, visits.add(search, record), formulas)
         else:
             first = self._moves(execution, visits, used, search, record)
         parts, done, group.cost = [first._replace(tail=np.full(len(first.tail), _START))], 0, len(first.tail)

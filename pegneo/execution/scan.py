@@ -1,12 +1,13 @@
 """The operators that a pattern starts from. Each is first in its pipeline, so its input is one empty row."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property, reduce
 
 import numpy as np
 
 from pegneo.execution.batch import Batch, Stream, slices
-from pegneo.execution.operator import Execution, Operator
+from pegneo.execution.operator import Execution, Node, Operator
 from pegneo.execution.shannon import lineage_of
 from pegneo.execution.steps import adjacency_of, all_steps, step_columns
 from pegneo.execution.vectors import nodes
@@ -19,7 +20,15 @@ from pegneo.syntax.expressions import Expression, conjunction
 _CELLS_PER_TEST = 32
 
 
-class NodeScanExec(Operator[logical.NodeScan]):
+class ScanExec(Operator[Node]):
+    """A scan that gives only the execution's morsel of its rows."""
+
+    @abstractmethod
+    def count(self, execution: Execution) -> int:
+        """Return how many rows it has to look at, or 0 if they are not worth splitting."""
+
+
+class NodeScanExec(ScanExec[logical.NodeScan]):
     @cached_property
     def _seek(self) -> Seek | None:
         return find_seek(self.node.conditions, self.node.node)
@@ -30,8 +39,12 @@ class NodeScanExec(Operator[logical.NodeScan]):
             return "IdSeek" if self._seek.key == "id" else "PropertySeek"
         return "LabelScan" if self.node.labels else "AllNodesScan"
 
+    def count(self, execution: Execution) -> int:
+        return 0 if self._seek else len(self._candidates(execution)[0])
+
     def run(self, stream: Stream, execution: Execution) -> Stream:
         records, conditions = self._candidates(execution)
+        records = records[execution.morsel]
         if self.node.starts_small and execution.store.components.has_merges:
             records = records[sort_order(execution.store.components.of_record[records])]
         for part in slices(len(records), self.pace().sizes()):
@@ -50,11 +63,14 @@ class NodeScanExec(Operator[logical.NodeScan]):
         return reduce(np.union1d, labelled) if labelled else np.arange(count), conditions
 
 
-class RelationshipScanExec(Operator[logical.RelationshipScan]):
+class RelationshipScanExec(ScanExec[logical.RelationshipScan]):
+    def count(self, execution: Execution) -> int:
+        return len(adjacency_of(execution, self.node.step).row)
+
     def run(self, stream: Stream, execution: Execution) -> Stream:
-        step = self.node.step
-        for entries in slices(len(adjacency_of(execution, step).row), self.pace().sizes()):
-            steps = all_steps(execution, step, entries)
+        step, entries = self.node.step, range(self.count(execution))[execution.morsel]
+        for part in slices(len(entries), self.pace().sizes()):
+            steps = all_steps(execution, step, entries[part])
             columns = step_columns(step, steps) | {step.source: nodes(steps.near)}
             yield Batch(columns, steps.lineage, np.zeros(len(steps.row), np.int64))
 

@@ -6,38 +6,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pegneo.execution.batch import BATCH_ROWS, Batch, grouped_by
-from pegneo.lineage.circuit import GrowingArray
 from pegneo.model.arrays import Array, Longs
-from pegneo.model.hashing import number_keys
+from pegneo.model.hashing import KeyTable
 from pegneo.planning.logical import Step
 
 
-class Visits:
-    """A visit is a search together with a record that it has reached. This hash table numbers them as they come."""
+class Visits(KeyTable):
+    """A visit is a search together with a record that it has reached. They are numbered as they come."""
 
-    def __init__(self) -> None:
-        self._keys, self._slots = GrowingArray(np.zeros(0, np.int64)), np.zeros(0, np.int32)
-
-    def __len__(self) -> int:
-        return self._keys.size
-
-    def numbers(self, search: Array, record: Array) -> Longs:
+    def add(self, search: Array, record: Array) -> Longs:
         """Return the visits' numbers. New ones get the next."""
-        keys, count = search.astype(np.int64) << 32 | record, len(self)
-        if 2 * (count + len(keys)) > len(self._slots):
-            self._slots = np.zeros(1 << (4 * (count + len(keys))).bit_length(), np.int32)
-            self._insert(self._keys.array.copy(), 0)
-        self._keys.append(keys)
-        return self._insert(keys, count)
-
-    def _insert(self, keys: Longs, count: int) -> Longs:
-        numbers, first = np.empty((2, len(keys)), np.int64)
-        self._keys.size = number_keys(keys, False, self._slots, self._keys.array, count, numbers, first)
-        return numbers
+        return self.numbers(search.astype(np.int64, copy=False) << 32 | record)
 
     def of(self, numbers: Array | slice) -> tuple[Longs, Longs]:
         """Return the searches and the records of some visits."""
-        keys = self._keys.array[numbers]
+        keys = self.keys[numbers]
         return keys >> 32, keys & 0xFFFFFFFF
 
 

@@ -13,11 +13,13 @@ import pyarrow as pa
 from pegneo.errors import PatternError
 from pegneo.execution.batch import Batch, gather
 from pegneo.execution.operator import Execution
+from pegneo.execution.vectors import DictionaryVector, Vector, as_elements
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas, constant, is_doubtful
 from pegneo.model.arrays import Flags, Ids, Longs, offsets_of, sort_order
 from pegneo.planning.logical import SubPlan
 from pegneo.runtime.context import require_memory
 from pegneo.syntax import expressions as ast
+from pegneo.values.elements import properties_for
 from pegneo.values.evaluate import evaluate, truth
 from pegneo.values.frame import Environment, Frame
 from pegneo.values.kinds import TEXT, Kind, Values, elements, is_true, lists, numbers_of, present, scatter
@@ -32,7 +34,8 @@ def with_values(batch: Batch, expressions: Mapping[str, ast.Expression], executi
     def compute(frame: Frame) -> dict[str, Values]:
         return {name: evaluate(expression, frame) for name, expression in computed.items()}
 
-    copies = {name: batch.vectors[item.name] for name, item in expressions.items() if isinstance(item, ast.Variable)}
+    at_hand = {name: _at_hand(item, batch, execution) for name, item in expressions.items()}
+    copies = {name: vector for name, vector in at_hand.items() if vector is not None}
     batch, computed = batch.with_columns(copies), {x: item for x, item in expressions.items() if x not in copies}
     cases = list(_cases(batch, compute, execution)) if computed else [batch.only(())]
     if not computed or _is_unsplit(cases, batch):
@@ -42,13 +45,25 @@ def with_values(batch: Batch, expressions: Mapping[str, ast.Expression], executi
     return batch.take(values.outer).with_columns(values.vectors).where(execution.lineage, values.lineage)
 
 
+def _at_hand(expression: ast.Expression, batch: Batch, execution: Execution) -> Vector | None:
+    """Return a variable or a stored property as it is. Any other expression must be evaluated."""
+    match expression:
+        case ast.Variable(name):
+            return batch.vectors[name]
+        case ast.PropertyAccess(ast.Variable(name), key) if (owners := as_elements(batch.vectors[name])) is not None:
+            if (column := properties_for(execution.store.description, owners.kind).get(key)) is not None:
+                is_id = owners.kind == Kind.NODE and key == "id" and column.values.type == TEXT
+                return DictionaryVector(column.values, owners.numbers, is_id)
+    return None
+
+
 def lineage_of(condition: ast.Expression, batch: Batch, execution: Execution) -> Formulas:
     """Return, for each row, the formula of the worlds in which a condition is true."""
     if _is_formula(condition):
         return _formula(condition, batch, execution)
     cases = list(_cases(batch, lambda frame: {"": truth(condition, frame)}, execution))
     if _is_unsplit(cases, batch):
-        return is_true(cases[0].vectors[""]).astype(np.int32)
+        return is_true(cases[0].columns[""]).astype(np.int32)
     outcomes = gather(cases, [""])
     passes = is_true(outcomes.columns[""])
     return execution.lineage.any_of(outcomes.lineage[passes], outcomes.outer[passes], len(batch))

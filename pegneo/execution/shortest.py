@@ -10,8 +10,8 @@ from pegneo.execution.batch import Batch, Pace, Stream, portions
 from pegneo.execution.operator import Execution, Operator
 from pegneo.execution.searches import SearchGroup, Visits, search_groups
 from pegneo.execution.steps import UsedEdges, chain_columns, steps_from
-from pegneo.lineage.circuit import FALSE, TRUE, Formulas, GrowingArray, constant
-from pegneo.model.arrays import Ids, Longs, positions, ranges, sort_order, stack, take
+from pegneo.lineage.circuit import FALSE, TRUE, Formulas, constant
+from pegneo.model.arrays import Array, GrowingArray, Longs, positions, ranges, sort_order, stack, take
 from pegneo.planning import logical
 from pegneo.runtime.context import Reservation, check_interrupts, require_memory
 from pegneo.values.kinds import lists
@@ -25,8 +25,8 @@ class _Moves(NamedTuple):
 
     tail: Longs
     head: Longs
-    row: Ids
-    arrival: Ids
+    row: Array
+    arrival: Array
     lineage: Formulas
 
 
@@ -44,7 +44,7 @@ class ShortestPathsExec(Operator[logical.ShortestPaths]):
         for batch in stream:
             for group in search_groups(batch, self.node.step, self.node.starts_small):
                 rows, layers = group.rows, list[_Layer]()
-                targets = group.visits.numbers(group.search, rows.numbers(self.node.step.target))
+                targets = group.visits.add(group.search, rows.numbers(self.node.step.target))
                 for layer in self._layers(execution, group, targets):
                     layers.append(layer)
                     at = positions(layer.visits, targets)
@@ -59,7 +59,7 @@ class ShortestPathsExec(Operator[logical.ShortestPaths]):
         lineage, step, visits = execution.lineage, self.node.step, group.visits
         sources, used = group.starts.numbers(step.source), UsedEdges.of(group.starts, step)
         search, records = execution.store.components.peers_of(sources)
-        heads, formulas = visits.numbers(search, records), lineage.same(sources[search], records)
+        heads, formulas = visits.add(search, records), lineage.same(sources[search], records)
         seen, length, most = GrowingArray(constant(len(visits), FALSE)), 0, self.node.length.most
         seen.array[heads] = formulas
         while len(heads) and (most is None or length < most):
@@ -90,9 +90,7 @@ class ShortestPathsExec(Operator[logical.ShortestPaths]):
             steps = take(steps, which)
             formulas = lineage.conjoin(steps.lineage, lineage.same(steps.far, peers))
             arrivals = steps.near if self.node.step.is_reversed else steps.far
-            parts.append(
-                _Moves(steps.origin, visits.numbers(search[steps.origin], peers), steps.row, arrivals, formulas)
-            )
+            parts.append(_Moves(steps.origin, visits.add(search[steps.origin], peers), steps.row, arrivals, formulas))
         return stack(*parts)
 
     def _paths(self, execution: Execution, arrived: Batch, ends: Longs, layers: list[_Layer], visits: Visits) -> Stream:

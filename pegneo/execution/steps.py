@@ -11,7 +11,7 @@ from pegneo.execution.operator import Execution
 from pegneo.execution.shannon import lineage_of
 from pegneo.execution.vectors import Vector, as_elements, nodes, relationships
 from pegneo.lineage.circuit import FALSE, TRUE, Formulas, constant
-from pegneo.model.arrays import Array, Flags, Ids, Longs, expand, offsets_of, take
+from pegneo.model.arrays import Array, Flags, Ids, Longs, as_longs, expand, offsets_of, take
 from pegneo.model.hashing import numbered
 from pegneo.planning.logical import Step
 from pegneo.runtime.compiled import kernel
@@ -37,6 +37,8 @@ class Steps(NamedTuple):
 
 
 def adjacency_of(execution: Execution, step: Step) -> RecordAdjacency:
+    if step.left_by is not None:
+        return execution.split_steps(step.left_by).listed
     return execution.store.adjacency(step.types, step.direction, step.labels)
 
 
@@ -71,20 +73,21 @@ def steps_meeting(
         yield _tested(execution, step, _steps_at(execution, adjacency, origin, at, sources))
 
 
-def all_steps(execution: Execution, step: Step, entries: slice) -> Steps:
+def all_steps(execution: Execution, step: Step, entries: range) -> Steps:
     """Take some of the edge rows, each from the record at its own end."""
     adjacency, at = adjacency_of(execution, step), np.arange(entries.start, entries.stop)
-    steps = _steps_at(execution, adjacency, at - entries.start, at, adjacency.near[entries])
+    steps = _steps_at(execution, adjacency, at - entries.start, at, adjacency.near[entries.start : entries.stop])
     return _tested(execution, step, steps)
 
 
 def _steps_at(execution: Execution, adjacency: RecordAdjacency, origin: Longs, at: Longs, sources: Array) -> Steps:
     """A step holds where its edge row does, and where the record at its near end is of the source's entity."""
     lineage, count = execution.lineage, len(at)
-    steps = Steps(origin, *(np.empty(count, np.int64) for _ in range(3)), constant(count, TRUE))
-    sources, is_certain = np.require(sources, np.int64, "CW"), execution.store.always_holds
-    columns, places = (adjacency.row, adjacency.near, adjacency.far), np.empty(count, np.int64)
-    doubtful = _read_entries(*columns, at, sources, is_certain, *steps[:-1], places)
+    row, near, far, places = (np.empty(count, np.int64) for _ in range(4))
+    steps = Steps(origin, row, near, far, constant(count, TRUE))
+    sources, is_certain = as_longs(sources), execution.store.always_holds
+    columns = adjacency.row, adjacency.near, adjacency.far
+    doubtful = _read_entries(*columns, at, sources, is_certain, origin, row, near, far, places)
     if len(places := np.arange(count) if lineage.keeps_certain_edges else places[:doubtful]):
         is_own = lineage.same(sources[origin[places]], steps.near[places])
         steps.lineage[places] = lineage.conjoin(is_own, lineage.edge(steps.row[places]))

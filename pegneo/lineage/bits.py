@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from pegneo.lineage.circuit import Cone, Formulas
-from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs
+from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, ranges
 from pegneo.runtime.compiled import in_threads, kernel
 from pegneo.runtime.context import check_interrupts, require_memory
 
@@ -68,35 +68,39 @@ def evaluate(cone: Cone, worlds: Worlds, known: Bits | None, threads: int) -> Bi
     words, gates = words_for(worlds.count), len(cone.gates)
     width = min(words, max(_LEAST_WORDS, _WORDS_AT_ONCE // gates // _LEAST_WORDS * _LEAST_WORDS))
     if threads > 1 and gates * words > _WORDS_AT_ONCE // 8:
-        width = min(width, 2 * -(-words // (2 * threads)))
+        width = min(width, 4 * -(-words // (4 * threads)))
     require_memory(8 * max(words * len(cone.roots), width * gates))
     result, fill = np.empty((len(cone.roots), words), np.int64), worlds.filler(cone.names, cone.leaves)
     bounds = np.unique(np.concatenate([[0, gates], cone.cycles.ravel()])).tolist()
     cyclic = set(cone.cycles[cone.cycles[:, 1] > cone.cycles[:, 0], 0].tolist())
     spaces: dict[int, Bits] = {}
-    inner = np.delete(np.arange(gates), cone.leaves)
+    is_cleared = cone.term_start[1:] == cone.term_start[:-1]
+    is_cleared[cone.leaves], is_cleared[ranges(*cone.cycles.T)[1]] = False, True
+    cleared = np.flatnonzero(is_cleared)
+    root_gates, negated = cone.roots >> 1, np.flatnonzero(cone.roots & 1)
 
     def evaluate_slice(first: int) -> None:
         # Fresh pages cost more than clearing used ones.
         if (memory := spaces.get(thread := threading.get_ident())) is None:
             memory = spaces[thread] = np.empty(gates * width, np.int64)
         values = memory[: gates * min(width, words - first)].reshape(gates, -1)
-        values[inner] = 0
+        values[cleared] = 0
         fill(values, first)
         if known is not None:
             values[cone.known] = known[cone.rows, first : first + width]
         changed = np.zeros(gates, np.int32)
         for start, stop in pairwise(bounds):
-            sweep, at, unsettled = 1, start, False
+            sweep, at, unsettled = int(start in cyclic), start, False
             while at < stop:
                 check_interrupts()
                 at, moved = _sweep(cone.term_start, cone.terms, values, changed, sweep, at, stop)
                 unsettled |= moved
                 if at == stop and unsettled and start in cyclic:
                     sweep, at, unsettled = sweep + 1, start, False
-        result[:, first : first + width] = values[cone.roots >> 1] ^ -(cone.roots & 1).astype(np.int64)[:, None]
+        result[:, first : first + width] = values.take(root_gates, axis=0)
 
     in_threads(evaluate_slice, range(0, words, width), threads)
+    result[negated] = ~result[negated]
     if worlds.count % 64:
         result[:, -1] &= (1 << worlds.count % 64) - 1
     return result
@@ -108,11 +112,14 @@ def _sweep(
 ) -> tuple[int, bool]:
     """OR the bits of their terms into a range of gates. Return the gate it stopped at, and whether any bit was new.
 
-    A later sweep around a cycle passes on only what has changed since the sweep before.
+    Sweep 0 is for gates in no cycle, and clears them first. A later sweep around a cycle passes on only what has
+    changed since the sweep before.
     """
     last, moved = term_start[gate] + _TURN, False
     while gate < stop and term_start[gate] < last:
         gate_bits, new = values[gate], 0
+        for word in range(len(gate_bits) if not sweep and term_start[gate] < term_start[gate + 1] else 0):
+            gate_bits[word] = 0
         for term in range(term_start[gate], term_start[gate + 1]):
             left, right = terms[term, 0], terms[term, 1]
             if sweep > 1 and changed[left >> 1] < sweep - 1:

@@ -12,12 +12,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, expand, offsets, run_heads, sort_order
+from pegneo.model.arrays import (
+    Array,
+    Flags,
+    Floats,
+    GrowingArray,
+    Ids,
+    Longs,
+    as_longs,
+    offsets,
+    run_heads,
+)
 from pegneo.runtime.compiled import kernel
-from pegneo.runtime.context import Reservation, check_interrupts
+from pegneo.runtime.context import check_interrupts
 
 Formulas = Ids
 FALSE, TRUE = 0, 1
+#: In place of the OR of a group: it needs a gate.
+_SEVERAL = -1
 
 
 def constant(count: int, formula: int) -> Formulas:
@@ -28,27 +40,6 @@ def constant(count: int, formula: int) -> Formulas:
 
 def is_doubtful(formulas: Formulas) -> Flags:
     return np.asarray(formulas > TRUE)
-
-
-class GrowingArray:
-    """An array that is appended to. It counts against the memory of the call that last made it grow."""
-
-    def __init__(self, first: Array) -> None:
-        self._data, self.size = first, len(first)
-
-    @property
-    def array(self) -> Array:
-        return self._data[: self.size]
-
-    def append(self, values: Array) -> None:
-        if (size := self.size + len(values)) > len(self._data):
-            shape = max(1024, 2 * size), *self._data.shape[1:]
-            self._reservation = Reservation(math.prod(shape) * self._data.itemsize)
-            larger = np.empty(shape, self._data.dtype)
-            larger[: self.size] = self.array
-            self._data = larger
-        self._data[self.size : size] = values
-        self.size = size
 
 
 class Cone(NamedTuple):
@@ -90,6 +81,10 @@ class Circuit:
     def next_formula(self) -> int:
         return 2 * self._names.size
 
+    @property
+    def has_gates(self) -> bool:
+        return self._names.size > 1
+
     def gates(self, counts: Array, left: Formulas, right: Formulas, names: Longs | None = None) -> Formulas:
         """Add OR gates with `counts` terms each, and return their formulas. A term is `left` AND `right`."""
         first, count = self._names.size, len(counts)
@@ -103,6 +98,18 @@ class Circuit:
         """Add gates as `gates` does, but let their terms name the new gates, which start at `next_formula`."""
         self._cycles.append((self._names.size, self._names.size + len(counts)))
         return self.gates(counts, left, right)
+
+    def graft(self, cone: Cone, leaves: Formulas) -> Formulas:
+        """Copy another circuit's cone onto some formulas that stand for its leaves. Return those of its roots."""
+        is_inner = np.ones(len(cone.gates), np.bool_)
+        is_inner[0] = is_inner[cone.leaves] = False
+        before = self._names.size + offsets(is_inner)
+        formulas = (2 * before[:-1]).astype(np.int32)
+        formulas[0], formulas[cone.leaves] = FALSE, leaves
+        self._cycles += [(first, stop) for first, stop in before[cone.cycles].tolist() if first < stop]
+        terms = formulas.take(cone.terms >> 1) ^ cone.terms & 1
+        self.gates(np.diff(cone.term_start)[is_inner], terms[:, 0], terms[:, 1])
+        return formulas.take(cone.roots >> 1) ^ cone.roots & 1
 
     def leaves(self, names: Longs) -> Formulas:
         return self.gates(np.zeros(len(names), np.int64), constant(0, TRUE), constant(0, TRUE), names)
@@ -143,8 +150,8 @@ class Circuit:
 
     def conjoin(self, left: Formulas, right: Formulas) -> Formulas:
         result, terms = np.empty(len(left), np.int32), np.empty((len(left), 2), np.int32)
-        sides = (np.ascontiguousarray(side, np.int32) for side in (left, right))
-        if count := _conjoin(*sides, self.next_formula, result, terms):
+        left, right = np.ascontiguousarray(left, np.int32), np.ascontiguousarray(right, np.int32)
+        if count := _conjoin(left, right, self.next_formula, result, terms):
             self.gates(np.ones(count, np.int64), terms[:count, 0], terms[:count, 1])
         return result
 
@@ -153,24 +160,14 @@ class Circuit:
 
     def any_of(self, formulas: Formulas, group: Array, count: int) -> Formulas:
         """Return, for each group, the OR of its formulas."""
-        result = constant(count, FALSE)
-        result[group[formulas == TRUE]] = TRUE
-        uncertain = is_doubtful(formulas).nonzero()[0]
-        if not len(uncertain) or not len(uncertain := uncertain[result[group[uncertain]] == FALSE]):
-            return result
-        formulas, group = formulas[uncertain], group[uncertain]
-        result[group] = formulas
-        if (several := np.bincount(group[formulas != result[group]], minlength=count) > 0).any():
-            uncertain = np.flatnonzero(several[group])
-            uncertain = uncertain[sort_order(group[uncertain])]
-            left, right, start = formulas[uncertain], constant(len(uncertain), TRUE), self._term_start.array
-            # An AND becomes a term itself, so that its own gate need not be evaluated.
-            gate = left >> 1
-            plain = np.flatnonzero(
-                (start[gate + 1] - start[gate] == 1) & (left & 1 == 0) & (self._rows.array[gate] == 0)
-            )
-            left[plain], right[plain] = self._terms.array[start[gate[plain]]].T
-            result[several] = self.gates(np.bincount(group[uncertain], minlength=count)[several], left, right)
+        formulas, group = np.ascontiguousarray(formulas, np.int32), as_longs(group)
+        result, sizes = np.zeros(count, np.int32), np.zeros(count, np.int64)
+        if _settle_groups(formulas, group, result, sizes):
+            several = (result == _SEVERAL).nonzero()[0]
+            sizes[several] = (start := offsets(counts := sizes[several]))[:-1]
+            terms, circuit = np.empty((start[-1], 2), np.int32), (self._term_start.array, self._terms.array)
+            _gather_terms(*circuit, self._rows.array, formulas, group, result, sizes, terms)
+            result[several] = self.gates(counts, terms[:, 0], terms[:, 1])
         return result
 
     def all_of(self, formulas: Formulas, group: Array, count: int) -> Formulas:
@@ -180,18 +177,18 @@ class Circuit:
         count = self._names.size
         rows = np.zeros(count, np.int32) if through_known else self._rows.array
         place, start = np.zeros(count, np.int32), self._term_start.array
-        _mark(start, self._terms.array, rows, np.ascontiguousarray(formulas), place, np.empty(count, np.int32))
-        gates = np.flatnonzero(place)
-        place[gates] = np.arange(len(gates))
-        is_open, names = rows[gates] == 0, self._names.array[gates]
-        counts = np.where(is_open, start[1:][gates] - start[gates], 0)
-        terms = self._terms.array.take(expand(start, gates[counts > 0])[1], axis=0)
-        leaves, known = np.flatnonzero(is_open & (names != 0)), np.flatnonzero(self._rows.array[gates])
+        circuit, roots = (start, self._terms.array, rows), np.ascontiguousarray(formulas)
+        terms = np.empty((_mark(*circuit, roots, place, np.empty(count, np.int32)), 2), np.int32)
+        gates = (place != 0).nonzero()[0]
+        place[gates], term_start = np.arange(len(gates)), np.zeros(len(gates) + 1, np.int64)
+        _copy_terms(*circuit, gates, place, term_start, terms)
+        names, known = self._names.array.take(gates), (self._rows.array.take(gates) != 0).nonzero()[0]
+        leaves = ((rows.take(gates) == 0) & (names != 0)).nonzero()[0]
         return Cone(
             roots=place[formulas >> 1] << 1 | formulas & 1,
             gates=gates,
-            term_start=offsets(counts),
-            terms=place[terms >> 1] << 1 | terms & 1,
+            term_start=term_start,
+            terms=terms,
             leaves=leaves,
             names=names[leaves],
             known=known,
@@ -228,6 +225,41 @@ def _conjoin(left: Formulas, right: Formulas, next_formula: int, result: Formula
 
 
 @kernel
+def _settle_groups(formulas: Formulas, group: Longs, result: Formulas, sizes: Longs) -> bool:
+    """Give each group its OR if that needs no gate, and count its formulas in doubt. Say whether any may need one."""
+    needs_gates = False
+    for at in range(len(formulas)):
+        formula, before = formulas[at], result[group[at]]
+        sizes[group[at]] += formula > TRUE
+        if formula == TRUE or before == FALSE:
+            result[group[at]] = formula
+        elif formula > TRUE and before > TRUE and formula != before:
+            result[group[at]], needs_gates = _SEVERAL, True
+    return needs_gates
+
+
+@kernel
+def _gather_terms(
+    term_start: Longs,
+    terms: Formulas,
+    rows: Ids,
+    formulas: Formulas,
+    group: Longs,
+    result: Formulas,
+    places: Longs,
+    out: Formulas,
+) -> None:
+    """Write the terms of the groups that need a gate. An AND is a term itself, so its own gate isn't evaluated."""
+    for at in range(len(formulas)):
+        left, right, gate = formulas[at], TRUE, formulas[at] >> 1
+        if left > TRUE and result[group[at]] == _SEVERAL:
+            if term_start[gate + 1] - term_start[gate] == 1 and not left & 1 and not rows[gate]:
+                left, right = terms[term_start[gate], 0], terms[term_start[gate], 1]
+            out[places[group[at]], 0], out[places[group[at]], 1] = left, right
+            places[group[at]] += 1
+
+
+@kernel
 def _walk(
     term_start: Longs, terms: Formulas, roots: Formulas, is_listed: Flags, root: int, seen: Ids, stack: Ids, out: Longs
 ) -> tuple[int, int, int]:
@@ -261,8 +293,9 @@ def _stopping_chances(p: Floats, is_first: Flags, chances: Floats) -> None:
 
 
 @kernel
-def _mark(term_start: Longs, terms: Formulas, rows: Ids, roots: Formulas, marked: Ids, stack: Ids) -> None:
-    marked[0], size = 1, 0
+def _mark(term_start: Longs, terms: Formulas, rows: Ids, roots: Formulas, marked: Ids, stack: Ids) -> int:
+    """Mark the gates that the roots depend on, down to those whose bits are known. Return the number of their terms."""
+    marked[0], size, count = 1, 0, 0
     for root in roots:
         if not marked[root >> 1]:
             marked[root >> 1], stack[0], size = 1, root >> 1, 1
@@ -271,9 +304,24 @@ def _mark(term_start: Longs, terms: Formulas, rows: Ids, roots: Formulas, marked
             gate = stack[size]
             if rows[gate]:
                 continue
+            count += term_start[gate + 1] - term_start[gate]
             for term in range(term_start[gate], term_start[gate + 1]):
                 for side in range(2):
                     child = terms[term, side] >> 1
                     if not marked[child]:
                         marked[child], stack[size] = 1, child
                         size += 1
+    return count
+
+
+@kernel
+def _copy_terms(
+    term_start: Longs, terms: Formulas, rows: Ids, gates: Longs, place: Ids, new_start: Longs, new_terms: Formulas
+) -> None:
+    count = 0
+    for at in range(len(gates)):
+        for term in range(term_start[gates[at]], 0 if rows[gates[at]] else term_start[gates[at] + 1]):
+            for side in range(2):
+                new_terms[count, side] = place[terms[term, side] >> 1] << 1 | terms[term, side] & 1
+            count += 1
+        new_start[at + 1] = count

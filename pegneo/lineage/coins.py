@@ -14,6 +14,7 @@ from pegneo.lineage.blocks import crossings, pair_chances, pair_outcomes
 from pegneo.lineage.circuit import FALSE, TRUE, Circuit, Cone, Formulas, constant
 from pegneo.lineage.variables import Draws, Intervals, Standing, VariableKind, atoms_in, intervals, is_of, standing_of
 from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, offsets_of, ranges, run_heads, stack
+from pegneo.model.hashing import numbered
 from pegneo.model.identity.exact import MAX_ATOMS
 from pegneo.runtime.compiled import inlined
 from pegneo.runtime.context import check_interrupts
@@ -136,8 +137,8 @@ class _Rewriter(Circuit):
     def _intervals(self, bounds: Intervals) -> Formulas:
         """Cut the range of each uniform number at the ends of its intervals. The cells are the outcomes of a choice."""
         key, low, high = bounds
-        _, number, count = np.unique(key, return_inverse=True, return_counts=True)
-        formulas, is_alone = constant(len(key), FALSE), count[number] == 1
+        number = numbered(key)[0]
+        formulas, is_alone = constant(len(key), FALSE), np.bincount(number)[number] == 1
         formulas[is_alone] = self.coins(np.column_stack([high - low, 1 - high + low])[is_alone])
         if len(shared := np.flatnonzero(~is_alone)):
             owner = np.tile(number[shared], 4)

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pegneo.lineage.circuit import FALSE, TRUE, Circuit, Formulas, constant
+from pegneo.lineage.circuit import FALSE, TRUE, Circuit, Cone, Formulas, constant
 from pegneo.lineage.variables import VariableKind, named
-from pegneo.model.arrays import Array, Ids, distinct, expand, ranges
+from pegneo.model.arrays import Array, GrowingArray, Ids, Longs, distinct, expand, ranges
 from pegneo.model.description import NO_LABEL
-from pegneo.model.hashing import numbered
+from pegneo.model.hashing import KeyTable
 from pegneo.model.settings import OWN_FUNCTION
 from pegneo.runtime.reporting import WarnOnce
 from pegneo.storage.store import GraphStore
@@ -25,6 +25,7 @@ class GraphCircuit(Circuit):
         """Set `keeps_certain_edges` to make certain edge rows variables too, as explaining an answer requires."""
         super().__init__()
         self.store, self._warn_once, self.keeps_certain_edges = store, warn_once, keeps_certain_edges
+        self._variables, self._leaves = KeyTable(), GrowingArray(constant(0, TRUE))
         # These caches hold a formula plus 1, or 0 where there is none yet. Only a formula in doubt needs them.
         self._of_labels: dict[str, Ids] = defaultdict(lambda: np.zeros(len(store.description.references), np.int32))
 
@@ -45,9 +46,19 @@ class GraphCircuit(Circuit):
         component = self.store.groupings.component
         if len(near := ((left != right) & (component.take(left) == component.take(right))).nonzero()[0]):
             left, right = np.minimum(left[near], right[near]), np.maximum(left[near], right[near])
-            which, first = numbered(names := named(VariableKind.SAME, left, right))
-            formulas[near] = self.leaves(names[first])[which]
+            formulas[near] = self.variables(named(VariableKind.SAME, left, right))
         return formulas
+
+    def variables(self, names: Longs) -> Formulas:
+        """Return the formulas of some variables. Each has one leaf, however often it is asked for."""
+        numbers = self._variables.numbers(names)
+        if len(new := self._variables.keys[self._leaves.size :]):
+            self._leaves.append(self.leaves(new))
+        return self._leaves.array.take(numbers)
+
+    def adopt(self, cone: Cone) -> Formulas:
+        """Copy a cone from another circuit over the same graph, and return the formulas of its roots."""
+        return self.graft(cone, self.variables(cone.names))
 
     def same_relationship(self, left: Array, right: Array) -> Formulas:
         """Return the formula that two edge rows are one relationship, given that both hold."""
@@ -88,7 +99,7 @@ class GraphCircuit(Circuit):
             if len(new := distinct(records[uncertain][cache[records[uncertain]] == 0])):
                 origin, at = index.entries_in(store.components.of_record[new])
                 rows, which = np.unique(index.label_row[at], return_inverse=True)
-                variables = self.leaves(named(VariableKind.LABEL, rows))
+                variables = self.variables(named(VariableKind.LABEL, rows))
                 if store.description.several_labels:
                     labels = store.description.labels
                     is_own = store.components.is_alone[labels.reference[rows]] | (not has_function)
@@ -113,7 +124,7 @@ class GraphCircuit(Circuit):
             formulas[labels == label] = self.label(records[labels == label], self.store.description.label_names[label])
         return formulas
 
-    def edge(self, rows: Ids) -> Formulas:
+    def edge(self, rows: Array) -> Formulas:
         """Return the formula that each edge row holds. The rows must have a p above 0."""
         formulas, is_sure = constant(len(rows), TRUE), self.store.always_holds.take(rows)
         if len(places := np.flatnonzero(~is_sure | self.keeps_certain_edges)):
@@ -128,16 +139,16 @@ class GraphCircuit(Circuit):
         return self._of_edges[rows] - 1
 
     def _new_edges(self, rows: Ids) -> Formulas:
-        store, edges, merge = self.store, self.store.description.edges, self.store.meaning["edge_merge"]
+        store, edges = self.store, self.store.description.edges
         certain = edges.p[rows] == 1
-        if merge in ("average", OWN_FUNCTION):
+        if store.thins_edges:
             alone = store.components.is_alone[edges.source[rows]] & store.components.is_alone[edges.target[rows]]
-            if merge == "average" and (certain & ~alone).any():
+            if store.meaning["edge_merge"] == "average" and (certain & ~alone).any():
                 self._warn_once("average", lambda: _THINNED)
             certain &= alone
         formulas = constant(len(rows), TRUE)
         if len(variable_at := np.flatnonzero(~certain | self.keeps_certain_edges)):
-            formulas[variable_at] = self.leaves(named(VariableKind.EDGE, rows[variable_at]))
+            formulas[variable_at] = self.variables(named(VariableKind.EDGE, rows[variable_at]))
         return self.conjoin(formulas, self._labels_fit(rows)) if store.description.has_end_labels else formulas
 
     def _labels_fit(self, rows: Ids) -> Formulas:

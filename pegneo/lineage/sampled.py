@@ -7,9 +7,8 @@ from itertools import chain
 import numpy as np
 
 from pegneo.lineage.bits import Bits, Filler
-from pegneo.lineage.circuit import GrowingArray
 from pegneo.lineage.variables import Draws, Intervals, Standing, VariableKind, atoms_in, interval, is_of, standing_of
-from pegneo.model.arrays import Array, Floats, Ids, Longs, distinct, expand, take
+from pegneo.model.arrays import Array, Floats, GrowingArray, Ids, Longs, distinct, expand, take
 from pegneo.model.identity.exact import MAX_ATOMS
 from pegneo.model.identity.first_round import BATCH, CHAINS, round_seed
 from pegneo.model.primitives import scramble
@@ -23,7 +22,7 @@ ROUND = CHAINS * BATCH
 _KEPT_BYTES = 256 << 20
 #: One step samples the groupings of up to this many atoms, or the values of this many variables.
 _ATOMS_AT_ONCE, _VARIABLES_AT_ONCE = 4096, 1 << 15
-_ONE = np.uint64(1)
+_WORDS, (_1, _2, _3) = ROUND // 64, np.arange(1, 4, dtype=np.uint64)
 _GOLDEN = -0x61C8864680B583EB
 
 
@@ -71,9 +70,18 @@ class SampledWorlds:
 
         def fill(values: Bits, word: int) -> None:
             for part in self._parts(len(left), 16 * _VARIABLES_AT_ONCE):
-                _compare(planes, same_gates[part], left_plane[part], right_plane[part], digits[part], values, word)
+                _compare(
+                    planes.ravel(), same_gates[part], left_plane[part], right_plane[part], digits[part], values, word
+                )
             for part in self._parts(len(settled_gates), _VARIABLES_AT_ONCE):
-                _toss(take(settled, part), settled_gates[part], self._seed, values, word)
+                _toss(
+                    *take(settled, part),
+                    settled_gates[part],
+                    self._seed,
+                    values,
+                    word,
+                    np.empty(values.shape[1], np.int64),
+                )
             if not len(moving):
                 return
             for column in range(values.shape[1]):
@@ -143,16 +151,22 @@ class SampledWorlds:
 
 
 @kernel
-def _compare(planes: Bits, gates: Longs, lefts: Longs, rights: Longs, digits: Longs, values: Bits, first: int) -> None:
+def _compare(planes: Longs, gates: Longs, lefts: Longs, rights: Longs, digits: Longs, values: Bits, first: int) -> None:
+    """Take four words at a time, as all slices allow. Most pairs differ in all of those by their first few digits."""
+    words = np.uint64(_WORDS)
     for at in range(len(gates)):
-        # An unsigned index spares the kernel the check for negative indices.
-        gate, left, right = np.uint64(gates[at]), np.uint64(lefts[at]), np.uint64(rights[at])
-        for column in range(0, values.shape[1], 2):  # Slices have an even number of words.
-            word, low, high = np.uint64(first + column), 0, 0
-            for digit in range(np.uint64(digits[at])):
-                low |= planes[left + digit, word] ^ planes[right + digit, word]
-                high |= planes[left + digit, word + _ONE] ^ planes[right + digit, word + _ONE]
-            values[gate, column], values[gate, column + 1] = ~low, ~high
+        for column in range(0, values.shape[1], 4):
+            # An unsigned index spares the kernel the check for negative indices.
+            left = np.uint64(lefts[at] * _WORDS + first + column)
+            right, a, b, c, d = np.uint64(rights[at] * _WORDS + first + column), 0, 0, 0, 0
+            for _ in range(digits[at]):
+                a, b = a | planes[left] ^ planes[right], b | planes[left + _1] ^ planes[right + _1]
+                c, d = c | planes[left + _2] ^ planes[right + _2], d | planes[left + _3] ^ planes[right + _3]
+                left, right = left + words, right + words
+                if a & b & c & d == -1:
+                    break
+            row = values[gates[at], column:]
+            row[0], row[1], row[2], row[3] = ~a, ~b, ~c, ~d
 
 
 @kernel
@@ -185,30 +199,43 @@ def _decode(planes: Bits, first: Longs, digits: Longs, start: Longs, atoms: Ids,
 
 
 @inlined
-def _below(stream: int, p: float) -> int:
-    """Return a bit mask of which of 64 uniform numbers are below p.
+def _eight_digits(stream: int, rest: int, tied: int) -> tuple[int, int]:
+    """Draw the next binary digits of 64 uniform numbers, and compare them with the top digits of `rest`.
 
-    The numbers' binary digits are drawn together, until every number differs from p in some digit.
+    Return bit masks of the numbers that were tied and are now below it, and of those that are still tied.
     """
-    if p <= 0 or p >= 1:
-        return -1 if p >= 1 else 0
-    below, tied, rest = 0, -1, int(p * 2.0**62)
-    while tied and rest:
-        for _ in range(8):  # Eight digits are most often enough, and a branch costs as much as several digits.
-            stream += _GOLDEN
-            digits, p_digit = scramble(stream), -(rest >> 61)
-            below |= tied & p_digit & ~digits
-            tied &= ~(digits ^ p_digit)
-            rest = rest << 1 & (1 << 62) - 1
-    return below
+    below = 0
+    for digit in range(8):
+        digits, p_digit = scramble(stream + (digit + 1) * _GOLDEN), -(rest >> 61 - digit & 1)
+        below |= tied & p_digit & ~digits
+        tied &= ~(digits ^ p_digit)
+    return below, tied
 
 
 @kernel
-def _toss(bounds: Intervals, gates: Longs, seed: int, values: Bits, first: int) -> None:
-    for at in range(len(gates)):
-        for word in range(values.shape[1]):
-            stream = scramble((bounds.key[at] ^ seed) + first + word)
-            values[gates[at], word] = _below(stream, bounds.high[at]) & ~_below(stream, bounds.low[at])
+def _toss(
+    key: Longs, low: Floats, high: Floats, gates: Longs, seed: int, values: Bits, first: int, tied: Longs
+) -> None:
+    """Flip the bits of the worlds whose number is below each end of the interval.
+
+    Eight digits settle most words, and are drawn for all in one vectorised loop.
+    """
+    for at in range(2 * len(gates)):
+        p, row, start = high[at >> 1] if at & 1 else low[at >> 1], values[gates[at >> 1]], (key[at >> 1] ^ seed) + first
+        for word in range(len(row)):
+            row[word] = (row[word] if at & 1 else 0) ^ -int(p >= 1)
+        if p <= 0 or p >= 1:
+            continue
+        p_digits = int(p * 2.0**62)
+        for word in range(len(row)):
+            below, tied[word] = _eight_digits(scramble(start + word), p_digits, -1)
+            row[word] ^= below
+        for word in range(len(row)):
+            stream, rest = scramble(start + word), p_digits << 8 & (1 << 62) - 1
+            while tied[word] and rest:
+                stream += 8 * _GOLDEN
+                below, tied[word] = _eight_digits(stream, rest, tied[word])
+                row[word], rest = row[word] ^ below, rest << 8 & (1 << 62) - 1
 
 
 @kernel

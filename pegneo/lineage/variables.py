@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pegneo.lineage.own_merges import OwnIntervals
-from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, Record, distinct, take
+from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, Record, distinct
 from pegneo.model.primitives import scramble
 from pegneo.model.settings import OWN_FUNCTION
 from pegneo.runtime.compiled import inlined, kernel
@@ -93,25 +93,27 @@ class Draws:
     """The variables which say that a uniform number falls in an interval: those of edge rows and label rows."""
 
     def __init__(self, store: GraphStore, names: Longs) -> None:
-        self._store, self._names, self._draws = store, names, np.zeros(len(names), _DRAW)
-        draws, description, is_edge = self._draws, store.description, is_of(VariableKind.EDGE, names)
-        edges, part = take(description.edges, row_in(names[is_edge])), draws[is_edge]
-        part["rule"] = {"max": _Rule.MAX, "average": _Rule.AVERAGE}.get(store.meaning["edge_merge"], _Rule.OWN_NUMBER)
-        part["salt"], part["undirected"] = edges.type, store.undirected[edges.type]
-        part["left"], part["right"], part["high"] = edges.source, edges.target, edges.p
-        draws[is_edge] = part
+        description, is_edge = store.description, is_of(VariableKind.EDGE, names)
+        edges, labels, draws = description.edges, description.labels, np.zeros(len(names), _DRAW)
+        self._store, self._names, self._draws = store, names, draws
+        part: Flags | slice = slice(None) if is_edge.all() else is_edge
+        rows, merge = row_in(names[part]), store.meaning["edge_merge"]
+        draws["rule"][part] = {"max": _Rule.MAX, "average": _Rule.AVERAGE}.get(merge, _Rule.OWN_NUMBER)
+        draws["salt"][part], draws["undirected"][part] = edges.type[rows], store.undirected[edges.type[rows]]
+        draws["left"][part], draws["right"][part] = edges.source[rows], edges.target[rows]
+        draws["high"][part] = edges.p[rows]
         if not is_edge.all():
-            rows, part = row_in(names[~is_edge]), draws[~is_edge]
-            part["left"] = part["right"] = description.labels.reference[rows]
+            rows = row_in(names[part := ~is_edge])
+            draws["left"][part] = draws["right"][part] = labels.reference[rows]
             if description.several_labels:
-                part["salt"] = -2 - description.labels.label[rows]
+                draws["salt"][part] = -2 - labels.label[rows]
             else:
-                part["rule"], part["salt"], part["low"] = _Rule.ONE_LABEL, -1, store.label_before[rows]
-            part["high"] = np.minimum(part["low"] + description.labels.p[rows], 1)
-            draws[~is_edge] = part
-        draws["left_rank"], draws["right_rank"] = (
-            store.components.rank_in_atom[draws[end]] for end in ("left", "right")
-        )
+                draws["rule"][part], draws["salt"][part] = _Rule.ONE_LABEL, -1
+                draws["low"][part] = store.label_before[rows]
+            draws["high"][part] = np.minimum(draws["low"][part] + labels.p[rows], 1)
+        if store.components.has_merges:
+            for end in ("left", "right"):
+                draws[f"{end}_rank"] = store.components.rank_in_atom[draws[end]]
         #: Whether each variable's number and interval are the same in every world.
         self.settled: Flags = (draws["rule"] == _Rule.OWN_NUMBER) | (
             store.components.is_settled[draws["left"]] & store.components.is_settled[draws["right"]]
@@ -130,19 +132,23 @@ class Draws:
         """The two records that each variable is about."""
         return self._draws["left"], self._draws["right"]
 
+    def _chosen(self, which: Flags) -> Array:
+        """Copy some of the variables. A mask would do so field by field, which is several times slower."""
+        return self._draws.take(which.nonzero()[0])
+
     def components(self, which: Flags) -> Ids:
-        draws = self._draws[which]
+        draws = self._chosen(which)
         return distinct(self._store.components.of_record[np.concatenate([draws["left"], draws["right"]])])
 
     def least_numbers(self, which: Flags) -> int:
         """Return a lower bound on how many uniform numbers the selected variables depend on in any one world."""
-        draws, component = self._draws[which], self._store.components.of_record
+        draws, component = self._chosen(which), self._store.components.of_record
         ends = np.sort([component[draws["left"]], component[draws["right"]]], axis=0).astype(np.int64)
         return len(distinct((ends[0] * len(component) + ends[1]) * 31 + draws["salt"]))
 
     def placed(self, which: Flags, atoms: Ids) -> Array:
         """Return the selected variables in the kernels' form, given the atoms that a `Standing` has rows for."""
-        draws = self._draws[which]
+        draws = self._chosen(which)
         for end in ("left", "right"):
             draws[f"{end}_row"] = np.searchsorted(atoms, self._store.components.atom_of[draws[end]])
         return draws
@@ -157,11 +163,11 @@ class Draws:
         return bounds
 
     def settled_intervals(self) -> Intervals:
-        draws, atom_of = self._draws[self.settled], self._store.components.atom_of
+        draws, atom_of = self._chosen(self.settled), self._store.components.atom_of
         atoms = np.concatenate([atom_of[draws["left"]], atom_of[draws["right"]]])[:, None]
         draws["left_row"], draws["right_row"] = np.arange(2 * len(draws)).reshape(2, -1)
         bounds = intervals(draws, Standing(atoms, self._store.components.atom_size[atoms], np.zeros_like(atoms)))
-        return Intervals._make(column[:, 0].copy() for column in bounds)
+        return Intervals._make(column.ravel() for column in bounds)
 
 
 def standing_of(store: GraphStore, atoms: Ids, entities: Ids) -> Standing:

@@ -7,12 +7,12 @@ from typing import TypeVar
 import numpy as np
 
 from pegneo.lineage.bits import Bits, Worlds, evaluate, words_for
-from pegneo.lineage.circuit import TRUE, Formulas, GrowingArray, constant, is_doubtful
+from pegneo.lineage.circuit import TRUE, Formulas, constant, is_doubtful
 from pegneo.lineage.enumerated import UnknownVariable, enumerate_worlds
 from pegneo.lineage.facts import GraphCircuit
 from pegneo.lineage.sampled import SampledWorlds
 from pegneo.lineage.sources import NO_SOURCES
-from pegneo.model.arrays import Array, Flags, Ids, Longs, distinct, sort_order
+from pegneo.model.arrays import Array, Flags, GrowingArray, Ids, Longs, distinct, sort_order
 from pegneo.runtime.reporting import WarnOnce
 from pegneo.storage.store import GraphStore
 
@@ -37,6 +37,10 @@ class Sampling:
     #: Whether an aggregate may do without worlds: the last one by linearity, and any count by convolution.
     is_linear: bool = False
     convolves: bool = False
+    #: Whether only the mean of the last count is wanted, so that a counted edge may weigh as much as its probability.
+    takes_expected_counts: bool = False
+    #: Whether a large scan may be split into morsels, which can't ask for worlds.
+    splits_scans: bool = True
 
     def sampled(self, store: GraphStore, number: int) -> SampledWorlds:
         return SampledWorlds(store, self.seed, number, self.threads)

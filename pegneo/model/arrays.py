@@ -1,11 +1,12 @@
 """This module has the array types, and the few whole-array operations that stand in for loops."""
 
+import math
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pegneo.runtime.context import check_interrupts
+from pegneo.runtime.context import Reservation, check_interrupts
 
 Ids = NDArray[np.int32]
 Longs = NDArray[np.int64]
@@ -16,6 +17,33 @@ Array = NDArray[Any]
 #: A record is one item of a structured array.
 Record = Any
 Columns = TypeVar("Columns", bound=tuple[Array, ...])
+
+
+class GrowingArray:
+    """An array that is appended to. It counts against the memory of the call that last made it grow."""
+
+    def __init__(self, first: Array) -> None:
+        self._data, self.size = first, len(first)
+
+    @property
+    def array(self) -> Array:
+        return self._data[: self.size]
+
+    def append(self, values: Array) -> None:
+        if (size := self.size + len(values)) > len(self._data):
+            shape = max(1024, 2 * size), *self._data.shape[1:]
+            self._reservation = Reservation(math.prod(shape) * self._data.itemsize)
+            larger = np.empty(shape, self._data.dtype)
+            larger[: self.size] = self.array
+            self._data = larger
+        self._data[self.size : size] = values
+        self.size = size
+
+
+def as_longs(numbers: Array) -> Longs:
+    """Return integers in the one form that kernels are compiled for. They are copied only if they have another."""
+    is_ready = numbers.dtype == np.int64 and numbers.flags.carray
+    return numbers if is_ready else np.array(numbers, np.int64)
 
 
 def take(columns: Columns, rows: Array | slice) -> Columns:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pegneo.model.arrays import Array, Ids, Longs
+from pegneo.model.arrays import Array, GrowingArray, Ids, Longs, as_longs
 from pegneo.model.primitives import scramble
 from pegneo.runtime.compiled import kernel
 from pegneo.runtime.context import check_interrupts, require_memory
@@ -39,12 +39,40 @@ def numbered(keys: Array, size: int = 1 << 64) -> tuple[Longs, Longs]:
     is_direct = size <= 8 * len(keys)
     slots = np.zeros(size if is_direct else 2 << len(keys).bit_length(), np.int32)
     numbers, (known, first) = np.empty(len(keys), np.int64), np.empty((2, len(keys)), np.int64)
-    count = number_keys(np.require(keys, np.int64, "CW"), is_direct, slots, known, 0, numbers, first)
+    count = _number_keys(as_longs(keys), is_direct, slots, known, 0, numbers, first)
     return numbers, first[:count]
 
 
+class KeyTable:
+    """Numbers keys in the order in which they first come, over any number of calls."""
+
+    def __init__(self) -> None:
+        self._keys, self._slots = GrowingArray(np.zeros(0, np.int64)), np.zeros(0, np.int32)
+
+    def __len__(self) -> int:
+        return self._keys.size
+
+    @property
+    def keys(self) -> Longs:
+        """By number."""
+        return self._keys.array
+
+    def numbers(self, keys: Longs) -> Longs:
+        count = len(self)
+        if 2 * (count + len(keys)) > len(self._slots):
+            self._slots = np.zeros(1 << (4 * (count + len(keys))).bit_length(), np.int32)
+            self._insert(self.keys.copy(), 0)
+        self._keys.append(keys)
+        return self._insert(keys, count)
+
+    def _insert(self, keys: Longs, count: int) -> Longs:
+        numbers, first = np.empty((2, len(keys)), np.int64)
+        self._keys.size = _number_keys(keys, False, self._slots, self.keys, count, numbers, first)
+        return numbers
+
+
 @kernel
-def number_keys(
+def _number_keys(
     keys: Longs, is_direct: bool, slots: Ids, known: Longs, count: int, numbers: Longs, first: Longs
 ) -> int:
     """Number the keys, given that `count` are known. Write where the new ones come first, and return the new count.

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from pegneo.planning import logical
 from pegneo.planning.context import PlanContext
+from pegneo.planning.overlaps import may_share_relationship
 from pegneo.planning.walking import map_nodes
-from pegneo.storage.store import GraphStore
 from pegneo.syntax import expressions as ast
 from pegneo.syntax.clauses import NodePattern
 from pegneo.syntax.types import BOOLEAN, MATCHED_NODE, Kind, Type
@@ -108,29 +108,6 @@ class PatternJoiner:
                 self._paths.remove(path)
                 self.unbound.remove(path.name)
         return plan
-
-
-def may_share_relationship(
-    match: logical.PatternMatch, link: logical.Link, other: logical.Link, store: GraphStore
-) -> bool:
-    """Say whether two links must be kept from using one relationship. As in Neo4j, a shortest path need not be."""
-    left, right = link.edge, other.edge
-    if (
-        link.is_shortest
-        or other.is_shortest
-        or (left.types and right.types and left.types.keys().isdisjoint(right.types))
-    ):
-        return False
-    is_undirected = store.undirected[store.type_flags(tuple(left.types) or None)].any()
-    if left.length or right.length or not (left.directed and right.directed) or is_undirected:
-        return True
-    return not any(are_apart(match.nodes[a], match.nodes[b], store) for a, b in zip(left[:2], right[:2], strict=True))
-
-
-def are_apart(left: NodePattern, right: NodePattern, store: GraphStore) -> bool:
-    """Say whether their labels keep two nodes from being one entity."""
-    is_disjoint = bool(left.labels and right.labels) and left.labels.keys().isdisjoint(right.labels)
-    return is_disjoint and not store.description.several_labels
 
 
 def label_filters(node: NodePattern) -> logical.Plan:

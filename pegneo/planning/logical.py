@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 from pegneo.storage.adjacency import Direction
+from pegneo.storage.branches import BranchShape
 from pegneo.storage.store import EdgeTypes, Labels
 from pegneo.syntax.clauses import EdgePattern, Length, NodePattern, PathPattern
 from pegneo.syntax.expressions import Expression, Variable
@@ -197,6 +198,8 @@ class Step(NamedTuple):
     arrival: str | None = None
     #: It arrives only at nodes that may have one of these labels.
     labels: Labels = ()
+    #: With a branch that starts with this link, it takes only the steps that the branch doesn't count.
+    left_by: "Branch | None" = None
 
     def turned(self) -> "Step":
         direction = self.direction if self.direction == Direction.BOTH else ~self.direction
@@ -242,12 +245,22 @@ class Expand(Traversal):
 
 
 class Branch(NamedTuple):
-    """A step to a node with some labels and conditions, and the branches that hang from that node."""
+    """A step, the conditions on its target's record, and the branches that hang from that node."""
 
     step: Step
-    labels: tuple[str, ...]
     conditions: tuple[Expression, ...]
+    #: The nodes that its target must not be.
+    apart: tuple[str, ...]
+    #: Whether its edges are independent of all else in a match, and only the mean of the count may be wanted.
+    is_averaged: bool
     below: tuple["Branch", ...]
+
+    def shape(self, takes_means: bool) -> BranchShape:
+        step, below = self.step, tuple(branch.shape(takes_means) for branch in self.below)
+        reads_target = bool(self.conditions or self.apart)
+        return BranchShape(
+            step.types, step.direction, step.labels, reads_target, takes_means and self.is_averaged, below
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,7 +272,7 @@ class CountBranch(PlanNode):
     record: str
 
     def uses(self) -> set[str]:
-        return {self.branch.step.source}
+        return {self.branch.step.source, *self.branch.step.avoids, *self.branch.apart}
 
     def defines(self) -> set[str]:
         return {self.weight, self.record}
@@ -583,6 +596,8 @@ class UnionAll(Producer):
     """Give the rows of several plans, each run on the same input, with the columns that all of them have."""
 
     branches: list[Plan]
+    #: Whether no two of them give rows of the same match.
+    is_disjoint: bool = False
 
     def inner_plans(self) -> list[Plan]:
         return self.branches

@@ -58,7 +58,7 @@ def _details(node: logical.PlanNode) -> str:
             text = _step(step, "" if isinstance(node, logical.Reach) else step.edge, getattr(node, "length", None))
             others = [other.source for other in getattr(node, "meets", ())]
             notes = [f"{words} {', '.join(x)}" for words, x in [("not", step.avoids), ("next to", others)] if x]
-            return ", ".join([text, *notes])
+            return ", ".join([text, *notes, *["if not counted"] * bool(step.left_by)])
         case logical.RequireNode(column) | logical.MakePath(column) | logical.ExpandRecords(column):
             return column
         case logical.Filter(condition):
@@ -110,8 +110,8 @@ def _step(step: logical.Step, name: str, length: Length | None = None, target: s
 
 
 def _branch(branch: logical.Branch) -> str:
-    first = _step(branch.step, "", target=_names(branch.labels) + _where(branch.conditions))
-    return ", ".join([first, *map(_branch, branch.below)])
+    first, forbidden = _step(branch.step, "", target=_where(branch.conditions)), branch.step.avoids + branch.apart
+    return ", ".join([first, *[f"not {', '.join(forbidden)}"] * bool(forbidden), *map(_branch, branch.below)])
 
 
 def _pattern(nodes: list[NodePattern], edges: list[tuple[EdgePattern, tuple[Expression, ...]]]) -> str:

@@ -53,7 +53,7 @@ class Statistics:
 
 
 def statistics_of(store: GraphStore) -> Statistics:
-    return store.plans.get(Statistics, lambda: Statistics(store))
+    return store.derived(Statistics, lambda: Statistics(store))
 
 
 def _sampled(items: Array) -> Array:

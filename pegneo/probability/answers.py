@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from pegneo.execution.batch import Batch, grouped_by
 from pegneo.execution.sort import signed_ranks
+from pegneo.execution.vectors import AsValues
 from pegneo.lineage.methods import Method
 from pegneo.model.arrays import Floats, Longs, sort_order
 from pegneo.model.settings import TOLERANCE
@@ -15,6 +16,7 @@ from pegneo.planning.binder.scope import PROBABILITY
 from pegneo.planning.result_shape import SIDE
 from pegneo.probability.computed import Computed, Summary
 from pegneo.probability.run import PreparedQuery
+from pegneo.runtime.context import current_call
 from pegneo.values.evaluate import evaluate
 from pegneo.values.frame import Frame
 
@@ -38,6 +40,8 @@ def finish(query: PreparedQuery, computed: Computed) -> FinalAnswers:
     if SIDE in shape.splitting:
         places = places[grouped_by(rows.take(places), shape.titles)[1]]
     rows = rows.only(dict.fromkeys([*shape.titles, *shape.splitting])).take(places := places[query.kept])
+    rows = rows.materialized()
+    current_call().memory.require_for_result(rows.nbytes)
     chosen, mean_methods = chosen[places], Counter[str]()
     error, summaries = computed.error[chosen], {title: x.take(chosen) for title, x in computed.summaries.items()}
     for summary in summaries.values():
@@ -58,10 +62,12 @@ def _counted(methods: Longs) -> Counter[str]:
 
 def _in_order(query: PreparedQuery, rows: Batch, p: Floats) -> Longs:
     """Sort by ORDER BY, and then put the most probable first."""
-    mantissa, exponent = np.frexp(p)
-    rounded = np.ldexp(mantissa.round(12), exponent)  # The last digits are noise, and must not settle a tie.
-    if not (order := query.result.order):
-        return np.argsort(-rounded, kind="stable")
-    frame = Frame.of(query.environment, {PROBABILITY: pa.array(p), **rows.columns}, len(p))
-    keys = [(frame[key] if isinstance(key, str) else evaluate(key, frame), descending) for key, descending in order]
-    return sort_order(*(signed_ranks(*key) for key in [*keys, (pa.array(rounded), True)]))
+    keys = []
+    if order := query.result.order:
+        frame = Frame.of(query.environment, AsValues({PROBABILITY: pa.array(p), **rows.vectors}), len(p))
+        keys = [(frame[key] if isinstance(key, str) else evaluate(key, frame), descending) for key, descending in order]
+    if np.count_nonzero(p != 1):
+        mantissa, exponent = np.frexp(p)
+        # The last digits are noise, and must not settle a tie.
+        keys.append((pa.array(np.ldexp(mantissa.round(12), exponent)), True))
+    return sort_order(*(signed_ranks(*key) for key in keys)) if keys else np.arange(len(p))

@@ -25,7 +25,10 @@ def compute_probabilities(
 ) -> Computed:
     """`for_intervals` asks for the whole distribution of each column, and not for the best mean."""
     columns = None if for_intervals else query.plan.result_columns
-    sampling = replace(sampling, is_linear=bool(columns and columns.is_all_linear), convolves=query.plan.may_convolve)
+    is_linear = bool(columns and columns.is_all_linear)
+    sampling = replace(
+        sampling, is_linear=is_linear, convolves=query.plan.may_convolve, takes_expected_counts=is_linear
+    )
     computed = query.run(sampling, partial(_compute, query, spread, for_intervals))
     if columns and columns.linear and not columns.is_all_linear and computed.worlds:
         sampling = Sampling(sampling.seed, sampling.threads, is_linear=True)

@@ -52,7 +52,7 @@ def answers_of(shape: ResultShape, run: Run) -> tuple[Batch, Batch]:
     """Return the answers, each with its lineage; and the plan's rows, each with its answer as `outer`."""
     rows = run.rows.take(in_order(run.rows, shape.sort_columns)) if shape.sort_columns else run.rows
     answer, first = grouped_by(rows, shape.splitting)
-    answers = rows.only(rows.columns.keys() - shape.summarised).take(first)
+    answers = rows.only(rows.vectors.keys() - shape.summarised).take(first)
     formulas = run.lineage.any_of(rows.lineage, answer, len(first))
     return replace(answers, lineage=formulas), replace(rows.only(shape.summarised), outer=answer)
 

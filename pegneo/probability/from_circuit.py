@@ -67,7 +67,7 @@ def _for_answers(linear: LinearSum, group: Longs) -> LinearSum:
     answer = np.full(len(linear.base), -1)
     answer[group] = np.arange(len(group))
     terms = linear.terms._replace(group=answer[linear.terms.group])
-    return LinearSum(linear.base[group], linear.settled.take(group), take(terms, terms.group >= 0))
+    return LinearSum(linear.base[group], linear.settled.take(group), take(terms, terms.group >= 0), linear.is_expected)
 
 
 def _mean_of(lineage: Lineage, linear: LinearSum, p: Floats) -> _Mean:
@@ -77,7 +77,7 @@ def _mean_of(lineage: Lineage, linear: LinearSum, p: Floats) -> _Mean:
     chance[tried] = exactly(lineage, terms.lineage[tried])[0]
     known, sampled = take(terms, chance > 0), take(terms, np.isnan(chance))
     exact = linear.base + np.bincount(known.group, known.value * (chance[chance > 0] / p[known.group]), len(p))
-    methods, jump = np.full(len(p), Method.CERTAINTY), np.zeros(len(p))
+    methods, jump = np.full(len(p), Method.LINEARITY if linear.is_expected else Method.CERTAINTY), np.zeros(len(p))
     methods[known.group] = Method.LINEARITY
     methods[sampled.group] = Method.SAMPLING
     np.maximum.at(jump, sampled.group, np.abs(sampled.value))

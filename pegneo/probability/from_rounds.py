@@ -105,7 +105,8 @@ def _sample(shape: ResultShape, run: Run, answers: Batch, outcomes: Batch) -> _S
         tallies.append(Tally.of(totals, in_chains, worlds))
         if final.keys is not None and title in final.unseen:
             unseen[:, number] = final.unseen[title][places_among(final.keys, answers, shape.splitting)]
-    return _Sample(answers, tallies, is_certain, is_fixed, unseen, outcomes, ones_in(bits[count:]).sum(axis=1) / ROUND)
+    weights = ones_in(bits[count:]).sum(axis=1) / ROUND
+    return _Sample(answers.materialized(), tallies, is_certain, is_fixed, unseen, outcomes.materialized(), weights)
 
 
 def _sample_again(request: QueryRequest, statement: Statement, store: GraphStore, sampling: Sampling) -> _Sample:

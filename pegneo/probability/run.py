@@ -8,6 +8,7 @@ from pegneo.execution.batch import Batch, Stream, condensed, gather
 from pegneo.execution.compiler import compile_query
 from pegneo.execution.groups import FinalGroups
 from pegneo.execution.limit import bounds_of
+from pegneo.execution.morsels import run_in_morsels
 from pegneo.execution.operator import Execution, Matcher
 from pegneo.execution.profile import Profile
 from pegneo.lineage.worlds import Lineage, Sampling, StartAgain
@@ -90,7 +91,7 @@ class PreparedQuery:
 
     def _rows(self, execution: Execution) -> Stream:
         size = 0
-        for side in self.plan.sides:
-            for batch in condensed(execution.lineage, execution.run(side, [execution.outer])):
+        for side, length in zip(self.plan.sides, self.plan.morsel_lengths, strict=True):
+            for batch in condensed(execution.lineage, run_in_morsels(execution, side, length)):
                 current_call().memory.require_for_result(size := size + batch.nbytes)
                 yield batch

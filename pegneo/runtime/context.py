@@ -39,6 +39,12 @@ class CallContext:
         call.warnings = self.warnings
         return call
 
+    def branch(self, on_check: Callable[[], None]) -> "CallContext":
+        """Return a context for another thread's part of this call. It shares all limits, and adds a further test."""
+        call = self.renewed()
+        call.started, call.memory, call.on_check = self.started, self.memory, on_check
+        return call
+
     def elapsed(self) -> float:
         return clock() - self.started
 

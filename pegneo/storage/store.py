@@ -1,13 +1,14 @@
 """One state of the graph, with the indexes and statistics through which both engines read it."""
 
 import copy
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
 
-from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, distinct, offsets_of, run_heads, sort_order
+from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, offsets_of, run_heads, sort_order
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.assumptions import Assumptions
 from pegneo.model.identity.groupings import Groupings
@@ -30,10 +31,7 @@ _FEW_IDS = 500
 _NO_MERGES = OwnMerges(Settings())
 
 
-class StepDoubt(NamedTuple):
-    #: Whether a step may fail, or be the same as another; and whether a record at a far end may merge with others.
-    in_steps: bool
-    in_far_identity: bool
+Derived = TypeVar("Derived")
 
 
 class GraphStore:
@@ -51,10 +49,7 @@ class GraphStore:
         self.plans = LruCache(_CACHED_PLANS)
         #: The groupings that sampling has drawn, by seed and round.
         self.samples: dict[tuple[int, int], Any] = {}
-        self._adjacencies: dict[tuple[EdgeTypes, Direction, Labels], RecordAdjacency] = {}
-        self._label_indexes: dict[str, LabelIndex] = {}
-        self._property_indexes: dict[str, PropertyIndex] = {}
-        self._step_doubts: dict[tuple[EdgeTypes, Direction, Labels], StepDoubt] = {}
+        self._derived: dict[Hashable, Any] = {}
         self._conditioned = LruCache(_CACHED_ASSUMPTIONS)
 
     def assuming(self, assumptions: Assumptions) -> "GraphStore":
@@ -80,34 +75,39 @@ class GraphStore:
     def components(self) -> Components:
         return Components(self.groupings)
 
+    def derived(self, key: Hashable, make: Callable[[], Derived]) -> Derived:
+        """Return an index or a statistic, which is made if this is its first use. It must not rest on assumptions."""
+        if key not in self._derived:
+            self._derived[key] = make()
+        return cast(Derived, self._derived[key])
+
     def adjacency(self, types: EdgeTypes, direction: Direction, labels: Labels = ()) -> RecordAdjacency:
         """Return the steps along edges of these types, to nodes that may have one of the labels."""
-        if (adjacency := self._adjacencies.get(key := (types, direction, labels))) is None:
+
+        def make() -> RecordAdjacency:
             if labels:
-                adjacency = self.adjacency(types, direction)
-                adjacency = adjacency.restricted(self.may_have(labels, adjacency.far))
-            else:
-                edges, flags = self.description.edges, self.type_flags(types)
-                adjacency = RecordAdjacency.of(edges, self.components, flags, self.undirected, direction)
-            self._adjacencies[key] = adjacency
-        return adjacency
+                whole = self.adjacency(types, direction)
+                return whole.restricted(self.may_have(labels, whole.far))
+            edges, flags = self.description.edges, self.type_flags(types)
+            return RecordAdjacency.of(edges, self.components, flags, self.undirected, direction)
+
+        return self.derived((RecordAdjacency, types, direction, labels), make)
 
     def label_index(self, label: str) -> LabelIndex:
-        if label not in self._label_indexes:
+        def make() -> LabelIndex:
             names = self.description.label_names
             refuse_invented(self.own_merges.invented | set(self.graph.label_names[len(names) :]))
-            number = names.index(label) if label in names else -1
-            self._label_indexes[label] = LabelIndex.of(self.description.labels, self.components, number)
-        return self._label_indexes[label]
+            return LabelIndex.of(self.description.labels, self.components, names.index(label) if label in names else -1)
+
+        return self.derived((LabelIndex, label), make)
 
     def records_with(self, name: str, values: pa.Array) -> Longs:
         """Find, in order, the records whose property has one of these values. They are of the property's own type."""
         if name == "id" and len(values) <= _FEW_IDS:
             found = {self.description.find(text) for text in values.to_pylist()}
             return np.array(sorted(record for record in found if record is not None), np.int64)
-        if name not in self._property_indexes:
-            self._property_indexes[name] = PropertyIndex(self.description.properties[name].values)
-        return self._property_indexes[name].records_with(values)
+        index = self.derived((PropertyIndex, name), lambda: PropertyIndex(self.description.properties[name].values))
+        return index.records_with(values)
 
     def may_have(self, labels: Labels, records: Array) -> Flags:
         """Say whether each record's entity has one of the labels in some world. No labels stand for any."""
@@ -123,15 +123,6 @@ class GraphStore:
             flags |= self.label_index(label).is_certain.take(self.components.of_record.take(records))
         has_function = labels and self.meaning["label_merge"] == OWN_FUNCTION
         return np.asarray(flags & self.components.is_alone.take(records)) if has_function else flags
-
-    def doubt_in(self, types: EdgeTypes, direction: Direction, labels: Labels) -> StepDoubt:
-        """Say what may differ between worlds about all the steps to nodes with these labels."""
-        if (key := (types, direction, labels)) not in self._step_doubts:
-            adjacency, is_alone = self.adjacency(types, direction, labels), self.components.is_alone
-            row, far = adjacency.row, adjacency.far
-            is_settled = self.must_have(labels, far) & self.always_holds[row] & self.is_solitary[row]
-            self._step_doubts[key] = StepDoubt(not is_settled.all(), not is_alone[far].all())
-        return self._step_doubts[key]
 
     def type_flags(self, types: EdgeTypes) -> Flags:
         """For each of the graph's edge types, say whether it is among these."""
@@ -166,8 +157,7 @@ class GraphStore:
         """For each edge row, whether it holds in every world whatever the labels and entities at its ends."""
         edges, is_alone = self.description.edges, self.components.is_alone
         flags = (edges.p == 1) & (not self.description.has_end_labels)
-        is_thinned = self.meaning["edge_merge"] in ("average", OWN_FUNCTION)
-        return np.asarray(flags & is_alone[edges.source] & is_alone[edges.target] if is_thinned else flags)
+        return np.asarray(flags & is_alone[edges.source] & is_alone[edges.target] if self.thins_edges else flags)
 
     @cached_property
     def ends_key(self) -> Ids:
@@ -192,14 +182,31 @@ class GraphStore:
     def is_solitary(self) -> Flags:
         """For each edge row, whether no other is ever the same relationship, and it is always or never a loop."""
         edges, component = self.description.edges, self.components.of_record
+        is_steady = (component[edges.source] != component[edges.target]) | (edges.source == edges.target)
+        return np.asarray(is_steady & self._is_only_between_components(self.edge_class))
+
+    @cached_property
+    def is_independent(self) -> Flags:
+        """For each edge row, whether it holds with its own p, whatever else does."""
+        edges, is_alone = self.description.edges, self.components.is_alone
+        flags = self._is_only_between_components(edges.type) & (not self.description.has_end_labels)
+        return np.asarray(flags & is_alone[edges.source] & is_alone[edges.target] if self.thins_edges else flags)
+
+    @property
+    def thins_edges(self) -> bool:
+        """Whether an edge row's probability depends on the entities at its ends."""
+        return self.meaning["edge_merge"] in ("average", OWN_FUNCTION)
+
+    def _is_only_between_components(self, kind: Array) -> Flags:
+        """Say for each edge row whether no other of its kind joins the same components."""
+        edges, component = self.description.edges, self.components.of_record
         source, target = component[edges.source], component[edges.target]
         is_turned = self.undirected[edges.type] & (source > target)
-        is_solitary = (source != target) | (edges.source == edges.target)
-        keys = np.where(is_turned, target, source), np.where(is_turned, source, target), self.edge_class
-        order = sort_order(*keys)
+        keys = np.where(is_turned, target, source), np.where(is_turned, source, target), kind
+        order, is_only = sort_order(*keys), np.ones(len(kind), np.bool_)
         repeats = np.flatnonzero(~run_heads(*(key[order] for key in keys)))
-        is_solitary[order[repeats]] = is_solitary[order[repeats - 1]] = False
-        return np.asarray(is_solitary)
+        is_only[order[repeats]] = is_only[order[repeats - 1]] = False
+        return is_only
 
     @cached_property
     def is_certain(self) -> bool:
@@ -207,9 +214,3 @@ class GraphStore:
         p = np.concatenate([self.description.edges.p, self.description.labels.p])
         is_sure = bool(((p == 0) | (p == 1)).all())
         return is_sure and not self.components.has_merges and not self.description.has_end_labels
-
-    @cached_property
-    def looped_types(self) -> frozenset[str]:
-        """The types of the edges that run from a record to itself."""
-        edges, names = self.description.edges, self.description.type_names
-        return frozenset(names[number] for number in distinct(edges.type[edges.source == edges.target]))

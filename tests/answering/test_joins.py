@@ -1,6 +1,7 @@
 """Random trees and cycles. Counting branches, intersecting lists and folding batches must give what listing gives."""
 
 import random
+import re
 from collections import Counter
 
 import pytest
@@ -8,15 +9,27 @@ import pytest
 import pegneo
 from pegneo.execution import weights
 from tests.answering.shapes import graph
+from tests.answering.test_against_every_world import SEEDS
 from tests.described import described
 
 pytestmark = pytest.mark.filterwarnings("ignore::pegneo.PegneoWarning")
-RULES = "count_branches,intersect_cycles,partial_counts,order_joins,push_down_limits"
+RULES = "count_branches,intersect_cycles,partial_counts,order_joins,push_down_limits,push_down_labels"
 TYPES = "QRSTU"
+MARKS = {
+    "a branch": "CountBranch",
+    "one that subtracts": "CountBranch .*, not ",
+    "one with listed steps": "if not counted",
+    "a mean": "CountBranch(?s:.*)by linearity",
+    "an intersection": "ExpandIntersect",
+    "a folded batch": "PartialCount",
+}
 
 
 def random_index(build, seed):
-    """Records with the label A may merge, and only edges of the type Q are in doubt. Every fourth graph has none."""
+    """Records with the label A may merge, and only edges of the type Q are in doubt. Every fourth graph has none.
+
+    Edges of the type R have no loops, and in every other graph no cycles.
+    """
     chance, has_doubt = random.Random(seed), seed % 4 > 0
     ids = {f"{label}{number}": label for label in "ABC" for number in range(4)}
     references = [{"id": name, "label": label, "p": 1.0, "v": chance.randrange(3)} for name, label in ids.items()]
@@ -26,6 +39,9 @@ def random_index(build, seed):
         for kind in TYPES
         for _ in range(chance.choice([8, 12, 30]))
     ]
+    for edge in [edge for edge in edges if edge["type"] == "R"]:
+        ends = sorted(chance.sample(list(ids)[3:], 2), reverse=seed % 2 == 0 and chance.random() < 0.5)
+        edge["source"], edge["target"] = ends
     for edge in edges[: 3 * has_doubt]:
         edge["p"] = 0.7
     links = [{"left": "A0", "right": "A1", "p": 0.4}, {"left": "A2", "right": "A3", "p": chance.choice([0.8, 1])}]
@@ -38,20 +54,21 @@ def random_query(chance):
         return f"(n{number}{chance.choice(['', ':A', ':B', ':B', ':C', ':B|C'])})"
 
     def edge():
-        return chance.choice(["-[:{}]->", "<-[:{}]-", "-[:{}]-"]).format(
-            chance.choice(TYPES) if repeats else types.pop()
-        )
+        return chance.choice(["-[:{}]->", "-[:{}]->", "<-[:{}]-", "-[:{}]-"]).format(types.pop())
 
-    size, repeats, types = chance.randint(2, 4), chance.random() < 0.3, 2 * chance.sample(TYPES, 5)
+    size, kinds = chance.randint(2, 4), chance.sample(TYPES, chance.choice([1, 1, 2, 5, 5]))
+    types = 10 * kinds if chance.random() < 0.7 else ["Q", "Q", *kinds] * 3
     parts = [node(0), *(f"(n{chance.randrange(number)}){edge()}{node(number)}" for number in range(1, size))]
     if chance.random() < 0.35:
         parts.append(f"(n{size - 1}){edge()}(n{chance.randrange(size)})")
     one, other = (f"n{chance.randrange(size)}" for _ in range(2))
-    where = chance.choice(["", "", f"WHERE {one}.v > 0", f"WHERE {one}.v = 1", f"WHERE {one}.v <= {other}.v"])
-    match = f"MATCH {', '.join(parts)} {where}"
+    tests = [f"{one}.v > 0", f"{one}.v = 1", f"{one}.v <= {other}.v", f"n0 <> n{size - 1}", f"{one} <> {other}"]
+    where = " AND ".join(chance.sample(tests, chance.choice([0, 0, 1, 1, 2])))
+    match = f"MATCH {', '.join(parts)} {where and 'WHERE'} {where}"
     return chance.choice(
         [
-            f"{match} RETURN count(*) AS n",
+            *[f"{match} RETURN count(*) AS n"] * 3,
+            f"{match} RETURN {other}.v AS v, sum({one}.v) AS n",
             f"{match} RETURN {other}.v AS v, count({one}) AS n",
             f"{match} WITH {other}, count(*) AS n RETURN {other}.id AS id, n",
             f"{match} OPTIONAL MATCH ({one}){edge()}(x) RETURN {other}.v AS v, count(x) AS n, count(*) AS m",
@@ -70,7 +87,7 @@ def rows(answers):
     )
 
 
-@pytest.mark.parametrize("first", range(0, 24, 8))
+@pytest.mark.parametrize("first", range(SEEDS.start, SEEDS.start + max(24, len(SEEDS) // 2), 8))
 def test_the_rules_for_joins_change_no_answer(build, monkeypatch, first):
     monkeypatch.setattr(weights, "LEAST_FOLDED", 1)
     used = Counter()
@@ -83,8 +100,8 @@ def test_the_rules_for_joins_change_no_answer(build, monkeypatch, first):
             monkeypatch.delenv("PEGNEO_DISABLED_RULES")
             answers = index.query(text, 1e-9)
             assert rows(answers) == rows(listed), f"{seed}: {text}"
-            used.update({line.split()[0] for line in answers.plan.operators})
-    assert min(used[name] for name in ("CountBranch", "ExpandIntersect", "PartialCount")) >= 10, used
+            used.update(name for name, mark in MARKS.items() if re.search(mark, str(answers.plan)))
+    assert min(used[name] for name in MARKS) >= 5, used
 
 
 def star(build, leaves, types):

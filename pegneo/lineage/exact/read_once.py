@@ -8,6 +8,7 @@ from pegneo.lineage.circuit import Cone, Formulas
 from pegneo.lineage.variables import Draws, VariableKind, atoms_in, is_of
 from pegneo.lineage.worlds import Lineage
 from pegneo.model.arrays import Floats, Ids, Longs
+from pegneo.model.hashing import numbered
 from pegneo.model.identity.groupings import Tree, chance_together
 from pegneo.runtime.compiled import inlined, kernel
 
@@ -46,7 +47,7 @@ def read_once(lineage: Lineage, cone: Cone) -> Floats:
     draws, draw_gates = Draws(store, cone.names[~is_same & ~is_coin]), cone.leaves[~is_same & ~is_coin]
     key, low, high = draws.settled_intervals()
     by_gate[draw_gates], by_gate[draw_gates[draws.settled]] = _UNKNOWN, np.column_stack([high - low, 1 - high + low])
-    gates.source[draw_gates[draws.settled]] = len(tree.top) + np.unique(key, return_inverse=True)[1]
+    gates.source[draw_gates[draws.settled]] = len(tree.top) + numbered(key)[0]
     _multiply(gates, tree)
     p, steps = np.empty(len(cone.roots)), max(_LEAST_STEPS, _STEPS // max(1, len(cone.roots)))
     seen = np.zeros(count, np.int32), np.zeros(len(tree.top) + len(key), np.int32)

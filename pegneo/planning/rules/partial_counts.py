@@ -24,7 +24,7 @@ def partial_counts(plan: logical.Plan, context: PlanContext) -> logical.Plan:
         aggregate, before = pipeline[place] if pipeline else None, _flattened(pipeline[:place])
         if not isinstance(aggregate, logical.Aggregate) or not aggregate.identity:
             return pipeline
-        if not before or not all(isinstance(node, _PLAIN) for node in before):
+        if not before or not all(map(_is_plain, before)):
             return pipeline
         # These nodes get a row for each record of their entities. The others get one record, from an edge row.
         repeated = {node.node for node in before if isinstance(node, logical.NodeScan | logical.ExpandRecords)}
@@ -43,7 +43,11 @@ def partial_counts(plan: logical.Plan, context: PlanContext) -> logical.Plan:
     return map_pipelines(plan, folded)
 
 
+def _is_plain(node: logical.PlanNode) -> bool:
+    return isinstance(node, _PLAIN) or (isinstance(node, logical.UnionAll) and node.is_disjoint)
+
+
 def _flattened(plan: logical.Plan) -> logical.Plan:
-    """List the nodes that make a plan's rows, with those in its joins and optional matches."""
-    inner = (node.plan for node in plan if isinstance(node, logical.Apply | logical.Join))
+    """List the nodes that make a plan's rows, with those in its joins, optional matches and branches."""
+    inner = (x for node in plan if not isinstance(node, logical.Exists) for x in node.inner_plans())
     return [*plan, *(node for nodes in inner for node in _flattened(nodes))]

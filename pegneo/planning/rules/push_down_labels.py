@@ -59,7 +59,7 @@ def _narrowed(source: logical.PlanNode, name: str, labels: Labels) -> logical.Pl
 
 def _is_implied(source: logical.PlanNode, name: str, labels: Labels, store: GraphStore) -> bool:
     def all_have(key: object, records: Callable[[], Array]) -> bool:
-        return store.plans.get((push_down_labels, key, labels), lambda: bool(store.must_have(labels, records()).all()))
+        return store.derived((push_down_labels, key, labels), lambda: bool(store.must_have(labels, records()).all()))
 
     if isinstance(source, logical.NodeScan) and source.node == name and source.labels:
         # A lookup by a property finds records of any label.

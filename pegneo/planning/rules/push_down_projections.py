@@ -28,15 +28,15 @@ def _pruned(plan: logical.Plan, columns: set[str], at_the_end: set[str]) -> logi
         needs.append(logical.needed_before([node], needs[-1]))
     needs.reverse()
     result, may_repeat, ordered = logical.Plan(), False, order_sensitive(plan)
-    # These nodes are the ends of an edge. While that has a column, dropping them makes no rows equal.
-    edge_of = dict[str, str]()
+    # A node is determined by its edge, or by its copy. While that has a column, dropping the node makes no rows equal.
+    determined_by = dict[str, str]()
     for place, node in enumerate(plan):
         if isinstance(node, logical.Argument):
             node = logical.Argument(tuple(name for name in node.columns if name in needs[place + 1]))
             if not node.columns:
                 continue
         dead = columns - needs[place]
-        may_repeat |= any(edge_of.get(name) not in needs[place] for name in dead)
+        may_repeat |= any(determined_by.get(name) not in needs[place] for name in dead)
         merges = may_repeat and place not in ordered and _gains_from_merging(node)
         if merges or (dead and not isinstance(node, logical.Reducer)):
             columns, may_repeat = columns - dead, may_repeat and not merges
@@ -44,10 +44,12 @@ def _pruned(plan: logical.Plan, columns: set[str], at_the_end: set[str]) -> logi
         result.append(node := _with_inner_plans_pruned(node, columns, needs[place + 1]))
         columns = node.columns_after(columns)
         if isinstance(node, logical.Expand | logical.RelationshipScan):
-            edge_of |= dict.fromkeys(node.defines() - {node.step.edge}, node.step.edge)
+            determined_by |= dict.fromkeys(node.defines() - {node.step.edge}, node.step.edge)
+        elif isinstance(node, logical.Project):
+            determined_by |= {name: copy for copy, name in logical.copied_columns([node]).items()}
         elif isinstance(node, logical.ExpandRecords):
-            may_repeat |= edge_of.pop(node.node, None) not in columns
-        may_repeat |= isinstance(node, logical.UnionAll)
+            may_repeat |= determined_by.pop(node.node, None) not in columns
+        may_repeat |= isinstance(node, logical.UnionAll) and not node.is_disjoint
     return [*result, logical.Prune(tuple(sorted(columns & at_the_end)), False)] if columns - at_the_end else result
 
 

@@ -13,7 +13,8 @@ from itertools import combinations
 from pegneo.planning import logical
 from pegneo.planning.binder.patterns import is_only_about
 from pegneo.planning.context import PlanContext
-from pegneo.planning.joins import are_apart, label_filters
+from pegneo.planning.joins import label_filters
+from pegneo.planning.overlaps import are_apart
 from pegneo.planning.records import reads_entity
 from pegneo.planning.seeks import find_seek
 from pegneo.planning.walking import used_columns
@@ -54,10 +55,7 @@ def _is_simple(match: logical.PatternMatch) -> bool:
 
 
 def _are_all_apart(match: logical.PatternMatch, apart: set[frozenset[str]], store: GraphStore) -> bool:
-    edges = {frozenset(link.edge[:2]): link.edge for link in match.links}
-    for (left_number, left), (right_number, right) in combinations(enumerate(match.nodes), 2):
-        edge = edges.get(frozenset((left_number, right_number)))
-        by_edge = edge is not None and store.looped_types.isdisjoint(edge.types or store.description.type_names)
-        if not ({left.name, right.name} in apart or by_edge or are_apart(left, right, store)):
-            return False
-    return True
+    return all(
+        {match.nodes[left].name, match.nodes[right].name} in apart or are_apart(match, left, right, store)
+        for left, right in combinations(range(len(match.nodes)), 2)
+    )
