@@ -1,23 +1,23 @@
 """Counting on real graphs with no doubt, against RapidMatch, a dedicated matcher in C++."""
 
 import re
-import statistics
 import subprocess
+import time
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import pegneo
 from benchmarks.certain import CertainGraph, read_certain, workload
 from benchmarks.headline import speed_ups
-from benchmarks.measure import BRIEF, Timing, geometric_mean, timed_query
+from benchmarks.measure import Timing, geometric_mean
 from benchmarks.setting import Bench
 from pegneo.synthetic import GeneratedQuery
 
 _MATCHES, _SECONDS = 100_000, 3
-#: RapidMatch runs this often, unless a run takes longer than `_SLOW` seconds.
-_RUNS, _SLOW = 3, 0.1
 
 
 class RapidMatch:
@@ -30,14 +30,10 @@ class RapidMatch:
         self._command = [str(binary.absolute()), "-d", str(data), "-q", str(self._query), "-order", "nd"]
         self._command += ["-preprocess", "true", "-num", str(_MATCHES), "-time_limit", str(_SECONDS)]
 
-    def time(self, query: GeneratedQuery) -> Timing:
+    def load(self, query: GeneratedQuery) -> None:
         self._write(self._query, query.labels, query.edges)
-        runs = [self._run()]
-        while len(runs) < _RUNS and runs[-1].seconds < _SLOW:
-            runs.append(self._run())
-        return Timing(statistics.median(run.seconds for run in runs), runs[0].result)
 
-    def _run(self) -> Timing:
+    def run(self) -> Timing:
         output = subprocess.run(self._command, capture_output=True, text=True, check=True).stdout
         seconds, count = re.findall(r"^(?:Query time \(seconds\)|#Embeddings): (\S+)", output, re.MULTILINE)
         if float(seconds) >= _SECONDS:
@@ -60,28 +56,64 @@ def against_rapidmatch(bench: Bench) -> None:
         graph = read_certain(folder)
         with bench.index(graph.description()) as index, bench.folder() as scratch:
             peer = RapidMatch(bench.rapidmatch, graph, scratch)
+            _count(index, "(a)--(b)--(c)--(a)")  # This loads the kernels.
             classes = workload(folder, graph, bench.sizes.queries_per_class)
-            races = {name: [_race(index, peer, query) for query in queries] for name, queries in classes.items()}
+            races = {
+                name: [_race(index, peer, query, at) for at, query in enumerate(queries)]
+                for name, queries in classes.items()
+            }
         races["all"] = [race for some in races.values() for race in some]
         bench.report.table(
             f"The first {_MATCHES:,} matches in {graph.name}, counted on one thread (ms, geometric mean)",
-            ["Class", "Queries", "pegneo", "RapidMatch", "Ratio", "Worst", f"Past {_SECONDS} s: pegneo", "RapidMatch"],
+            [
+                "Class",
+                "Queries",
+                "pegneo",
+                "RapidMatch",
+                "Ratio",
+                "Worst",
+                "First run",
+                f"Past {_SECONDS} s: pegneo",
+                "RapidMatch",
+            ],
             [[name, len(some), *_summary(some)] for name, some in races.items()],
         )
         bench.report.say("Every count that both finished is equal.")
         bench.report.ratio(f"Against RapidMatch on {graph.name}", _summary(races["all"])[2])
 
 
-def _race(index: pegneo.Index, peer: RapidMatch, query: GeneratedQuery) -> tuple[Timing, Timing]:
-    ours = timed_query(index.count, query.text, 1.0, _SECONDS, BRIEF, limit=_MATCHES, threads=1)
-    theirs = peer.time(query)
-    if len({ours.result, theirs.result} - {None}) > 1:
-        raise SystemExit(f"RapidMatch counts {theirs.result} and pegneo {ours.result} for {query.text}")
-    return ours, theirs
+class _Race(NamedTuple):
+    #: Each one's better run, and pegneo's first, in which the pattern is new to it.
+    ours: Timing
+    theirs: Timing
+    first: Timing
 
 
-def _summary(races: list[tuple[Timing, Timing]]) -> list[float]:
-    sides = [ours for ours, _ in races], [theirs for _, theirs in races]
-    times = (1000 * geometric_mean(timing.seconds for timing in side) for side in sides)
-    unfinished = (sum(timing.result is None for timing in side) for side in sides)
-    return [*times, geometric_mean(speed_ups(*sides)), min(speed_ups(*sides)), *unfinished]
+def _race(index: pegneo.Index, peer: RapidMatch, query: GeneratedQuery, number: int) -> _Race:
+    """The two take turns, twice. Every other pattern is written in a longer form."""
+    text = query.text if number % 2 else re.sub(r":(\w+)", r":`\1`", query.text).replace("--", "-[]-")
+    peer.load(query)
+    ours, theirs = zip(*((_count(index, text), peer.run()) for _ in range(2)), strict=True)
+    if len({timing.result for timing in ours + theirs} - {None}) > 1:
+        raise SystemExit(f"RapidMatch counts {theirs[0].result} and pegneo {ours[0].result} for {text}")
+    return _Race(min(ours, key=attrgetter("seconds")), min(theirs, key=attrgetter("seconds")), ours[0])
+
+
+def _count(index: pegneo.Index, text: str) -> Timing:
+    started = time.perf_counter()
+    try:
+        count = index.count(text, 1.0, timeout=_SECONDS, limit=_MATCHES, threads=1)
+    except pegneo.QueryTimeoutError:
+        return Timing(_SECONDS, None)
+    return Timing(time.perf_counter() - started, count)
+
+
+def _summary(races: list[_Race]) -> list[float]:
+    ours, theirs, first = map(list, zip(*races, strict=True))
+    times = (1000 * geometric_mean(timing.seconds for timing in side) for side in (ours, theirs))
+    ratios = [
+        geometric_mean(speed_ups(ours, theirs)),
+        min(speed_ups(ours, theirs)),
+        geometric_mean(speed_ups(first, theirs)),
+    ]
+    return [*times, *ratios, *(sum(timing.result is None for timing in side) for side in (ours, theirs))]

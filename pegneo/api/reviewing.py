@@ -4,7 +4,7 @@ import threading
 from collections.abc import Mapping
 from typing import Any, TypedDict
 
-from pegneo.api.query_call import DEFAULT_ALPHA, DEFAULT_ERROR, check_text
+from pegneo.api.query_call import DEFAULT_ERROR, check_text
 from pegneo.api.request import Limits
 from pegneo.lineage.worlds import Sampling
 from pegneo.model.graph import EntityGraph
@@ -35,9 +35,8 @@ def review(store: GraphStore, text: Any, top: int, options: ReviewOptions) -> li
         if text is None:
             picks = picks_overall(store, sampling, top)
         else:
-            request = QueryRequest(
-                check_text(text), limits.parameters, Precision(DEFAULT_ALPHA, DEFAULT_ERROR), seed, ()
-            )
+            # A verdict may lift any answer, however rare it is now.
+            request = QueryRequest(check_text(text), limits.parameters, Precision(0, DEFAULT_ERROR), seed, ())
             picks = picks_for_answers(PreparedQuery(store, request), sampling, top)
         return [_pair(store.graph, pick) for pick in picks]
 

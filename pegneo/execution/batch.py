@@ -1,6 +1,6 @@
 """What flows between operators."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -120,6 +120,17 @@ def gather(stream: Iterable[Batch], names: Iterable[str] = ()) -> Batch:
     vectors = {name: concat([batch.vectors[name] for batch in batches]) for name in batches[0].vectors}
     lineage, outer = np.concatenate([batch.lineage for batch in batches]), np.concatenate([x.outer for x in batches])
     return Batch(vectors, lineage, outer, reservation)
+
+
+def coalesced(stream: Iterable[Batch], least: Callable[[], int]) -> Stream:
+    """Join batches until they have so many rows."""
+    waiting = list[Batch]()
+    for batch in stream:
+        waiting.append(batch)
+        if sum(map(len, waiting)) >= least():
+            yield gather(waiting)
+            waiting = []
+    yield from [gather(waiting)] if waiting else []
 
 
 def slices(count: int, sizes: Iterator[int]) -> Iterator[slice]:

@@ -9,6 +9,7 @@ from pegneo.planning.cache import compiled_for
 from pegneo.planning.context import PlanContext
 from pegneo.planning.optimizer import optimize
 from pegneo.planning.result_shape import ResultShape
+from pegneo.planning.rules.push_down_alpha import alpha_step
 from pegneo.storage.store import GraphStore
 from pegneo.syntax.clauses import Query
 from pegneo.syntax.parser import parse_query
@@ -28,13 +29,15 @@ class CompiledQuery(NamedTuple):
 
 
 def compile_query(
-    store: GraphStore, text: str, parameters: Mapping[str, Any], disabled_rules: frozenset[str]
+    store: GraphStore, text: str, parameters: Mapping[str, Any], disabled_rules: frozenset[str], alpha: float
 ) -> tuple[CompiledQuery, Statement]:
+    alpha = 0 if store.is_certain else alpha_step(alpha)
+
     def compile_tree(tree: Query, parameter_types: dict[str, Type]) -> CompiledQuery:
         builder = PlanBuilder(store, text, parameter_types)
         sides, result = builder.query(tree)
-        context = PlanContext(store, builder.names, result)
+        context = PlanContext(store, builder.names, result, alpha)
         plan = PhysicalPlan([optimize(side, context, disabled_rules) for side in sides])
         return CompiledQuery(plan, result, tree.mode, builder.warnings)
 
-    return compiled_for(store, text, parameters, parse_query, compile_tree, disabled_rules)
+    return compiled_for(store, text, parameters, parse_query, compile_tree, (disabled_rules, alpha))

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from pegneo.errors import PatternError
-from pegneo.execution.batch import BATCH_ROWS, Batch, Stream, gather, range_slices
+from pegneo.execution.batch import BATCH_ROWS, Batch, Stream, coalesced, gather, range_slices
 from pegneo.execution.operator import Execution, Operator
 from pegneo.model.arrays import Longs, offsets_of, sort_order
 from pegneo.model.spelling import Spelling
@@ -49,7 +49,10 @@ class CrossProductExec(Operator[logical.Join]):
 
 class HashJoinExec(CrossProductExec):
     def run(self, stream: Stream, execution: Execution) -> Stream:
-        return super().run(stream if self.node.starts_small else self._in_large_batches(stream, execution), execution)
+        if not self.node.starts_small:
+            # The table is made anew for each batch, since a stored property adapts to its kind. So none is small.
+            stream = coalesced(stream, lambda: min(len(self.right_side(execution)), BATCH_ROWS))
+        return super().run(stream, execution)
 
     def partners(self, left: Batch, right: Batch, execution: Execution) -> tuple[Longs, Longs, Longs]:
         frames, keys = [Frame.of(execution.environment, side.columns, len(side)) for side in (left, right)], []
@@ -66,16 +69,6 @@ class HashJoinExec(CrossProductExec):
         left_code, right_code = code[: len(left)], code[len(left) :]
         start = offsets_of(right_code, code.max() + 1)
         return sort_order(right_code), start[left_code], start[left_code + has_key[: len(left)]]
-
-    def _in_large_batches(self, stream: Stream, execution: Execution) -> Stream:
-        """The table is made anew for each batch, since a stored property adapts to its kind. So none is small."""
-        waiting = list[Batch]()
-        for batch in stream:
-            waiting.append(batch)
-            if sum(map(len, waiting)) >= min(len(self.right_side(execution)), BATCH_ROWS):
-                yield gather(waiting)
-                waiting = []
-        yield from [gather(waiting)] if waiting else []
 
 
 def _hash_key(left: Operand, right: Operand, store: GraphStore) -> Values | None:

@@ -11,12 +11,13 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from pegneo.errors import QueryCancelledError
-from pegneo.execution.batch import Batch, Pace, Stream
+from pegneo.execution.batch import Batch, Pace, Stream, coalesced
 from pegneo.execution.operator import Execution, Pipeline
 from pegneo.execution.profile import Profile
 from pegneo.execution.scan import ScanExec
@@ -24,6 +25,8 @@ from pegneo.lineage.bits import Worlds
 from pegneo.lineage.circuit import Cone, Formulas
 from pegneo.lineage.worlds import Lineage, StartAgain
 from pegneo.model.arrays import Ids
+from pegneo.planning import logical
+from pegneo.planning.walking import all_nodes, subplans_of
 from pegneo.runtime.context import current_call
 
 #: A smaller scan is not split. The first morsel has this share of a larger one.
@@ -32,6 +35,10 @@ LEAST_SPLIT, _FIRST_SHARE = 2048, 1 / 128
 MORSEL_WORK = 1 << 17
 #: So many morsels are planned ahead, which is also the most threads that they can keep busy.
 _AHEAD = 8
+#: However much work each has, a scan makes about so many morsels at most.
+MOST_MORSELS = 256
+#: These need all their input, or the run's worlds.
+_SERIAL = logical.Aggregate | logical.Distinct | logical.Sort | logical.Bounded | logical.Join | logical.ShortestPaths
 
 
 class _NeedsWorlds(Exception):
@@ -77,13 +84,45 @@ def _check(stop: threading.Event) -> None:
         raise QueryCancelledError("The query needs no more rows.")
 
 
+def splittable_length(plan: logical.Plan) -> int:
+    """Count the first nodes of a plan that can work on a morsel, and would not all do the same work."""
+    scan = plan[0]
+    if not isinstance(scan, logical.NodeScan | logical.RelationshipScan):
+        return 0
+    scanned = {scan.node} if isinstance(scan, logical.NodeScan) else {scan.step.source, scan.step.edge}
+
+    def is_splittable(node: logical.PlanNode) -> bool:
+        if any(isinstance(x, _SERIAL) for x in all_nodes([node])) or getattr(node, "starts_small", False):
+            return False
+        return not _shares_work(node) or not scanned.isdisjoint(node.uses())
+
+    return len(list(takewhile(is_splittable, plan)))
+
+
+def _shares_work(node: logical.PlanNode) -> bool:
+    """Say whether the rows of a batch that are equal in the columns that a node uses cost it no more than one does."""
+    match node:
+        case logical.Prune(_, merges):
+            return merges
+        case logical.CountBranch(branch):
+            return bool(branch.below or branch.conditions)
+        case logical.UnionAll(branches):
+            return any(_shares_work(inner) for branch in branches for inner in branch)
+    return isinstance(node, logical.Correlated | logical.Reach) or bool(subplans_of(node))
+
+
 def run_in_morsels(execution: Execution, pipeline: Pipeline, length: int) -> Stream:
     """Run a query's pipeline, of which so many operators can work on morsels."""
     scan, lineage = pipeline[0], execution.lineage
-    may_split = length and lineage.sampling.splits_scans and not (lineage.keeps_certain_edges or execution.is_staged)
+    may_split = (
+        length > 1 and lineage.sampling.splits_scans and not (lineage.keeps_certain_edges or execution.is_staged)
+    )
     if not may_split or not isinstance(scan, ScanExec) or (count := scan.count(execution)) < LEAST_SPLIT:
         return execution.run(pipeline, [execution.outer])
-    return execution.run(pipeline[length:], _split(execution, pipeline[:length], count))
+    stream, rest = _split(execution, pipeline[:length], count), pipeline[length:]
+    if any(_shares_work(operator.node) for operator in rest):
+        stream = coalesced(stream, partial(next, Pace().sizes()))
+    return execution.run(rest, stream)
 
 
 def _split(execution: Execution, pipeline: Pipeline, count: int) -> Stream:
@@ -108,7 +147,7 @@ def _in_parallel(execution: Execution, pipeline: Pipeline, rows: range, size: in
     try:
         while waiting or start < rows.stop:
             while len(waiting) < _AHEAD and start < rows.stop:
-                part = slice(start, start := min(rows.stop, start + size))
+                part = slice(start, start := min(rows.stop, start + max(size, len(rows) // MOST_MORSELS)))
                 waiting.append(_Morsel(execution, pipeline, part, stop))
             while pool and len(started) < min(len(waiting), 2 * threads):
                 started.append(pool.submit(waiting[len(started)].advance))

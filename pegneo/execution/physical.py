@@ -1,7 +1,6 @@
 """The physical plan: an operator for each node of the optimized logical plan."""
 
 from collections.abc import Iterator
-from itertools import takewhile
 from typing import Any
 
 from pegneo.execution import nested, rows
@@ -10,6 +9,7 @@ from pegneo.execution.branches import CountBranchExec
 from pegneo.execution.expand import ExpandChainExec, ExpandExec
 from pegneo.execution.join import CrossProductExec, HashJoinExec
 from pegneo.execution.limit import FirstAnswersExec, LimitExec
+from pegneo.execution.morsels import splittable_length
 from pegneo.execution.operator import Operator, Pipeline
 from pegneo.execution.reach import ReachExec
 from pegneo.execution.scan import IndexMatchExec, NodeScanExec, RelationshipScanExec
@@ -53,13 +53,6 @@ _OPERATORS: dict[type[logical.PlanNode], type[Operator[Any]]] = {
     logical.Exists: nested.ExistsExec,
     logical.UnionAll: nested.UnionAllExec,
 }
-#: These need all their input, or the run's worlds.
-_SERIAL = logical.Aggregate | logical.Distinct | logical.Sort | logical.Bounded | logical.Join | logical.ShortestPaths
-
-
-def _works_on_morsels(node: logical.PlanNode) -> bool:
-    is_paced = isinstance(node, logical.Producer) and node.starts_small
-    return not is_paced and not any(isinstance(inner, _SERIAL) for inner in all_nodes([node]))
 
 
 class PhysicalPlan:
@@ -71,7 +64,7 @@ class PhysicalPlan:
         nodes = [list(all_nodes(plan)) for plan in sides]
         self.is_staged = max(map(len, nodes)) > _MOST_STREAMED
         #: For each side, how many of its first operators can work on a morsel of its scan.
-        self.morsel_lengths = [len(list(takewhile(_works_on_morsels, plan))) for plan in sides]
+        self.morsel_lengths = list(map(splittable_length, sides))
         #: The nodes whose SKIP and LIMIT must be checked even if no row reaches them.
         self.limits = [node for side in nodes for node in side if isinstance(node, logical.Limit)]
         aggregates = [node for side in nodes for node in side if isinstance(node, logical.Aggregate)]

@@ -14,6 +14,7 @@ from pegneo.execution.vectors import nodes
 from pegneo.model.arrays import Array, sort_order
 from pegneo.planning import logical
 from pegneo.planning.seeks import Seek, find_seek
+from pegneo.storage.narrowing import may_reach
 from pegneo.syntax.expressions import Expression, conjunction
 
 #: Testing a record costs about as much as passing over so many cells of a property.
@@ -60,7 +61,14 @@ class NodeScanExec(ScanExec[logical.NodeScan]):
             records = seek.records(store, execution.environment)
             if records is not None:
                 return records, [condition for condition in conditions if condition is not seek.settles]
-        return reduce(np.union1d, labelled) if labelled else np.arange(count), conditions
+        if not labelled:
+            return np.arange(count), conditions
+
+        def likely() -> Array:
+            records: Array = reduce(np.union1d, labelled)
+            return records[may_reach(store, self.node.labels, self.node.least_p, records)]
+
+        return store.derived((NodeScanExec, self.node.labels, self.node.least_p), likely), conditions
 
 
 class RelationshipScanExec(ScanExec[logical.RelationshipScan]):

@@ -17,6 +17,7 @@ from pegneo.planning.logical import Step
 from pegneo.runtime.compiled import kernel
 from pegneo.runtime.context import require_memory
 from pegneo.storage.adjacency import RecordAdjacency
+from pegneo.storage.narrowing import narrowed
 from pegneo.syntax.expressions import conjunction
 from pegneo.values.kinds import Kind, elements, lengths_of, lists, numbers_of
 
@@ -39,7 +40,7 @@ class Steps(NamedTuple):
 def adjacency_of(execution: Execution, step: Step) -> RecordAdjacency:
     if step.left_by is not None:
         return execution.split_steps(step.left_by).listed
-    return execution.store.adjacency(step.types, step.direction, step.labels)
+    return narrowed(execution.store, step.types, step.direction, step.labels, step.narrowing)
 
 
 def steps_from(

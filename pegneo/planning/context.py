@@ -13,3 +13,5 @@ class PlanContext(NamedTuple):
     store: GraphStore
     names: ColumnNames
     result: ResultShape
+    #: No answer that is less probable than this is wanted.
+    alpha: float = 0

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from pegneo.storage.adjacency import Direction
 from pegneo.storage.branches import BranchShape
+from pegneo.storage.narrowing import NO_NARROWING, Narrowing
 from pegneo.storage.store import EdgeTypes, Labels
 from pegneo.syntax.clauses import EdgePattern, Length, NodePattern, PathPattern
 from pegneo.syntax.expressions import Expression, Variable
@@ -164,6 +165,8 @@ class NodeScan(Producer):
     node: str
     labels: tuple[str, ...]
     conditions: tuple[Expression, ...]
+    #: It may leave out the records whose labels are less probable than this.
+    least_p: float = 0
 
     def defines(self) -> set[str]:
         return {self.node}
@@ -198,6 +201,7 @@ class Step(NamedTuple):
     arrival: str | None = None
     #: It arrives only at nodes that may have one of these labels.
     labels: Labels = ()
+    narrowing: Narrowing = NO_NARROWING
     #: With a branch that starts with this link, it takes only the steps that the branch doesn't count.
     left_by: "Branch | None" = None
 
@@ -211,6 +215,9 @@ class Traversal(Producer):
     step: Step
     #: Whether the target is bound already.
     is_closing: bool = field(default=False, kw_only=True)
+
+    def map_steps(self, function: Callable[[Step], Step]) -> Self:
+        return replace(self, step=function(self.step))
 
     def uses(self) -> set[str]:
         return {self.step.source, *self.step.avoids, *[self.step.target] * self.is_closing}
@@ -235,6 +242,9 @@ class Expand(Traversal):
 
     #: Steps from other bound nodes to the same target. Targets that one of them can't reach are left out.
     meets: tuple[Step, ...] = ()
+
+    def map_steps(self, function: Callable[[Step], Step]) -> Self:
+        return replace(self, step=function(self.step), meets=tuple(map(function, self.meets)))
 
     def uses(self) -> set[str]:
         return super().uses() | {step.source for step in self.meets}

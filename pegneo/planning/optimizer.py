@@ -11,10 +11,12 @@ from pegneo.planning.logical import Plan
 from pegneo.planning.rules.count_branches import count_branches
 from pegneo.planning.rules.defer_records import defer_records, expand_records_at_once
 from pegneo.planning.rules.hash_joins import hash_joins
+from pegneo.planning.rules.index_triangles import index_triangles
 from pegneo.planning.rules.intersect_cycles import intersect_cycles
 from pegneo.planning.rules.linear_means import linear_means, name_result_columns
 from pegneo.planning.rules.order_joins import order_joins
 from pegneo.planning.rules.partial_counts import partial_counts
+from pegneo.planning.rules.push_down_alpha import push_down_alpha
 from pegneo.planning.rules.push_down_filters import push_down_filters
 from pegneo.planning.rules.push_down_labels import push_down_labels
 from pegneo.planning.rules.push_down_limits import push_down_limits
@@ -53,6 +55,8 @@ RULES = [
     Rule(unnest_subqueries),
     Rule(push_down_limits),
     Rule(top_k),
+    Rule(index_triangles),
+    Rule(push_down_alpha),
     Rule(defer_records, expand_records_at_once),
     Rule(partial_counts),
     Rule(push_down_projections),

@@ -52,13 +52,13 @@ def _details(node: logical.PlanNode) -> str:
         case logical.IndexMatch(nodes, edges):
             conditions = tuple(condition for pattern in nodes for condition in pattern.conditions)
             return _pattern(nodes, [(edge, ()) for edge in edges]) + _where(conditions)
-        case logical.NodeScan(name, labels, conditions):
-            return f"({name}{_names(labels)}){_where(conditions)}"
+        case logical.NodeScan(name, labels, conditions, least_p):
+            return f"({name}{_names(labels)}){_where(conditions)}" + f", label at least {least_p:.2g}" * bool(least_p)
         case logical.Traversal(step):
             text = _step(step, "" if isinstance(node, logical.Reach) else step.edge, getattr(node, "length", None))
             others = [other.source for other in getattr(node, "meets", ())]
             notes = [f"{words} {', '.join(x)}" for words, x in [("not", step.avoids), ("next to", others)] if x]
-            return ", ".join([text, *notes, *["if not counted"] * bool(step.left_by)])
+            return ", ".join([text, *notes, *_narrowing(step)])
         case logical.RequireNode(column) | logical.MakePath(column) | logical.ExpandRecords(column):
             return column
         case logical.Filter(condition):
@@ -106,7 +106,19 @@ def _details(node: logical.PlanNode) -> str:
 def _step(step: logical.Step, name: str, length: Length | None = None, target: str = "") -> str:
     inside = _edge(name, step.types or (), length, step.edge_tests + step.node_tests)
     left, right = "<" * (step.direction == Direction.INCOMING), ">" * (step.direction == Direction.OUTGOING)
-    return f"({step.source}){left}-{inside}-{right}({step.target}{_names(step.labels)}{target})"
+    near, far = step.source + _names(step.narrowing.source_labels), step.target + _names(step.labels)
+    return f"({near}){left}-{inside}-{right}({far}{target})"
+
+
+def _narrowing(step: logical.Step) -> list[str]:
+    label_p, edge_p = max(step.narrowing.source_p, step.narrowing.target_p), step.narrowing.edge_p
+    notes = {
+        "if not counted": step.left_by,
+        "in a triangle": step.narrowing.is_in_triangle,
+        f"label at least {label_p:.2g}": label_p,
+        f"edge at least {edge_p:.2g}": edge_p,
+    }
+    return [note for note, applies in notes.items() if applies]
 
 
 def _branch(branch: logical.Branch) -> str:

@@ -63,7 +63,7 @@ class PreparedQuery:
         #: The store without the assumptions.
         self.base_store = store
         (self.plan, self.result, self.mode, warnings), new = compile_query(
-            store, request.text, request.parameters, disabled
+            store, request.text, request.parameters, disabled, request.precision.alpha
         )
         self.statement = statement or new
         self.environment = Environment(store.description, self.statement)

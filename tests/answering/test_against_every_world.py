@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 import pegneo
-from pegneo.execution import weights
 from pegneo.lineage import worlds as lineage_worlds
 from pegneo.lineage.exact import choice
 from pegneo.planning.optimizer import RULES
@@ -80,11 +79,12 @@ def check_summary(answer, title, spread, text):
 
 # On graphs 80 and 127, an aggregate gets only rows that no world has.
 @pytest.mark.parametrize("seed", sorted({*SEEDS, 80, 127}))
-def test_small_doubt_is_exact(build, monkeypatch, seed):
-    """Each query runs with all rules, with none, and with one off, which is another for each query."""
+def test_small_doubt_is_exact(build, monkeypatch, force, seed):
+    """Each query runs with all rules forced on, with none, and with one off, which is another for each query."""
     names = [rule.name for rule in RULES]
     for (number, (index, query, expected)), turn in product(enumerate(cases(seed, build), seed), range(3)):
         monkeypatch.setenv("PEGNEO_DISABLED_RULES", disabled := ["", ",".join(names), names[number % len(names)]][turn])
+        force(turn == 0)
         text = f"{query.text} assuming {query.assume}, with {disabled or 'no rule'} off"
         if expected is None:
             if not disabled:
@@ -98,11 +98,6 @@ def test_small_doubt_is_exact(build, monkeypatch, seed):
         for key, answer in found.items():
             for place, title in enumerate(query.summarised):
                 check_summary(answer, title, spread_of(expected[key], place), text)
-
-
-@pytest.fixture(autouse=True)
-def folds_small_batches(monkeypatch):
-    monkeypatch.setattr(weights, "LEAST_FOLDED", 1)
 
 
 @pytest.fixture

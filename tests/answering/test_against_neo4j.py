@@ -56,12 +56,14 @@ def written(name):
 
 
 @pytest.fixture
-def compared(driver, build):
+def compared(driver, build, force):
     def compared(graph, queries, may_refuse=0):
         """The index, once no query differs but for so many that Neo4j alone refuses."""
         graph.create(driver)
-        index = build(graph.tables())
-        wrong = [found for query in queries if (found := difference(index, driver, *query))]
+        index, wrong = build(graph.tables()), []
+        for number, query in enumerate(queries):
+            force(number % 3 > 0)
+            wrong += filter(None, [difference(index, driver, *query)])
         refused = [case for case in wrong if FAILS in case[2][:1]][:may_refuse]
         wrong = [case for case in wrong if case not in refused]
         assert sorted(wrong, key=lambda case: len(case[0]))[:5] == []

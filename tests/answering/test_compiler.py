@@ -78,10 +78,11 @@ def test_an_unknown_rule_is_refused(index, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::pegneo.PegneoWarning")
-def test_random_queries_agree_with_each_rule_off(index, monkeypatch):
+def test_random_queries_agree_with_each_rule_off(index, monkeypatch, force):
+    force(True)
     names, changed = [rule.name for rule in RULES], set()
-    counted = "MATCH (a)-[:R]->()-[:S]-(:B) RETURN a.n, count(*)", False
-    for text, in_order in [*map(random_query, range(60)), *written("corners")[::3], *written("films"), counted]:
+    counted = [(f"MATCH (a)-[:R]->(){rest} RETURN a.n, count(*)", False) for rest in ("-[:S]-(:B)", "--()--(a)")]
+    for text, in_order in [*map(random_query, range(60)), *written("corners")[::3], *written("films"), *counted]:
         text += " LIMIT 1000" * (not re.search("UNION|LIMIT|;|//", text))
         monkeypatch.delenv("PEGNEO_DISABLED_RULES", raising=False)
         if FAILS in (expected := ours(index, text, in_order))[:1]:
@@ -92,4 +93,4 @@ def test_random_queries_agree_with_each_rule_off(index, monkeypatch):
             if index.query(f"EXPLAIN {text}").plan.operators != plan:
                 changed.add(disabled)
                 assert ours(index, text, in_order) == expected, f"{text}, with {disabled} off"
-    assert changed >= set(names) - {"linear_means"}  # That one applies only where there is doubt.
+    assert changed >= set(names) - {"linear_means", "push_down_alpha"}  # Those apply only where there is doubt.

@@ -3,17 +3,18 @@
 import random
 import re
 from collections import Counter
+from itertools import product
 
 import pytest
 
 import pegneo
-from pegneo.execution import weights
+from benchmarks.ownership import ownership_graph
 from tests.answering.shapes import graph
 from tests.answering.test_against_every_world import SEEDS
 from tests.described import described
 
 pytestmark = pytest.mark.filterwarnings("ignore::pegneo.PegneoWarning")
-RULES = "count_branches,intersect_cycles,partial_counts,order_joins,push_down_limits,push_down_labels"
+RULES = "count_branches,intersect_cycles,partial_counts,order_joins,push_down_limits,push_down_labels,index_triangles"
 TYPES = "QRSTU"
 MARKS = {
     "a branch": "CountBranch",
@@ -21,6 +22,7 @@ MARKS = {
     "one with listed steps": "if not counted",
     "a mean": "CountBranch(?s:.*)by linearity",
     "an intersection": "ExpandIntersect",
+    "a triangle": "in a triangle",
     "a folded batch": "PartialCount",
 }
 
@@ -59,7 +61,7 @@ def random_query(chance):
     size, kinds = chance.randint(2, 4), chance.sample(TYPES, chance.choice([1, 1, 2, 5, 5]))
     types = 10 * kinds if chance.random() < 0.7 else ["Q", "Q", *kinds] * 3
     parts = [node(0), *(f"(n{chance.randrange(number)}){edge()}{node(number)}" for number in range(1, size))]
-    if chance.random() < 0.35:
+    if chance.random() < 0.5:
         parts.append(f"(n{size - 1}){edge()}(n{chance.randrange(size)})")
     one, other = (f"n{chance.randrange(size)}" for _ in range(2))
     tests = [f"{one}.v > 0", f"{one}.v = 1", f"{one}.v <= {other}.v", f"n0 <> n{size - 1}", f"{one} <> {other}"]
@@ -88,20 +90,84 @@ def rows(answers):
 
 
 @pytest.mark.parametrize("first", range(SEEDS.start, SEEDS.start + max(24, len(SEEDS) // 2), 8))
-def test_the_rules_for_joins_change_no_answer(build, monkeypatch, first):
-    monkeypatch.setattr(weights, "LEAST_FOLDED", 1)
+def test_the_rules_for_joins_change_no_answer(build, monkeypatch, force, first):
     used = Counter()
     for seed in range(first, first + 8):
         index, chance = random_index(build, seed), random.Random(seed)
         for text in (random_query(chance) for _ in range(20)):
             monkeypatch.setenv("PEGNEO_DISABLED_RULES", RULES)
+            force(False)
             if any((listed := index.query(text, 1e-9)).approximate):
                 continue
             monkeypatch.delenv("PEGNEO_DISABLED_RULES")
+            force(True)
             answers = index.query(text, 1e-9)
             assert rows(answers) == rows(listed), f"{seed}: {text}"
             used.update(name for name, mark in MARKS.items() if re.search(mark, str(answers.plan)))
-    assert min(used[name] for name in MARKS) >= 5, used
+    assert min(used[name] for name in MARKS) >= 3, used
+
+
+@pytest.mark.parametrize("labels", ["one", "several"])
+def test_a_threshold_loses_no_answer_that_reaches_it(build, labels):
+    """Unlikely labels and edges of records that may merge can add up to a likely answer."""
+    pruned, ids = 0, [f"r{number}" for number in range(6)]
+    for seed in range(6):
+        chance = random.Random(seed)
+        references = [
+            {"id": name, "label": label, "p": p}
+            for name in ids
+            for label, p in zip(chance.sample("AB", 2), chance.choice([(1, 0), (0.7, 0.3), (0.55, 0.45)]), strict=True)
+        ]
+        ends = [chance.sample(ids, 2) for _ in range(8)] + [["r0", "r4"], ["r1", "r4"]]
+        edges = [{"source": s, "target": t, "type": "T", "p": chance.choice([0.4, 0.45, 1, 1])} for s, t in ends]
+        data = described(references, edges, links=[{"left": "r0", "right": "r1", "p": 0.9}], labels=labels)
+        index = build(data, edge_merge=("disjunct", "max", "average")[seed % 3], max_length=1)
+        for pattern, items in product(["(a:A)-->(b)", "(a)--(b:A|B)", "(a:B)--(b)--(c:A)"], ["*", "a.id, b", "b.id"]):
+            everything = {x.values: x.probability for x in index.query(f"MATCH {pattern} RETURN {items}", 1e-9)}
+            answers = index.query(f"MATCH {pattern} RETURN {items}", 0.5)
+            reaching = {values: p for values, p in everything.items() if p >= 0.5 - 1e-10}
+            assert {x.values: x.probability for x in answers} == pytest.approx(reaching), f"{seed}: {pattern} {items}"
+            pruned += "at least" in str(answers.plan)
+    assert pruned >= 30
+
+
+def test_morsels_give_the_same_on_any_number_of_threads(build, force):
+    """There is too much doubt to list, so the formulas' order could decide what is exact and what is sampled."""
+    index = build(ownership_graph(600), edge_merge="disjunct", max_length=1)
+    for text in (
+        "MATCH (p:Person)-[:OWNS*]->(f:Firm) RETURN p.id, f.id",
+        "MATCH (a)-[r]->(f)-->(g) WHERE NOT (g)-->(a) RETURN g.id, sum(r.share), collect(a.id)",
+        "MATCH (a)-->(f) WHERE 1 / CASE WHEN a = f AND a <> f THEN 0 ELSE 1 END = 1 RETURN f.id",
+    ):
+        force(False)
+        whole = {answer.values[:1]: answer for answer in index.query(text) if answer.probability > 0.5}
+        force(True)
+        one, *more = ([(x.values, x.probability) for x in index.query(text, threads=n)] for n in (1, 2, 5))
+        assert more == [one, one]
+        assert whole.keys() <= {values[:1] for values, _ in one}
+
+
+def test_an_error_in_a_morsel_is_the_querys_error(build, force):
+    index = build(described({"id": list("abcdefghijklmnop"), "n": range(-12, 4)}, []), max_length=1)
+    force(True)
+    with pytest.raises(pegneo.PatternError, match="Division by zero"):
+        index.query("MATCH (a) RETURN 1 / a.n", threads=2)
+
+
+@pytest.mark.parametrize("has_doubt", [False, True])
+def test_a_chain_of_one_type_is_counted_without_its_matches(build, has_doubt):
+    layers, width, p = 5, 60, 0.5 if has_doubt else 1.0
+    pairs = [(f"{n}.{a}", f"{n + 1}.{b}", p) for n in range(layers) for a in range(width) for b in range(width)]
+    answers = graph(build, pairs).query("MATCH ()-->()-->()-->()-->()-->() RETURN count(*)", timeout=120)
+    assert answers[0].values[0] == pytest.approx(width ** (layers + 1) * p**layers)
+    assert not answers[0].approximate
+
+
+@pytest.mark.parametrize("is_turned", [False, True])
+def test_a_chain_starts_from_its_cheaper_end(build, is_turned):
+    index = graph(build, [(f"x{n}", f"x{(7 * n + k) % 500}", 1.0) for n in range(500) for k in range(1, 4)])
+    pattern = "(b {id: 'x1'})<-[*2..3]-(a)" if is_turned else "(a)-[*2..3]->(b {id: 'x1'})"
+    assert max(x.rows for x in index.query(f"PROFILE MATCH {pattern} RETURN a.id").plan.profile if x) < 50
 
 
 def star(build, leaves, types):

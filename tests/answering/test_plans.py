@@ -36,7 +36,8 @@ def test_paths_are_listed_only_where_they_are_wanted(plan, text, walks):
 
 @pytest.mark.filterwarnings("ignore::pegneo.PegneoWarning")
 @pytest.mark.parametrize("seed", range(6))
-def test_the_matcher_gives_the_rows_that_walking_does(seed, tmp_path):
+def test_the_matcher_gives_the_rows_that_walking_does(seed, tmp_path, force):
+    force(True)
     """A path variable keeps a pattern from the matcher, and changes no row."""
     index, chance, used = pegneo.build(random_graph(seed).tables(), tmp_path), random.Random(seed), 0
     for _ in range(40):

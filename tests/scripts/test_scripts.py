@@ -37,7 +37,8 @@ def plan_text(index, text, options):
     store, types = index._session.snapshot().store, options.get("parameters", {})
     builder = PlanBuilder(store, text, {name: type_of_parameter(value) for name, value in types.items()})
     (plan,), result = builder.query(parse_query(text))
-    stages, lines, before = rewrites(plan, PlanContext(store, builder.names, result), frozenset()), [], None
+    context = PlanContext(store, builder.names, result, options.get("alpha", 0.01))
+    stages, lines, before = rewrites(plan, context, frozenset()), [], None
     for name, after in [("bound", plan), *stages]:
         if (shown := list(lines_of(after, "  "))) != before:
             lines += [f"{name}:", *(before := shown)]

@@ -17,6 +17,7 @@ from pegneo.planning import logical
 from pegneo.planning.context import PlanContext
 from pegneo.planning.seeks import find_seek
 from pegneo.planning.walking import map_pipelines
+from pegneo.storage.narrowing import NO_NARROWING, Narrowing, narrowed
 from pegneo.storage.store import GraphStore, Labels
 from pegneo.syntax import expressions as ast
 
@@ -29,7 +30,7 @@ def push_down_labels(plan: logical.Plan, context: PlanContext) -> logical.Plan:
             if test is None:
                 source = None if node.can_fail else len(result)
             elif source is not None:
-                result[source] = _narrowed(result[source], *test)
+                result[source] = _with_labels(result[source], *test)
                 if _is_implied(result[source], *test, context.store):
                     continue
             result.append(node)
@@ -51,9 +52,15 @@ def _label_test(condition: ast.Expression) -> tuple[str, Labels] | None:
     return (names.pop(), tuple(sorted(labels))) if len(names) == 1 else None
 
 
-def _narrowed(source: logical.PlanNode, name: str, labels: Labels) -> logical.PlanNode:
+def _with_labels(source: logical.PlanNode, name: str, labels: Labels) -> logical.PlanNode:
     if _is_single_step(source) and source.step.target == name and not source.step.labels:
         return replace(source, step=source.step._replace(labels=labels))
+    if (
+        isinstance(source, logical.RelationshipScan)
+        and source.step.source == name
+        and source.step.narrowing == NO_NARROWING
+    ):
+        return replace(source, step=source.step._replace(narrowing=Narrowing(labels)))
     return source
 
 
@@ -66,8 +73,9 @@ def _is_implied(source: logical.PlanNode, name: str, labels: Labels, store: Grap
         scanned = [store.label_index(label).candidates for label in source.labels]
         return find_seek(source.conditions, name) is None and all_have(source.labels, lambda: np.concatenate(scanned))
     if _is_single_step(source) and name in source.defines() & {source.step.source, source.step.target}:
-        key, end = (source.step.types, source.step.direction, source.step.labels), name == source.step.target
-        return all_have((*key, end), lambda: store.adjacency(*key).far if end else store.adjacency(*key).near)
+        step = source.step
+        key, end = (step.types, step.direction, step.labels, step.narrowing), "far" if name == step.target else "near"
+        return all_have((*key, end), lambda: getattr(narrowed(store, *key), end))
     return False
 
 

@@ -5,7 +5,9 @@
 
 That engine never binds two variables to one entity, and gives one row however many edges join a pair. So the variables
 must be kept apart anyway, and nothing may look at the edges. Its rows have no lineage, so the graph must have no doubt.
-A tree that starts from a lookup is left alone, since plain steps then cost less than that engine's own planning.
+
+It pays for a large pattern, whose partial matches it prunes early, and for a cycle of four or more in a whole graph.
+Plain steps are faster on other small patterns, and on a tree that starts from a lookup.
 """
 
 from itertools import combinations
@@ -20,6 +22,9 @@ from pegneo.planning.seeks import find_seek
 from pegneo.planning.walking import used_columns
 from pegneo.storage.store import GraphStore
 from pegneo.syntax import expressions as ast
+
+#: A pattern with so many nodes is a large one.
+LARGE_PATTERN = 6
 
 
 def use_path_index(plan: logical.Plan, context: PlanContext) -> logical.Plan:
@@ -39,12 +44,21 @@ def use_path_index(plan: logical.Plan, context: PlanContext) -> logical.Plan:
                 conditions[name].append(predicate)
             case _:
                 others.append(logical.Filter(predicate))
-    is_lookup = len(match.links) < len(match.nodes) and any(find_seek(some, name) for name, some in conditions.items())
-    if is_lookup or not _are_all_apart(match, apart, context.store):
+    is_lookup = any(find_seek(some, name) for name, some in conditions.items())
+    if not _pays(match, is_lookup) or not _are_all_apart(match, apart, context.store):
         return plan
     nodes = [node._replace(further_labels=(), conditions=tuple(conditions[node.name])) for node in match.nodes]
     labels = [test for node in match.nodes for test in label_filters(node._replace(labels={}))]
     return [logical.IndexMatch(nodes, [link.edge for link in match.links]), *labels, *others, *rest]
+
+
+def _pays(match: logical.PatternMatch, is_lookup: bool) -> bool:
+    has_cycle = len(match.links) >= len(match.nodes)
+    if len(match.nodes) >= LARGE_PATTERN:
+        return has_cycle or not is_lookup
+    pairs = {frozenset(link.edge[:2]) for link in match.links}
+    has_triangle = any(left & right and left ^ right in pairs for left, right in combinations(pairs, 2))
+    return has_cycle and not has_triangle and not is_lookup
 
 
 def _is_simple(match: logical.PatternMatch) -> bool:
