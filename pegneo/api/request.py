@@ -90,7 +90,7 @@ class Request(Limits):
         if not isinstance(pattern, str):
             pattern, parameters = pattern_text(pattern)
         with self.call:
-            self.pattern, limit, self.query_graph = compile_pattern(store, pattern, parameters)
+            self.pattern, limit, self.query_graph, self.decompositions = compile_pattern(store, pattern, parameters)
         if limit is not None:
             self.limit = limit if self.limit is None else min(self.limit, limit)
         if self.top is not None and self.limit is not None:

@@ -94,7 +94,8 @@ class Search:
         query = request.query_graph or query_graph_of(request.pattern, snapshot.store)
         if request.distinct:
             query = without_symmetry(query, request.pattern, snapshot.graph)
-        program = prepare(snapshot, request.pattern, query, request.strategy, control, self._trace)
+        cache = None if request.distinct else request.decompositions
+        program = prepare(snapshot, request.pattern, query, request.strategy, control, self._trace, cache)
         if program is None:
             return iter(())
         if request.client is not None:

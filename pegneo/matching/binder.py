@@ -10,6 +10,7 @@ from pegneo.matching.query_graph import QueryGraph, qualifying_kinds, query_grap
 from pegneo.planning.binder.patterns import Binder
 from pegneo.planning.binder.scope import PROBABILITY, Scope
 from pegneo.planning.cache import compiled_for
+from pegneo.runtime.cache import LruCache
 from pegneo.storage.store import GraphStore
 from pegneo.syntax import expressions as ast
 from pegneo.syntax.clauses import UNNAMED, EdgePattern, Item, MatchClause, Names, NodePattern, Subquery
@@ -17,24 +18,28 @@ from pegneo.syntax.subset import ONLY_QUERY, ONLY_QUERY_PLURAL, PatternQuery, pa
 from pegneo.syntax.types import Kind, Type
 from pegneo.values.statement import Statement
 
+#: A pattern keeps its decompositions for so many thresholds.
+_THRESHOLDS = 4
+
 
 class CompiledPattern(NamedTuple):
     pattern: Pattern
     limit: int | None
     #: None if the pattern has conditions, since its query graph then depends on the values of its parameters.
     query_graph: QueryGraph | None
+    #: The decompositions of that query graph, by threshold and strategy.
+    decompositions: LruCache | None
 
 
 def compile_pattern(store: GraphStore, text: str, parameters: Mapping[str, Any]) -> CompiledPattern:
-    def compile_tree(tree: PatternQuery, types: dict[str, Type]) -> tuple[Pattern, Any, QueryGraph | None, list[str]]:
+    def compile_tree(tree: PatternQuery, types: dict[str, Type]) -> tuple[Pattern, Any, Any, Any, list[str]]:
         pattern = (binder := _MatchBinder(store, text, types)).whole(tree)
-        return pattern, tree.limit, None if pattern.has_conditions else query_graph_of(pattern, store), binder.warnings
+        fixed = (None, None) if pattern.has_conditions else (query_graph_of(pattern, store), LruCache(_THRESHOLDS))
+        return pattern, tree.limit, *fixed, binder.warnings
 
-    (pattern, limit, query_graph, warnings), statement = compiled_for(
-        store, text, parameters, parse_pattern, compile_tree
-    )
+    (pattern, limit, *fixed, warnings), statement = compiled_for(store, text, parameters, parse_pattern, compile_tree)
     statement.warn_of(warnings)
-    return CompiledPattern(Pattern(statement, *pattern[1:]), limit and _limit(limit, statement), query_graph)
+    return CompiledPattern(Pattern(statement, *pattern[1:]), limit and _limit(limit, statement), *fixed)
 
 
 def _limit(limit: ast.Expression, statement: Statement) -> int:

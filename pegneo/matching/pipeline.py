@@ -1,6 +1,8 @@
 """The online phase: the paper's five steps, in order."""
 
+from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from pegneo.matching.run import Control, run
 from pegneo.matching.strategy import Strategy
 from pegneo.model.arrays import Floats, Ids
 from pegneo.model.graph import EntityGraph
+from pegneo.runtime.cache import LruCache
 from pegneo.runtime.clock import clock
 from pegneo.storage.shapes import WIDTH
 from pegneo.storage.snapshot import Snapshot
@@ -28,11 +31,21 @@ _ADJACENCY_ONLY = Strategy(paths="none")
 
 
 def prepare(
-    snapshot: Snapshot, pattern: Pattern, query: QueryGraph, strategy: Strategy, control: Control, trace: Trace
+    snapshot: Snapshot,
+    pattern: Pattern,
+    query: QueryGraph,
+    strategy: Strategy,
+    control: Control,
+    trace: Trace,
+    decompositions: LruCache | None = None,
 ) -> Program | None:
-    """Take steps 1 to 4, and lay out step 5. Return None if nothing can match."""
-    graph = snapshot.graph
-    chosen = trace.decomposition = decompose(graph, snapshot.directory, query, control.threshold, strategy)
+    """Take steps 1 to 4, and lay out step 5. Return None if nothing can match.
+
+    `decompositions` caches step 1, for a query graph that is itself cached.
+    """
+    graph, threshold = snapshot.graph, control.threshold
+    choose = partial(decompose, graph, snapshot.directory, query, threshold, strategy)
+    chosen = trace.decomposition = decompositions.get((threshold, strategy), choose) if decompositions else choose()
     pieces = list(map(Piece._make, chosen.pieces.tolist()))
     trace.note("decompose", [round(piece.rows) for piece in pieces])
     if not pieces:
@@ -62,6 +75,7 @@ def prepare(
     if not all(_sizes(tables)):
         return None
     if len(tables) > 1:
+        chosen = trace.decomposition = deepcopy(chosen)
         _reorder(query, chosen, tables, strategy)
     return lay_out(chosen.order, tables, strategy)
 

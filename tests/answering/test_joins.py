@@ -107,8 +107,8 @@ def test_the_rules_for_joins_change_no_answer(build, monkeypatch, force, first):
     assert min(used[name] for name in MARKS) >= 3, used
 
 
-@pytest.mark.parametrize("labels", ["one", "several"])
-def test_a_threshold_loses_no_answer_that_reaches_it(build, labels):
+@pytest.mark.parametrize("several_labels", [False, True])
+def test_a_threshold_loses_no_answer_that_reaches_it(build, several_labels):
     """Unlikely labels and edges of records that may merge can add up to a likely answer."""
     pruned, ids = 0, [f"r{number}" for number in range(6)]
     for seed in range(6):
@@ -120,7 +120,9 @@ def test_a_threshold_loses_no_answer_that_reaches_it(build, labels):
         ]
         ends = [chance.sample(ids, 2) for _ in range(8)] + [["r0", "r4"], ["r1", "r4"]]
         edges = [{"source": s, "target": t, "type": "T", "p": chance.choice([0.4, 0.45, 1, 1])} for s, t in ends]
-        data = described(references, edges, links=[{"left": "r0", "right": "r1", "p": 0.9}], labels=labels)
+        data = described(
+            references, edges, links=[{"left": "r0", "right": "r1", "p": 0.9}], several_labels=several_labels
+        )
         index = build(data, edge_merge=("disjunct", "max", "average")[seed % 3], max_length=1)
         for pattern, items in product(["(a:A)-->(b)", "(a)--(b:A|B)", "(a:B)--(b)--(c:A)"], ["*", "a.id, b", "b.id"]):
             everything = {x.values: x.probability for x in index.query(f"MATCH {pattern} RETURN {items}", 1e-9)}
