@@ -35,7 +35,7 @@ _SETTINGS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wra
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and keep the machine code in the user's cache."""
-    dispatcher: Any = _compile(function)
+    dispatcher: Any = _compile(function, pipeline_class=_KernelCompiler)
     dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
@@ -67,7 +67,20 @@ class Caller:
         return cast(Result, self._known[function][1](*arguments))
 
 
-class _Part(JITCodeLibrary):  # type: ignore[misc]
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    """The code of a kernel. It is optimised as a whole, so numba's earlier round for each function is left out."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _KernelCompiler(Compiler):  # type: ignore[misc]
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        (library := _Library(target.codegen(), "kernel")).enable_object_caching()
+        super().__init__(typing, target, library, *rest)
+
+
+class _Part(_Library):
     """The code of a function that only kernels call. It is optimised and assembled with them, never on its own."""
 
     def _optimize_final_module(self) -> None:
