@@ -32,14 +32,18 @@ class CompiledPattern(NamedTuple):
 
 
 def compile_pattern(store: GraphStore, text: str, parameters: Mapping[str, Any]) -> CompiledPattern:
-    def compile_tree(tree: PatternQuery, types: dict[str, Type]) -> tuple[Pattern, Any, Any, Any, list[str]]:
+    def compile_tree(tree: PatternQuery, types: dict[str, Type]) -> tuple[CompiledPattern, Any, list[str]]:
         pattern = (binder := _MatchBinder(store, text, types)).whole(tree)
-        fixed = (None, None) if pattern.has_conditions else (query_graph_of(pattern, store), LruCache(_THRESHOLDS))
-        return pattern, tree.limit, *fixed, binder.warnings
+        query_graph = None if pattern.has_conditions else query_graph_of(pattern, store)
+        decompositions = None if query_graph is None else LruCache(_THRESHOLDS)
+        return CompiledPattern(pattern, None, query_graph, decompositions), tree.limit, binder.warnings
 
-    (pattern, limit, *fixed, warnings), statement = compiled_for(store, text, parameters, parse_pattern, compile_tree)
+    (compiled, limit, warnings), statement = compiled_for(store, text, parameters, parse_pattern, compile_tree)
     statement.warn_of(warnings)
-    return CompiledPattern(Pattern(statement, *pattern[1:]), limit and _limit(limit, statement), *fixed)
+    pattern, _, query_graph, decompositions = compiled
+    return CompiledPattern(
+        Pattern(statement, *pattern[1:]), limit and _limit(limit, statement), query_graph, decompositions
+    )
 
 
 def _limit(limit: ast.Expression, statement: Statement) -> int:
