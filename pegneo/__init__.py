@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from pegneo.api.status import Status
     from pegneo.matching.strategy import Strategy
     from pegneo.model.description import Description
+    from pegneo.model.points import Point
     from pegneo.results.elements import Node, Path, Relationship
     from pegneo.results.entity import Entity
     from pegneo.results.numbers import Count, Probability
@@ -51,6 +52,7 @@ __all__ = [
     "PatternError",
     "PegneoError",
     "PegneoWarning",
+    "Point",
     "Probability",
     "QueryCancelledError",
     "QueryTimeoutError",
@@ -78,6 +80,7 @@ _HOMES = {
     "results.reason": ("Leaning", "Reason"),
     "api.status": ("Status",),
     "model.description": ("Description",),
+    "model.points": ("Point",),
     "matching.strategy": ("Strategy",),
     "tables": ("read",),
 }

@@ -8,11 +8,14 @@ from typing import Any
 import neo4j
 import numpy as np
 import pyarrow as pa
-from neo4j.spatial import Point
+from neo4j.spatial import CartesianPoint, WGS84Point
 from neo4j.time import Date, DateTime, Duration, Time
 
+from pegneo.model import objects
 from pegneo.model.calendar import DAY, MOMENT, SECOND
 from pegneo.model.kinds import FAR_DATES, NANOSECONDS, TEXT, Typed, typed
+from pegneo.model.points import SYSTEMS, Point
+from pegneo.model.zones import UTC, zone_of
 
 _SIMPLE = {str, int, float, bool, type(None)}
 
@@ -22,7 +25,7 @@ class _FarDate(str):
 
 
 class _Text:
-    """This wraps a duration, point or the like as text. The driver's are tuples, which would pass for lists."""
+    """This wraps a value of no kind as text. The driver's are tuples, which would pass for lists."""
 
     def __init__(self, value: object) -> None:
         self._text = str(value)
@@ -64,7 +67,7 @@ def _iso_date(days: int) -> str:
 
 
 def text_of(value: object) -> str:
-    value = _mended(value)
+    value = _mended(_for_driver(value) if isinstance(value, Point) else value)
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return str(value).lower() if isinstance(value, bool) else str(value)
@@ -96,16 +99,13 @@ def _native(value: Any, losses: set[str]) -> Any:
     value = _mended(value)
     if isinstance(value, list):
         return [_native(item, losses) for item in value]
-    if isinstance(value, Duration | Point):
-        return _Text(value)
+    if getattr(value, "nanoseconds" if isinstance(value, Duration) else "nanosecond", 0) % 1_000:
+        losses.add(NANOSECONDS)
+    if isinstance(value, tuple):
+        return _Text(value) if (converted := objects.from_driver(value)) is value else converted
     if isinstance(value, Date | DateTime | Time):
-        if getattr(value, "nanosecond", 0) % 1_000:
-            losses.add(NANOSECONDS)
         with suppress(ValueError, OverflowError):
-            native = value.to_native()
-            return (
-                native.astimezone(datetime.UTC) if isinstance(native, datetime.datetime) and native.tzinfo else native
-            )
+            return value.to_native()
         value = _FarDate(value)
     if isinstance(value, _FarDate):
         losses.add(FAR_DATES)
@@ -114,16 +114,20 @@ def _native(value: Any, losses: set[str]) -> Any:
 
 def as_maps(table: pa.Table) -> list[dict[str, Any]]:
     """Return each row as a map for the driver to send."""
-    rows: list[dict[str, Any]] = table.to_pylist()
+    rows = objects.rows_of(table, lambda duration: Duration(**vars(duration)))
     for field in table.schema:
-        if field.type in (MOMENT, pa.large_list(MOMENT)):
+        if field.type in (MOMENT, pa.large_list(MOMENT)) or objects.needs_conversion(field.type):
             for row in rows:
-                row[field.name] = _with_offset(row[field.name])
+                row[field.name] = _for_driver(row[field.name])
     return rows
 
 
-def _with_offset(value: Any) -> Any:
-    """Give a time the offset `Z`. In Cypher, a time in the zone named UTC doesn't equal the same time with `Z`."""
+def _for_driver(value: Any) -> Any:
     if isinstance(value, list):
-        return [_with_offset(item) for item in value]
-    return value and value.replace(tzinfo=datetime.UTC)
+        return list(map(_for_driver, value))
+    if isinstance(value, Point):
+        coordinates = (value.x, value.y) if value.z is None else (value.x, value.y, value.z)
+        return (WGS84Point if SYSTEMS[value.srid].is_geographic else CartesianPoint)(coordinates)
+    # In Cypher, a time in the zone named UTC doesn't equal the same time with `Z`.
+    is_in_utc = isinstance(value, datetime.datetime) and zone_of(value) == UTC
+    return value.replace(tzinfo=datetime.UTC) if is_in_utc else value

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from pegneo.model.arrays import Array, Floats
+from pegneo.model.objects import Duration
+from pegneo.model.points import Point
 from pegneo.model.rows import beside_ends
+from pegneo.model.zones import DAY, MICROSECOND, fixed_offset, zone_of
 from pegneo.results.captions import caption_of
 from pegneo.results.elements import Node, Path, Relationship
 from pegneo.results.result import Result
@@ -59,7 +62,10 @@ def single(value: Any, caption: str | None = None) -> str:
         steps = zip(value.relationships, value.nodes[1:], strict=True)
         return f"({value.nodes[0].id})" + "".join(f"{_arrow(edge, node.id)}({node.id})" for edge, node in steps)
     if isinstance(value, datetime.timedelta):
-        return _duration(value)
+        days, rest = divmod(abs(value) // MICROSECOND, DAY)
+        return str(Duration(0, -days, -rest) if value.days < 0 else Duration(0, days, rest))
+    if isinstance(value, datetime.datetime) and fixed_offset(zone := zone_of(value)) is None:
+        return f"{value.isoformat()}[{zone}]"
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
@@ -71,15 +77,6 @@ def _arrow(relationship: Relationship, towards: str) -> str:
     if not relationship.directed:
         return line
     return f"{line}>" if relationship.target == towards else f"<{line}"
-
-
-def _duration(value: datetime.timedelta) -> str:
-    """Format a duration in ISO 8601, as Cypher does."""
-    sign, size = "-" if value.days < 0 else "", abs(value)
-    seconds = f"{size.seconds % 60}.{size.microseconds:06}".rstrip("0").rstrip(".")
-    amounts = (size.days, size.seconds // 3600, size.seconds // 60 % 60, seconds)
-    days, *rest = (f"{sign}{n}{unit}" if str(n) != "0" else "" for n, unit in zip(amounts, "DHMS", strict=True))
-    return f"P{days}T{''.join(rest)}" if any(rest) else f"P{days or 'T0S'}"
 
 
 def with_ids(value: Any) -> Any:
@@ -106,6 +103,8 @@ def for_json(value: Any) -> Any:
     if isinstance(value, Relationship):
         ends = {"source": value.source, "type": value.type, "target": value.target}
         return for_json(ends | {beside_ends(name): item for name, item in value.properties.items()})
+    if isinstance(value, Point):
+        return {name: part for name, part in vars(value).items() if part is not None}
     if isinstance(value, Path):
         return for_json({"nodes": value.nodes, "relationships": value.relationships})
     return single(value)

@@ -21,7 +21,7 @@ from pegneo.values.ordering import joint_ranks
 from pegneo.values.sequences import item_slices
 from pegneo.values.stored import Operand, Stored, comparable, kind_of_operand, plain
 
-_SCALARS = (*NUMBERS, *TIMES, Kind.TEXT, Kind.BOOLEAN)
+_SCALARS = (*NUMBERS, *(kind for kind in TIMES if kind != Kind.ZONED_CLOCK), Kind.TEXT, Kind.BOOLEAN)
 
 
 class CrossProductExec(Operator[logical.Join]):

@@ -136,6 +136,27 @@ class _PartialWorld(Environment):
             np.bincount(origin, minlength=len(records)), pa.array(self.description.label_names, TEXT).take(labels)
         )
 
+    def first_records(self, records: Longs, rows: Longs) -> Longs:
+        """Bisect among the peers up to the record itself, so that a row asks few questions."""
+        components, lineage, first = self._execution.store.components, self._lineage, records.copy()
+        asking = np.flatnonzero(~components.is_alone[records])
+        require_memory(64 * float(np.diff(components.member_start)[components.of_record[records[asking]]].sum()))
+        origin, peers = components.peers_of(records[asking])
+        origin, peers = origin[peers <= records[asking][origin]], peers[peers <= records[asking][origin]]
+        same = lineage.same(records[asking][origin], peers)
+        origin, peers, same = origin[same != FALSE], peers[same != FALSE], same[same != FALSE]
+        start, place = offsets_of(origin, len(asking)), np.arange(len(origin))
+        low, high = start[:-1].copy(), start[1:] - 1
+        while len(still_open := np.flatnonzero(low < high)):
+            middle = (low + high) // 2
+            lower_half = (place >= low[origin]) & (place <= middle[origin]) & (low < high)[origin]
+            formulas = lineage.any_of(same[lower_half], origin[lower_half], len(asking))[still_open]
+            is_lower = self._decide(formulas, rows[asking[still_open]])
+            high[still_open[is_lower]] = middle[still_open[is_lower]]
+            low[still_open[~is_lower]] = middle[still_open[~is_lower]] + 1
+        first[asking] = peers[low]
+        return first
+
     def evaluate(self, expression: ast.Expression, frame: Frame) -> Values:
         if isinstance(expression, SubPlan):
             return self._subquery(expression, frame)

@@ -72,7 +72,7 @@ class _MatchBinder(Binder):
             return isinstance(operand, ast.Variable) and operand.name in scope and scope[operand.name].type.kind == kind
 
         match expression:
-            case ast.LabelTest(owner) if not is_a(Kind.RELATIONSHIP, owner):
+            case ast.LabelTest(owner) | ast.DynamicLabelTest(owner) if not is_a(Kind.RELATIONSHIP, owner):
                 hint = "Here a node may have :A, :A|B or :A:B"
                 raise self.error(expression.at - 1, f"Label tests of this form {ONLY_QUERY_PLURAL}. {hint}")
             case ast.Call("labels" | "startnode" | "endnode" as name):
@@ -83,6 +83,8 @@ class _MatchBinder(Binder):
                     raise self.error(expression.at, problem)
             case ast.Subscript(owner) | ast.Call("keys" | "properties", (owner,)) if is_a(Kind.RELATIONSHIP, owner):
                 self.check_edge_properties_kept(expression.at)
+            case ast.Call("id", (owner,)) if not is_a(Kind.RELATIONSHIP, owner):
+                raise self.error(expression.at, f"id() of a node {ONLY_QUERY}. A record's id is its property `id`")
         match bound := super().bind(expression, scope):
             # Such a constant would make the test null in every row.
             case ast.In(_, _, ast.Literal() | ast.Parameter() as items) if not items.type.fits(Kind.LIST):

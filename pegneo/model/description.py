@@ -10,6 +10,7 @@ import pyarrow as pa
 import xxhash
 
 from pegneo.model.arrays import Flags, Floats, Ids, Longs
+from pegneo.model.objects import objects_of
 from pegneo.model.properties import Properties
 from pegneo.model.rows import beside_ends
 from pegneo.runtime.wording import counted
@@ -154,14 +155,15 @@ class Description:
         """A hash of the facts, whatever their origin."""
         digest = xxhash.xxh3_128(repr((self.label_names, self.type_names, self.references.column_names)).encode())
         for column in (*self.references.columns, self.set_names):
-            digest.update(repr(column.to_pylist()).encode())
+            digest.update(repr(objects_of(column, str)).encode())
         for rows in (self.labels, self.edges, self.sets, self.links, self.decisions):
             for name, values in rows._asdict().items():
                 if name != "line":
                     digest.update(np.ascontiguousarray(values).data)
         # A graph without edge properties or several labels keeps the fingerprint that it had before those existed.
         if self.edge_table is not None and self.edge_table.num_columns:
-            digest.update(repr(self.edge_table.to_pydict()).encode())
+            columns = {name: objects_of(column.cells, str) for name, column in self.edge_properties.items()}
+            digest.update(repr(columns).encode())
         if self.several_labels:
             digest.update(b"several labels")
         return digest.hexdigest()

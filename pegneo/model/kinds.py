@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from pegneo.model.arrays import offsets
-from pegneo.model.calendar import CLOCK, DATE, LOCAL_MOMENT, MOMENT
+from pegneo.model.calendar import MOMENT, is_moment
+from pegneo.model.objects import column_of, type_of
 from pegneo.model.spelling import Conventions, Spelling, spelling_of
 
 TEXT = pa.large_string()
@@ -19,7 +20,7 @@ NO_KIND = "holds values that aren't numbers, booleans, dates, times, text or fla
 NANOSECONDS = "has times with nanoseconds. They were cut to microseconds"
 FAR_DATES = "has dates or times outside the years 1 to 9999, or in an unknown zone. It was read as text"
 _DIGITS = "has decimals with more digits than a double keeps. They were rounded"
-_KINDS = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: TEXT, datetime.date: DATE}
+_KINDS = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: TEXT}
 _LISTS = (list, tuple, set, frozenset)
 
 
@@ -54,9 +55,10 @@ def typed(raw: Sequence[Any], text: Callable[[Any], str | None], like: pa.DataTy
     if None in kinds:
         return Typed(pa.array(_texts(raw, values, text), TEXT), False, Spelling.TEXT, frozenset({NO_KIND}))
     if like is not None:
-        kinds.add(like.value_type if of_lists else like)
+        like = like.value_type if of_lists else like
+        kinds = {like, *(kinds - {MOMENT} if is_moment(like) else kinds)}
     kind = _common(kinds, items)
-    column = pa.array(_texts(items, items, text) if kind == TEXT else items, kind)
+    column = column_of(_texts(items, items, text) if kind == TEXT else items, kind)
     if lists is not None:
         starts = offsets(np.array([len(cell or ()) for cell in lists], np.int64))
         blank = pa.array([cell is None for cell in lists], pa.bool_())
@@ -120,11 +122,9 @@ def _number(value: Decimal, losses: set[str]) -> int | float | None:
 def _kind(value: object) -> pa.DataType | None:
     if value is None:
         return pa.null()
-    if isinstance(value, datetime.datetime):
-        return LOCAL_MOMENT if value.tzinfo is None else MOMENT
-    if isinstance(value, datetime.time):
-        return CLOCK if value.tzinfo is None else None
-    return next((kind for cls, kind in _KINDS.items() if isinstance(value, cls)), None)
+    if isinstance(value, datetime.time) and value.tzinfo and value.utcoffset() is None:
+        return None  # A zone with a name has no offset without a date.
+    return next((kind for cls, kind in _KINDS.items() if isinstance(value, cls)), type_of(value))
 
 
 def _common(kinds: set[pa.DataType], items: Sequence[Any]) -> pa.DataType:

@@ -1,16 +1,18 @@
 """Hold the properties of references, or of edge rows.
 
-A column is text, int64, float64, bool, one of the types in `calendar.py`, or a large list of one of these.
+A column is text, int64, float64, bool, one of the types in `calendar.py` and `points.py`, or a large list of these.
 """
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pegneo.model.arrays import Longs, offsets
+from pegneo.model.arrays import Array, Longs, offsets, run_heads, sort_order
+from pegneo.model.objects import needs_conversion, objects_of
 from pegneo.model.spelling import Spelling, cells_of, read_as, read_times
 
 
@@ -66,8 +68,12 @@ class Properties(Mapping[str, Property]):
 
     def of(self, row: int) -> dict[str, object]:
         """Return one row's cells, without the blank ones."""
-        cells = {name: column.cells[row].as_py() for name, column in self._columns.items()}
+        cells = {name: object_at(column.cells, row) for name, column in self._columns.items()}
         return {name: value for name, value in cells.items() if value is not None}
+
+
+def object_at(values: pa.Array, row: int) -> Any:
+    return objects_of(values[row : row + 1])[0] if needs_conversion(values.type) else values[row].as_py()
 
 
 def is_list(values: pa.Array) -> bool:
@@ -79,7 +85,16 @@ def codes_of(values: pa.Array) -> Longs:
     if is_list(values):
         codes = codes_of_lists(np.asarray(pc.list_value_length(values).fill_null(0)), codes_of(values.flatten()))
         return np.where(np.asarray(values.is_null()), len(values) + 1, codes)
+    if isinstance(values, pa.StructArray):
+        return joint_ranks(*map(codes_of, values.flatten()))
     return np.asarray(pc.rank(values, tiebreaker="dense"), np.int64)
+
+
+def joint_ranks(*columns: Array) -> Longs:
+    """Return dense ranks from 0, by the first column of integers, then the second, and so on."""
+    order, result = sort_order(*columns), np.empty(len(columns[0]), np.int64)
+    result[order] = np.cumsum(run_heads(*(column[order] for column in columns))) - 1
+    return result
 
 
 def codes_of_lists(lengths: Longs, item_codes: Longs) -> Longs:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pegneo.model.calendar import ISO_CLOCK, ISO_DATE, ISO_TIME, read_clocks, read_moments
+from pegneo.model.calendar import ISO_DATE, ISO_TIME, read_clocks, read_moments
 
 
 class Spelling(StrEnum):
@@ -114,7 +114,7 @@ def _fits(cells: pa.Array, spelling: Spelling) -> bool:
     if spelling in _NUMBERS:
         shaped = all_match(_NUMBERS[spelling])
     elif spelling == Spelling.ISO:
-        shaped = all_match(f"^{ISO_DATE}(?:[T ]{ISO_TIME})?$") or all_match(f"^{ISO_CLOCK}$")
+        shaped = all_match(f"^{ISO_DATE}(?:[T ]{ISO_TIME})?$") or all_match(f"^{ISO_TIME}$")
     elif spelling == Spelling.EVIDENT_DATE:
         shaped = all_match("(?i)" + "|".join(_EVIDENT_DATES))
     else:

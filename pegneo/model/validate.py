@@ -18,7 +18,7 @@ from pegneo.model.description import (
     LinkRows,
     SetRows,
 )
-from pegneo.model.properties import codes_of, is_list
+from pegneo.model.properties import codes_of, object_at
 from pegneo.model.rows import COLUMNS, PROPERTY_MARK, Faults, InputTable
 from pegneo.model.spelling import Conventions, Spelling, spelling_of
 from pegneo.runtime.memory import release_memory
@@ -293,9 +293,10 @@ def _properties(rows: InputTable, ids: pa.Array, owner: Ids, faults: Faults) -> 
         expected = columns[name].take(pa.array(owner, mask=owner < 0))
 
         def cause(row: int, name: str = name, values: pa.Array = values, expected: pa.Array = expected) -> str:
-            return f"{name} is {values[row].as_py()!r} here and {expected[row].as_py()!r} on an earlier row of this id"
+            here, earlier = object_at(values, row), object_at(expected, row)
+            return f"{name} is {here!r} here and {earlier!r} on an earlier row of this id"
 
-        if is_list(values):
+        if pa.types.is_nested(values.type):
             codes, differs = codes_of(values), np.zeros(len(values), np.bool_)
             differs[filled] = codes[filled] != codes[first[owner[filled]]]
         else:

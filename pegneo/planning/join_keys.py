@@ -15,9 +15,9 @@ def join_key(condition: ast.Expression, right_columns: set[str]) -> tuple[ast.Ex
 
 
 def _may_depend_on_world(key: ast.Expression) -> bool:
-    """Labels and subqueries do, and so does a comparison if its operands hold nodes or relationships."""
+    """Labels, id() and subqueries do, and so does a comparison if its operands hold nodes or relationships."""
     return any(
         isinstance(part, ast.Comparison | ast.In | ast.LabelTest | ast.AnyRecord | SubPlan)
-        or (isinstance(part, ast.Call) and part.name in ("labels", "nullif"))
+        or (isinstance(part, ast.Call) and part.name in ("labels", "id", "nullif"))
         for part in key.walk()
     )

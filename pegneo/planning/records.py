@@ -16,7 +16,7 @@ def records_read_by(expression: ast.Expression) -> set[str]:
             return records_read_in(expression.node)
         case ast.AnyRecord(node, condition):
             return records_read_by(condition) - {node.name}
-        case ast.LabelTest() | ast.IsNull() | ast.Comparison("=" | "<>") | ast.Call("labels"):
+        case ast.LabelTest() | ast.IsNull() | ast.Comparison("=" | "<>") | ast.Call("labels" | "id"):
             operands = [operand for operand in expression.operands if not isinstance(operand, ast.Variable)]
         case _:
             operands = list(expression.operands)
@@ -30,7 +30,8 @@ def reads_record_of(expression: ast.Expression, column: str) -> bool:
 def reads_entity(expression: ast.Expression) -> bool:
     """Say whether an expression about one node needs more than its record."""
     return any(
-        isinstance(part, ast.LabelTest | ast.AnyRecord) or (isinstance(part, ast.Call) and part.name == "labels")
+        isinstance(part, ast.LabelTest | ast.AnyRecord)
+        or (isinstance(part, ast.Call) and part.name in ("labels", "id"))
         for part in expression.walk()
     )
 

@@ -13,6 +13,7 @@ from pegneo.results.columns import Column
 from pegneo.results.elements import Path, node_at, relationship_at
 from pegneo.storage.store import GraphStore
 from pegneo.values.kinds import (
+    ELEMENTS,
     NUMBERS,
     TEXT,
     Kind,
@@ -28,7 +29,7 @@ from pegneo.values.kinds import (
     split,
 )
 from pegneo.values.native import to_python
-from pegneo.values.times import duration_texts
+from pegneo.values.ordering import exact_codes
 
 
 class AnswerColumn(Column):
@@ -39,10 +40,8 @@ class AnswerColumn(Column):
     @cached_property
     def _distinct(self) -> tuple[Longs, list[Any]]:
         # 1 and 1.0 are one value to Cypher, and so would be shown as the first of them.
-        kinds = np.zeros(len(self._values), np.int64)
-        for number, (rows, _) in enumerate(split(self._values)):
-            kinds[rows] = number
-        which, first = grouped(kinds, codes(self._values))
+        is_plain = kind_of(self._values) in ELEMENTS or not pa.types.is_nested(self._values.type)
+        which, first = grouped((codes if is_plain else exact_codes)(self._values))
         return which, to_python(self._values.take(first), self._make)
 
     @property
@@ -66,7 +65,7 @@ class AnswerColumn(Column):
         return relationship_at(self._description, value, self._undirected)
 
     def _as_arrow(self, values: Values) -> pa.Array:
-        """Convert to plain Arrow. A node is its id, and mixed values are floats if all are numbers, or else a union."""
+        """Convert to the model's types. A node is its id. Mixed values are floats if all are numbers, or a union."""
         description, missing = self._description, pa.array(~present(values))
         match kind_of(values):
             case Kind.NODE:
@@ -92,8 +91,6 @@ class AnswerColumn(Column):
                     return pa.array([None if is_missing else {} for is_missing in missing.to_pylist()], pa.struct([]))
             case Kind.LIST:
                 return lists(lengths_of(values), self._as_arrow(values.flatten()), np.asarray(missing))
-            case Kind.DURATION:
-                return for_each_kind(duration_texts, values)
             case Kind.MIXED:
                 return self._mixed(values)
             case _:

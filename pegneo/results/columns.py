@@ -12,6 +12,7 @@ import pyarrow as pa
 from pegneo.model.arrays import Array, Floats, Ids, Longs, best_rows, expand, offsets, offsets_of, owners_of, take
 from pegneo.model.description import NO_LABEL, Description
 from pegneo.model.graph import EntityGraph
+from pegneo.model.objects import objects_of
 from pegneo.model.properties import Property, codes_of, codes_of_lists
 from pegneo.model.rows import beside_ends
 from pegneo.results.captions import caption_names
@@ -39,7 +40,7 @@ class Column(ABC):
 
     @abstractmethod
     def to_arrow(self) -> pa.Array:
-        """Return an array with a value for each row."""
+        """Return an array with a value for each row. Times, durations and points are as the model holds them."""
 
 
 class NumberColumn(Column):
@@ -134,7 +135,7 @@ class EdgeRowColumn(_GroupColumn):
         self._description, self._like = description, like
 
     def values(self) -> list[Any]:
-        rows = [{name: cell for name, cell in row.items() if cell is not None} for row in self._rows().to_pylist()]
+        rows = [{name: cell for name, cell in row.items() if cell is not None} for row in objects_of(self._rows())]
         return [rows[first:stop] for first, stop in pairwise(self._groups.start.tolist())]
 
     def to_arrow(self) -> pa.Array:
@@ -198,10 +199,10 @@ class Cells(_GroupColumn):
         return bool((np.diff(self.different.offsets) > 1).any())
 
     def values(self) -> list[Any]:
-        return [items if items is None or len(items) > 1 else items[0] for items in self.different.to_pylist()]
+        return [items if items is None or len(items) > 1 else items[0] for items in objects_of(self.different)]
 
     def parts(self) -> list[list[Any]]:
-        return [items or [] for items in self.different.to_pylist()]
+        return [items or [] for items in objects_of(self.different)]
 
     def to_arrow(self) -> pa.Array:
         if self.differs or self._may_differ():

@@ -7,11 +7,11 @@ import numpy as np
 
 from pegneo.model.arrays import Flags
 from pegneo.model.description import Description
-from pegneo.model.properties import Properties
+from pegneo.model.properties import Properties, object_at
 
 
 def _filled(properties: Properties, row: int) -> dict[str, Any]:
-    values = {name: column.values[row].as_py() for name, column in properties.items()}
+    values = {name: object_at(column.values, row) for name, column in properties.items()}
     return {name: value for name, value in values.items() if value is not None}
 
 

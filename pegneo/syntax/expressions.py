@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 from pegneo.syntax.types import ANY, BOOLEAN, Type
+from pegneo.syntax.value_types import ValueType
 
 
 @dataclass(slots=True, eq=False)
@@ -106,6 +107,16 @@ class LabelTest(Expression):
 
 
 @dataclass(slots=True, eq=False)
+class DynamicLabelTest(Expression):
+    """`:$(names)`, `:$all(names)` or `:$any(names)`. The binder turns it into a quantifier."""
+
+    OPERANDS = ("owner", "names")
+    owner: Expression
+    names: Expression
+    quantifier: str
+
+
+@dataclass(slots=True, eq=False)
 class Unary(Expression):
     OPERANDS = ("operand",)
     operand: Expression
@@ -117,6 +128,11 @@ class Not(Unary):
 
 class IsNull(Unary):
     pass
+
+
+@dataclass(slots=True, eq=False)
+class TypeTest(Unary):
+    wanted: ValueType
 
 
 class Negation(Unary):
@@ -148,7 +164,7 @@ class Comparison(Binary):
 
 
 class TextSearch(Binary):
-    """One of STARTS WITH, ENDS WITH, CONTAINS and =~."""
+    """One of STARTS WITH, ENDS WITH, CONTAINS, =~ and IS NORMALIZED, whose right side names the normal form."""
 
 
 class In(Binary):
@@ -160,7 +176,7 @@ class Xor(Binary):
 
 
 class Arithmetic(Binary):
-    """One of +, -, *, /, % and ^."""
+    """One of +, -, *, /, %, ^ and ||."""
 
 
 @dataclass(slots=True, eq=False)
@@ -188,6 +204,15 @@ class MapOf(Expression):
     OPERANDS = ("values",)
     keys: tuple[str, ...]
     values: tuple[Expression, ...]
+
+
+@dataclass(slots=True, eq=False)
+class MergedMaps(Expression):
+    """A map with further entries, which replace those that have the same keys. A projection with `.*` is one."""
+
+    OPERANDS = ("base", "entries")
+    base: Expression
+    entries: Expression
 
 
 @dataclass(slots=True, eq=False)

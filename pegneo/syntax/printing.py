@@ -1,6 +1,7 @@
 """An expression as text again, for plans."""
 
 from pegneo.syntax import expressions as ast
+from pegneo.syntax.value_types import name_of
 
 _LONGEST_VALUE = 40
 
@@ -22,6 +23,8 @@ def text_of(expression: ast.Expression) -> str:
             return f"NOT {_operand(operand)}"
         case ast.IsNull(operand):
             return f"{_operand(operand)} IS NULL"
+        case ast.TypeTest(operand, wanted):
+            return f"({_operand(operand)} IS :: {name_of(wanted)})"
         case ast.Negation(operand):
             return f"-{_operand(operand)}"
         case ast.Unary(operand):
@@ -34,6 +37,8 @@ def text_of(expression: ast.Expression) -> str:
             return f"[{', '.join(map(text_of, items))}]"
         case ast.MapOf(keys, values):
             return "{" + ", ".join(f"{key}: {text_of(value)}" for key, value in zip(keys, values, strict=True)) + "}"
+        case ast.MergedMaps(base, entries):
+            return f"({text_of(base)} with {text_of(entries)})"
         case ast.Subscript(owner, index):
             return f"{_operand(owner)}[{text_of(index)}]"
         case ast.Slice(owner, start, stop):

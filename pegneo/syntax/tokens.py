@@ -1,6 +1,7 @@
 """Cut Cypher into tokens, and point at one of them."""
 
 import re
+import sys
 from functools import cached_property
 from itertools import accumulate, islice
 
@@ -14,10 +15,11 @@ _TOKEN = re.compile(
     | [^\W\d]\w*+
     | -- | \.\.
     | `(?:[^`]++|``)*+`
-    | (?:\d++(?:\.\d++)?|\.\d++)(?:[eE][+-]?\d++)?
+    | 0[xX](?:_?[0-9a-fA-F])++ | 0o(?:_?[0-7])++
+    | (?:\d++(?:_\d++)*+(?:\.\d++(?:_\d++)*+)?|\.\d++(?:_\d++)*+)(?:[eE][+-]?(?:_?\d)++)?
     | '(?:[^'\\]++|\\.)*+' | "(?:[^"\\]++|\\.)*+"
     | ['"`].* | /\*.*
-    | <> | <= | >= | != | =~
+    | <> | <= | >= | != | =~ | \|\|
     | . | \Z )""",
     re.VERBOSE | re.DOTALL,
 )
@@ -101,11 +103,26 @@ class Tokens:
         self.at += 1
         return token
 
+    def at_number(self) -> bool:
+        return self.peek().removeprefix(".")[:1].isdecimal()
+
+    def number(self, sign: int = 1) -> int | float:
+        digits = self.peek().replace("_", "")
+        if digits[1:2] in ("x", "X", "o"):
+            value: int | float = int(digits, 0)
+        else:
+            value = int(digits) if digits.isdecimal() and len(digits) < 300 else float(digits)
+        if value > sys.float_info.max:
+            raise self.error("This is too large to be a finite number")
+        self.at += 1
+        return sign * value
+
     def string(self) -> str:
         def unescape(found: re.Match[str]) -> str:
-            if len(found[1]) == 1 and found[1] not in _ESCAPES:
-                raise self.error(f"Unknown escape {found[0]!r} in a string; write a backslash as two")
-            return _ESCAPES.get(found[1]) or chr(int(found[1][1:], 16))
+            if found[1] == "u":
+                raise self.error("The escape \\u needs four hexadecimal digits; write a backslash as two")
+            # As in Neo4j, any other backslash stays, so that a regular expression may have '\d'.
+            return chr(int(found[1][1:], 16)) if len(found[1]) > 1 else _ESCAPES.get(found[1], found[0])
 
         text = _ESCAPE.sub(unescape, self.quoted()[1:-1]).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
         self.at += 1

@@ -13,9 +13,11 @@ class Kind(StrEnum):
     RELATIONSHIP = "a relationship"
     LIST = "a list"
     PATH = "a path"
+    POINT = "a point"
     MOMENT = "a datetime"
     LOCAL_MOMENT = "a local datetime"
     DATE = "a date"
+    ZONED_CLOCK = "a time of day with an offset"
     CLOCK = "a time of day"
     DURATION = "a duration"
     TEXT = "text"
@@ -31,7 +33,9 @@ NUMBERS = (Kind.INTEGER, Kind.FLOAT, Kind.BIG)
 ELEMENTS = (Kind.NODE, Kind.RELATIONSHIP)
 #: The kinds that name a point in the calendar.
 DATED = (Kind.DATE, Kind.LOCAL_MOMENT, Kind.MOMENT)
-TIMES = (*DATED, Kind.CLOCK)
+CLOCKS = (Kind.CLOCK, Kind.ZONED_CLOCK)
+TIMES = (*DATED, *CLOCKS)
+ZONED = (Kind.MOMENT, Kind.ZONED_CLOCK)
 
 
 class Type(NamedTuple):

@@ -1,5 +1,6 @@
 """Check a table that has no column `p`. Every p is then 1, so a column that says otherwise must be reported."""
 
+import re
 from difflib import get_close_matches
 
 import numpy as np
@@ -45,7 +46,9 @@ def check_none_is_p(grid: Grid, spec: TableSpec, unassigned: list[int], has_labe
         is_score = is_score and bool((numbers != 1).any())
         suspicion = f"{quote(name)} may be meant as it"
         remedy = f"If so, give {spec.option('p', name + scale_of(numbers.max()))}"
-        if _resembles_p(name) or (is_identity and (fractions or is_score)) or (fractions and is_strict):
+        # p1 and p2 are common names for other things, so only their values can make them suspect.
+        is_named_as_p = _resembles_p(name) and (fractions or not re.fullmatch(r"[pP]_?\d+", name))
+        if is_named_as_p or (is_identity and (fractions or is_score)) or (fractions and is_strict):
             raise InputError(f"{problem} would be 1, but {suspicion}. {remedy}. {_silencing_hint(spec)}")
         if (fractions and has_labels) or (spec.table == "edges" and (fractions or is_score)):
             suspicions.append(f"{suspicion}. It was read as a property. {remedy}")

@@ -7,15 +7,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pegneo.model.arrays import offsets
-from pegneo.model.calendar import CLOCK, DATE, DAY, LOCAL_MOMENT, MOMENT, SECOND
+from pegneo.model.calendar import (
+    CLOCK,
+    DATE,
+    DAY,
+    DURATION,
+    LOCAL_MOMENT,
+    MOMENT_IN_ZONES,
+    SECOND,
+    ZONED_CLOCK,
+    is_moment,
+    moments,
+)
 from pegneo.model.kinds import FAR_DATES, NANOSECONDS, NO_KIND, TEXT, Typed, typed
+from pegneo.model.points import POINT, SYSTEMS
 from pegneo.model.spelling import Spelling
+from pegneo.model.zones import NAMES_OF_UTC, UTC, Zones, zone_named
 from pegneo.tables.cells import as_numbers, as_text, decoded, text_of
 from pegneo.tables.grid import Column
 
 #: The days from 1970 to the first of the year 1, and of the year 10000. Python's dates lie between them.
 _FIRST_DAY, _STOP_DAY = -719_162, 2_932_897
 _PER_SECOND = {"s": 1, "ms": 1_000, "us": SECOND, "ns": 1_000 * SECOND}
+_UNKNOWN_ZONE = "has times in an unknown zone. They were read as the same instants in UTC"
 _TEXTS = (pa.types.is_string, pa.types.is_large_string, pa.types.is_string_view, pa.types.is_null)
 _LISTS = (
     pa.types.is_list,
@@ -70,7 +84,22 @@ def _single_values(values: pa.Array) -> Typed | None:
         return typed(values.to_pylist(), text_of)
     if pa.types.is_date(dtype) or pa.types.is_time(dtype) or pa.types.is_timestamp(dtype):
         return _times(values)
+    if dtype in (MOMENT_IN_ZONES, ZONED_CLOCK, DURATION, POINT):
+        return Typed(values) if _is_well_formed(values) else None
     return None
+
+
+def _is_well_formed(values: pa.Array) -> bool:
+    """Say whether a struct of the kind that `write` puts in a Parquet file holds only what it could have written."""
+    fields = values.drop_null().flatten()
+    if any(field.null_count for field in fields):
+        return False
+    if values.type == POINT:
+        return set(fields[0].unique().to_pylist()) <= SYSTEMS.keys()
+    if values.type == ZONED_CLOCK:
+        in_utc, shifts = map(np.asarray, fields)
+        return bool(((np.abs(shifts) < DAY) & (in_utc + shifts >= 0) & (in_utc + shifts < DAY)).all())
+    return values.type == DURATION or all(zone_named(name) == name for name in fields[1].unique().to_pylist())
 
 
 def _times(values: pa.Array) -> Typed:
@@ -87,5 +116,8 @@ def _times(values: pa.Array) -> Typed:
         return Typed(pa.array(days.astype(np.int32), DATE, mask=blank))
     losses = frozenset({NANOSECONDS} if unit == "ns" and (ticks % 1_000).any() else ())
     micro = ticks // 1_000 if unit == "ns" else ticks * (SECOND // _PER_SECOND[unit])
-    time_type = CLOCK if pa.types.is_time(dtype) else MOMENT if dtype.tz else LOCAL_MOMENT
-    return Typed(pa.array(micro, time_type, mask=blank), losses=losses)
+    if is_moment(dtype):
+        zone = UTC if dtype.tz in NAMES_OF_UTC else zone_named(dtype.tz)
+        losses |= {_UNKNOWN_ZONE} if zone is None else set()
+        return Typed(moments(micro, Zones.repeated(zone or UTC, len(micro)), blank), losses=losses)
+    return Typed(pa.array(micro, CLOCK if pa.types.is_time(dtype) else LOCAL_MOMENT, mask=blank), losses=losses)

@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 from pegneo.model.kinds import TEXT, typed
+from pegneo.model.objects import objects_of
 from pegneo.model.rows import InputTable
 from pegneo.model.spelling import Conventions, Spelling
 from pegneo.runtime.reporting import warn
@@ -21,7 +22,7 @@ def stacked(parts: list[InputTable]) -> InputTable:
         holders = [part for part in parts if name in part.table.column_names]
         kinds = {part.table[name].type for part in holders if part.table[name].null_count < len(part.table)}
         if len(kinds) > 1:
-            cells = [cell for part in parts for cell in _column(part, name, None).to_pylist()]
+            cells = [cell for part in parts for cell in objects_of(_column(part, name, None), lambda kept: kept)]
             columns[name], _, spelling, losses = typed(cells, text_of)
             for loss in sorted(losses):
                 warn(f"{origin}: the column {quote(name)} {loss}.")

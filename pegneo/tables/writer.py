@@ -12,6 +12,7 @@ import pyarrow.csv as arrow_csv
 from pegneo.errors import InputError
 from pegneo.model.arrays import Ids
 from pegneo.model.description import DEFAULT_TYPE, NO_LABEL, Description
+from pegneo.model.objects import needs_conversion
 from pegneo.model.rows import COLUMNS
 from pegneo.runtime.reporting import warn
 from pegneo.tables.folder import files_of
@@ -24,7 +25,7 @@ def write(description: Description, folder: str | os.PathLike[str]) -> None:
     """Write `references.csv`, `edges.csv` and, where there are any, `sets.csv`, `links.csv` and `decisions.csv`.
 
     The folder is made if it is missing. One that already holds a table, in any format, is refused. A table with
-    lists, which CSV can't hold, is written as Parquet.
+    what CSV can't hold, such as lists, points or times in a zone, is written as Parquet.
     """
     folder = Path(os.path.expanduser(folder))
     parts: dict[str, Path] = {}
@@ -34,9 +35,9 @@ def write(description: Description, folder: str | os.PathLike[str]) -> None:
             raise InputError(f"{folder}: already holds {', '.join(present)}. Choose another folder, or remove them.")
         try:
             for name, table in _tables(description).items():
-                has_lists = any(map(pa.types.is_large_list, table.schema.types))
-                part = parts[f"{name}.{'parquet' if has_lists else 'csv'}"] = folder / f".{name}.{os.getpid()}.part"
-                (_write_parquet if has_lists else _write_csv)(table, part)
+                is_plain = not any(pa.types.is_nested(kind) or needs_conversion(kind) for kind in table.schema.types)
+                part = parts[f"{name}.{'csv' if is_plain else 'parquet'}"] = folder / f".{name}.{os.getpid()}.part"
+                (_write_csv if is_plain else _write_parquet)(table, part)
             # The references appear last. While their part is there, the folder is refused as half-written.
             for name in reversed(parts):
                 parts[name].rename(folder / name)

@@ -7,10 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pegneo.model.arrays import Flags, Floats, Longs, expand, offsets
+from pegneo.model.calendar import ticks_of
 from pegneo.values.kinds import (
     ELEMENTS,
     NUMBERS,
     TIMES,
+    ZONED,
     Kind,
     Values,
     fields_of,
@@ -30,6 +32,10 @@ _ORDERS = {"<": pc.less, "<=": pc.less_equal, ">": pc.greater, ">=": pc.greater_
 _ORDERED = (*NUMBERS, *TIMES, Kind.TEXT, Kind.BOOLEAN)
 
 
+def _arrow_compares(left: Values, right: Values) -> bool:
+    return left.type == right.type and not isinstance(left, pa.StructArray) and kind_of(left) in _ORDERED
+
+
 def any_in_rows(tests: Values, row: Longs, count: int) -> Values:
     """Return the OR of each row's tests."""
     true, unknown = (np.bincount(row[mask], minlength=count) > 0 for mask in (is_true(tests), ~present(tests)))
@@ -47,6 +53,8 @@ def equal(left: Values, right: Values, rows: Longs, same: Same) -> Values:
             return pa.array(_number_order(left, right) == 0)
         if kind != right_kind or (kind == Kind.MAP and list(fields_of(left)) != list(fields_of(right))):
             return pa.array(np.zeros(count, np.bool_))
+        if kind in ZONED:
+            return pa.array(ticks_of(left) == ticks_of(right))
         if kind in ELEMENTS:
             return pa.array(same(kind, numbers_of(left), numbers_of(right), np.asarray(rows)))
         if kind == Kind.LIST:
@@ -59,17 +67,16 @@ def equal(left: Values, right: Values, rows: Longs, same: Same) -> Values:
         return result
 
     def of_any(left: Values, right: Values, rows: Values) -> Values:
-        alike = left.type == right.type and kind_of(left) in _ORDERED
-        return pc.equal(left, right) if alike else of_kinds(left, right, rows)
+        return pc.equal(left, right) if _arrow_compares(left, right) else of_kinds(left, right, rows)
 
-    if left.type == right.type and kind_of(left) in _ORDERED:
+    if _arrow_compares(left, right):
         return pc.equal(left, right)
     return for_each_kind(of_any, left, right, integers(rows)).cast(pa.bool_())
 
 
 def in_order(operator: str, left: Values, right: Values) -> Values:
     """Apply `<`, `<=`, `>` or `>=`. Values of different kinds give null."""
-    if left.type == right.type and kind_of(left) in _ORDERED:
+    if _arrow_compares(left, right):
         return _ORDERS[operator](left, right)
     return _ORDERS[operator](_order(left, right), 0.0)
 
@@ -81,6 +88,15 @@ def _order(left: Values, right: Values) -> Values:
         kind, right_kind = kind_of(left), kind_of(right)
         if kind in NUMBERS and right_kind in NUMBERS:
             return pa.array(_number_order(left, right))
+        if kind == right_kind and kind in ZONED:
+            return pa.array((ticks_of(left) - ticks_of(right)).astype(np.float64))
+        if kind == right_kind and kind in (Kind.DURATION, Kind.POINT):
+            is_equal = np.logical_and.reduce(
+                [is_true(pc.equal(*pair)) for pair in zip(left.flatten(), right.flatten(), strict=True)]
+            )
+            return pa.array(np.zeros(len(left)), mask=~is_equal)
+        if kind == right_kind == Kind.MAP:
+            return _map_order(fields_of(left), fields_of(right), len(left))
         if kind == right_kind and kind in _ORDERED:
             return pa.array(is_true(pc.greater(left, right)).astype(np.float64) - is_true(pc.less(left, right)))
         if kind != right_kind or kind != Kind.LIST:
@@ -93,6 +109,16 @@ def _order(left: Values, right: Values) -> Values:
         return pa.concat_arrays([by_length, order]).take(source)
 
     return for_each_kind(of_kinds, left, right).cast(pa.float64())
+
+
+def _map_order(left: dict[str, Values], right: dict[str, Values], count: int) -> Values:
+    """Maps go by their sizes, then by their keys, and then by their values in the order of the keys."""
+    if list(left) != list(right):
+        return pa.array(np.full(count, -1.0 if (len(left), *left) < (len(right), *right) else 1.0))
+    order = pa.array(np.zeros(count))
+    for key in left:
+        order = pc.if_else(pc.equal(order, 0.0), _order(left[key], right[key]), order)
+    return order
 
 
 def _number_order(left: Values, right: Values) -> Floats:

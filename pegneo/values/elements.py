@@ -5,8 +5,8 @@ import pyarrow as pa
 
 from pegneo.model.arrays import sort_order
 from pegneo.model.description import Description
-from pegneo.model.properties import Properties
-from pegneo.values import times
+from pegneo.model.properties import Properties, joint_ranks
+from pegneo.values import points
 from pegneo.values.kinds import (
     ELEMENTS,
     TEXT,
@@ -24,7 +24,9 @@ from pegneo.values.kinds import (
     scatter,
     wrong_kind,
 )
-from pegneo.values.ordering import joint_ranks
+from pegneo.values.text import joined
+from pegneo.values.times import durations
+from pegneo.values.times import fields as time_fields
 
 
 def properties_for(description: Description, kind: Kind) -> Properties:
@@ -38,8 +40,10 @@ def field_of(description: Description, name: str, values: Values) -> Values:
         return pa.nulls(len(values)) if column is None else at_rows(column.values, numbers_of(values))
     if kind == Kind.MAP:
         return fields_of(values).get(name, pa.nulls(len(values)))
-    if kind in (*TIMES, Kind.DURATION):
-        return times.component(values, name)
+    if kind in TIMES:
+        return time_fields.field(values, name)
+    if kind in (Kind.DURATION, Kind.POINT):
+        return (points if kind == Kind.POINT else durations).field(values, name)
     raise wrong_kind(f".{name}", values)
 
 
@@ -76,9 +80,15 @@ def as_maps(description: Description, values: Values) -> Values:
     return scatter(len(values), parts)
 
 
+def merged_maps(base: Values, entries: Values) -> Values:
+    return maps(fields_of(base) | fields_of(entries), len(base))
+
+
 def ends(column: str, description: Description, values: Values) -> Values:
     return elements(Kind.NODE, getattr(description.edges, column)[numbers_of(values)])
 
 
-def ids_of(description: Description, nodes: Values) -> Values:
-    return field_of(description, "id", nodes)
+def ids_of(description: Description, values: Values) -> Values:
+    if kind_of(values) == Kind.NODE:
+        return field_of(description, "id", values)
+    return joined("edge:", values.field(0).cast(TEXT))

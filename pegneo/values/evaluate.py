@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pegneo.model.arrays import Flags, Longs, offsets
+from pegneo.model.arrays import Flags, Longs, offsets, sort_order
 from pegneo.runtime.context import Reservation, check_interrupts
 from pegneo.syntax import expressions as ast
 from pegneo.syntax.expressions import Expression
 from pegneo.values import arithmetic, predicates, sequences
-from pegneo.values.elements import field_of, properties_for, types_of
+from pegneo.values.elements import field_of, merged_maps, properties_for, types_of
 from pegneo.values.frame import Environment, Frame
 from pegneo.values.kinds import (
     ELEMENTS,
@@ -38,19 +38,22 @@ from pegneo.values.kinds import (
     wrong_kind,
 )
 from pegneo.values.native import broadcast, repeated
+from pegneo.values.ordering import ranks
 from pegneo.values.registry import FUNCTIONS
 from pegneo.values.signatures import apply_checked
 from pegneo.values.stored import Operand, Stored, as_kind, by_kinds, kind_of_operand, plain
+from pegneo.values.value_types import has_type
 
 
 class MixedOwners(Exception):
     """A property is a stored one in only some rows of a frame, as with a column of nodes and maps.
 
-    An operand adapts as a whole or not at all, so the expression around it must be evaluated for each group of rows.
+    Or it is another property in other rows, as in `node[key]`. An operand adapts as a whole or not at all, so the
+    expression around it must be evaluated for each group of rows.
     """
 
-    def __init__(self, owners: Values) -> None:
-        self.groups = [*(rows for rows, _ in split(owners)), np.flatnonzero(~present(owners))]
+    def __init__(self, groups: list[Longs]) -> None:
+        self.groups = groups
 
 
 def evaluate(expression: Expression, frame: Frame) -> Values:
@@ -103,15 +106,27 @@ def operand(expression: Expression, frame: Frame) -> Operand:
 
 
 def _property(access: ast.PropertyAccess, frame: Frame) -> Operand:
-    owner, description = operand(access.owner, frame), frame.environment.description
+    return _field(operand(access.owner, frame), access.name, frame)
+
+
+def _field(owner: Operand, name: str, frame: Frame) -> Operand:
+    description = frame.environment.description
     if isinstance(owner, Stored) and owner.kind == Kind.TEXT:
         owner = owner.read_as(Kind.DATE)
     owner = narrowed(plain(owner))
-    if (kind := kind_of(owner)) in ELEMENTS and (column := properties_for(description, kind).get(access.name)):
+    if (kind := kind_of(owner)) in ELEMENTS and (column := properties_for(description, kind).get(name)):
         return Stored(column, numbers_of(owner), frame.environment.statement.warn_once)
-    if kind == Kind.MIXED and any(kind_of(part) in ELEMENTS for _, part in split(owner)):
-        raise MixedOwners(owner)
-    return for_each_kind(partial(field_of, description, access.name), owner)
+    if kind == Kind.MIXED and _has_elements(owner):
+        raise MixedOwners(_rows_by_kind(owner))
+    return for_each_kind(partial(field_of, description, name), owner)
+
+
+def _has_elements(values: Values) -> bool:
+    return any(kind_of(part) in ELEMENTS for _, part in split(values))
+
+
+def _rows_by_kind(values: Values) -> list[Longs]:
+    return [*(rows for rows, _ in split(values)), np.flatnonzero(~present(values))]
 
 
 def _label_test(test: ast.LabelTest, frame: Frame) -> Values:
@@ -165,7 +180,9 @@ def _adapted(operator: str, side: Operand, beside: Kind) -> Values:
     """Read a stored property as the kind that arithmetic with the other side calls for."""
     if not isinstance(side, Stored):
         return side
-    if side.kind == Kind.TEXT and beside == Kind.DURATION:
+    if operator == "||":
+        return side.read_as(Kind.TEXT) if Kind.LIST not in (side.kind, beside) else side.values
+    if side.kind == Kind.TEXT and beside == Kind.DURATION and operator in ("+", "-"):
         return side.read_as(Kind.DATE)
     # Text is joined to a number only where the column is not one of numbers with a few strays.
     if side.kind == Kind.TEXT and (operator != "+" or (beside in NUMBERS and side.is_mostly_numbers())):
@@ -184,7 +201,7 @@ def _case(case: ast.Case, frame: Frame) -> Values:
     return scatter(len(frame), [*parts, (rows, evaluate(case.default, frame.take(rows)))])
 
 
-def _subscript(subscript: ast.Subscript, frame: Frame) -> Values:
+def _subscript(subscript: ast.Subscript, frame: Frame) -> Operand:
     def item(owner: Values, key: Values) -> Values:
         if kind_of(owner) == Kind.LIST and kind_of(key) == Kind.INTEGER:
             return sequences.item_at(owner, np.asarray(key))
@@ -192,7 +209,16 @@ def _subscript(subscript: ast.Subscript, frame: Frame) -> Values:
             raise wrong_kind("[ ]", owner, key)
         return for_each_setting(lambda values, name: field_of(frame.environment.description, name, values), owner, key)
 
-    return for_each_kind(item, evaluate(subscript.owner, frame), evaluate(subscript.index, frame))
+    owners, keys = evaluate(subscript.owner, frame), evaluate(subscript.index, frame)
+    if isinstance(owners, pa.StructArray) and _has_elements(owners):
+        _, first, group = np.unique(ranks(keys), return_index=True, return_inverse=True)
+        if len(first) > 1:
+            raise MixedOwners(np.split(sort_order(group), np.cumsum(np.bincount(group))[:-1]))
+        if kind_of(owners := narrowed(owners)) == Kind.MIXED:
+            raise MixedOwners(_rows_by_kind(owners))
+        if kind_of(keys := narrowed(keys)) == Kind.TEXT and not keys.null_count:
+            return _field(owners, keys[0].as_py(), frame)
+    return for_each_kind(item, owners, keys)
 
 
 def _slice(expression: ast.Slice, frame: Frame) -> Values:
@@ -267,6 +293,8 @@ def _call(call: ast.Call, frame: Frame) -> Values:
         # `MixedOwners` numbers the rows of one frame, so it must not leave a frame that the function has made.
         return operand(expression, frame) if inner is frame else evaluate(expression, inner)
 
+    if len(frame) > 1 and call.is_constant:
+        return broadcast(evaluate_constant(call, frame.environment), len(frame))
     return FUNCTIONS[call.name].evaluate(frame, [partial(argument, expression) for expression in call.arguments])
 
 
@@ -282,6 +310,7 @@ _RULES: dict[type, Callable[[Any, Frame], Operand]] = {
     ast.LabelTest: _label_test,
     ast.Not: lambda unary, frame: pc.invert(truth(unary.operand, frame)),
     ast.IsNull: lambda unary, frame: pa.array(~present(evaluate(unary.operand, frame))),
+    ast.TypeTest: lambda test, frame: has_type(evaluate(test.operand, frame), test.wanted),
     ast.Negation: partial(_on_number, "-", arithmetic.negated),
     ast.AsNumber: lambda unary, frame: _on_number(unary.operation, lambda numbers: numbers, unary, frame),
     ast.AsValue: lambda unary, frame: evaluate(unary.operand, frame),
@@ -297,6 +326,9 @@ _RULES: dict[type, Callable[[Any, Frame], Operand]] = {
     ast.ListOf: lambda list_, frame: sequences.of_columns([evaluate(item, frame) for item in list_.items], len(frame)),
     ast.MapOf: lambda map_, frame: maps(
         {key: evaluate(value, frame) for key, value in zip(map_.keys, map_.values, strict=True)}, len(frame)
+    ),
+    ast.MergedMaps: lambda maps_, frame: for_each_kind(
+        merged_maps, *(evaluate(side, frame) for side in maps_.operands)
     ),
     ast.Subscript: _subscript,
     ast.Slice: _slice,

@@ -32,6 +32,10 @@ class Environment:
         """List the labels of each record's entity."""
         raise ValueProblem(_NEEDS_A_WORLD)
 
+    def first_records(self, records: Longs, rows: Longs) -> Longs:
+        """Return the first record of each record's entity."""
+        raise ValueProblem(_NEEDS_A_WORLD)
+
     def evaluate(self, expression: Expression, frame: "Frame") -> Values:
         """Evaluate a kind of expression that the evaluator leaves to the engine, such as a subquery."""
         raise ValueProblem(_NEEDS_A_WORLD)

@@ -15,10 +15,12 @@ from pegneo.model import calendar
 from pegneo.model.arrays import Array, Flags, Longs, offsets, run_heads, sort_order
 from pegneo.model.kinds import TEXT as TEXT
 from pegneo.runtime.context import check_interrupts, require_memory
+from pegneo.syntax.types import CLOCKS as CLOCKS
 from pegneo.syntax.types import DATED as DATED
 from pegneo.syntax.types import ELEMENTS as ELEMENTS
 from pegneo.syntax.types import NUMBERS as NUMBERS
 from pegneo.syntax.types import TIMES as TIMES
+from pegneo.syntax.types import ZONED as ZONED
 from pegneo.syntax.types import Kind as Kind
 
 Values: TypeAlias = pa.Array
@@ -37,7 +39,6 @@ _SCALARS = {
     calendar.DATE: Kind.DATE,
     calendar.CLOCK: Kind.CLOCK,
     calendar.LOCAL_MOMENT: Kind.LOCAL_MOMENT,
-    calendar.MOMENT: Kind.MOMENT,
 }
 _ELEMENT_TYPES = {kind: pa.struct([(kind.name, pa.int64())]) for kind in ELEMENTS}
 #: `Array.take` looks this function up and checks its arguments each time, which costs more than taking a few rows.
@@ -51,7 +52,10 @@ class ValueProblem(Exception):
 def kind_of(values: Values) -> Kind:
     if isinstance(values, pa.StructArray):
         return Kind[values.type.field(0).name]
-    return Kind.LIST if isinstance(values, pa.LargeListArray) else _SCALARS[values.type]
+    if isinstance(values, pa.LargeListArray):
+        return Kind.LIST
+    # Each zone makes a type of its own.
+    return Kind.MOMENT if isinstance(values, pa.TimestampArray) and values.type.tz else _SCALARS[values.type]
 
 
 def wrong_kind(what: str, *arguments: Values) -> ValueProblem:
@@ -186,6 +190,9 @@ def _concat_alike(parts: list[Values]) -> Values:
         return concat(parts)
     if kind_of(parts[0]) == Kind.LIST:
         return lists(np.concatenate(list(map(lengths_of, parts))), concat([part.flatten() for part in parts]))
+    if kind_of(parts[0]) == Kind.MOMENT:
+        apart = [calendar.moments(calendar.ticks_of(part), calendar.zones_of(part), apart=True) for part in parts]
+        return pa.concat_arrays(apart)
     fields = [concat(columns) for columns in zip(*(part.flatten() for part in parts), strict=True)]
     return pa.StructArray.from_arrays(fields, [field.name for field in parts[0].type])
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pegneo.model import calendar
 from pegneo.model.arrays import offsets
+from pegneo.model.objects import Duration, column_of, objects_of, type_of
+from pegneo.model.zones import SECOND
 from pegneo.values.kinds import (
     BIG,
     TEXT,
@@ -25,7 +26,6 @@ from pegneo.values.kinds import (
     split,
     take,
 )
-from pegneo.values.times import duration_texts, durations, parts_of_durations
 
 _TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: TEXT}
 #: This makes the object for a node or a relationship from its number, and for a path from its nodes and relationships.
@@ -51,18 +51,15 @@ def _single_row(value: Any) -> Values:
     if isinstance(value, dict):
         return maps({key: from_python([item]) for key, item in value.items()}, 1)
     if isinstance(value, datetime.timedelta):
-        micros = value.seconds * calendar.SECOND + value.microseconds
-        return durations(np.zeros(1, np.int64), np.array([value.days]), np.array([micros]))
-    if isinstance(value, datetime.datetime):
-        return pa.array([value], calendar.LOCAL_MOMENT if value.tzinfo is None else calendar.MOMENT)
-    if isinstance(value, datetime.date | datetime.time):
-        return pa.array([value], calendar.DATE if isinstance(value, datetime.date) else calendar.CLOCK)
+        value = Duration(0, value.days, value.seconds * SECOND + value.microseconds)
+    if (dtype := type_of(value)) is not None:
+        return column_of([value], dtype)
     if type(value) is int and not -(2**63) <= value < 2**63:
         return pa.array([Decimal(value)], BIG) if abs(value) < 10**BIG.precision else pa.array([float(value)])
     return from_python([value])
 
 
-def to_python(values: Values, make: Maker) -> list[Any]:
+def to_python(values: Values, make: Maker = lambda kind, number: number) -> list[Any]:
     result: list[Any] = [None] * len(values)
     for rows, part in split(values):
         if len(rows) == len(values):
@@ -85,16 +82,9 @@ def _of_one_kind(values: Values, make: Maker) -> list[Any]:
         case Kind.MAP:
             fields = {key: to_python(column, make) for key, column in fields_of(values).items()}
             return [{key: column[row] for key, column in fields.items()} for row in range(len(values))]
-        case Kind.DURATION:
-            # Python has no type for months.
-            parts = zip(*parts_of_durations(values), duration_texts(values).to_pylist(), strict=True)
-            return [
-                text if months else datetime.timedelta(int(days), 0, int(micros))
-                for months, days, micros, text in parts
-            ]
         case Kind.BIG:
             return list(map(int, values.to_pylist()))
-    return list(values.to_pylist())
+    return objects_of(values)
 
 
 def repeated(value: Any, count: int) -> Values:

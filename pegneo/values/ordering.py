@@ -3,15 +3,13 @@
 import numpy as np
 import pyarrow as pa
 
-from pegneo.model.arrays import Array, Floats, Longs, run_heads, sort_order
-from pegneo.model.calendar import DAY
+from pegneo.model.arrays import Floats, Longs
+from pegneo.model.calendar import AVERAGE_MONTH, DAY, parts_of_durations
 from pegneo.model.properties import codes_of, codes_of_lists
-from pegneo.values.kinds import NUMBERS, Kind, Values, fields_of, kind_of, lengths_of, numbers_of, split
-from pegneo.values.times import parts_of_durations
+from pegneo.model.properties import joint_ranks as joint_ranks
+from pegneo.values.kinds import NUMBERS, Kind, Values, fields_of, kind_of, lengths_of, numbers_of, present, split
 
 _PLACES = {kind: place for place, kind in enumerate(Kind)} | dict.fromkeys(NUMBERS, list(Kind).index(Kind.INTEGER))
-#: Cypher orders durations as if every month had this many microseconds.
-_MONTH = 2_629_746_000_000
 
 
 def ranks(values: Values) -> Longs:
@@ -36,11 +34,15 @@ def ranks(values: Values) -> Longs:
     return joint_ranks(place, rank)
 
 
-def joint_ranks(*columns: Array) -> Longs:
-    """Return dense ranks from 0, by the first column of integers, then the second, and so on."""
-    order, result = sort_order(*columns), np.empty(len(columns[0]), np.int64)
-    result[order] = np.cumsum(run_heads(*(column[order] for column in columns))) - 1
-    return result
+def exact_codes(values: Values) -> Longs:
+    """Number values so that even equivalent ones differ if they can be told apart: 1 and 1.0, or two zones' noon."""
+    if isinstance(values, pa.LargeListArray):
+        return joint_ranks(
+            codes_of_lists(lengths_of(values), exact_codes(values.flatten())), present(values).view(np.int8)
+        )
+    if isinstance(values, pa.StructArray):
+        return joint_ranks(present(values).view(np.int8), *map(exact_codes, values.flatten()))
+    return ranks(values)
 
 
 def as_two_floats(numbers: Values) -> tuple[Floats, Floats]:
@@ -70,7 +72,11 @@ def _ranks_in_kind(values: Values) -> Longs:
             return joint_ranks(*map(ranks, values.flatten()))
         case Kind.DURATION:
             months, days, micros = parts_of_durations(values)
-            return joint_ranks(_of_floats(months * float(_MONTH) + days * float(DAY) + micros), months, days)
+            return joint_ranks(
+                _of_floats(months * float(AVERAGE_MONTH) + days * float(DAY) + micros), months, days, micros
+            )
+        case Kind.MOMENT | Kind.ZONED_CLOCK if isinstance(values, pa.StructArray):
+            return codes_of(values.field(0))
         case Kind.FLOAT:
             return _of_floats(np.asarray(values))
         case Kind.TEXT:

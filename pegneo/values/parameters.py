@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from pegneo.syntax.expression_parser import MAX_NESTING
+from pegneo.model.objects import Duration, from_driver
+from pegneo.model.points import Point
+from pegneo.syntax.term_parser import MAX_NESTING
 from pegneo.syntax.tokens import error_at
 from pegneo.syntax.types import ANY, NULL, Kind, Type, common_type, list_of
 
@@ -59,6 +61,10 @@ def _plain(value: Any, depth: int) -> Any:
         value = value.item() if "ns" not in value.dtype.name else value.astype(value.dtype.char + "8[us]").item()
     elif hasattr(value, "to_native"):  # The Neo4j driver's dates and times have this method.
         value = value.to_native()
+    if isinstance(value := from_driver(value), Duration | Point):
+        return value
+    if isinstance(value, datetime.time) and value.tzinfo and value.utcoffset() is None:
+        raise _Refused("A time of day needs an offset, not a zone with a name")
     if value is None or (isinstance(value, float | datetime.datetime) and value != value):  # NaN and NaT are null.
         return None
     if isinstance(value, np.floating) and math.isnan(value):
@@ -75,5 +81,5 @@ def _plain(value: Any, depth: int) -> Any:
         return {_plain(key, 0): _plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, bytes | Mapping):
         return [_plain(item, depth + 1) for item in value]
-    kinds = "text, a finite number, true, false, null, a date, a time, a list or a map"
+    kinds = "text, a finite number, true, false, null, a date, a time, a point, a list or a map"
     raise _Refused(f"A value must be {kinds}, not {type(value).__name__}")

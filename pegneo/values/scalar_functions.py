@@ -1,6 +1,5 @@
 """The code of the functions that take values of several kinds, or that evaluate their own arguments."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -8,31 +7,39 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pegneo.model.spelling import Spelling
-from pegneo.values import arithmetic, predicates, sequences, text, times
+from pegneo.model.zones import UTC
+from pegneo.values import points, predicates, sequences
+from pegneo.values.elements import as_maps
 from pegneo.values.frame import Frame
 from pegneo.values.kinds import (
-    NUMBERS,
-    TEXT,
+    ELEMENTS,
+    TIMES,
     Kind,
-    ValueProblem,
     Values,
+    fields_of,
     for_each_kind,
     integers,
     is_true,
     kind_of,
     lengths_of,
+    maps,
     numbers_of,
     present,
     scatter,
-    wrong_kind,
 )
 from pegneo.values.native import repeated
 from pegneo.values.signatures import Argument, apply_checked
 from pegneo.values.stored import Stored, plain
+from pegneo.values.times import construction
+from pegneo.values.value_types import type_names
 
 
 def size(values: Values) -> Values:
     return integers(lengths_of(values)) if kind_of(values) == Kind.LIST else pc.utf8_length(values)
+
+
+def is_empty(values: Values) -> Values:
+    return repeated(not fields_of(values), len(values)) if kind_of(values) == Kind.MAP else pc.equal(size(values), 0)
 
 
 def reverse(values: Values) -> Values:
@@ -45,46 +52,6 @@ def item(place: int, values: Values) -> Values:
 
 def tail(values: Values) -> Values:
     return sequences.sliced(values, np.ones(len(values), np.int64), lengths_of(values))
-
-
-def to_float(values: Values) -> Values:
-    if kind_of(values) == Kind.TEXT:
-        return for_each_kind(to_float, text.numbers_in(values))
-    if kind_of(values) not in NUMBERS:
-        raise wrong_kind("toFloat()", values)
-    return pa.array(arithmetic.floats(values))
-
-
-def to_integer(values: Values, null_if_large: bool = False) -> Values:
-    kind = kind_of(values)
-    if kind == Kind.TEXT:
-        unpadded = pc.if_else(pc.equal(values, pc.utf8_trim_whitespace(values)), values, None)
-        return for_each_kind(partial(to_integer, null_if_large=null_if_large), text.numbers_in(unpadded))
-    if kind in (Kind.INTEGER, Kind.BOOLEAN):
-        return values.cast(pa.int64())
-    if kind not in NUMBERS:
-        raise wrong_kind("toInteger()", values)
-    fits = np.abs(numbers := arithmetic.floats(values)) < 2.0**63
-    if not (null_if_large or fits.all()):
-        raise ValueProblem("The result is too large for an integer of 64 bits")
-    return pa.array(np.where(fits, numbers, 0).astype(np.int64), mask=~fits)
-
-
-def to_boolean(values: Values) -> Values:
-    if kind_of(values) == Kind.TEXT:
-        words = pc.utf8_lower(pc.utf8_trim_whitespace(values))
-        return pc.if_else(pc.is_in(words, pa.array(["true", "false"], TEXT)), pc.equal(words, "true"), None)
-    if kind_of(values) not in (Kind.BOOLEAN, Kind.INTEGER):
-        raise wrong_kind("toBoolean()", values)
-    return values.cast(pa.bool_())
-
-
-def or_null(convert: Callable[[Values], Values], values: Values) -> Values:
-    """The values are of one kind, and the conversion may refuse only that kind as a whole."""
-    try:
-        return convert(values)
-    except ValueProblem:
-        return pa.nulls(len(values))
 
 
 def constant(value: float, frame: Frame) -> Values:
@@ -116,10 +83,51 @@ def labels(frame: Frame, argument: Argument) -> Values:
     return apply_checked("labels()", of_nodes, [(Kind.NODE,), ()], [plain(argument(frame)), integers(frame.rows)])
 
 
+def identifiers(frame: Frame, argument: Argument) -> Values:
+    def of_kind(values: Values, rows: Values) -> Values:
+        numbers = numbers_of(values)
+        is_node = kind_of(values) == Kind.NODE
+        return integers(frame.environment.first_records(numbers, np.asarray(rows)) if is_node else numbers)
+
+    return apply_checked("id()", of_kind, [ELEMENTS, ()], [plain(argument(frame)), integers(frame.rows)])
+
+
+def value_type(frame: Frame, argument: Argument) -> Values:
+    return type_names(plain(argument(frame)))
+
+
+def make_point(frame: Frame, argument: Argument) -> Values:
+    def of_kind(values: Values) -> Values:
+        return for_each_kind(points.constructed, as_maps(frame.environment.description, values))
+
+    return apply_checked("point()", of_kind, [(Kind.MAP, *ELEMENTS)], [argument(frame)])
+
+
+def timestamp(frame: Frame) -> Values:
+    return repeated(frame.environment.statement.now // 1000, len(frame))
+
+
+def current_time(kind: Kind, frame: Frame, zone: Argument | None = None) -> Values:
+    zones = repeated(UTC, len(frame)) if zone is None else plain(zone(frame))
+    return for_each_kind(partial(construction.now, kind, frame.environment.statement), zones)
+
+
 def make_time(kind: Kind, frame: Frame, argument: Argument | None = None) -> Values:
     if argument is None:
-        return times.now(kind, len(frame), frame.environment.statement.now)
+        return current_time(kind, frame)
     source = argument(frame)
     if isinstance(source, Stored) and source.column.spelling == Spelling.DAY_OR_MONTH_FIRST:
         source = source.read_as(Kind.DATE)  # This raises the error that says how to settle the order.
-    return for_each_kind(partial(times.converted, kind), plain(source))
+    return for_each_kind(partial(construction.constructed, kind, frame.environment.statement), plain(source))
+
+
+def truncate_time(
+    kind: Kind, frame: Frame, unit: Argument, time: Argument | None = None, fields: Argument | None = None
+) -> Values:
+    def no_fields(inner: Frame) -> Values:
+        return maps({}, len(inner))
+
+    times = current_time(kind, frame) if time is None else time(frame)
+    operands = [unit(frame), times, coalesce(frame, fields or no_fields, no_fields)]
+    code = partial(construction.truncated, kind, frame.environment.statement)
+    return apply_checked("truncate()", code, [(Kind.TEXT,), TIMES, (Kind.MAP,)], operands)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 from pegneo.syntax.types import ANY, ELEMENTS, NUMBERS, TIMES, Kind, Type, common_type, list_of
 from pegneo.values.frame import Frame
@@ -17,11 +17,12 @@ Argument = Callable[[Frame], Operand]
 _KINDS: dict[str, Kinds] = {
     "any": (),
     "number": NUMBERS,
-    "time": TIMES,
+    "temporal": TIMES,
     "element": ELEMENTS,
     "datetime": (Kind.MOMENT,),
     "localdatetime": (Kind.LOCAL_MOMENT,),
     "localtime": (Kind.CLOCK,),
+    "time": (Kind.ZONED_CLOCK,),
     **{kind.name.lower(): (kind,) for kind in Kind},
 }
 _SIGNATURE = re.compile(r"([\w.]+)\((.*)\) -> (.+)")
@@ -83,9 +84,15 @@ class GraphFunction(Function):
     """A function whose code takes the graph's description before its arguments."""
 
     def evaluate(self, frame: Frame, arguments: Sequence[Argument]) -> Values:
-        def code(*columns: Values) -> Values:
-            return self.code(frame.environment.description, *columns)
+        code = partial(self.code, frame.environment.description)
+        return apply_checked(f"{self.name}()", code, self.kinds, [argument(frame) for argument in arguments])
 
+
+class StatementFunction(Function):
+    """A function whose code takes the statement before its arguments, for the current time or to give a warning."""
+
+    def evaluate(self, frame: Frame, arguments: Sequence[Argument]) -> Values:
+        code = partial(self.code, frame.environment.statement)
         return apply_checked(f"{self.name}()", code, self.kinds, [argument(frame) for argument in arguments])
 
 

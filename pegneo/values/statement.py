@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from pegneo.errors import PatternError
+from pegneo.model.arrays import Array
 from pegneo.runtime.reporting import WarnOnce
 from pegneo.syntax.expressions import Expression, Literal, Parameter
 from pegneo.syntax.tokens import error_at
@@ -21,8 +22,8 @@ class Statement:
 
     def __init__(self, text: str, parameters: Mapping[str, Any]) -> None:
         self.text, self.parameters = text, parameters
-        #: The time that date() and its kin give, in seconds since 1970.
-        self.now = time.time()
+        #: The time that date() and its kin give, in microseconds since 1970.
+        self.now = time.time_ns() // 1000
         self.warn_once = WarnOnce()
         self._columns: dict[str, Values] = {}
 
@@ -42,6 +43,11 @@ class Statement:
         """Give the binder's warnings, unless this execution has given them already."""
         for warning in warnings:
             self.warn_once(warning, partial(str, warning))
+
+    def note_nanoseconds(self, nanoseconds: Array | None) -> None:
+        """Warn if some of these amounts, which are being cut to microseconds, lose anything by it."""
+        if nanoseconds is not None and (nanoseconds % 1000).any():
+            self.warn_once("nanoseconds", partial(str, "The query has nanoseconds. They were cut to microseconds."))
 
     def error(self, at: int, message: str) -> PatternError:
         return error_at(self.text, at, message)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
@@ -10,12 +10,13 @@ import pyarrow.compute as pc
 
 from pegneo.model import calendar
 from pegneo.model.arrays import Longs, expand
-from pegneo.model.properties import Property
+from pegneo.model.properties import Property, object_at
 from pegneo.model.spelling import Spelling, cells_of, read_booleans
 from pegneo.runtime.reporting import WarnOnce
 from pegneo.runtime.wording import counted
-from pegneo.values import arithmetic, times
+from pegneo.values import arithmetic
 from pegneo.values.kinds import (
+    CLOCKS,
     DATED,
     NUMBERS,
     TEXT,
@@ -31,7 +32,9 @@ from pegneo.values.kinds import (
     split,
     take,
 )
-from pegneo.values.text import numbers_in
+from pegneo.values.text import numbers_in, to_text
+from pegneo.values.times.construction import converted
+from pegneo.values.times.local import in_utc
 
 _SAMPLE = 1000
 
@@ -89,17 +92,18 @@ class Stored:
         stored_kind = self.kind
         if kind == Kind.TEXT and self.column.is_spelled:
             return at_rows(self.column.cells, self.rows)
-        if any(stored_kind in family and kind in family for family in (NUMBERS, DATED, (kind,))):
+        if any(stored_kind in family and kind in family for family in (NUMBERS, DATED, CLOCKS, (kind,))):
             return self.values
         if kind == Kind.TEXT and stored_kind != Kind.LIST:
-            return calendar.iso_texts(self.values) if stored_kind in TIMES else self.values.cast(TEXT)
+            is_plain = stored_kind in (*NUMBERS, Kind.BOOLEAN)
+            return self.values.cast(TEXT) if is_plain else for_each_kind(to_text, self.values).cast(TEXT)
         if kind == Kind.BOOLEAN and stored_kind in (*NUMBERS, Kind.TEXT) and self.is_all_0_or_1():
             return pc.equal(self.values, "1" if stored_kind == Kind.TEXT else 1)
         if stored_kind == Kind.TEXT and kind in DATED:
             return at_rows(self.column.as_times, self.rows)
-        if stored_kind == Kind.TEXT and kind in (*NUMBERS, Kind.CLOCK, Kind.BOOLEAN):
+        if stored_kind == Kind.TEXT and kind in (*NUMBERS, *CLOCKS, Kind.BOOLEAN):
             encoded = self.values.dictionary_encode()
-            reader = numbers_in if kind in NUMBERS else calendar.read_clocks if kind == Kind.CLOCK else read_booleans
+            reader = numbers_in if kind in NUMBERS else calendar.read_clocks if kind in CLOCKS else read_booleans
             return reader(cells_of(encoded.dictionary)).take(encoded.indices)
         return pa.nulls(len(self))
 
@@ -111,7 +115,7 @@ class Stored:
     def _unread(self, kind: Kind) -> str:
         whole = Stored(self.column, np.arange(len(self.column.cells)), self.warn_once)
         unread = np.flatnonzero(present(whole.values) & ~present(whole._read_as(kind)))
-        kind_name, example = "a number" if kind in NUMBERS else kind, self.column.cells[int(unread[0])].as_py()
+        kind_name, example = "a number" if kind in NUMBERS else kind, object_at(self.column.cells, int(unread[0]))
         return (
             f"{self.column.name!r} has {counted(len(unread), 'value')} that can't be read as {kind_name}, such as "
             f"{example!r:.60}. Each counts as null."
@@ -162,7 +166,7 @@ def comparable(left: Operand, right: Operand, ordered: bool) -> tuple[Values, Va
         return _beside(left, right.values)
     if isinstance(right, Stored):
         return _beside(right, left)[::-1]
-    return _beside(left, right) if isinstance(left, Stored) else (left, right)
+    return _beside(left, right) if isinstance(left, Stored) else (in_utc(left), in_utc(right))
 
 
 def _for_equality(left: Stored, right: Stored) -> tuple[Values, Values] | None:
@@ -192,16 +196,21 @@ def _beside(stored: Stored, values: Values) -> tuple[Values, Values]:
         cells, kind = stored if len(rows) == len(stored) else stored.take(rows), kind_of(part)
         if kind == Kind.TEXT and (cells.kind in TIMES or cells.column.spelling == Spelling.DAY_OR_MONTH_FIRST):
             encoded = part.dictionary_encode()
-            read = calendar.read_clocks if cells.kind == Kind.CLOCK else calendar.read_moments
+            read = calendar.read_clocks if cells.kind in CLOCKS else calendar.read_moments
             whole = read(encoded.dictionary).take(encoded.indices)
             is_time, is_text = np.flatnonzero(present(whole)), np.flatnonzero(~present(whole))
             parts.append((rows[is_time], *_beside(cells.take(is_time), whole.take(is_time))))
             parts.append((rows[is_text], cells.take(is_text).read_as(Kind.TEXT), part.take(is_text)))
         elif kind in DATED:
             parts.append((rows, for_each_kind(_instants, cells.read_as(kind)), _instants(part)))
+        elif kind in CLOCKS:
+            clocks = cells.read_as(kind)
+            if Kind.ZONED_CLOCK in (kind, kind_of(clocks)):
+                clocks, part = (for_each_kind(partial(converted, Kind.ZONED_CLOCK), side) for side in (clocks, part))
+            parts.append((rows, clocks, part))
         elif kind == Kind.FLOAT and cells.column.cells.type == TEXT:
             parts.append((rows, for_each_kind(_as_floats, cells.read_as(kind)), part))
-        elif kind in (*NUMBERS, Kind.TEXT, Kind.BOOLEAN, Kind.CLOCK):
+        elif kind in (*NUMBERS, Kind.TEXT, Kind.BOOLEAN):
             parts.append((rows, cells.read_as(kind), part))
         else:
             parts.append((rows, cells.values, part))
@@ -217,4 +226,4 @@ def _as_floats(numbers: Values) -> Values:
 
 def _instants(values: Values) -> Values:
     """Convert to instants. A date is its midnight, and a local time is in UTC."""
-    return times.converted(Kind.MOMENT, values) if kind_of(values) in DATED else values
+    return in_utc(converted(Kind.MOMENT, values)) if kind_of(values) in DATED else values

@@ -16,8 +16,16 @@ from pegneo.syntax.clauses import UNNAMED, Subquery
 from pegneo.syntax.expressions import Expression
 from pegneo.syntax.tokens import error_at
 from pegneo.syntax.types import ANY, BOOLEAN, ELEMENTS, NULL, Kind, Type, list_of
-from pegneo.values.kinds import kind_of
+from pegneo.values.evaluate import evaluate_constant
+from pegneo.values.frame import Environment
+from pegneo.values.kinds import ValueProblem, kind_of, split
+from pegneo.values.refusals import why_refused
+from pegneo.values.regex.matching import compiled
 from pegneo.values.registry import AGGREGATES, SIGNATURES
+from pegneo.values.statement import Statement
+
+#: These are literals, in any case, unless a variable has the name.
+_FLOATS = ("INF", "INFINITY", "NAN")
 
 
 class ExpressionBinder:
@@ -35,6 +43,8 @@ class ExpressionBinder:
     def bind(self, expression: Expression, scope: Scope) -> Expression:
         match expression:
             case ast.Variable(name):
+                if name not in scope and name.upper() in _FLOATS:
+                    return _typed(ast.Literal(float(name), at=expression.at))
                 if name not in scope:
                     raise self.unknown_variable(name, expression.at, scope)
                 return scope[name].variable(expression.at)
@@ -44,6 +54,8 @@ class ExpressionBinder:
                 return self._property(replace(expression, owner=self.bind(owner, scope)))
             case Subquery():
                 return self.subquery(expression, scope)
+            case ast.DynamicLabelTest():
+                return self._dynamic_labels(expression, scope)
             case ast.Loop():
                 return _typed(self._loop(expression, scope))
             case ast.Call(name):
@@ -59,6 +71,13 @@ class ExpressionBinder:
                 self.warn_if_unknown("edge type", bound.label, self.description.type_names)
             else:
                 self.warn_if_unknown("label", bound.label, self.description.label_names)
+        match bound:
+            case ast.TextSearch("=~", _, pattern) if pattern.is_constant:
+                self._check_regex(pattern)
+            case ast.Comparison("=" | "<>", ast.Call("id", (left,)), ast.Call("id", (right,))):
+                # This form needs no row for each first record, and can be a join.
+                if left.type.kind == right.type.kind == Kind.NODE:
+                    bound = replace(bound, left=left, right=right)
         return _typed(bound)
 
     def conditions(self, conditions: Collection[Expression], scope: Scope) -> list[Expression]:
@@ -69,7 +88,7 @@ class ExpressionBinder:
     def check_call(self, call: ast.Call) -> None:
         name, count = call.name, len(call.arguments)
         if name not in SIGNATURES:
-            raise self.error(call.at, f"The function {name}() is not supported. {suggestion(name, SIGNATURES)}")
+            raise self.error(call.at, why_refused(name))
         if count not in SIGNATURES[name].arity:
             raise self.error(call.at, f"{name}() can't take {counted(count, 'argument')}")
         if call.distinct and name not in AGGREGATES:
@@ -116,6 +135,27 @@ class ExpressionBinder:
             return replace(access, type=NULL)
         # Dates that could have the day first or the month are an error wherever they are needed as dates.
         return replace(access, type=_type_of(column), may_raise=column.spelling == Spelling.DAY_OR_MONTH_FIRST)
+
+    def _check_regex(self, pattern: Expression) -> None:
+        """A plan serves every value of a parameter, so a pattern that has one is checked only when it is used."""
+        if any(isinstance(part, ast.Parameter) or part.may_raise for part in pattern.walk()):
+            return
+        for _, texts in split(evaluate_constant(pattern, Environment(self.description, Statement(self.text, {})))):
+            try:
+                if kind_of(texts) == Kind.TEXT:
+                    compiled(texts[0].as_py())
+            except ValueProblem as problem:
+                raise self.error(pattern.at, str(problem)) from None
+
+    def _dynamic_labels(self, test: ast.DynamicLabelTest, scope: Scope) -> Expression:
+        """Bind `x:$any(names)` as `any(name IN [] + names WHERE name IN labels(x))`."""
+        at, name = test.at, f"{UNNAMED}label"
+        held: Expression = ast.Call("labels", (test.owner,), at=at)
+        if self.bind(test.owner, scope).type.kind == Kind.RELATIONSHIP:
+            held = ast.ListOf((ast.Call("type", (test.owner,), at=at),), at=at)
+        names = ast.Arithmetic("+", ast.Literal([]), test.names, at=at)
+        is_held = ast.In("IN", ast.Variable(name, at=at), held, at=at)
+        return self.bind(ast.Quantifier(name, names, is_held, test.quantifier, at=at), scope)
 
     def _loop(self, loop: ast.Loop, scope: Scope) -> ast.Loop:
         items = self.bind(loop.items, scope)

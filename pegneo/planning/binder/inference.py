@@ -14,7 +14,7 @@ def inferred(expression: ast.Expression) -> tuple[Type, bool]:
     match expression:
         case ast.Literal(value):
             return type_of_literal(value), False
-        case ast.Comparison() | ast.IsNull():
+        case ast.Comparison() | ast.IsNull() | ast.TypeTest():
             return BOOLEAN, False
         case ast.TextSearch(operator):
             return BOOLEAN, operator == "=~"
@@ -32,7 +32,7 @@ def inferred(expression: ast.Expression) -> tuple[Type, bool]:
             return _arithmetic(expression)
         case ast.ListOf(items):
             return list_of(common_type(item.type for item in items)), False
-        case ast.MapOf():
+        case ast.MapOf() | ast.MergedMaps():
             return Type(Kind.MAP), False
         case ast.Subscript(owner, index):
             return owner.type.item_type, not (owner.type.fits(Kind.LIST) and index.type.fits(Kind.INTEGER))
@@ -63,9 +63,9 @@ def _cannot_overflow(number: Type) -> bool:
 
 def _arithmetic(expression: ast.Arithmetic) -> tuple[Type, bool]:
     operator, left, right = expression.operator, expression.left.type, expression.right.type
-    if operator == "+" and left.kind == right.kind == Kind.TEXT:
+    if operator in ("+", "||") and left.kind == right.kind == Kind.TEXT:
         return Type(Kind.TEXT), False
-    if left.kind not in NUMBERS or right.kind not in NUMBERS:
+    if operator == "||" or left.kind not in NUMBERS or right.kind not in NUMBERS:
         return ANY, True
     if operator == "^" or Kind.FLOAT in (left.kind, right.kind):
         return Type(Kind.FLOAT), False
