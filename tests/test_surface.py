@@ -29,6 +29,7 @@ MEMBERS = {
     "Index": f"{INDEX} workspace",
     "Match": "probability approximate standard_error entities why __getitem__",
     "Matches": f"{LISTING} variables sorted to_networkx",
+    "Point": "srid x y z",
     "Probability": "approximate standard_error",
     "Reason": REASON,
     "Status": "built source settings references edges sets links entities entity_edges labels types properties paths "

@@ -126,7 +126,7 @@ class Neo4jOrigin(Origin):
             if state and not state.whole:
                 return replace(status, current=False, note="the graph in Neo4j is incomplete; run the same load again")
             built = origin.get("labels"), snapshot.graph.description, origin["fingerprint"]
-            current = not changed or holds(self.connection(), source, *built)
+            current = not changed or holds(self.connection(), source, *built, snapshot.manifest["format"] == 2)
         except DatabaseError as error:
             return replace(status, note=str(error))
         notes = [] if current else ["the graph in Neo4j has changed; new matches need a build"]

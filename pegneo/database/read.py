@@ -168,10 +168,17 @@ def read_if_valid(connection: Connection, source: Source, reading: SourceFormat)
         return None
 
 
-def holds(connection: Connection, source: Source, labels: Labels, built: Description, fingerprint: str) -> bool:
+def holds(
+    connection: Connection,
+    source: Source,
+    labels: Labels,
+    built: Description,
+    fingerprint: str,
+    as_format_2: bool = False,
+) -> bool:
     """Return whether Neo4j holds exactly the graph that an index was built from, with this option `labels`."""
     as_format_1 = built.edge_table is None
-    source_format = SourceFormat(labels or _recorded_labels(connection, source), as_format_1=as_format_1)
+    source_format = SourceFormat(labels or _recorded_labels(connection, source), None, as_format_1, as_format_2)
     now = read_if_valid(connection, source, source_format)
     return now is not None and now.fingerprint == fingerprint and (as_format_1 or now.spellings == built.spellings)
 

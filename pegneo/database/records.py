@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from pegneo.database.values import as_format_1_property, as_property, as_text
+from pegneo.database.values import as_format_1_property, as_format_2_property, as_property, as_text
 from pegneo.errors import InputError, suggestion
 from pegneo.model.description import Description
 from pegneo.model.kinds import TEXT
@@ -29,6 +29,8 @@ class SourceFormat(NamedTuple):
     whole: Description | None = None
     #: Whether to read as for an index of format 1, where edges have no properties, and dates and lists are text.
     as_format_1: bool = False
+    #: Whether to read as for an index of format 2, where durations and points are text.
+    as_format_2: bool = False
 
 
 def check_columns(table: str, origin: str, names: Sequence[str]) -> None:
@@ -117,7 +119,8 @@ class TableBuilder:
         """Return the table. Text in pegneo's schema has its `recorded` or inferred spelling; other text stays text."""
         table, spellings, whole = pa.concat_tables(self._parts), {}, self._format.whole
         indexed = {} if whole is None else whole.properties if self._table == "references" else whole.edge_properties
-        convert = as_format_1_property if self._format.as_format_1 else as_property
+        convert = as_format_2_property if self._format.as_format_2 else as_property
+        convert = as_format_1_property if self._format.as_format_1 else convert
         for column_name, values in self._properties.items():
             name = column_name.removeprefix(PROPERTY_MARK)
             values = values + [None] * (self._count - len(values))

@@ -8,14 +8,16 @@ from typing import Any
 import neo4j
 import numpy as np
 import pyarrow as pa
+import pytz
 from neo4j.spatial import CartesianPoint, WGS84Point
 from neo4j.time import Date, DateTime, Duration, Time
 
 from pegneo.model import objects
-from pegneo.model.calendar import DAY, MOMENT, SECOND
+from pegneo.model.calendar import DAY, DURATION, MOMENT, SECOND, ZONED_CLOCK
 from pegneo.model.kinds import FAR_DATES, NANOSECONDS, TEXT, Typed, typed
-from pegneo.model.points import SYSTEMS, Point
-from pegneo.model.zones import UTC, zone_of
+from pegneo.model.points import POINT, SYSTEMS, Point
+from pegneo.model.spelling import Spelling
+from pegneo.model.zones import fixed_offset, tzinfo_of, zone_of
 
 _SIMPLE = {str, int, float, bool, type(None)}
 
@@ -87,6 +89,14 @@ def as_property(values: Sequence[Any], like: pa.DataType | None) -> Typed:
     return column._replace(is_mixed=column.is_mixed or FAR_DATES in losses, losses=column.losses | losses)
 
 
+def as_format_2_property(values: Sequence[Any], like: pa.DataType | None) -> Typed:
+    """Type a column as index format 2 does, where durations, points and times of day with an offset are text."""
+    column = as_property(values, like)
+    if column.values.type in (DURATION, POINT, ZONED_CLOCK):
+        return Typed(as_text(values), spelling=Spelling.TEXT)
+    return column
+
+
 def as_format_1_property(values: Sequence[Any], like: pa.DataType | None) -> Typed:
     """Type a column as index format 1 does: numbers or booleans if all values are, and else the driver's text."""
     kinds = set(map(type, values)) - {type(None)}
@@ -128,6 +138,12 @@ def _for_driver(value: Any) -> Any:
     if isinstance(value, Point):
         coordinates = (value.x, value.y) if value.z is None else (value.x, value.y, value.z)
         return (WGS84Point if SYSTEMS[value.srid].is_geographic else CartesianPoint)(coordinates)
+    # With Python's own zones, the driver fails on a time of day, and crashes the process on a zone with a name.
+    if isinstance(value, datetime.time) and (offset := value.utcoffset()) is not None:
+        return value.replace(tzinfo=pytz.FixedOffset(offset.total_seconds() / 60))
+    if not isinstance(value, datetime.datetime) or value.tzinfo is None:
+        return value
+    if fixed_offset(zone := zone_of(value)) is None:
+        return value.astimezone(pytz.timezone(zone))
     # In Cypher, a time in the zone named UTC doesn't equal the same time with `Z`.
-    is_in_utc = isinstance(value, datetime.datetime) and zone_of(value) == UTC
-    return value.replace(tzinfo=datetime.UTC) if is_in_utc else value
+    return value.replace(tzinfo=tzinfo_of(zone))

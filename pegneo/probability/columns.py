@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from pegneo.execution.batch import codes, grouped
 from pegneo.model.arrays import Longs
+from pegneo.model.calendar import moments, ticks_of, zones_of
 from pegneo.model.rows import beside_ends
 from pegneo.results.columns import Column
 from pegneo.results.elements import Path, node_at, relationship_at
@@ -91,6 +92,9 @@ class AnswerColumn(Column):
                     return pa.array([None if is_missing else {} for is_missing in missing.to_pylist()], pa.struct([]))
             case Kind.LIST:
                 return lists(lengths_of(values), self._as_arrow(values.flatten()), np.asarray(missing))
+            case Kind.MOMENT:
+                # These rows may share a zone, though those that they were taken from did not.
+                return moments(ticks_of(values), zones_of(values), np.asarray(missing))
             case Kind.MIXED:
                 return self._mixed(values)
             case _:

@@ -17,6 +17,7 @@ NORMAL_FORMS = ("NFC", "NFD", "NFKC", "NFKD")
 SHORTEST = ("shortestpath", "allshortestpaths")
 _CONSTANTS = {"TRUE": True, "FALSE": False, "NULL": None}
 _QUANTIFIERS = ("all", "any", "none", "single")
+_WORD_OPERATORS = ("AND", "OR", "XOR", "IS", "IN", "STARTS", "ENDS", "CONTAINS")
 _TRIMS = {"BOTH": "btrim", "LEADING": "ltrim", "TRAILING": "rtrim"}
 
 
@@ -180,6 +181,7 @@ class TermParser(TypeParser, ABC):
                 arguments.append(self._normal_form() or self.expression())
             call = ast.Call(name, tuple(arguments), at=at)
         else:
+            self.at += self._at_keyword("ALL") and self.peek(1) != "("
             distinct, arguments = self.accept("DISTINCT"), self._separated(")", self.expression)
             if name == "count" and not arguments:
                 raise self.error("count() takes an argument, or *", at)
@@ -192,18 +194,18 @@ class TermParser(TypeParser, ABC):
         self.expect(")")
         return call
 
+    def _at_keyword(self, *words: str) -> bool:
+        """A variable may have such a name, but then no term follows it."""
+        following = self.peek(1)
+        is_term = following[:1].isalnum() or following[:1] in set("'\"`$_(")
+        return self.peek().upper() in words and is_term and following.upper() not in _WORD_OPERATORS
+
     def _trim(self, at: int) -> Expression:
         """Parse the inside of trim(LEADING 'x' FROM text), whose first parts may be left out, as a call of ltrim()."""
-
-        def at_keyword(*words: str) -> bool:
-            # A variable may have such a name, but then no term follows it.
-            following = self.peek(1)[:1]
-            return self.peek().upper() in words and (following.isalpha() or following in set("'\"`$_("))
-
         name = ""
-        if at_keyword(*_TRIMS):
+        if self._at_keyword(*_TRIMS):
             name, self.at = _TRIMS[self.peek().upper()], self.at + 1
-        characters = () if at_keyword("FROM") else (self.expression(),)
+        characters = () if self._at_keyword("FROM") else (self.expression(),)
         if not name and characters and self.peek().upper() != "FROM":
             return ast.Call("trim", characters, at=at)
         self.expect("FROM")

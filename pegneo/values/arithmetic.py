@@ -26,7 +26,15 @@ from pegneo.values.text import joined, to_text
 from pegneo.values.times import durations, spans
 
 _ON_INTEGERS = {"+": pc.add_checked, "-": pc.subtract_checked, "*": pc.multiply_checked, "/": pc.divide_checked}
-_ON_FLOATS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "%": np.fmod, "^": np.power}
+_ON_FLOATS: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "%": np.fmod,
+}
+# In Java, 1 to an infinite or unknown power is unknown.
+_ON_FLOATS |= {"^": lambda base, power: np.where(np.isfinite(power) | (np.abs(base) != 1), base**power, np.nan)}
 TOO_LARGE = "The result is too large for an integer of 64 bits"
 _MODES = ("UP", "DOWN", "CEILING", "FLOOR", "HALF_UP", "HALF_DOWN", "HALF_EVEN", "UNNECESSARY")
 #: No float has more digits than this, before or after its point.

@@ -151,7 +151,7 @@ def test_a_plan_that_runs_in_stages_gives_the_same_answers(index):
         ("MATCH (s) ^((a)-->(b))+ (t) RETURN a", "Quantified patterns"),
         ("MATCH p = ^SHORTEST 1 (a)-->(b) RETURN p", "SHORTEST is not supported"),
         ("MATCH p = ^ANY SHORTEST (a)-->(b) RETURN p", "SHORTEST is not supported"),
-        ("MATCH (a) RETURN ^toLowr(a.name)", r"tolowr\(\) is not supported.*tolower"),
+        ("MATCH (a) RETURN ^toLowr(a.name)", r"tolowr\(\) is not supported.*toLower"),
         ("RETURN ^apoc.text.join(['a'], '')", r"apoc.text.join\(\) is not supported"),
         ("MATCH (a), (b) RETURN ^shortestPath((a)-[*]-(b))", "shortest path is not supported in an expression"),
         ("MATCH p = shortestPath((a)-[*]-(b)) WHERE length(p) ^> 1 RETURN p", "conditions on a shortest path"),
@@ -159,7 +159,7 @@ def test_a_plan_that_runs_in_stages_gives_the_same_answers(index):
         ("MATCH ()-[r]->()^-[r]->() RETURN r", "no relationship twice"),
         ("MATCH (a) WHERE (a)-->^(b) RETURN a", "can't declare"),
         ("MATCH (a) RETURN ^COUNT { RETURN 1 AS x UNION RETURN 2 AS x }", "UNION inside COUNT"),
-        ("MATCH (a) RETURN a {.^*}", "map projection"),
+        ("MATCH (a) RETURN ^rand()", "no meaning over possible worlds"),
         ("RETURN ^sum(duration('P1D'))", r"sum\(\) can't be used on a duration"),
     ],
 )

@@ -1,6 +1,7 @@
 """Kinds of value, properties of edges and several labels, on their way into Neo4j and out of it."""
 
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta, timezone
+from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 import pytest
@@ -9,8 +10,10 @@ from neo4j.spatial import CartesianPoint
 import pegneo
 from pegneo.database import read as reading
 from pegneo.database.evidence import CurrentEvidence
+from pegneo.database.read import holds
 from pegneo.database.records import SourceFormat
 from pegneo.database.source import Source
+from pegneo.tables.writer import write
 from tests.database.helpers import (
     CHANGED,
     assert_one_error_line,
@@ -33,6 +36,8 @@ VALUES = {
     "local": (NOON, "localdatetime('2020-01-01T12:00')"),
     "instant": (NOON.replace(tzinfo=UTC), "datetime('2020-01-01T12:00Z')"),
     "instants": ([NOON.replace(tzinfo=UTC)], "[datetime('2020-01-01T12:00Z')]"),
+    "offset": (NOON.replace(tzinfo=timezone(timedelta(hours=-5))), "datetime('2020-01-01T12:00-05:00')"),
+    "zoned": (NOON.replace(tzinfo=ZoneInfo("Europe/Oslo")), "datetime('2020-01-01T12:00[Europe/Oslo]')"),
     "sizes": ([1.0, 2.5], "[1.0, 2.5]"),
     "none": ([], "[]"),
     "digits": ("10", "'10'"),
@@ -58,6 +63,42 @@ def test_kinds_are_neo4js_own_and_come_back(graph, driver):
     assert (back.references, back.edge_table) == (description.references, description.edge_table)
     assert back.fingerprint == description.fingerprint
     assert back.spellings == {"references": {"digits": "text"}, "edges": {"digits": "text"}}
+
+
+ZONED = """[
+    {id: 'a', at: datetime('2021-10-31T02:30+01:00[Europe/Berlin]'), opens: time('09:00-05:00'),
+     span: duration('P1MT36H'), place: point({longitude: 12.5, latitude: 55.5}),
+     ats: [datetime('2020-01-01T00:00Z'), datetime('2020-01-01T00:00+09:00')]},
+    {id: 'b', at: datetime('2050-07-01T12:00[America/New_York]'), opens: time('09:00Z'), span: duration('PT24H'),
+     place: point({x: 1, y: 2, z: 3}), spots: [point({x: 1, y: 2})]},
+    {id: 'c', at: datetime('2020-01-01T00:00+05:45')}
+]"""
+
+
+def test_zones_durations_and_points_come_from_neo4j_and_go_back(graph, driver, tmp_path):
+    cypher(driver, f"UNWIND {ZONED} AS row CREATE (n:Own) SET n = row CREATE (n)-[r:T]->(n) SET r = row, r.id = null")
+    graph.build(source="property-graph", entities=False)
+    query = "MATCH (n)-[r]->() RETURN n.id, toString(n.at), r.at.hour, toString(r.opens), toString(n.span), n.place.x"
+    assert sorted(answer.values for answer in graph.query(query)) == sorted(cypher(driver, query))
+    (match,) = graph.match("(n) WHERE n.at.hour = 2 AND n.place.latitude > 50", 1, verify="always")
+    assert (match["n"].get("at").fold, match["n"].get("place")) == (1, pegneo.Point(4326, 12.5, 55.5))
+    write(description := stored(driver, "property-graph"), tmp_path / "files")
+    cypher(driver, "MATCH (n) DETACH DELETE n")
+    graph.load(tmp_path / "files")
+    assert stored(driver).fingerprint == description.fingerprint
+    same = "all(key IN keys(row) WHERE n[key] = row[key] AND (key = 'id' OR r[key] = row[key]))"
+    assert cypher(driver, f"UNWIND {ZONED} AS row MATCH (n {{id: row.id}})-[r]->() RETURN {same}") == [(True,)] * 3
+
+
+def test_an_index_of_format_2_is_current_with_its_times_in_utc_and_its_points_as_text(driver):
+    cypher(
+        driver,
+        "CREATE ({id: 1, at: datetime('2020-01-01T12:00[UTC]'), span: duration('P1D'), xy: point({x: 1, y: 2})})",
+    )
+    cells = {"id": ["1"], "at": [NOON.replace(tzinfo=UTC)], "span": ["P1D"], "xy": [str(CartesianPoint((1, 2)))]}
+    built, source = pegneo.read(references=pa.table(cells)), Source.read("property-graph")
+    arguments = connection(driver), source, None, built, built.fingerprint
+    assert (holds(*arguments, as_format_2=True), holds(*arguments)) == (True, False)
 
 
 def test_a_list_with_a_null_is_refused_before_any_write(graph, driver):
@@ -134,8 +175,8 @@ def test_a_users_own_values(driver):
         ("[date('-0001-02-03')]", "outside the years", ["-0001-02-03"]),
         ("datetime('+10000-01-01T12:00:10+01:00')", "outside the years", "+10000-01-01T11:00:10Z"),
         ("localdatetime('2020-01-01T12:00:00.000000001')", "nanoseconds", NOON),
-        ("duration('P1D')", "read as text", "P1D"),
-        ("point({x: 1, y: 2})", "read as text", str(CartesianPoint((1, 2)))),
+        ("duration('PT0.000001001S')", "nanoseconds", timedelta(microseconds=1)),
+        ("duration({years: 1, seconds: 10000000000000})", "read as text", "P1YT2777777777H46M40S"),
     ],
 )
 def test_a_value_that_cannot_be_kept_is_named_and_stays_current(graph, driver, literal, words, value):

@@ -12,7 +12,8 @@ import pyarrow as pa
 import pytest
 
 from pegneo.errors import PegneoWarning
-from pegneo.model.calendar import CLOCK, DATE, LOCAL_MOMENT, MOMENT
+from pegneo.model.calendar import CLOCK, DATE, LOCAL_MOMENT, MOMENT_IN_ZONES
+from pegneo.model.objects import objects_of
 from pegneo.tables import read, write
 from tests.tables.samples import workbook
 
@@ -32,7 +33,7 @@ def column(values):
     ("given", "kind", "values"),
     [
         (pa.array([NOON, None], pa.timestamp("s")), LOCAL_MOMENT, [NOON, None]),
-        (pa.array([IN_OSLO], pa.timestamp("ns", "Europe/Oslo")), MOMENT, [IN_OSLO]),
+        (pa.array([IN_OSLO], pa.timestamp("ns", "Europe/Oslo")), pa.timestamp("us", "Europe/Oslo"), [IN_OSLO]),
         (pa.array([date(1969, 1, 2)], pa.date64()), DATE, [date(1969, 1, 2)]),
         (pa.array([time(1, 2, 3)], pa.time32("ms")), CLOCK, [time(1, 2, 3)]),
         (pa.array([[9], None, [1], []], pa.list_(pa.int8()))[1:], pa.large_list(pa.int64()), [None, [1], []]),
@@ -40,7 +41,7 @@ def column(values):
         (pa.array([[NOON]], pa.list_(pa.timestamp("ms"))), pa.large_list(LOCAL_MOMENT), [[NOON]]),
         (pa.array(["10", "9"]), TEXT, ["10", "9"]),
         (["10", "9"], TEXT, ["10", "9"]),
-        ([IN_OSLO, pd.NaT, NOON.replace(tzinfo=UTC)], MOMENT, [IN_OSLO, None, NOON.replace(tzinfo=UTC)]),
+        ([IN_OSLO, pd.NaT, NOON.replace(tzinfo=UTC)], MOMENT_IN_ZONES, [IN_OSLO, None, NOON.replace(tzinfo=UTC)]),
         ([np.datetime64("2020-01-01"), date(2020, 1, 2)], DATE, [date(2020, 1, 1), date(2020, 1, 2)]),
         ([Decimal("1.5"), 2, np.float32(0.1)], pa.float64(), [1.5, 2, 0.1]),
         ([["a"], "bc", None, {"e", "d"}], pa.large_list(TEXT), [["a"], ["bc"], None, ["d", "e"]]),
@@ -53,7 +54,7 @@ def column(values):
 )
 def test_typed_values_keep_their_kinds(given, kind, values):
     found = column(given)
-    assert (found.cells.type, found.values.to_pylist()) == (kind, values)
+    assert (found.cells.type, objects_of(found.values)) == (kind, values)
 
 
 @pytest.mark.parametrize(

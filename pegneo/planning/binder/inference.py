@@ -65,6 +65,8 @@ def _arithmetic(expression: ast.Arithmetic) -> tuple[Type, bool]:
     operator, left, right = expression.operator, expression.left.type, expression.right.type
     if operator in ("+", "||") and left.kind == right.kind == Kind.TEXT:
         return Type(Kind.TEXT), False
+    if left.kind == Kind.DURATION and (right.kind == Kind.DURATION or right.kind in NUMBERS) and operator != "||":
+        return Type(Kind.DURATION), True
     if operator == "||" or left.kind not in NUMBERS or right.kind not in NUMBERS:
         return ANY, True
     if operator == "^" or Kind.FLOAT in (left.kind, right.kind):

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pegneo.model.arrays import Array, Flags
-from pegneo.runtime.context import require_memory
+from pegneo.runtime.context import check_interrupts, require_memory
 from pegneo.values.kinds import ValueProblem, Values, is_true
 from pegneo.values.regex import sets
 from pegneo.values.regex.translation import LINE_ENDS, Anchor, Piece, pieces_of, refusal
@@ -73,11 +73,13 @@ def matches(texts: Values, pattern: str) -> Values:
 
 
 def _written(pieces: list[Piece], around_set: str) -> str:
-    parts = (
-        around_set.format(sets.as_re2(piece)) if isinstance(piece, int) else _IN_RE2.get(piece, piece)  # type: ignore[arg-type]
-        for piece in pieces
-    )
-    return rf"\A(?:{''.join(map(str, parts))})\z"
+    def text_of(piece: Piece) -> str:
+        check_interrupts()
+        if isinstance(piece, int):
+            return around_set.format(sets.as_re2(piece))
+        return _IN_RE2[piece] if isinstance(piece, Anchor) else piece
+
+    return rf"\A(?:{''.join(map(text_of, pieces))})\z"
 
 
 def _matching(texts: Values, pattern: str) -> Values:

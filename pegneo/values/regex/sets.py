@@ -59,6 +59,7 @@ _JAVA = {
 }
 
 
+@lru_cache(1024)
 def between(first: int, last: int) -> int:
     return (1 << last + 1) - (1 << first)
 
@@ -126,21 +127,24 @@ def _unpacked(characters: int, size: int) -> Flags:
 
 
 @cache
-def _case_keys() -> Array:
-    """Return, for each code point, the lower case of its upper case. Java's `(?iu)` compares those."""
+def _cases() -> tuple[Array, Array]:
+    """Return, for each code point, its upper case and the lower case of that."""
     points = np.arange(_LAST_CASED + 1, dtype="<u4")
-    points[0xD800:0xE000] = 0
-    text = pc.utf8_lower(pc.utf8_upper(pa.scalar(points.tobytes().decode("utf-32-le")))).as_py()
-    keys = np.frombuffer(text.encode("utf-32-le"), "<u4").copy()
-    keys[0xD800:0xE000] = np.arange(0xD800, 0xE000)
-    return keys
+    points[0xD800:0xE000] = 0xFFFF  # Arrow takes no surrogates.
+    upper = pc.utf8_upper(pa.scalar(points.tobytes().decode("utf-32-le")))
+    uppers, lowers = (np.frombuffer(text.as_py().encode("utf-32-le"), "<u4") for text in (upper, pc.utf8_lower(upper)))
+    return uppers, lowers
 
 
 @lru_cache(1024)
-def in_any_case(characters: int) -> int:
-    keys, is_wanted = _case_keys(), np.zeros(_LAST_CASED + 1, np.bool_)
-    is_wanted[keys[_unpacked(characters, len(keys))]] = True
-    return characters | _packed(is_wanted[keys])
+def in_any_case(first: int, last: int) -> int:
+    """Return a range of characters as Java's `(?iu)` widens it."""
+    uppers, lowers = _cases()
+    if first == last:
+        return 1 << first | (_packed(lowers == lowers[first]) if first < len(lowers) else 0)
+    return between(first, last) | _packed(
+        ((uppers >= first) & (uppers <= last)) | ((lowers >= first) & (lowers <= last))
+    )
 
 
 @lru_cache(1024)

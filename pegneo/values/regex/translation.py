@@ -6,12 +6,12 @@ from enum import Enum, auto
 from functools import reduce
 from operator import or_
 
-from pegneo.runtime.context import check_interrupts
+from pegneo.runtime.context import Reservation, check_interrupts
 from pegneo.values.kinds import ValueProblem
 from pegneo.values.regex import sets
 
 LINE_ENDS = "\n\r\x85\u2028\u2029"
-_CONTROLS = {"t": 9, "n": 10, "r": 13, "f": 12, "a": 7, "e": 27}
+_CONTROLS = {"t": 9, "n": 10, "r": 13, "f": 12, "a": 7, "e": 27, "v": 11}
 _MAX_COUNT, _MAX_DEPTH = 1000, 100
 _COUNT = re.compile(r"[*+?]|\{(\d+)(?:,(\d*))?\}", re.ASCII)
 _CODE = re.compile(r"0([0-3][0-7]{2}|[0-7]{1,2})|x([0-9a-fA-F]{2})|x\{([0-9a-fA-F]+)\}|u([0-9a-fA-F]{4})")
@@ -39,6 +39,8 @@ class Anchor(Enum):
 
 #: A set of characters that matches one of them, an anchor, or RE2's syntax for the rest.
 Piece = int | Anchor | str
+_LINE_BREAK = sets.of_text(LINE_ENDS + "\v\f")
+_FICKLE = (*Anchor, r"\A", r"\z", _LINE_BREAK)
 
 
 def pieces_of(pattern: str) -> list[Piece]:
@@ -52,6 +54,7 @@ def refusal(pattern: str, construct: str) -> ValueProblem:
 class _Parser:
     def __init__(self, pattern: str) -> None:
         self._original, self._at, self._flags, self._depth = pattern, 0, frozenset[str](), 0
+        self._reservation = Reservation()
         self._text = re.sub(r"(?s)\\Q(.*?)(?:\\E|\Z)|\\.", _unquoted, pattern)
 
     def whole(self) -> list[Piece]:
@@ -91,7 +94,11 @@ class _Parser:
             if self._accept("|"):
                 pieces.append("|")
             elif atom := self._atom():
-                pieces += ["(?:", *atom, ")" + count] if (count := self._count()) else atom
+                count = self._count()
+                # Java ends such a loop at a turn that matches nothing, and doesn't backtrack into \R there.
+                if re.match(r"\{([2-9]|\d\d)", count) and any(piece in _FICKLE for piece in atom):
+                    raise refusal(self._original, "A count of 2 or more on an anchor or on \\R")
+                pieces += ["(?:", *atom, ")" + count] if count else atom
         return pieces
 
     def _count(self) -> str:
@@ -114,6 +121,8 @@ class _Parser:
 
     def _atom(self) -> list[Piece]:
         if count := self._match(_COUNT):
+            if count[1]:
+                raise refusal(self._original, f"A count, {count[0]}, that follows no character or group")
             raise self._error(f"{count[0]} follows nothing that it could repeat")
         character, self._at = self._peek(), self._at + 1
         if character == "(":
@@ -165,7 +174,7 @@ class _Parser:
         if letter in "bB":
             return [Anchor[f"{'NO_' * (letter == 'B')}{'UNICODE_' * ('U' in self._flags)}WORD_BOUNDARY"]]
         if letter == "R":
-            return ["(?:", 1 << ord("\r"), 1 << ord("\n"), "|", sets.of_text(LINE_ENDS + "\v\f"), ")"]
+            return ["(?:", 1 << ord("\r"), 1 << ord("\n"), "|", _LINE_BREAK, ")"]
         return [self._by_lines(Anchor.LAST_LINE_END) if letter == "Z" else r"\z" if letter == "z" else r"\A"]
 
     def _named_set(self) -> int | None:
@@ -186,7 +195,7 @@ class _Parser:
                 return 0x10000 + (code % 0x400 << 10) + int(low[1], 16) % 0x400
             if code <= 0x10FFFF:
                 return code
-        elif found := self._match(re.compile(r"(?s)c([\x00-\x7f])|N\{([^}]*)\}|[tnrfae]|[^a-zA-Z0-9]")):
+        elif found := self._match(re.compile(r"(?s)c([\x00-\x7f])|N\{([^}]*)\}|[tnrfaev]|[^a-zA-Z0-9]")):
             try:
                 return (
                     ord(found[1]) ^ 64
@@ -198,8 +207,8 @@ class _Parser:
         raise self._error(f"\\{found[0] if found else self._text[self._at : self._at + 1]} is not an escape")
 
     def _range(self, first: int, last: int) -> int:
-        characters = sets.between(first, last)
-        return sets.in_any_case(characters) if "i" in self._flags else characters
+        self._reservation.grow(last // 8)
+        return (sets.in_any_case if "i" in self._flags else sets.between)(first, last)
 
     def _class(self) -> int:
         """Parse from after the opening bracket. `^` applies to the whole class, and `&&` binds last."""
@@ -212,6 +221,8 @@ class _Parser:
             if not self._peek():
                 raise self._error("a class is never closed")
             if self._accept("&&"):
+                if self._peek() == "&":
+                    raise refusal(self._original, "An & right after &&")
                 operands.append([])
             else:
                 operands[-1].append(self._class() if self._accept("[") else self._class_item())
@@ -225,7 +236,8 @@ class _Parser:
 
     def _class_item(self) -> int:
         is_escaped = self._accept("\\")
-        if is_escaped and (named := self._named_set()) is not None:
+        # Before a dash, Java takes \v for the vertical tab.
+        if is_escaped and not self._text.startswith("v-", self._at) and (named := self._named_set()) is not None:
             return named
         first = last = self._class_character(is_escaped)
         if self._peek() == "-" and self._text[self._at + 1 : self._at + 2] not in ("", "[", "]"):

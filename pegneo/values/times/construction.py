@@ -90,25 +90,27 @@ def from_epoch_millis(statement: Statement, milliseconds: Values) -> Values:
 
 def truncated(kind: Kind, statement: Statement, units: Values, values: Values, changes: Values) -> Values:
     """Go back to the start of a unit, and then set the fields in `changes`. A `timezone` there moves no clock."""
+    known = _TRUNCATIONS if kind in DATED or kind_of(values) in DATED else ("day", *UNITS)
 
     def to_unit(rows: Values, unit: str) -> Values:
-        if unit not in _TRUNCATIONS or (
-            kind not in DATED and kind_of(values) not in DATED and unit not in (*UNITS, "day")
-        ):
-            units = _TRUNCATIONS if kind in DATED else ("day", *UNITS)
-            raise ValueProblem(f"{unit!r} is not a unit to truncate {kind} to. There are: {', '.join(units)}")
+        if unit not in known:
+            raise ValueProblem(f"{unit!r} is not a unit to truncate {kind} to. There are: {', '.join(known)}")
         times, fields = _times_for(kind, values.take(rows)), _by_key(kind, changes.take(rows))
-        zones = _zones(fields.pop("timezone")) if "timezone" in fields else times.zones
-        if kind == Kind.ZONED_CLOCK:
-            is_kept = zones is times.zones
-            zones = Zones.of_offsets(times.offsets) if is_kept else _current_offsets(zones, statement)
+        if sources := fields.keys() - _RANGES.keys() - {"timezone"} | fields.keys() & _EPOCHS:
+            raise ValueProblem(f"truncate() takes its time as an argument, not as the field {min(sources)!r}")
+        zones = Zones.of_offsets(times.offsets) if kind == Kind.ZONED_CLOCK else times.zones
+        if "timezone" in fields and kind in ZONED:
+            zones = _zones(fields.pop("timezone"))
+            zones = zones if kind == Kind.MOMENT else _current_offsets(zones, statement)
         start = Times.showing(_start_of(unit, times.local), zones)
-        if not fields:
-            return start.as_kind(kind)
-        if unit in FRACTIONS and unit not in fields and not fields.keys().isdisjoint(FRACTIONS):
-            fields[unit] = integers(start.local % SECOND // UNITS[unit])
+        if finer := {key for key in fields.keys() & FRACTIONS if FRACTIONS[key] < FRACTIONS.get(unit, 0)}:
+            # The finer parts of a second are added to what the truncation kept, unless that is set too.
+            if fields.keys() & FRACTIONS.keys() - finer:
+                fields = {key: column for key, column in fields.items() if key not in finer}
+            else:
+                fields[unit] = integers(start.local % SECOND // UNITS[unit])
         base = "date" if kind == Kind.DATE else "datetime" if kind in DATED else "time"
-        return _from_fields(kind, statement, fields | {base: start.as_kind(kind)})
+        return _from_fields(kind, statement, fields | {base: start.as_kind(kind)}) if fields else start.as_kind(kind)
 
     return for_each_setting(to_unit, integers(np.arange(len(values))), units)
 

@@ -96,7 +96,7 @@ def _carried(whole: list[Longs], rest: list[Floats]) -> Values:
             raise ValueProblem(_TOO_LONG if np.isfinite(amount).all() else "A duration must be finite")
         # Below a microsecond a duration is cut, though not for the sake of a float's rounding error.
         taken = (
-            np.floor(amount + 1e-4) if size is None else np.where(exact + amount < 0, np.ceil(amount), np.floor(amount))
+            np.floor(amount + 0.05) if size is None else np.where(exact + amount < 0, np.ceil(amount), np.floor(amount))
         )
         parts.append(_checked(pc.add_checked, exact, taken.astype(np.int64)))
         carry = (amount - taken) * (size or 0)

@@ -17,6 +17,7 @@ from pegneo.values.times.local import (
     monday_of,
     month_of,
     new_year,
+    towards_zero,
     week_year_of,
     year_of,
 )
@@ -54,7 +55,7 @@ def field(values: Values, name: str) -> Values:
     if kind in ZONED and key in ("offsetminutes", "offsetseconds"):
         return integers(np.trunc(times.offsets / UNITS[key.removeprefix("offset")[:-1]]))
     if kind == Kind.MOMENT and key in ("epochseconds", "epochmillis"):
-        return integers(times.instants // (SECOND if key == "epochseconds" else 1000))
+        return integers(towards_zero(times.instants // 1000, 1000 if key == "epochseconds" else 1))
     raise ValueProblem(f"{kind.capitalize()} has no field {name!r}")
 
 
