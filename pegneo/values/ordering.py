@@ -7,7 +7,18 @@ from pegneo.model.arrays import Floats, Longs
 from pegneo.model.calendar import AVERAGE_MONTH, DAY, parts_of_durations
 from pegneo.model.properties import codes_of, codes_of_lists
 from pegneo.model.properties import joint_ranks as joint_ranks
-from pegneo.values.kinds import NUMBERS, Kind, Values, fields_of, kind_of, lengths_of, numbers_of, present, split
+from pegneo.values.kinds import (
+    ELEMENTS,
+    NUMBERS,
+    Kind,
+    Values,
+    fields_of,
+    kind_of,
+    lengths_of,
+    numbers_of,
+    present,
+    split,
+)
 
 _PLACES = {kind: place for place, kind in enumerate(Kind)} | dict.fromkeys(NUMBERS, list(Kind).index(Kind.INTEGER))
 
@@ -41,6 +52,8 @@ def exact_codes(values: Values) -> Longs:
             codes_of_lists(lengths_of(values), exact_codes(values.flatten())), present(values).view(np.int8)
         )
     if isinstance(values, pa.StructArray):
+        if kind_of(values) in ELEMENTS:
+            return numbers_of(values)
         return joint_ranks(present(values).view(np.int8), *map(exact_codes, values.flatten()))
     return ranks(values)
 
