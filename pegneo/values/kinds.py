@@ -39,6 +39,7 @@ _SCALARS = {
     calendar.DATE: Kind.DATE,
     calendar.CLOCK: Kind.CLOCK,
     calendar.LOCAL_MOMENT: Kind.LOCAL_MOMENT,
+    calendar.MOMENT: Kind.MOMENT,
 }
 _ELEMENT_TYPES = {kind: pa.struct([(kind.name, pa.int64())]) for kind in ELEMENTS}
 #: `Array.take` looks this function up and checks its arguments each time, which costs more than taking a few rows.
@@ -54,8 +55,12 @@ def kind_of(values: Values) -> Kind:
         return Kind[values.type.field(0).name]
     if isinstance(values, pa.LargeListArray):
         return Kind.LIST
-    # Each zone makes a type of its own.
-    return Kind.MOMENT if isinstance(values, pa.TimestampArray) and values.type.tz else _SCALARS[values.type]
+    try:
+        return _SCALARS[values.type]
+    except KeyError:
+        if calendar.is_moment(values.type):  # Each zone makes a type of its own.
+            return Kind.MOMENT
+        raise
 
 
 def wrong_kind(what: str, *arguments: Values) -> ValueProblem:

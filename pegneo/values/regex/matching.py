@@ -44,6 +44,8 @@ class Regex(NamedTuple):
 def compiled(pattern: str) -> Regex:
     """Translate a pattern, or raise the error that says why it can't be used."""
     pieces = pieces_of(pattern)
+    if pieces[-1:] == [Anchor.LAST_LINE_END]:
+        pieces.pop()  # The match must end with the text anyway.
     anchors = frozenset(piece for piece in pieces if isinstance(piece, Anchor))
     if Anchor.LINE_END in anchors and Anchor.LAST_LINE_END in anchors:
         raise refusal(pattern, "A $ with (?m) beside \\Z, or beside a $ without it,")
