@@ -14,6 +14,8 @@ def is_documented(template, arguments, ours, theirs):
     name = template.partition("(")[0] or template
     items = [item for value in arguments for item in (value if isinstance(value, list) else [value])]
     numbers = [item for item in items if isinstance(item, int | float)]
+    if name == "{} / {}" and arguments == [-(2**63), -1]:
+        return ours == FAILS
     if name.startswith(("toInteger", "round", "abs")) and any(not abs(number) < 2**63 for number in numbers):
         return True
     if name.startswith(("left", "right", "substring")) and any(abs(number) >= 2**31 for number in numbers):
