@@ -20,7 +20,7 @@ from pegneo.values.kinds import ELEMENTS, NUMBERS, TIMES, Kind, Values, kind_of,
 from pegneo.values.ordering import joint_ranks
 from pegneo.values.stored import Operand, Stored, comparable, kind_of_operand, plain
 
-_SCALARS = (*NUMBERS, *TIMES, Kind.TEXT, Kind.BOOLEAN)
+_SCALARS = (*NUMBERS, *(kind for kind in TIMES if kind != Kind.ZONED_CLOCK), Kind.TEXT, Kind.BOOLEAN)
 
 
 class CrossProductExec(Operator[logical.Join]):

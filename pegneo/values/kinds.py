@@ -15,10 +15,12 @@ from pegneo.model import calendar
 from pegneo.model.arrays import Array, Flags, Longs, offsets, run_heads, sort_order
 from pegneo.model.kinds import TEXT as TEXT
 from pegneo.runtime.context import check_interrupts, require_memory
+from pegneo.syntax.types import CLOCKS as CLOCKS
 from pegneo.syntax.types import DATED as DATED
 from pegneo.syntax.types import ELEMENTS as ELEMENTS
 from pegneo.syntax.types import NUMBERS as NUMBERS
 from pegneo.syntax.types import TIMES as TIMES
+from pegneo.syntax.types import ZONED as ZONED
 from pegneo.syntax.types import Kind as Kind
 
 Values: TypeAlias = pa.Array
@@ -51,7 +53,14 @@ class ValueProblem(Exception):
 def kind_of(values: Values) -> Kind:
     if isinstance(values, pa.StructArray):
         return Kind[values.type.field(0).name]
-    return Kind.LIST if isinstance(values, pa.LargeListArray) else _SCALARS[values.type]
+    if isinstance(values, pa.LargeListArray):
+        return Kind.LIST
+    try:
+        return _SCALARS[values.type]
+    except KeyError:
+        if calendar.is_moment(values.type):  # Each zone makes a type of its own.
+            return Kind.MOMENT
+        raise
 
 
 def wrong_kind(what: str, *arguments: Values) -> ValueProblem:
@@ -186,6 +195,9 @@ def _concat_alike(parts: list[Values]) -> Values:
         return concat(parts)
     if kind_of(parts[0]) == Kind.LIST:
         return lists(np.concatenate(list(map(lengths_of, parts))), concat([part.flatten() for part in parts]))
+    if kind_of(parts[0]) == Kind.MOMENT:
+        apart = [calendar.moments(calendar.ticks_of(part), calendar.zones_of(part), apart=True) for part in parts]
+        return pa.concat_arrays(apart)
     fields = [concat(columns) for columns in zip(*(part.flatten() for part in parts), strict=True)]
     return pa.StructArray.from_arrays(fields, [field.name for field in parts[0].type])
 
