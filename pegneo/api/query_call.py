@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, cast
 
 from pegneo.api.request import Limits, reference_number
 from pegneo.errors import InputError, PatternError
@@ -30,6 +30,7 @@ from pegneo.probability.why.answers import Explainer
 from pegneo.runtime.context import CallContext
 from pegneo.storage.snapshot import Snapshot
 from pegneo.storage.store import GraphStore
+from pegneo.syntax.options import options_in
 from pegneo.values.statement import Statement
 
 if TYPE_CHECKING:
@@ -69,6 +70,11 @@ class QueryCall:
     """Once it is made, the query is checked and compiled."""
 
     def __init__(self, snapshot: Snapshot, text: Any, alpha: float | None, options: AskOptions) -> None:
+        if written := options_in(check_text(text)):
+            # An argument wins over an option in the text.
+            in_text = written.pop("alpha", None)
+            given = {name: value for name, value in options.items() if value is not None}
+            alpha, options = in_text if alpha is None else alpha, cast(AskOptions, written | given)
         self._snapshot, self.limits = snapshot, Limits(options, AskOptions)
         error, seed = options.get("error"), options.get("seed")
         precision = Precision(
@@ -77,7 +83,7 @@ class QueryCall:
         )
         seed = snapshot.graph.meaning["seed"] if seed is None else check_count("seed", seed, least=0)
         assumptions = _assumptions(snapshot.graph, options.get("assume"))
-        request = QueryRequest(check_text(text), self.limits.parameters, precision, seed, assumptions)
+        request = QueryRequest(text, self.limits.parameters, precision, seed, assumptions)
         with self.limits.call:
             self._query = PreparedQuery(snapshot.store, request, matcher=partial(_index_matches, snapshot))
 

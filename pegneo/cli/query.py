@@ -17,8 +17,12 @@ def query(
     text: Annotated[
         str | None, Argument(metavar="QUERY", help="Such as 'MATCH (p:Person)-[:OWNS*]->(f) RETURN p.name, f.name'.")
     ] = None,
-    alpha: Annotated[float, Option(metavar="A", help="The least probability of an answer.")] = 0.01,
-    error: Annotated[float, Option(metavar="E", help="The standard error that an estimate should reach.")] = 0.01,
+    alpha: Annotated[
+        float | None, Option(metavar="A", help="The least probability of an answer. Default: 0.01.")
+    ] = None,
+    error: Annotated[
+        float | None, Option(metavar="E", help="The standard error that an estimate should reach. Default: 0.01.")
+    ] = None,
     assume: Annotated[
         list[str] | None, Option(metavar="ID=ID", help="Take two records to be one entity; or with <>, to be two.")
     ] = None,

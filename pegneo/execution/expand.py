@@ -56,7 +56,7 @@ class ExpandChainExec(Operator[logical.ExpandChain]):
                 if (trails := next(stack[-1], None)) is None:
                     stack.pop()
                     continue
-                if (length := trails.rows.shape[1]) >= least:
+                if (length := trails.rows.shape[1]) >= least and not length % (len(step.cycle) or 1):
                     columns = chain_columns(step, trails.rows[:, order], trails.arrivals[:, order])
                     columns[step.target] = nodes(trails.end)
                     yield batch.take(trails.origin).with_columns(columns).with_lineage(trails.lineage)
@@ -70,7 +70,8 @@ class ExpandChainExec(Operator[logical.ExpandChain]):
         # Each level of the stack holds its trails, and the steps from them, until all longer ones are done.
         _held = Reservation(count * (32 * length + 160))
         walked = UsedEdges(offsets(np.full(count, length)), trails.rows.ravel())
-        for steps in steps_from(execution, step, trails.end, pace.sizes(batch, cells_per_row=length + 1)):
+        in_turn = step.cycle[length % len(step.cycle)] if step.cycle else step
+        for steps in steps_from(execution, in_turn, trails.end, pace.sizes(batch, cells_per_row=length + 1)):
             steps = walked.avoided(execution, steps, steps.origin)
             steps = used.avoided(execution, steps, trails.origin[steps.origin])
             steps = steps.with_lineage(execution.lineage.conjoin(trails.lineage[steps.origin], steps.lineage))

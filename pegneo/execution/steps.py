@@ -126,6 +126,13 @@ def _tested(execution: Execution, step: Step, steps: Steps) -> Steps:
             test, (which, first) = conjunction(tests), numbered(numbers := getattr(steps, field))
             items = Batch.certain(dict.fromkeys(test.variables(), vector_of(numbers[first])), len(first))
             steps = steps.with_lineage(lineage.conjoin(steps.lineage, lineage_of(test, items, execution)[which]))
+    for test, left, edge, right in step.step_tests:
+        ends = dict(zip((right, left) if step.is_reversed else (left, right), (steps.near, steps.far), strict=True))
+        items = Batch.certain(
+            {name: nodes(x) for name, x in ends.items()} | {edge: relationships(steps.row)}, len(steps.row)
+        )
+        if len(items):
+            steps = steps.with_lineage(lineage.conjoin(steps.lineage, lineage_of(test, items, execution)))
     return steps
 
 

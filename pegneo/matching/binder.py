@@ -57,7 +57,7 @@ class _MatchBinder(Binder):
     def whole(self, query: PatternQuery) -> Pattern:
         self._graph, match = self.store.graph, self._without_repeated_names(query.match)
         self._declared = {node.name for node in match.nodes} | {edge.name for edge in match.edges}
-        (nodes, edges, _, conditions, _), scope = self.pattern(match, {})
+        (nodes, edges, _, conditions, *_), scope = self.pattern(match, {})
         nodes = [self._with_simple_labels(node) if node.further_labels else node for node in nodes]
         self._check_edges(edges)
         self._node_numbers = {node.name: number for number, node in enumerate(nodes)}

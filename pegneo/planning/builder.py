@@ -5,23 +5,23 @@ from collections.abc import Sequence
 from pegneo.planning import logical
 from pegneo.planning.binder.patterns import Binder
 from pegneo.planning.binder.scope import Scope, Symbol
-from pegneo.planning.path_tests import with_tests_on_links
+from pegneo.planning.match import plan_match
 from pegneo.planning.pipeline import Pipeline, with_arguments
 from pegneo.planning.projection import ProjectionPlanner, aggregates_of
 from pegneo.planning.result_shape import SIDE, ResultShape
 from pegneo.syntax import expressions as ast
 from pegneo.syntax.clauses import (
     UNNAMED,
+    CallClause,
     Clause,
     Item,
     MatchClause,
-    PathPattern,
     ProjectionClause,
     Query,
     Subquery,
     UnwindClause,
 )
-from pegneo.syntax.types import BOOLEAN, MATCHED_NODE, Kind, Type, list_of
+from pegneo.syntax.types import BOOLEAN, Kind, Type, common_type, list_of
 from pegneo.values.registry import AGGREGATES, aggregates_in
 
 
@@ -53,31 +53,97 @@ class PlanBuilder(Binder):
         return plans, shapes[0] if len(shapes) == 1 else _united(shapes)
 
     def subquery(self, subquery: Subquery, scope: Scope) -> logical.SubPlan:
-        kind, column = subquery.kind, self.names.hidden(subquery.kind)
-        if kind != "exists" and len(subquery.sides) > 1:
-            raise self.error(subquery.at, f"UNION inside {kind.upper()} {{ }} is not supported")
-        pipelines, returned = [], []
+        kind, column, pipelines = subquery.kind, self.names.hidden(subquery.kind), []
         for clauses in subquery.sides:
             if not subquery.may_declare and isinstance(clauses[0], MatchClause):
                 self._refuse_new_names(clauses[0], scope)
             has_star = any(isinstance(clause, ProjectionClause) and clause.has_star for clause in clauses)
             is_correlated = bool(scope) and (has_star or not scope.keys().isdisjoint(subquery.variables()))
-            pipelines.append(pipeline := Pipeline(scope, scope, is_correlated))
-            returned.append(self._clauses(pipeline, clauses, [], is_counted=kind != "exists"))
-        self._check_same_columns([list(items) for items in returned], subquery.sides)
+            pipelines.append(Pipeline(scope, scope, is_correlated))
+        is_counted = kind != "exists"
+        returned = self._sides(pipelines, subquery.sides, is_counted)
         node: logical.Apply | logical.Exists
-        if kind == "exists":
+        if not is_counted:
             plans, imports = with_arguments([pipeline.finished() for pipeline in pipelines], scope)
             node = logical.Exists(plans[0] if len(plans) == 1 else [logical.UnionAll(plans)], imports, column)
             return logical.SubPlan(column, node=node, at=subquery.at, type=BOOLEAN, may_raise=node.can_fail)
-        items = list(returned[0].values()) if kind == "collect" else []
-        if kind == "collect" and len(items) != 1:
+        if kind == "collect" and len(returned[0]) != 1:
             raise self.error(subquery.at, "COLLECT { } must return one column")
-        measure = logical.Measure(kind, False, tuple(item.column for item in items), subquery.at, keeps_nulls=True)
+        if not (returned[0] or subquery.keeps_repeats or len(pipelines) == 1):
+            raise self.error(subquery.at, "Each side of a UNION in COUNT { } needs a RETURN, unless it is UNION ALL")
+        pipeline, items = self._as_one(pipelines, returned, subquery.keeps_repeats, scope)
+        arguments = list(items.values()) if kind == "collect" else []
+        measure = logical.Measure(kind, False, tuple(x.column for x in arguments), subquery.at, keeps_nulls=True)
         pipeline.add(logical.Aggregate((), {column: measure}, tuple(pipeline.identity)))
         (plan,), imports = with_arguments([pipeline.finished()], scope)
-        node, type_ = logical.Apply(plan, imports), list_of(items[0].type) if items else Type(Kind.INTEGER, bits=48)
+        type_ = list_of(arguments[0].type) if arguments else Type(Kind.INTEGER, bits=48)
+        node = logical.Apply(plan, imports)
         return logical.SubPlan(column, node=node, at=subquery.at, type=type_, may_raise=node.can_fail)
+
+    def _call(self, pipeline: Pipeline, clause: CallClause, counts: bool) -> None:
+        outer = pipeline.scope
+        if clause.imports is None:
+            # Without a list of imports, a side sees the variables outside only in a WITH that it starts with.
+            starts = [side[0] for side in clause.sides]
+            pipelines = [Pipeline(outer if isinstance(x, ProjectionClause) and not x.is_return else {}) for x in starts]
+        else:
+            for name, at in clause.imports.items():
+                if name != "*" and name not in outer:
+                    raise self.unknown_variable(name, at, outer)
+            imported = outer if "*" in clause.imports else {name: outer[name] for name in clause.imports}
+            pipelines = [Pipeline(imported, imported) for _ in clause.sides]
+        # A variable from outside that is returned as it is adds nothing.
+        returned = [
+            {name: symbol for name, symbol in items.items() if name not in outer or symbol.column != outer[name].column}
+            for items in self._sides(pipelines, clause.sides, counts)
+        ]
+        for name in [name for items in returned for name in items if name in outer]:
+            raise self.error(clause.at, f"{name!r} is a variable outside the subquery; give this another name")
+        self._check_same_columns(list(map(list, returned)), clause.sides)
+        inner, items = self._as_one(pipelines, returned, clause.keeps_repeats, outer)
+        if clause.is_optional:
+            outside = {symbol.column for symbol in outer.values()}
+            items |= self._copied(inner, {name: x for name, x in items.items() if x.column in outside})
+            items = {name: Symbol(column, type_.or_null()) for name, (column, type_) in items.items()}
+        (plan,), imports = with_arguments([inner.finished()], outer)
+        pipeline.add(logical.Apply(plan, imports, is_optional=clause.is_optional))
+        pipeline.scope = outer | items
+        if counts:
+            pipeline.identity += [name for name in inner.identity if name not in imports]
+
+    def _sides(self, pipelines: list[Pipeline], sides: list[list[Clause]], is_counted: bool) -> list[Scope]:
+        """Plan each side of a subquery in its pipeline, and return the items of each."""
+        returned = [self._clauses(x, clauses, [], is_counted) for x, clauses in zip(pipelines, sides, strict=True)]
+        self._check_same_columns(list(map(list, returned)), sides)
+        return returned
+
+    def _as_one(
+        self, sides: list[Pipeline], returned: list[Scope], keeps_repeats: bool, outer: Scope
+    ) -> tuple[Pipeline, Scope]:
+        """Unite the sides of a subquery. Each gets the others' columns, so that their matches can be told apart."""
+        if len(sides) == 1:
+            return sides[0], returned[0]
+        columns, side = {name: self.names.declared(name) for name in returned[0]}, self.names.hidden("side")
+        outside = {symbol.column for symbol in outer.values()}
+        identity = [name for pipeline in sides for name in pipeline.identity if name not in outside] * keeps_repeats
+        for number, (pipeline, items) in enumerate(zip(sides, returned, strict=True)):
+            self._copied(pipeline, items, columns)
+            blanks = {name: ast.Literal(None) for name in identity if name not in pipeline.identity}
+            pipeline.add(logical.Project({side: ast.Literal(number), **blanks}))
+        plans, _ = with_arguments([pipeline.finished() for pipeline in sides], outer)
+        united = Pipeline({}, nodes=[logical.UnionAll(plans)], identity=[side, *identity])
+        if not keeps_repeats:
+            united.identity = list(columns.values())
+            united.add(logical.Distinct(tuple(united.identity)))
+        return united, {
+            name: Symbol(column, common_type(x[name].type for x in returned)) for name, column in columns.items()
+        }
+
+    def _copied(self, pipeline: Pipeline, items: Scope, columns: dict[str, str] | None = None) -> Scope:
+        """Give some items new columns. Unlike a plain copy of a node, these have a row for each of its records."""
+        columns = columns or {name: self.names.declared(name) for name in items}
+        values = {columns[name]: ast.AsValue(symbol.variable(), type=symbol.type) for name, symbol in items.items()}
+        return dict(zip(items, pipeline.columns_for(dict(values)), strict=True))
 
     def _clauses(
         self, pipeline: Pipeline, clauses: list[Clause], after: list[Clause], is_counted: bool = False
@@ -95,10 +161,12 @@ class PlanBuilder(Binder):
                 items = planner.items
             elif isinstance(clause, UnwindClause):
                 self._unwind(pipeline, clause, counts)
+            elif isinstance(clause, CallClause):
+                self._call(pipeline, clause, counts)
             elif clause.is_optional:
                 self._optional_match(pipeline, clause, counts)
             else:
-                self._match(pipeline, clause, counts)
+                plan_match(self, pipeline, clause, counts)
         return items
 
     def _unwind(self, pipeline: Pipeline, clause: UnwindClause, counts: bool) -> None:
@@ -112,58 +180,13 @@ class PlanBuilder(Binder):
         pipeline.scope = pipeline.scope | {clause.name: item}
 
     def _optional_match(self, pipeline: Pipeline, clause: MatchClause, counts: bool) -> None:
-        self._match(inner := Pipeline(pipeline.scope), clause, counts)
+        plan_match(self, inner := Pipeline(pipeline.scope), clause, counts)
         (plan,), imports = with_arguments([inner.nodes], pipeline.scope)
         pipeline.add(logical.Apply(plan, imports, is_optional=True))
         pipeline.scope = {
             name: Symbol(column, type_.or_null()) for name, (column, type_) in inner.scope.items()
         } | pipeline.scope
         pipeline.identity += inner.identity
-
-    def _match(self, pipeline: Pipeline, clause: MatchClause, counts: bool) -> None:
-        before = {symbol.column: symbol.type for symbol in pipeline.scope.values()}
-        pattern, pipeline.scope = self.pattern(clause, pipeline.scope)
-        for node in pattern.nodes:
-            if before.get(node.name, MATCHED_NODE) != MATCHED_NODE:
-                pipeline.add(logical.RequireNode(node.name, node.at, before[node.name].fits(Kind.NODE)))
-        shortest = [path for path in pattern.paths if path.is_shortest]
-        links = [
-            logical.Link(
-                edge._replace(name=edge.name or self.names.hidden("edge"), conditions=()),
-                edge.conditions,
-                is_shortest=any(number in path.edges for path in shortest),
-            )
-            for number, edge in enumerate(pattern.edges)
-        ]
-        bound = frozenset(node.name for node in pattern.nodes if node.name in before)
-        match = logical.PatternMatch(pattern.nodes, links, pattern.paths, tuple(pattern.conditions), bound)
-        # The shortest paths are those among the paths that pass the tests, so this is part of their meaning.
-        match = with_tests_on_links(match, of_shortest=True)
-        for path in shortest:
-            self._check_shortest(match, path)
-        pipeline.add(match)
-        if counts:
-            nodes = [node.name for node in pattern.nodes if node.name not in bound]
-            if nodes and self.store.components.has_merges:
-                # A node may later stand for each record of its entity. The rows that share this copy are one match.
-                copies = {self.names.hidden("entity"): Symbol(name, MATCHED_NODE).variable() for name in nodes}
-                pipeline.add(logical.Project(dict(copies)))
-                nodes = list(copies)
-            pipeline.identity += [*nodes, *(link.edge.name for link in links)]
-
-    def _check_shortest(self, match: logical.PatternMatch, path: PathPattern) -> None:
-        edge = match.links[path.edges[0]].edge if len(path.edges) == 1 else None
-        if edge is None or (edge.length and edge.length.least > 1):
-            raise self.error(path.at, "shortestPath() takes one edge between two nodes, with a least length of 0 or 1")
-        for condition in match.predicates:
-            if condition.variables().keys() & {path.name, edge.name} and not _limits_length(
-                condition, path.name, edge.name
-            ):
-                raise self.error(
-                    condition.at,
-                    "Among the conditions on a shortest path, only all() and none() over its nodes or relationships, "
-                    "and a greatest length, are supported. To test the shortest path afterwards, do so in a WITH",
-                )
 
     def _refuse_new_names(self, match: MatchClause, scope: Scope) -> None:
         for name, at in [(node.name, node.at) for node in match.nodes] + [(edge.name, edge.at) for edge in match.edges]:
@@ -195,14 +218,3 @@ def _counts_matches(clauses: Sequence[Clause], at_the_end: bool) -> bool:
             if clause.skip or clause.limit:
                 return True
     return at_the_end
-
-
-def _limits_length(condition: ast.Expression, path: str, chain: str) -> bool:
-    """Such a condition passes a longer path only if it passes the shortest."""
-    match condition:
-        case ast.Comparison("<" | "<=", length, bound) | ast.Comparison(">" | ">=", bound, length):
-            is_length = (
-                isinstance(length, ast.Call) and length.name == "length" and ast.is_variable(length.arguments[0], path)
-            )
-            return is_length and {path, chain}.isdisjoint(bound.variables())
-    return False

@@ -47,7 +47,7 @@ def line_of(name: str, node: logical.PlanNode) -> str:
 def _details(node: logical.PlanNode) -> str:
     match node:
         case logical.PatternMatch(nodes, links, paths, predicates):
-            parts = [_pattern(nodes, [(link.edge, link.edge_tests + link.node_tests) for link in links])]
+            parts = [_pattern(nodes, [(link.edge, tuple(link.tests)) for link in links])]
             return ", ".join(parts + [f"path {path.name}" for path in paths]) + _where(predicates)
         case logical.IndexMatch(nodes, edges):
             conditions = tuple(condition for pattern in nodes for condition in pattern.conditions)
@@ -58,7 +58,14 @@ def _details(node: logical.PlanNode) -> str:
             text = _step(step, "" if isinstance(node, logical.Reach) else step.edge, getattr(node, "length", None))
             others = [other.source for other in getattr(node, "meets", ())]
             notes = [f"{words} {', '.join(x)}" for words, x in [("not", step.avoids), ("next to", others)] if x]
-            return ", ".join([text, *notes, *_narrowing(step)])
+            return ", ".join(
+                [
+                    text,
+                    *notes,
+                    *_narrowing(step),
+                    *(f"then {_step(x._replace(source='', target=''), '')}" for x in step.cycle),
+                ]
+            )
         case logical.RequireNode(column) | logical.MakePath(column) | logical.ExpandRecords(column):
             return column
         case logical.Filter(condition):
@@ -104,7 +111,8 @@ def _details(node: logical.PlanNode) -> str:
 
 
 def _step(step: logical.Step, name: str, length: Length | None = None, target: str = "") -> str:
-    inside = _edge(name, step.types or (), length, step.edge_tests + step.node_tests)
+    tests = step.edge_tests + step.node_tests + tuple(test.condition for test in step.step_tests)
+    inside = _edge(name, step.types or (), length, tests)
     left, right = "<" * (step.direction == Direction.INCOMING), ">" * (step.direction == Direction.OUTGOING)
     near, far = step.source + _names(step.narrowing.source_labels), step.target + _names(step.labels)
     return f"({near}){left}-{inside}-{right}({far}{target})"

@@ -43,6 +43,8 @@ class EdgePattern(NamedTuple):
     conditions: tuple[Expression, ...] = ()
     #: Whether the text has its source on the right.
     is_backward: bool = False
+    #: For the chain of a quantified group: the path that it repeats. Its length counts edges, and not repetitions.
+    body: "MatchClause | None" = None
 
 
 class PathPattern(NamedTuple):
@@ -56,6 +58,17 @@ class PathPattern(NamedTuple):
     at: int
 
 
+class Selector(NamedTuple):
+    """SHORTEST and its kin. It keeps a path if fewer than `most` between the same ends are shorter."""
+
+    most: int
+    #: Whether it counts the different lengths of those paths instead.
+    by_groups: bool
+    #: The WHERE of its MATCH, which acts on the paths that are kept.
+    conditions: list[Expression]
+    at: int
+
+
 class MatchClause(NamedTuple):
     nodes: list[NodePattern]
     edges: list[EdgePattern]
@@ -63,6 +76,13 @@ class MatchClause(NamedTuple):
     #: The WHERE, and whatever stands in the nodes besides their labels.
     conditions: list[Expression]
     is_optional: bool = False
+    #: It is for the last of the paths, which is the whole pattern.
+    selector: Selector | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """Those of its nodes and then its edges."""
+        return [*(node.name for node in self.nodes), *(edge.name for edge in self.edges)]
 
 
 class UnwindClause(NamedTuple):
@@ -96,7 +116,17 @@ class ProjectionClause(NamedTuple):
     is_return: bool = False
 
 
-Clause = MatchClause | UnwindClause | ProjectionClause
+class CallClause(NamedTuple):
+    sides: list[list["Clause"]]
+    #: Whether the sides are joined by UNION ALL.
+    keeps_repeats: bool
+    #: The variables in the brackets after CALL, or `*`. It is None without the brackets.
+    imports: Names | None
+    is_optional: bool
+    at: int
+
+
+Clause = MatchClause | UnwindClause | ProjectionClause | CallClause
 
 
 @dataclass(eq=False)
@@ -120,6 +150,8 @@ class Subquery(Expression):
     sides: list[list[Clause]] = field(kw_only=True)
     #: Whether it may have variables of its own. A pattern that stands as a condition may not.
     may_declare: bool = field(default=True, kw_only=True)
+    #: Whether the sides are joined by UNION ALL.
+    keeps_repeats: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         # A subquery too is evaluated by recursion, and takes a few more frames.
@@ -139,7 +171,11 @@ class Subquery(Expression):
 
 def expressions_of(clause: Clause) -> list[Expression]:
     if isinstance(clause, MatchClause):
-        return [*clause.conditions, *(condition for edge in clause.edges for condition in edge.conditions)]
+        own = [*clause.conditions, *(condition for edge in clause.edges for condition in edge.conditions)]
+        own += clause.selector.conditions if clause.selector else []
+        return own + [expression for edge in clause.edges if edge.body for expression in expressions_of(edge.body)]
+    if isinstance(clause, CallClause):
+        return [expression for side in clause.sides for inner in side for expression in expressions_of(inner)]
     if isinstance(clause, UnwindClause):
         return [clause.items]
     items = [item.expression for item in clause.items] + [item.expression for item in clause.order]
@@ -151,6 +187,8 @@ def names_in(clause: Clause) -> set[str]:
     names = {name for expression in expressions_of(clause) for name in expression.variables()}
     if isinstance(clause, MatchClause):
         names.update([node.name for node in clause.nodes], [edge.name for edge in clause.edges if edge.name])
+    if isinstance(clause, CallClause):
+        names.update(clause.imports or (), *(names_in(inner) for side in clause.sides for inner in side))
     return names
 
 

@@ -2,9 +2,11 @@
 
 from pegneo.syntax.clauses import (
     UNNAMED,
+    CallClause,
     Clause,
     Item,
     MatchClause,
+    Names,
     ProjectionClause,
     Query,
     SortItem,
@@ -12,10 +14,11 @@ from pegneo.syntax.clauses import (
     UnwindClause,
 )
 from pegneo.syntax.expressions import Case, Expression, Variable
-from pegneo.syntax.pattern_parser import PatternParser
+from pegneo.syntax.options import parse_preamble
+from pegneo.syntax.path_parser import PathParser
 from pegneo.syntax.tokens import END
 
-_CLAUSES = ("MATCH", "OPTIONAL", "UNWIND", "WITH", "RETURN")
+_CLAUSES = ("MATCH", "OPTIONAL", "UNWIND", "WITH", "RETURN", "CALL")
 #: Planning takes time that grows with their square.
 MAX_CLAUSES = 100
 #: A subquery takes as much of the stack as so many nested expressions.
@@ -24,24 +27,24 @@ _SUBQUERY_LEVELS = 3
 
 def parse_query(text: str) -> Query:
     parser = Parser(text)
-    mode = next((word for word in ("EXPLAIN", "PROFILE") if parser.accept(word)), None)
-    sides = parser.sides(needs_return=True)
+    mode = parse_preamble(parser).mode
+    sides, _ = parser.sides(needs_return=True)
     parser.finish("query")
     return Query(sides, parser.parameters, mode)
 
 
-class Parser(PatternParser):
+class Parser(PathParser):
     _clause_count = 0
 
-    def sides(self, needs_return: bool) -> list[list[Clause]]:
-        """Parse one list of clauses, or several with UNION between them."""
+    def sides(self, needs_return: bool) -> tuple[list[list[Clause]], bool]:
+        """Parse one list of clauses, or several with UNION between them. Also say whether that is UNION ALL."""
         sides, kinds_of_union = [self._clauses(needs_return)], set[bool]()
         while self.accept("UNION"):
-            kinds_of_union.add(self.accept("ALL"))
+            kinds_of_union.add(not self.accept("DISTINCT") and self.accept("ALL"))
             if len(kinds_of_union) > 1:
                 raise self.error("UNION and UNION ALL can't be mixed", self.at - 1)
             sides.append(self._clauses(needs_return))
-        return sides
+        return sides, True in kinds_of_union
 
     def finish(self, what: str) -> None:
         self.accept(";")
@@ -50,9 +53,34 @@ class Parser(PatternParser):
 
     def match(self, is_optional: bool = False) -> MatchClause:
         match = self.pattern(is_optional)
+        while self.accept("USING"):
+            self._hint()
         if self.accept("WHERE"):
-            match.conditions.append(self.expression())
+            (match.selector or match).conditions.append(self.expression())
         return match
+
+    def _hint(self) -> None:
+        """Pass over a hint to Neo4j's planner, which changes no row."""
+        if self.accept("JOIN"):
+            self.expect("ON")
+            self._variables()
+            return
+        if any(map(self.accept, ("TEXT", "RANGE", "POINT"))) or not self.accept("SCAN"):
+            self.expect("INDEX")
+            self.accept("SEEK")
+        self.name("a variable")
+        self.expect(":")
+        self.name("a label or type")
+        if self.accept("("):
+            self._variables()
+            self.expect(")")
+
+    def _variables(self) -> Names:
+        names = Names()
+        while not names or self.accept(","):
+            at = self.at
+            names[self.name("a variable")] = at
+        return names
 
     def item(self, needs_name: bool = False) -> Item:
         at, expression = self.at, self.expression()
@@ -81,11 +109,14 @@ class Parser(PatternParser):
             self.at += 2
             with self.nested(_SUBQUERY_LEVELS):
                 has_clauses = self.peek().upper() in _CLAUSES and self.peek(1) != "="
-                sides = self.sides(needs_return=word == "collect") if has_clauses else [[self.match()]]
+                if has_clauses:
+                    sides, is_all = self.sides(needs_return=word == "collect")
+                else:
+                    sides, is_all = [[self.match()]], False
             if word == "collect" and not has_clauses:
                 raise self.error("COLLECT { } needs a RETURN", at)
             self.expect("}")
-            return Subquery(word, tuple(self.tokens[at : self.at]), sides=sides, at=at)
+            return Subquery(word, tuple(self.tokens[at : self.at]), sides=sides, keeps_repeats=is_all, at=at)
         if self.at_pattern(at):
             with self.nested(_SUBQUERY_LEVELS):
                 sides = [[self.pattern(single=True)]]
@@ -111,8 +142,13 @@ class Parser(PatternParser):
             if self.accept("MATCH"):
                 clauses.append(self.match())
             elif self.accept("OPTIONAL"):
-                self.expect("MATCH")
-                clauses.append(self.match(is_optional=True))
+                if not (is_call := self.accept("CALL")):
+                    self.expect("MATCH")
+                clauses.append(self._call_clause(at, is_optional=True) if is_call else self.match(is_optional=True))
+            elif self.accept("CALL"):
+                clauses.append(self._call_clause(at, is_optional=False))
+            elif self.peek().upper() in ("ORDER", "SKIP", "OFFSET", "LIMIT"):
+                clauses.append(self._ordered(ProjectionClause([], at, has_star=True)))
             elif self.accept("UNWIND"):
                 items = self.expression()
                 self.expect("AS")
@@ -127,12 +163,31 @@ class Parser(PatternParser):
             else:
                 return clauses
 
+    def _call_clause(self, at: int, is_optional: bool) -> CallClause:
+        imports = None
+        if self.accept("("):
+            imports = {"*": at} if self.accept("*") else {} if self.peek() == ")" else self._variables()
+            self.expect(")")
+        elif self.peek() != "{":
+            raise self.error("Procedures are not supported; CALL takes a subquery in { }")
+        self.expect("{")
+        with self.nested(_SUBQUERY_LEVELS):
+            sides, is_all = self.sides(needs_return=True)
+        self.expect("}")
+        if self.peek().upper() == "IN":
+            raise self.error("CALL { } IN TRANSACTIONS is not supported: pegneo only reads")
+        return CallClause(sides, is_all, imports, is_optional, at)
+
     def _projection(self, at: int, needs_names: bool) -> ProjectionClause:
         distinct, has_star = self.accept("DISTINCT"), self.accept("*")
         items = [] if has_star else [self.item(needs_names)]
         while self.accept(","):
             items.append(self.item(needs_names))
         self.check_titles(items)
+        return self._ordered(ProjectionClause(items, at, has_star, distinct))
+
+    def _ordered(self, clause: ProjectionClause) -> ProjectionClause:
+        """Parse ORDER BY, SKIP and LIMIT. Where they stand alone, they are those of a `WITH *`."""
         order: list[SortItem] = []
         if self.accept("ORDER"):
             self.expect("BY")
@@ -143,4 +198,4 @@ class Parser(PatternParser):
                 order.append(SortItem(expression, descending))
         skip = self.expression() if self.accept("SKIP") or self.accept("OFFSET") else None
         limit = self.expression() if self.accept("LIMIT") else None
-        return ProjectionClause(items, at, has_star, distinct, tuple(order), skip, limit)
+        return clause._replace(order=tuple(order), skip=skip, limit=limit)

@@ -31,18 +31,20 @@ class _SubsetParser(Parser):
         "ORDER": f"ORDER BY {ONLY_QUERY}. `--top K` gives the most probable matches in order",
         "DISTINCT": f"RETURN DISTINCT {ONLY_QUERY}. `--distinct` gives one row per occurrence of the pattern",
         **{
-            word: f"{word} {ONLY_QUERY}" for word in ("EXPLAIN", "OFFSET", "PROFILE", "SKIP", "UNION", "UNWIND", "WITH")
+            word: f"{word} {ONLY_QUERY}"
+            for word in ("CALL", "CYPHER", "EXPLAIN", "OFFSET", "PROFILE", "SKIP", "UNION", "UNWIND", "WITH")
         },
     }
 
     def whole(self) -> PatternQuery:
         self.accept("MATCH")
         match = self.match()
-        if match.paths:
+        if match.paths and not any(edge.body for edge in match.edges):
             raise self.error(f"Path variables and shortestPath() {ONLY_QUERY_PLURAL}", match.paths[0].at)
-        for edge in match.edges if "*" in self.text else ():
+        for edge in match.edges:
             if edge.length:
-                raise self.error(f"Variable-length edges {ONLY_QUERY_PLURAL}", self.tokens.index("*", edge.at))
+                marks = (at for at in range(edge.at, self.at) if self.tokens[at] in ("*", "+"))
+                raise self.error(f"Variable-length edges {ONLY_QUERY_PLURAL}", next(marks, edge.at))
         items = self._items(match) if self.accept("RETURN") and not self.accept("*") else []
         limit = self.expression() if self.accept("LIMIT") else None
         self.finish("pattern")

@@ -30,7 +30,7 @@ _CLOSED = re.compile(r"""`(?:[^`]++|``)*+`|'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.
 
 #: Cypher that pegneo doesn't run, wherever it stands.
 _WRITING = ("CREATE", "DELETE", "DETACH", "FOREACH", "INSERT", "MERGE", "REMOVE", "SET")
-_OTHER = ("ALTER", "CALL", "DROP", "FINISH", "LOAD", "SHORTEST", "SHOW", "USE", "USING")
+_OTHER = ("ALTER", "DROP", "FINISH", "LOAD", "SHOW", "USE")
 UNSUPPORTED = {word: f"{word} is not supported: pegneo only reads" for word in _WRITING} | {
     word: f"{word} is not supported" for word in _OTHER
 }

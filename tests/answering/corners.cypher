@@ -137,3 +137,29 @@ MATCH (a) RETURN count(*) AS x UNION ALL MATCH ()-->() RETURN count(*) AS x UNIO
 MATCH (a) RETURN a.id AS x ORDER BY x LIMIT 1 UNION MATCH (a) RETURN a.id AS x ORDER BY x DESC LIMIT 2
 MATCH (a:A) RETURN * UNION MATCH ()-[a]->() RETURN *
 MATCH (a) RETURN a.n AS x, count(*) AS y UNION MATCH (a) RETURN count(*) AS x, a.n AS y
+// Subqueries as clauses, and clauses that stand alone
+CALL { MATCH (a:A) RETURN a UNION MATCH (a:B) RETURN a } RETURN a.id AS x, count(*) AS y
+CALL () { MATCH (a:A) RETURN a UNION ALL MATCH (a:B) RETURN a } MATCH (a)-->(b) RETURN a.id AS x, count(*) AS y
+MATCH (a) OPTIONAL CALL (a) { MATCH (a)-[:S]->() RETURN a AS same } RETURN a.id AS x, same.id AS y
+MATCH (a) CALL (a) { MATCH (a)-->(b) RETURN * } RETURN a.id AS x, b.id AS y
+MATCH (a) CALL (a) { MATCH (a)-[:S]->(b) WITH count(b) AS n RETURN n, a.n AS m } RETURN a.id AS x, n, m
+MATCH (a) CALL { WITH a WITH 1 AS one MATCH (a:A) RETURN count(a) AS n } RETURN a.id AS x, n
+UNWIND [1, 1, 2] AS i CALL () { UNWIND [1, 1] AS j RETURN j } RETURN i, count(*) AS n
+CALL () { MATCH (a) RETURN a.id AS id ORDER BY id DESC } RETURN collect(id) AS ids
+MATCH (a) ORDER BY a.id DESC SKIP 1 LIMIT 2 RETURN collect(a.id) AS ids
+MATCH (a) ORDER BY a.id DESC RETURN a.id AS x;
+UNWIND [3, 1, 2] AS i OFFSET 1 RETURN i
+MATCH (a) RETURN a.id AS x, COUNT { MATCH (a)-->(b) RETURN b UNION MATCH (a)<--(b) RETURN b } AS y
+MATCH (a) RETURN a.id AS x, COUNT { MATCH (a)-->() UNION ALL MATCH (a)<--() } AS y
+MATCH (a) RETURN a.id AS x, COLLECT { MATCH (a)-->(b) RETURN b.id AS v UNION ALL RETURN 'z' AS v } AS bag
+MATCH (a) WHERE EXISTS { CALL (a) { MATCH (a)-->(b) RETURN count(b) AS n } WITH n WHERE n > 1 RETURN n } RETURN a.id AS x
+RETURN 1 AS x UNION DISTINCT RETURN 1 AS x
+// Quantified patterns and selectors
+MATCH (a IS A)-[r IS R]->(b WHERE b.n > 0) USING SCAN a:A RETURN r.k AS x
+MATCH (WHERE true)-[WHERE true]->(IS B) RETURN count(*) AS x
+MATCH p = ((a)-[:R]->(b))+ RETURN p, a, b
+MATCH ((a)-[r]-(b)){2} ((c)-[s]->(d))* RETURN [x IN r + s | x.k] AS x
+MATCH (p = (a)-->(b) WHERE a.n < b.n) RETURN p
+MATCH (a)((x)-->(x))+(b) RETURN a.id AS x, b.id AS y
+MATCH p = ALL SHORTEST (a)-->+(a) RETURN p
+MATCH (a) WHERE EXISTS { (a)--{2}(:B) } RETURN a.id AS x

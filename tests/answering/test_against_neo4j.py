@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 
 from tests.answering.certain import FAILS, Certain, difference, ours, random_graph
+from tests.answering.modern import modern_query
 from tests.answering.random_cypher import random_query
+from tests.answering.test_against_every_world import SEEDS
 
 pytestmark = pytest.mark.filterwarnings("ignore:The graph has no")
 
@@ -78,6 +80,11 @@ def test_random_queries(compared, seed):
     index = compared(random_graph(seed), queries, may_refuse=3)
     results = [ours(index, text) for text, _ in queries]
     assert sum(bool(rows) and rows[0] != FAILS for rows in results) > len(queries) / 3
+
+
+@pytest.mark.parametrize("first", SEEDS[::60])
+def test_subqueries_quantified_patterns_and_selectors(compared, first):
+    compared(random_graph(first // 60), [(modern_query(seed)[0], False) for seed in range(first, first + 60)])
 
 
 def test_corners(compared):

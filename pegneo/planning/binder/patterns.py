@@ -57,7 +57,7 @@ class Binder(ExpressionBinder):
             if further_labels or not labels.keys() <= known:
                 for names in (labels, *further_labels):
                     self.check_names("label", names)
-            if name[0] == UNNAMED:
+            if name[0] == UNNAMED and name not in scope:
                 unnamed.append(number)
                 continue
             if name in scope:

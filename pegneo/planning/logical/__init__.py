@@ -23,6 +23,7 @@ from pegneo.planning.logical.patterns import (
     RequireNode,
     ShortestPaths,
     Step,
+    StepTest,
     Traversal,
 )
 from pegneo.planning.logical.rows import (
@@ -86,6 +87,7 @@ __all__ = [
     "Sort",
     "SortKey",
     "Step",
+    "StepTest",
     "SubPlan",
     "TopK",
     "Traversal",

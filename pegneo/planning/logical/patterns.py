@@ -13,6 +13,15 @@ from pegneo.syntax.clauses import EdgePattern, Length, NodePattern, PathPattern
 from pegneo.syntax.expressions import Expression
 
 
+class StepTest(NamedTuple):
+    """A condition on one step of a chain, with the names that it has for the edge and for the nodes to either side."""
+
+    condition: Expression
+    left: str
+    edge: str
+    right: str
+
+
 class Link(NamedTuple):
     """An edge of a pattern. Its tests each have one variable, for an edge row or for a node that a step arrives at."""
 
@@ -20,6 +29,14 @@ class Link(NamedTuple):
     edge_tests: tuple[Expression, ...] = ()
     node_tests: tuple[Expression, ...] = ()
     is_shortest: bool = False
+    step_tests: tuple[StepTest, ...] = ()
+    #: For a chain that repeats several edges: those, in the order of the text.
+    cycle: tuple["Link", ...] = ()
+
+    @property
+    def tests(self) -> list[Expression]:
+        own = [*self.edge_tests, *self.node_tests, *(test.condition for test in self.step_tests)]
+        return own + [test for link in self.cycle for test in link.tests]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +62,22 @@ class PatternMatch(PlanNode):
         return self.nodes[link.edge.source].name, self.nodes[link.edge.target].name
 
     def direction(self, link: Link, source: str) -> Direction:
-        is_along = source == self.nodes[link.edge.source].name
-        return Direction.BOTH if not link.edge.directed else Direction.OUTGOING if is_along else Direction.INCOMING
+        return _direction(link.edge, source == self.nodes[link.edge.source].name)
 
     def step(self, link: Link, source: str) -> "Step":
-        edge, (first, second) = link.edge, self.ends(link)
-        target, types = second if source == first else first, tuple(sorted(edge.types)) or None
-        tests, is_reversed = (link.edge_tests, link.node_tests), (source == first) == edge.is_backward
-        return Step(source, edge.name, target, types, self.direction(link, source), *tests, is_reversed)
+        first, second = self.ends(link)
+        is_reversed = (source == first) == link.edge.is_backward
+
+        def step_of(part: Link, edge_tests: tuple[Expression, ...]) -> Step:
+            types, direction = (
+                tuple(sorted(part.edge.types)) or None,
+                _direction(part.edge, is_reversed == part.edge.is_backward),
+            )
+            names = source, link.edge.name, second if source == first else first
+            return Step(*names, types, direction, edge_tests, link.node_tests, is_reversed, step_tests=part.step_tests)
+
+        cycle = [step_of(part, link.edge_tests + part.edge_tests) for part in link.cycle]
+        return step_of(link, link.edge_tests)._replace(cycle=tuple(reversed(cycle) if is_reversed else cycle))
 
     def with_nodes(self, names: set[str]) -> "PatternMatch":
         """Drop the other nodes, which no link or path may have."""
@@ -68,7 +93,11 @@ class PatternMatch(PlanNode):
 
     @property
     def can_fail(self) -> bool:
-        return super().can_fail or any(x.can_fail for link in self.links for x in link.edge_tests + link.node_tests)
+        return super().can_fail or any(x.can_fail for link in self.links for x in link.tests)
+
+
+def _direction(edge: EdgePattern, is_along: bool) -> Direction:
+    return Direction.BOTH if not edge.directed else Direction.OUTGOING if is_along else Direction.INCOMING
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +162,9 @@ class Step(NamedTuple):
     #: It arrives only at nodes that may have one of these labels.
     labels: Labels = ()
     narrowing: Narrowing = NO_NARROWING
+    step_tests: tuple[StepTest, ...] = ()
+    #: For a chain that repeats several edges: the steps to take in turn, in place of this one.
+    cycle: tuple["Step", ...] = ()
     #: With a branch that starts with this link, it takes only the steps that the branch doesn't count.
     left_by: "Branch | None" = None
 

@@ -27,6 +27,7 @@ def reachability(plan: logical.Plan, context: PlanContext) -> logical.Plan:
             if (
                 isinstance(node, logical.ExpandChain)
                 and node.step.edge not in used
+                and not node.step.cycle
                 and _has_several_lengths(node.length)
             ):
                 result += _as_search(node, *_ends_known(pipeline, place, node.step), context)
