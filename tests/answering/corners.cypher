@@ -128,7 +128,7 @@ MATCH (a), (b) WHERE a <> b MATCH (a)-[r]-(), p = allShortestPaths((a)-[*]-(b)) 
 MATCH (a), (b) WHERE a <> b MATCH p = allShortestPaths((a)-[*]-(b)), q = allShortestPaths((b)-[*]-(a)) RETURN p, q
 MATCH (a) RETURN a, [p = (a)-[:R]->(b) | length(p)] AS bag
 MATCH (a) RETURN a, [(a)--(b) WHERE b:A | b.n] AS bag
-MATCH (a) RETURN a, size((a)--())
+MATCH (a) RETURN a, size([(a)--() | 1])
 MATCH (a) WHERE (a)-->(b) RETURN a
 
 // UNION
