@@ -175,11 +175,11 @@ def grouped_by(batch: Batch, names: Iterable[str]) -> tuple[Longs, Longs]:
     return grouped(np.zeros(len(batch), np.int64), *(codes(batch.vectors[name]) for name in names))
 
 
-def merged(circuit: Circuit, batch: Batch) -> Batch:
-    """Merge equal rows into one, which holds where any of them does."""
+def merged(circuit: Circuit, batch: Batch, exact: bool = True) -> Batch:
+    """Merge equal rows into one, which holds where any of them does. Only DISTINCT may do without `exact`."""
     if len(batch) < 2:
         return batch
-    group, first = grouped(batch.outer, *map(codes, batch.vectors.values()))
+    group, first = grouped(batch.outer, *(codes(vector, exact) for vector in batch.vectors.values()))
     if len(first) == len(batch):
         return batch
     return batch.take(first).with_lineage(circuit.any_of(batch.lineage, group, len(first)))

@@ -93,7 +93,7 @@ class PruneExec(Operator[logical.Prune]):
 class DistinctExec(Operator[logical.Distinct]):
     def run(self, stream: Stream, execution: Execution) -> Stream:
         rows = gather(condensed(execution.lineage, (batch.only(self.node.columns) for batch in stream)))
-        yield merged(execution.lineage, rows)
+        yield merged(execution.lineage, rows, exact=False)
 
 
 class OutputExec(Operator[logical.Output]):

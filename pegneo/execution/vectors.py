@@ -14,7 +14,7 @@ from pegneo.model.hashing import numbered
 from pegneo.runtime.context import check_interrupts
 from pegneo.values import kinds
 from pegneo.values.kinds import ELEMENTS, Kind, Values, kind_of
-from pegneo.values.ordering import ranks
+from pegneo.values.ordering import exact_codes, ranks
 
 
 class ElementVector(NamedTuple):
@@ -111,8 +111,8 @@ def concat(vectors: Sequence[Vector]) -> Vector:
     return kinds.concat(list(map(values_of, vectors)))
 
 
-def codes(vector: Vector) -> Longs:
-    """Give equivalent values the same number, in no particular order."""
+def codes(vector: Vector, exact: bool = False) -> Longs:
+    """Give equivalent values the same number, in no particular order. If `exact`, 1 and 1.0 differ, and so do zones."""
     check_interrupts()
     if (elements := as_elements(vector)) is not None:
         return elements.numbers
@@ -120,8 +120,8 @@ def codes(vector: Vector) -> Longs:
         if vector.is_distinct:
             return vector.places
         which, first = numbered(vector.places + 1, len(vector.dictionary) + 1)
-        return codes(values_of(take(vector, first))).take(which)
+        return codes(values_of(take(vector, first)), exact).take(which)
     values = values_of(vector)
     if kind_of(values) in (Kind.TEXT, Kind.INTEGER):
         return np.asarray(values.dictionary_encode(null_encoding="encode").indices, np.int64)
-    return ranks(values)
+    return exact_codes(values) if exact else ranks(values)

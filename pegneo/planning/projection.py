@@ -12,7 +12,7 @@ from pegneo.syntax import expressions as ast
 from pegneo.syntax.clauses import UNNAMED, Item, ProjectionClause, Subquery
 from pegneo.syntax.expressions import Expression, canonical
 from pegneo.syntax.types import ANY, MATCHED_NODE, Kind, Type
-from pegneo.values.registry import AGGREGATES, aggregates_in
+from pegneo.values.registry import AGGREGATES, aggregate_for, aggregates_in
 
 
 def aggregates_of(clause: ProjectionClause) -> list[ast.Call]:
@@ -117,11 +117,12 @@ class ProjectionPlanner:
         scope = pipeline.outer | {name: symbols[name] for name in keys}
         scope |= {key.name: symbols[name] for name in keys if isinstance(key := inputs[name], ast.Variable)}
         for (name, arguments), call in zip(calls.items(), different.values(), strict=True):
-            function, types = AGGREGATES[call.name], [symbols[argument].type for argument in arguments]
+            types = [symbols[argument].type for argument in arguments]
+            function = AGGREGATES[function_name := aggregate_for(call.name, types)]
             scope[name] = Symbol(binder.names.hidden(call.name), function.result_type(types))
             columns = tuple(symbols[argument].column for argument in arguments)
             measures[scope[name].column] = logical.Measure(
-                call.name, call.distinct, columns, call.at, function.can_fail(types)
+                function_name, call.distinct, columns, call.at, function.can_fail(types)
             )
         identity = pipeline.identity if any(measure.counts_matches for measure in measures.values()) else []
         pipeline.identity = list(dict.fromkeys(symbols[name].column for name in keys))

@@ -68,7 +68,7 @@ def _records(query: PreparedQuery, columns: dict[str, Values]) -> dict[str, Long
 def _only_holders(description: Description, name: str, values: Values) -> Longs:
     """Find, for each value of a property, the one record that has it, or -1."""
     column = description.properties.get(name)
-    if column is None or column.values.type != values.type or kind_of(values) in (Kind.LIST, Kind.NULL):
+    if column is None or column.values.type != values.type or values.type.num_fields or kind_of(values) == Kind.NULL:
         return np.full(len(values), -1)
     first, from_end = (
         np.asarray(pc.index_in(values, cells).fill_null(-1)) for cells in (column.values, column.values[::-1])

@@ -9,6 +9,7 @@ import pyarrow as pa
 from pegneo.lineage.sampled import ROUND, SampledWorlds
 from pegneo.lineage.worlds import Lineage, Sampling
 from pegneo.model.arrays import best_rows, sort_order
+from pegneo.model.objects import rows_of
 from pegneo.results.entity import one_or_all
 from pegneo.results.result import World
 from pegneo.runtime.compiled import cores
@@ -21,9 +22,9 @@ _STRIDE = 129
 
 def sample_worlds(store: GraphStore, count: int, seed: int) -> Iterator[World]:
     description, warn_once = store.description, WarnOnce()
-    records = pa.table({name: column.values for name, column in description.properties.items()}).to_pylist()
+    records = rows_of(pa.table({name: column.values for name, column in description.properties.items()}))
     rows, everyone = np.flatnonzero(description.edges.p > 0).astype(np.int32), np.arange(len(records))
-    properties = pa.table({name: column.values for name, column in description.edge_properties.items()}).to_pylist()
+    properties = rows_of(pa.table({name: column.values for name, column in description.edge_properties.items()}))
     for first in range(0, count, ROUND):
         sampling = Sampling(seed, cores(), first // ROUND, names=None)
         lineage = Lineage(store, warn_once, sampling)

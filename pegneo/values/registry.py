@@ -1,7 +1,7 @@
 """Every function and aggregate that a query may call. The binder, the evaluator and the manual all go by this list."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from pegneo.model.arrays import Floats
 from pegneo.syntax.expressions import Call, Expression
+from pegneo.syntax.types import Type
 from pegneo.values import arithmetic, conversions, elements, points, sequences, statistics, text, vectors
 from pegneo.values import scalar_functions as scalar
 from pegneo.values.kinds import Kind, Values, lists
@@ -233,8 +234,8 @@ SECTIONS: dict[str, list[Signature]] = {
     ],
     "Aggregates": [
         AggregateFunction("count(any?) -> integer", "The number of values that aren't null; `count(*)` counts matches"),
-        AggregateFunction("sum(number) -> number", "Their sum", can_fail=True),
-        AggregateFunction("avg(number) -> float", "Their mean"),
+        AggregateFunction("sum(number) -> number", "Their sum; also of durations", can_fail=True),
+        AggregateFunction("avg(number) -> float", "Their mean; also of durations"),
         AggregateFunction("min(any) -> same", "The least, in the order of `ORDER BY`", counts_repeats=False),
         AggregateFunction("max(any) -> same", "The greatest", counts_repeats=False),
         AggregateFunction("collect(any) -> list of same", "The values as a list", lists),
@@ -258,6 +259,16 @@ SECTIONS: dict[str, list[Signature]] = {
 SIGNATURES = {entry.name.lower(): entry for entries in SECTIONS.values() for entry in entries}
 FUNCTIONS = {name: entry for name, entry in SIGNATURES.items() if isinstance(entry, Function)}
 AGGREGATES = {name: entry for name, entry in SIGNATURES.items() if isinstance(entry, AggregateFunction)}
+# The operator adds only numbers, so these have code of their own. No query can name them.
+AGGREGATES |= {
+    "sum of durations": AggregateFunction("sum(duration) -> any", "", statistics.total_duration, can_fail=True),
+    "avg of durations": AggregateFunction("avg(duration) -> duration", "", statistics.mean_duration, can_fail=True),
+}
+
+
+def aggregate_for(name: str, arguments: Sequence[Type]) -> str:
+    """Return the key in `AGGREGATES` for a call with arguments of these types."""
+    return f"{name} of durations" if name in ("sum", "avg") and arguments[0].kind == Kind.DURATION else name
 
 
 def aggregates_in(expression: Expression) -> list[Call]:

@@ -13,6 +13,7 @@ from neo4j.time import Duration
 import pegneo
 from pegneo.display import formats
 from pegneo.model.spelling import Spelling
+from tests.described import described
 
 NEW_YORK, TOKYO = timezone(timedelta(hours=-5)), timezone(timedelta(hours=9))
 SALES = """id,at,opens,hours,amount
@@ -133,6 +134,28 @@ def test_times_at_one_instant_are_one_value_in_groups_and_in_order(index):
     assert rows(index, "MATCH (s) RETURN count(DISTINCT s.at), count(DISTINCT s.opens)") == [(2, 2)]
     assert rows(index, "MATCH (s) RETURN s.id ORDER BY s.opens, s.id") == [("s3",), ("s1",), ("s2",), ("s4",)]
     assert rows(index, "MATCH (s) WHERE s.opens = '14:00' RETURN count(*)") == [(2,)]
+
+
+def test_rows_at_one_instant_keep_their_own_hours(build, tmp_path):
+    (tmp_path / "references.csv").write_text(SALES)
+    (tmp_path / "edges.csv").write_text("source,target,type,p\ns1,s2,T,0.5\n")
+    with build(tmp_path) as index:
+        query = "MATCH (s) WHERE s.id < 's3' WITH s.at AS at MATCH ()-->(u) RETURN at.hour, u.id"
+        assert sorted(rows(index, query)) == [(12, "s2"), (22, "s2")]
+        assert next(index.worlds(1)).nodes[("s1",)]["at"].hour == 22
+
+
+def test_a_name_that_is_a_time_can_be_shown(build):
+    names = [datetime(2024, 1, 1, tzinfo=zone).isoformat() for zone in (NEW_YORK, TOKYO)]
+    links = {"left": ["a"], "right": ["b"], "p": [0.95]}
+    with build(described({"id": ["a", "b"], "name": names}, links=links, typed=False)) as index:
+        assert "+09:00" in index.query("MATCH (s) RETURN s.name")._repr_html_()
+
+
+def test_sums_and_means_of_durations(index):
+    query = "UNWIND [duration('P1M'), null, duration('P2DT1S')] AS x WITH x WHERE {} RETURN {}"
+    assert rows(index, query.format("true", "toString(sum(x)), toString(avg(x))")) == [("P1M2DT1S", "P16DT5H14M33.5S")]
+    assert rows(index, query.format("false", "sum(x), avg(x)")) == [(0, None)]
 
 
 def test_every_output_has_the_zones(index):

@@ -72,6 +72,8 @@ class ExpressionBinder:
             else:
                 self.warn_if_unknown("label", bound.label, self.description.label_names)
         match bound:
+            case ast.AsNumber(operand, "sum()" | "avg()") if operand.type.kind == Kind.DURATION:
+                return operand
             case ast.TextSearch("=~", _, pattern) if pattern.is_constant:
                 self._check_regex(pattern)
             case ast.Comparison("=" | "<>", ast.Call("id", (left,)), ast.Call("id", (right,))):
