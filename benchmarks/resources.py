@@ -10,8 +10,9 @@ from typing import Any
 
 import pegneo
 from benchmarks.headline import our_times
-from benchmarks.measure import geometric_mean, in_a_process, in_turns, once, peak_bytes, timed
+from benchmarks.measure import BRIEF, geometric_mean, in_a_process, in_turns, once, peak_bytes, timed
 from benchmarks.setting import ALPHA, Bench
+from benchmarks.social_graph import QUESTIONS, Network
 from pegneo.tables import write
 
 _STAR = "(a:L0)--(b:L1), (a)--(c:L2), (a)--(d:L3), (a)--(e:L4)"
@@ -31,6 +32,19 @@ def _build(bench: Bench, data: pegneo.Description, **options: object) -> float:
         return once(partial(pegneo.build, data, folder, **options))
 
 
+def _long_queries(bench: Bench) -> list[list[Any]]:
+    """Time, with one thread and two, the social network's queries that take over 100 ms on one."""
+    network, rows = Network.of(bench.sizes.headline // 10), []
+    for has_doubt in (False, True):
+        with bench.index(network.described(has_doubt), edge_merge="disjunct") as index:
+            for name, text in QUESTIONS.items():
+                serial, parallel = (partial(index.query, text, parameters={"who": 0}, threads=n) for n in (1, 2))
+                if "$who" not in text and timed(serial, patience=BRIEF).seconds > 0.1:
+                    times = in_turns([partial(once, serial), partial(once, parallel)], 7)
+                    rows.append([name + ", with doubt" * has_doubt, *times])
+    return rows
+
+
 def threads(bench: Bench) -> None:
     sizes, report, rows = bench.sizes, bench.report, list[list[Any]]()
     with bench.index(bench.graph(sizes.headline)) as index:
@@ -39,9 +53,11 @@ def threads(bench: Bench) -> None:
             if timing.seconds > 0.1:
                 runs = [partial(once, partial(index.match, query.text, ALPHA, threads=count)) for count in (1, 2)]
                 rows.append([f"{query.name}, {timing.result:,} matches", *in_turns(runs, 15)])
-    if rows:
-        gain = geometric_mean(serial / parallel for _, serial, parallel in rows)
-        report.ratio(f"Two threads against one, on the {len(rows)} queries over 100 ms", gain)
+    for call, some in (("match", list(rows)), ("query", asked := _long_queries(bench))):
+        if some:
+            gain = geometric_mean(serial / parallel for _, serial, parallel in some)
+            report.ratio(f"Two threads against one, on the {len(some)} calls of `{call}` over 100 ms", gain)
+    rows += asked
     for references, length, rounds in ((sizes.headline, "auto", 5), (sizes.headline, 2, 3), (sizes.small, 3, 1)):
         builds = [partial(_build, bench, bench.graph(references), max_length=length, threads=count) for count in (1, 2)]
         rows.append([f"building L={length} at {references:,}", *in_turns(builds, rounds)])

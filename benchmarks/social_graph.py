@@ -45,6 +45,17 @@ QUESTIONS = {
     "RETURN p.born, count(fan)",
     "No friend nearby": "MATCH (town:City)<-[:LIVES_IN]-(p:Person) "
     "WHERE NOT EXISTS { MATCH (town)<-[:LIVES_IN]-(:Person)-[:KNOWS]-(p) } RETURN p.name",
+    "Three hops, counted": "MATCH (:Person)-[:KNOWS]->(:Person)-[:KNOWS]->(:Person)-[:KNOWS]->(:Person) RETURN count(*)",
+    "Interests two hops away": "MATCH (a:Person)-[:KNOWS]-(:Person)-[:KNOWS]-(c:Person)-[:FOLLOWS]->(:Tag) "
+    "WHERE a <> c RETURN count(*)",
+    "Other tags than the post's": "MATCH (tag:Tag)<-[:TAGGED]-(:Post)-[:WRITTEN_BY]->(:Person)-[:FOLLOWS]->(other:Tag) "
+    "WHERE tag <> other RETURN count(*)",
+    "Tags that the author ignores": "MATCH (tag:Tag)<-[:TAGGED]-(:Post)-[:WRITTEN_BY]->(p:Person) "
+    "WHERE NOT EXISTS { MATCH (p)-[:FOLLOWS]->(tag) } RETURN count(*)",
+    "The five best known": "MATCH (p:Person)-[:KNOWS]->(friend:Person) WITH p, count(friend) AS n "
+    "ORDER BY n DESC, p.code LIMIT 5 RETURN p.name, n",
+    "Days summed by town": "MATCH (town:City)<-[:LIVES_IN]-(:Person)<-[:WRITTEN_BY]-(post:Post) "
+    "RETURN town.name, sum(post.day)",
 }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from benchmarks.setting import Bench
 
 #: The number of worlds that a standard error of 0.01 takes.
 WORLDS = 2_500
-#: The build's options. On an uncertain graph, `query` has no use for the path index.
+#: The build's options. `query` has no use for the path index in these questions.
 _BUILD: dict[str, Any] = {"edge_merge": "disjunct", "max_length": 1, "rings": False}
 _FIXED = {
     "one hop from an id": "(p {id: $id})-[:OWNS]->(f:Firm)",
@@ -74,21 +75,24 @@ def _seconds(work: Callable[[], object]) -> float:
 
 
 def _against_match(bench: Bench) -> None:
-    description, rows = ownership_graph(bench.sizes.headline, certain=True), list[list[Any]]()
-    parameters = about_owners(description)[0].parameters
-    with bench.index(description) as index:
-        for name, pattern in _FIXED.items():
-            apart = "f <> g AND p <> g" if "(g" in pattern else "p <> f"
-            by_match = partial(index.match, pattern, 1, parameters=parameters)
-            by_query = partial(index.query, f"MATCH {pattern} WHERE {apart} RETURN *", parameters=parameters)
-            if (count := len(by_match())) != len(by_query()):
-                raise AssertionError(f"`match` and `query` differ on {pattern}")
-            matched, answered = in_turns([partial(_seconds, by_match), partial(_seconds, by_query)], 5)
-            rows.append([name, count, 1e3 * matched, 1e3 * answered, answered / matched])
-    bench.report.table(
-        "A fixed pattern on a graph with no doubt (ms)", ["Pattern", "Rows", "match", "query", "Ratio"], rows
-    )
-    bench.report.ratio("Time of `query` over `match` with no doubt, the worst pattern", max(row[-1] for row in rows))
+    """With doubt, `query` has a row for each record and adds up its groupings, so the two give different rows."""
+    rows = list[list[Any]]()
+    for is_certain in (True, False):
+        description = ownership_graph(bench.sizes.headline, certain=is_certain)
+        parameters = about_owners(description)[0].parameters
+        with bench.index(description, edge_merge="disjunct") as index:
+            for (name, pattern), alpha in product(_FIXED.items(), [1] if is_certain else [0.01, 0.5]):
+                text = f"MATCH {pattern} WHERE {'f <> g AND p <> g' if '(g' in pattern else 'p <> f'} RETURN *"
+                by_match = partial(index.match, pattern, alpha, parameters=parameters)
+                by_query = partial(index.query, text, alpha, parameters=parameters)
+                if (count := len(by_query())) != len(by_match()) and is_certain:
+                    raise AssertionError(f"`match` and `query` differ on {pattern}")
+                matched, answered = in_turns([partial(_seconds, by_match), partial(_seconds, by_query)], 3)
+                doubt = "none" if is_certain else f"alpha {alpha}"
+                rows.append([doubt, name, count, 1e3 * matched, 1e3 * answered, answered / matched])
+    header = ["Doubt", "Pattern", "Answers", "match", "query", "Ratio"]
+    bench.report.table("A fixed pattern on the register (ms)", header, rows)
+    bench.report.ratio("Time of `query` over `match`, the worst pattern", max(row[-1] for row in rows))
 
 
 def _growth(bench: Bench) -> None:

@@ -15,8 +15,13 @@ from pegneo.runtime.context import Reservation, check_interrupts, current_call, 
 from pegneo.values.kinds import Values
 
 #: An operator that makes many rows of one gives so many at a time, and no more than about so many bytes.
-BATCH_ROWS, _BATCH_BYTES = 1 << 18, 1 << 25
+#: The allocator would give larger arrays back to the system after each batch, and fresh pages cost more than rows do.
+BATCH_ROWS, _BATCH_BYTES = 1 << 16, 1 << 25
+#: An operator whose rows share their work is given up to so many at once.
+SHARED_ROWS = 1 << 18
 _FIRST_SMALL_BATCH = 128
+#: A limit further on must not wait for more batches than this.
+_MOST_WAITS = 64
 #: Batches in flight don't count against a call's memory. Under a small budget they have a row per so many bytes.
 _BUDGET_PER_ROW = 1 << 12
 #: Rows that are held for a sort or a merge take so many times their size, with the copies and keys that those make.
@@ -185,9 +190,21 @@ def merged(circuit: Circuit, batch: Batch, exact: bool = True) -> Batch:
     return batch.take(first).with_lineage(circuit.any_of(batch.lineage, group, len(first)))
 
 
+def merged_across(circuit: Circuit, stream: Iterable[Batch]) -> Stream:
+    """Merge each batch. One that is large and shrinks to half has much in common with the next, and so waits for it."""
+    held, waits = list[Batch](), 0
+    for batch in stream:
+        held, waits = [*held, merged(circuit, batch)], waits + 1
+        is_worth_holding = 2 * len(batch) >= BATCH_ROWS and 2 * len(held[-1]) <= len(batch)
+        if not is_worth_holding or waits == _MOST_WAITS or sum(map(len, held)) >= SHARED_ROWS:
+            yield held[0] if len(held) == 1 else merged(circuit, gather(held))
+            held, waits = [], 0
+    yield from [merged(circuit, gather(held))] if held else []
+
+
 def condensed(circuit: Circuit, stream: Iterable[Batch]) -> Stream:
     """Once the rows are many, merge each batch on its way to a caller that will merge them all."""
     count = 0
     for batch in stream:
         count += len(batch)
-        yield merged(circuit, batch) if count > 4 * BATCH_ROWS else batch
+        yield merged(circuit, batch) if count > 4 * SHARED_ROWS else batch

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from pegneo.errors import PatternError
-from pegneo.execution.batch import BATCH_ROWS, Batch, Stream, coalesced, gather, range_slices
+from pegneo.execution.batch import SHARED_ROWS, Batch, Stream, coalesced, gather, range_slices
 from pegneo.execution.operator import Execution, Operator
 from pegneo.model.arrays import Longs, offsets_of, sort_order
 from pegneo.model.spelling import Spelling
@@ -51,7 +51,7 @@ class HashJoinExec(CrossProductExec):
     def run(self, stream: Stream, execution: Execution) -> Stream:
         if not self.node.starts_small:
             # The table is made anew for each batch, since a stored property adapts to its kind. So none is small.
-            stream = coalesced(stream, lambda: min(len(self.right_side(execution)), BATCH_ROWS))
+            stream = coalesced(stream, lambda: min(len(self.right_side(execution)), SHARED_ROWS))
         return super().run(stream, execution)
 
     def partners(self, left: Batch, right: Batch, execution: Execution) -> tuple[Longs, Longs, Longs]:

@@ -22,7 +22,7 @@ from pegneo.execution.operator import Execution, Pipeline
 from pegneo.execution.profile import Profile
 from pegneo.execution.scan import ScanExec
 from pegneo.lineage.bits import Worlds
-from pegneo.lineage.circuit import Cone, Formulas
+from pegneo.lineage.circuit import TRUE, Cone, Formulas
 from pegneo.lineage.worlds import Lineage, StartAgain
 from pegneo.model.arrays import Ids
 from pegneo.planning import logical
@@ -32,7 +32,10 @@ from pegneo.runtime.context import current_call
 #: A smaller scan is not split. The first morsel has this share of a larger one.
 LEAST_SPLIT, _FIRST_SHARE = 2048, 1 / 128
 #: A morsel is meant to make so many rows, counted after each of its operators.
-MORSEL_WORK = 1 << 17
+MORSEL_WORK = 1 << 19
+#: The rest of the plan takes the morsels' rows on one thread. So threads pay only if each of those is the outcome of so
+#: many rows, or of four times as many if it is in doubt.
+LEAST_REDUCTION = 6
 #: So many morsels are planned ahead, which is also the most threads that they can keep busy.
 _AHEAD = 8
 #: However much work each has, a scan makes about so many morsels at most.
@@ -63,7 +66,7 @@ class _Morsel:
         parent = execution.lineage
         self.size, self.profile = rows.stop - rows.start, Profile()
         self._lineage = _MorselLineage(parent.store, execution.statement.warn_once, parent.sampling)
-        self._call, self._most_held = current_call().branch(partial(_check, stop)), 2 * next(Pace().sizes())
+        self._call, self._most_held = current_call().branch(partial(_check, stop)), 8 * next(Pace().sizes())
         own = replace(execution, lineage=self._lineage, profile=self.profile, morsel=rows)
         self._stream = own.run(pipeline, [execution.outer])
 
@@ -126,11 +129,13 @@ def run_in_morsels(execution: Execution, pipeline: Pipeline, length: int) -> Str
 
 
 def _split(execution: Execution, pipeline: Pipeline, count: int) -> Stream:
-    """The first morsel shows how much work there is. If it is little, the rest is done in one piece."""
-    first, profile = max(1, int(count * _FIRST_SHARE)), Profile()
-    yield from replace(execution, morsel=slice(first), profile=profile).run(pipeline, [execution.outer])
+    """The first morsel shows how much work there is. Unless threads pay, the rest is done in one piece."""
+    first, profile, output = max(1, int(count * _FIRST_SHARE)), Profile(), 0
+    for batch in replace(execution, morsel=slice(first), profile=profile).run(pipeline, [execution.outer]):
+        output += len(batch) + 3 * int(np.count_nonzero(batch.lineage != TRUE))
+        yield batch
     size = _next_size(execution, first, profile)
-    if 4 * size >= count:
+    if 2 * size >= count or LEAST_REDUCTION * output > profile.rows:
         yield from replace(execution, morsel=slice(first, count)).run(pipeline, [execution.outer])
         return
     try:
@@ -155,7 +160,7 @@ def _in_parallel(execution: Execution, pipeline: Pipeline, rows: range, size: in
             yield from _adopted(execution.lineage, output := started.popleft().result() if pool else morsel.advance())
             while not output.is_last:
                 yield from _adopted(execution.lineage, output := morsel.advance())
-            size = min(_next_size(execution, morsel.size, morsel.profile), 4 * morsel.size, len(rows) // _AHEAD + 1)
+            size = min(_next_size(execution, morsel.size, morsel.profile), len(rows) // _AHEAD + 1)
     finally:
         stop.set()
         if pool:
@@ -166,7 +171,7 @@ def _next_size(execution: Execution, size: int, profile: Profile) -> int:
     """Size a morsel by one that has ended, and add that one's figures to those of PROFILE."""
     if execution.profile is not None:
         execution.profile.add(profile)
-    return max(1, MORSEL_WORK * size // max(1, sum(counters.rows for counters in profile.counters.values())))
+    return max(1, MORSEL_WORK * size // max(1, profile.rows))
 
 
 def _adopted(lineage: Lineage, output: _Output) -> Iterator[Batch]:

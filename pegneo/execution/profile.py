@@ -19,6 +19,11 @@ class Profile:
     def __init__(self) -> None:
         self.counters = defaultdict[Hashable, Counters](Counters)
 
+    @property
+    def rows(self) -> int:
+        """Those of all the operators together."""
+        return sum(counters.rows for counters in self.counters.values())
+
     def add(self, other: "Profile") -> None:
         for operator, counters in other.counters.items():
             self.counters[operator].rows += counters.rows

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from pegneo.execution.batch import Batch, Stream, condensed, gather, merged, range_slices
+from pegneo.execution.batch import Batch, Stream, condensed, gather, merged, merged_across, range_slices
 from pegneo.execution.operator import Execution, Operator
 from pegneo.execution.shannon import lineage_of, with_values
 from pegneo.execution.vectors import nodes
@@ -85,9 +85,8 @@ class MakePathExec(Operator[logical.MakePath]):
 
 class PruneExec(Operator[logical.Prune]):
     def run(self, stream: Stream, execution: Execution) -> Stream:
-        for batch in stream:
-            pruned = batch.only(self.node.columns)
-            yield merged(execution.lineage, pruned) if self.node.merges else pruned
+        pruned = (batch.only(self.node.columns) for batch in stream)
+        return merged_across(execution.lineage, pruned) if self.node.merges else pruned
 
 
 class DistinctExec(Operator[logical.Distinct]):

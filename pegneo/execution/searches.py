@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pegneo.execution.batch import BATCH_ROWS, Batch, grouped_by
+from pegneo.execution.batch import SHARED_ROWS, Batch, grouped_by
 from pegneo.model.arrays import Array, Longs
 from pegneo.model.hashing import KeyTable
 from pegneo.planning.logical import Step
@@ -44,4 +44,4 @@ def search_groups(batch: Batch, step: Step, starts_small: bool) -> Iterator[Sear
     while start < len(first):
         rows = np.flatnonzero((search >= start) & (search < start + size))
         yield (group := SearchGroup(batch.take(first[start : start + size]), batch.take(rows), search[rows] - start))
-        start, size = start + size, max(1, min(size * 4 * BATCH_ROWS // max(1, group.cost), 16 * size))
+        start, size = start + size, max(1, min(size * 4 * SHARED_ROWS // max(1, group.cost), 16 * size))

@@ -12,7 +12,8 @@ from pegneo.syntax.clauses import UNNAMED, Clause, Item, MatchClause, PathPatter
 from pegneo.syntax.path_parser import group_path
 from pegneo.syntax.types import MATCHED_NODE, Kind, Type
 
-_LENGTH = f"{UNNAMED}length"
+#: No query can spell these names. The rival is a path, and must stay in scope after its pattern.
+_LENGTH, _RIVAL = f"{UNNAMED}length", f"rival{UNNAMED}"
 
 
 def plan_match(binder: Binder, pipeline: Pipeline, clause: MatchClause, counts: bool) -> None:
@@ -118,12 +119,17 @@ def _keep_shortest(
     ends = {clause.nodes[x].name: Symbol(match.nodes[x].name, MATCHED_NODE) for x in (path.nodes[0], path.nodes[-1])}
     if len(ends) == 2:
         pipeline.add(same_entity(match.nodes[path.nodes[0]].name, match.nodes[path.nodes[-1]].name, "<>"))
-    length = ast.Call("length", (ast.Variable(path.name),))
-    measured = binder.bind(length, {path.name: Symbol(match.paths[-1].name, Type(Kind.PATH))})
+    length = ast.Call("length", (ast.Variable(_RIVAL),))
+    measured = binder.bind(length, {_RIVAL: Symbol(match.paths[-1].name, Type(Kind.PATH))})
     scope = before | ends | {_LENGTH: pipeline.columns_for({binder.names.hidden("length"): measured})[0]}
     is_shorter = ast.Comparison("<", length, ast.Variable(_LENGTH))
     rivals: list[Clause] = [
-        clause._replace(conditions=[*clause.conditions, is_shorter], is_optional=False, selector=None)
+        clause._replace(
+            paths=[*clause.paths, path._replace(name=_RIVAL)],
+            conditions=[*clause.conditions, is_shorter],
+            is_optional=False,
+            selector=None,
+        )
     ]
     if selector.most == 1:
         test: ast.Expression = ast.Not(Subquery("exists", (), sides=[rivals], at=selector.at))

@@ -162,4 +162,6 @@ MATCH ((a)-[r]-(b)){2} ((c)-[s]->(d))* RETURN [x IN r + s | x.k] AS x
 MATCH (p = (a)-->(b) WHERE a.n < b.n) RETURN p
 MATCH (a)((x)-->(x))+(b) RETURN a.id AS x, b.id AS y
 MATCH p = ALL SHORTEST (a)-->+(a) RETURN p
+MATCH SHORTEST 2 GROUPS (a:A)-[r]-+(:B {n: 2}) WHERE a.n <> 2 RETURN a.id AS x, size(r) AS y, count(*) AS n
+MATCH ()<-[r*1..2]-() WITH reverse(r) AS s MATCH (c)-[s*1..2]->(d) RETURN c.id AS x, d.id AS y, size(s) AS n
 MATCH (a) WHERE EXISTS { (a)--{2}(:B) } RETURN a.id AS x

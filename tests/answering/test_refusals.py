@@ -155,7 +155,6 @@ def test_a_plan_that_runs_in_stages_gives_the_same_answers(index):
         ("RETURN ^apoc.text.join(['a'], '')", r"apoc.text.join\(\) is not supported"),
         ("MATCH (a), (b) RETURN ^shortestPath((a)-[*]-(b))", "shortest path is not supported in an expression"),
         ("MATCH p = shortestPath((a)-[*]-(b)) WHERE length(p) ^> 1 RETURN p", "conditions on a shortest path"),
-        ("MATCH ()-[r*]->() MATCH (a)^-[r*]->() RETURN a", "chain along a variable"),
         ("MATCH ()-[r]->()^-[r]->() RETURN r", "no relationship twice"),
         ("MATCH (a) WHERE (a)-->^(b) RETURN a", "can't declare"),
         ("MATCH (a) RETURN ^COUNT { RETURN 1 AS x UNION RETURN 2 AS x }", "UNION inside COUNT"),

@@ -72,13 +72,12 @@ class Binder(ExpressionBinder):
         return nodes
 
     def _edge(self, edge: EdgePattern, scope: Scope, conditions: list[ast.Expression]) -> EdgePattern:
+        type_ = _CHAIN if edge.length else _RELATIONSHIP
         if edge.name not in scope:
-            return edge._replace(name=self._declare(edge.name, _CHAIN if edge.length else _RELATIONSHIP, scope, "edge"))
-        if edge.length:
-            raise self.error(edge.at, f"A chain along a variable from before, {edge.name!r}, is not supported")
-        self._check_reuse(edge.name, scope, _RELATIONSHIP, edge.at)
-        # The pattern finds a relationship of its own, which must be the one from before.
-        found = Symbol(self.names.hidden("edge"), _RELATIONSHIP)
+            return edge._replace(name=self._declare(edge.name, type_, scope, "edge"))
+        self._check_reuse(edge.name, scope, type_, edge.at)
+        # The pattern finds a relationship or a chain of its own, which must be the one from before.
+        found = Symbol(self.names.hidden("edge"), type_)
         conditions.append(ast.Comparison("=", found.variable(), scope[edge.name].variable(), at=edge.at, type=BOOLEAN))
         return edge._replace(name=found.column)
 
