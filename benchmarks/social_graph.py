@@ -45,7 +45,8 @@ QUESTIONS = {
     "RETURN p.born, count(fan)",
     "No friend nearby": "MATCH (town:City)<-[:LIVES_IN]-(p:Person) "
     "WHERE NOT EXISTS { MATCH (town)<-[:LIVES_IN]-(:Person)-[:KNOWS]-(p) } RETURN p.name",
-    "Three hops, counted": "MATCH (:Person)-[:KNOWS]->(:Person)-[:KNOWS]->(:Person)-[:KNOWS]->(:Person) RETURN count(*)",
+    "Three hops, counted": "MATCH (:Person)-[:KNOWS]->(:Person)-[:KNOWS]->(:Person)-[:KNOWS]->(:Person) "
+    "RETURN count(*)",
     "Interests two hops away": "MATCH (a:Person)-[:KNOWS]-(:Person)-[:KNOWS]-(c:Person)-[:FOLLOWS]->(:Tag) "
     "WHERE a <> c RETURN count(*)",
     "Other tags than the post's": "MATCH (tag:Tag)<-[:TAGGED]-(:Post)-[:WRITTEN_BY]->(:Person)-[:FOLLOWS]->(other:Tag) "
