@@ -32,7 +32,9 @@ lint: setup-dev
 check: lint
 	$(PYTEST) $(QUICK_TESTS) -k 'not neo4j and not command'
 
+# The tests start hundreds of processes. Where Python is told to write no bytecode, each would compile the package anew.
 test: lint
+	$(BIN)/python -m compileall -q pegneo
 	$(PYTEST)
 
 faults: setup-dev

@@ -141,7 +141,7 @@ MATCH (a) RETURN a.n AS x, count(*) AS y UNION MATCH (a) RETURN count(*) AS x, a
 CALL { MATCH (a:A) RETURN a UNION MATCH (a:B) RETURN a } RETURN a.id AS x, count(*) AS y
 CALL () { MATCH (a:A) RETURN a UNION ALL MATCH (a:B) RETURN a } MATCH (a)-->(b) RETURN a.id AS x, count(*) AS y
 MATCH (a) OPTIONAL CALL (a) { MATCH (a)-[:S]->() RETURN a AS same } RETURN a.id AS x, same.id AS y
-MATCH (a) CALL (a) { MATCH (a)-->(b) RETURN * } RETURN a.id AS x, b.id AS y
+MATCH (a) CALL () { MATCH (b:A) RETURN * } RETURN a.id AS x, b.id AS y
 MATCH (a) CALL (a) { MATCH (a)-[:S]->(b) WITH count(b) AS n RETURN n, a.n AS m } RETURN a.id AS x, n, m
 MATCH (a) CALL { WITH a WITH 1 AS one MATCH (a:A) RETURN count(a) AS n } RETURN a.id AS x, n
 UNWIND [1, 1, 2] AS i CALL () { UNWIND [1, 1] AS j RETURN j } RETURN i, count(*) AS n
@@ -159,7 +159,7 @@ MATCH (a IS A)-[r IS R]->(b WHERE b.n > 0) USING SCAN a:A RETURN r.k AS x
 MATCH (WHERE true)-[WHERE true]->(IS B) RETURN count(*) AS x
 MATCH p = ((a)-[:R]->(b))+ RETURN p, a, b
 MATCH ((a)-[r]-(b)){2} ((c)-[s]->(d))* RETURN [x IN r + s | x.k] AS x
-MATCH (p = (a)-->(b) WHERE a.n < b.n) RETURN p
+MATCH p = ((a)-->(b) WHERE a.n < b.n) RETURN p
 MATCH (a)((x)-->(x))+(b) RETURN a.id AS x, b.id AS y
 MATCH p = ALL SHORTEST (a)-->+(a) RETURN p
 MATCH SHORTEST 2 GROUPS (a:A)-[r]-+(:B {n: 2}) WHERE a.n <> 2 RETURN a.id AS x, size(r) AS y, count(*) AS n

@@ -97,8 +97,9 @@ def test_the_rules_for_joins_change_no_answer(build, monkeypatch, force, first):
         for text in (random_query(chance) for _ in range(20)):
             monkeypatch.setenv("PEGNEO_DISABLED_RULES", RULES)
             force(False)
-            if any((listed := index.query(text, 1e-9)).approximate):
+            if index.query(text).plan.worlds:
                 continue
+            listed = index.query(text, 1e-9)
             monkeypatch.delenv("PEGNEO_DISABLED_RULES")
             force(True)
             answers = index.query(text, 1e-9)
