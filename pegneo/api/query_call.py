@@ -96,8 +96,8 @@ class QueryCall:
         else:
             computed = compute_probabilities(query, sampling(), self._on_cluster(sampling()) or here)
             answers, worlds = finish(query, computed), computed.worlds
-        intervals = cache(lambda: intervals_of(query, sampling(), here, answers.rows))
-        result = QueryResult(answers, Explainer(query, answers), intervals)
+        intervals = partial(intervals_of, query, sampling(), here, answers.rows)
+        result = QueryResult(answers, Explainer(query, answers), cache(intervals) if answers.summaries else intervals)
         return Answered(result, QueryPlan(query, answers, worlds, call.elapsed()), call)
 
     def _on_cluster(self, sampling: Sampling) -> Spread | None:

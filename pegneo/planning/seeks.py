@@ -1,7 +1,7 @@
 """Find a node's records by the value of a property, in place of testing them all. Both engines do so."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pegneo.model.arrays import Longs
 from pegneo.model.spelling import Spelling
@@ -9,7 +9,7 @@ from pegneo.storage.store import GraphStore
 from pegneo.syntax import expressions as ast
 from pegneo.values.evaluate import evaluate_constant
 from pegneo.values.frame import Environment
-from pegneo.values.kinds import Kind, concat, kind_of, split
+from pegneo.values.kinds import Kind, kind_of
 
 
 class Seek(NamedTuple):
@@ -29,18 +29,28 @@ class Seek(NamedTuple):
 
     def records(self, store: GraphStore, environment: Environment) -> Longs | None:
         """Return them in order; or None where the property would have to adapt to the values' kind."""
-        columns = [evaluate_constant(value, environment) for value in self.values]
-        columns += [part.flatten() for x in self.lists for _, part in split(evaluate_constant(x, environment))]
-        parts, column = split(concat(columns)), store.description.properties.get(self.key)
-        if (
-            len(parts) != 1
-            or column is None
-            or (kind := kind_of(values := parts[0][1])) not in (Kind.TEXT, Kind.INTEGER)
-        ):
+        values = [_value_of(value, environment) for value in self.values]
+        values += [item for items in self.lists for item in _value_of(items, environment) or ()]
+        values, column = [x for x in values if x is not None], store.description.properties.get(self.key)
+        if column is None or len(kinds := set(map(type, values))) != 1:
             return None
-        is_plain = values.type == column.values.type and column.spelling != Spelling.DAY_OR_MONTH_FIRST
-        is_comparable = kind == Kind.TEXT if self.key == "id" else is_plain
-        return store.records_with(self.key, values) if is_comparable else None
+        if (kind := kinds.pop()) is int:
+            fits = self.key != "id" and kind_of(column.values) == Kind.INTEGER and max(map(abs, values)) < 2**63
+        else:
+            is_text = kind_of(column.values) == Kind.TEXT and column.spelling != Spelling.DAY_OR_MONTH_FIRST
+            fits = kind is str and (self.key == "id" or is_text)
+        return store.records_with(self.key, values) if fits else None
+
+
+def _value_of(constant: ast.Expression, environment: Environment) -> Any:
+    """Return a constant as a Python value. One that an index can't serve may come back as any other such."""
+    if isinstance(constant, ast.Parameter):
+        return environment.statement.parameters[constant.name]
+    if isinstance(constant, ast.Literal):
+        return constant.value
+    values = evaluate_constant(constant, environment)
+    is_plain = kind_of(values.flatten() if kind_of(values) == Kind.LIST else values) in (Kind.TEXT, Kind.INTEGER)
+    return values[0].as_py() if is_plain else [0.5]
 
 
 def find_seek(conditions: Sequence[ast.Expression], node: str) -> Seek | None:

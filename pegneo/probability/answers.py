@@ -20,6 +20,8 @@ from pegneo.runtime.context import current_call
 from pegneo.values.evaluate import evaluate
 from pegneo.values.frame import Frame
 
+_TITLES = [method.title for method in Method]
+
 
 class FinalAnswers(NamedTuple):
     #: It has the result's columns, and where a UNION has aggregates the side that each answer is from.
@@ -34,15 +36,14 @@ class FinalAnswers(NamedTuple):
 
 
 def finish(query: PreparedQuery, computed: Computed) -> FinalAnswers:
-    shape, chosen = query.result, np.flatnonzero(computed.p >= query.request.precision.alpha * (1 - TOLERANCE))
+    shape, chosen = query.result, (computed.p >= query.request.precision.alpha * (1 - TOLERANCE)).nonzero()[0]
     rows = computed.answers.with_columns({title: summary.values for title, summary in computed.summaries.items()})
-    places = _in_order(query, rows := rows.take(chosen), computed.p[chosen])
+    chosen = chosen[_in_order(query, rows, chosen, computed.p[chosen])]
     if SIDE in shape.splitting:
-        places = places[grouped_by(rows.take(places), shape.titles)[1]]
-    rows = rows.only(dict.fromkeys([*shape.titles, *shape.splitting])).take(places := places[query.kept])
-    rows = rows.materialized()
+        chosen = chosen[grouped_by(rows.take(chosen), shape.titles)[1]]
+    rows = rows.only(dict.fromkeys([*shape.titles, *shape.splitting])).take(chosen := chosen[query.kept]).materialized()
     current_call().memory.require_for_result(rows.nbytes)
-    chosen, mean_methods = chosen[places], Counter[str]()
+    mean_methods: Counter[str] = Counter()
     error, summaries = computed.error[chosen], {title: x.take(chosen) for title, x in computed.summaries.items()}
     for summary in summaries.values():
         mean_methods += _counted(summary.methods)
@@ -57,14 +58,14 @@ def no_answers(query: PreparedQuery) -> FinalAnswers:
 
 
 def _counted(methods: Longs) -> Counter[str]:
-    return Counter({Method(number).title: count for number, count in enumerate(np.bincount(methods).tolist()) if count})
+    return Counter({_TITLES[number]: count for number, count in enumerate(np.bincount(methods).tolist()) if count})
 
 
-def _in_order(query: PreparedQuery, rows: Batch, p: Floats) -> Longs:
-    """Sort by ORDER BY, and then put the most probable first."""
+def _in_order(query: PreparedQuery, rows: Batch, chosen: Longs, p: Floats) -> Longs:
+    """Sort some rows by ORDER BY, and then put the most probable first."""
     keys = []
     if order := query.result.order:
-        frame = Frame.of(query.environment, AsValues({PROBABILITY: pa.array(p), **rows.vectors}), len(p))
+        frame = Frame.of(query.environment, AsValues({PROBABILITY: pa.array(p), **rows.take(chosen).vectors}), len(p))
         keys = [(frame[key] if isinstance(key, str) else evaluate(key, frame), descending) for key, descending in order]
     if np.count_nonzero(p != 1):
         mantissa, exponent = np.frexp(p)

@@ -46,6 +46,9 @@ def intervals_of(query: PreparedQuery, sampling: Sampling, spread: Spread, rows:
 
 def _compute(query: PreparedQuery, spread: Spread, for_intervals: bool, run: Run) -> Computed:
     lineage, shape, (answers, outcomes) = run.lineage, query.result, answers_of(query.result, run)
+    if lineage.worlds is None and not (lineage.has_gates or shape.summarised):
+        count = len(answers)
+        return Computed(answers, np.ones(count), np.zeros(count), {}, np.zeros(count, np.int64), 0)
     if lineage.worlds is None:
         # Nothing has needed worlds, so each answer has one outcome, or several that exclude each other.
         if not shape.summarised or run.final.sums or len(outcomes) == len(answers):

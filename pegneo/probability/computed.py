@@ -1,7 +1,6 @@
 """A plan's rows as answers, and what is computed for each."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,8 +52,10 @@ def answers_of(shape: ResultShape, run: Run) -> tuple[Batch, Batch]:
     rows = run.rows.take(in_order(run.rows, shape.sort_columns)) if shape.sort_columns else run.rows
     answer, first = grouped_by(rows, shape.splitting)
     answers = rows.only(rows.vectors.keys() - shape.summarised).take(first)
-    formulas = run.lineage.any_of(rows.lineage, answer, len(first))
-    return replace(answers, lineage=formulas), replace(rows.only(shape.summarised), outer=answer)
+    formulas = rows.lineage if len(first) == len(rows) else run.lineage.any_of(rows.lineage, answer, len(first))
+    return Batch(answers.vectors, formulas, answers.outer), Batch(
+        rows.only(shape.summarised).vectors, rows.lineage, answer
+    )
 
 
 def places_among(rows: Batch, sought: Batch, names: Sequence[str]) -> Longs:

@@ -1,12 +1,11 @@
 """One state of the graph, with the indexes and statistics through which both engines read it."""
 
 import copy
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numpy as np
-import pyarrow as pa
 
 from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, offsets_of, run_heads, sort_order
 from pegneo.model.graph import EntityGraph
@@ -101,10 +100,10 @@ class GraphStore:
 
         return self.derived((LabelIndex, label), make)
 
-    def records_with(self, name: str, values: pa.Array) -> Longs:
+    def records_with(self, name: str, values: Sequence[Any]) -> Longs:
         """Find, in order, the records whose property has one of these values. They are of the property's own type."""
         if name == "id" and len(values) <= _FEW_IDS:
-            found = {self.description.find(text) for text in values.to_pylist()}
+            found = {self.description.find(text) for text in values}
             return np.array(sorted(record for record in found if record is not None), np.int64)
         index = self.derived((PropertyIndex, name), lambda: PropertyIndex(self.description.properties[name].values))
         return index.records_with(values)

@@ -33,10 +33,18 @@ def index_triangles(plan: logical.Plan, context: PlanContext) -> logical.Plan:
                 return step._replace(narrowing=step.narrowing._replace(is_in_triangle=True, triangle_types=types))
         return step
 
-    return [
-        *(node.map_steps(indexed) if isinstance(node, _SINGLE) else node for node in pattern),
-        *plan[len(pattern) :],
-    ]
+    pattern = [node.map_steps(indexed) if isinstance(node, _SINGLE) else node for node in pattern]
+    return [*_from_the_edges(pattern, context.store.components.has_merges), *plan[len(pattern) :]]
+
+
+def _from_the_edges(pattern: logical.Plan, has_merges: bool) -> logical.Plan:
+    """Scan the few edges that are in a triangle, in place of all the nodes that might have one."""
+    match pattern:
+        case [logical.NodeScan(name, labels, ()), logical.Expand(step, (), is_closing=False), *rest] if not has_merges:
+            if step.narrowing.is_in_triangle and step.source == name:
+                narrowing = step.narrowing._replace(source_labels=labels)
+                return [logical.RelationshipScan(step._replace(narrowing=narrowing)), *rest]
+    return pattern
 
 
 def _is_triangle(*steps: logical.Step) -> bool:
