@@ -44,3 +44,19 @@ def test_a_mean_has_an_interval_and_the_doubts_that_move_it(index):
         assert own.probability * own.if_true + (1 - own.probability) * own.if_false == pytest.approx(answer["n"])
         for same, mean in ((True, own.if_true), (False, own.if_false)) if own.kind == "identity" else ():
             assert index.query(query, assume=[(*own.text.split(" = "), same)])[0]["n"] == pytest.approx(mean)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+@pytest.mark.parametrize("column", ["sum($unit)", "count(p) * $unit"])
+def test_the_doubts_of_a_mean_do_not_depend_on_its_unit(index, column, unit):
+    query = f"MATCH (p:Person) RETURN {column} AS n"
+    plain, scaled = (index.query(query, parameters={"unit": one})[0].why() for one in (1.0, unit))
+    assert plain
+    assert {own.text: own.if_true / unit for own in scaled} == pytest.approx({own.text: own.if_true for own in plain})
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("column", ["sum(Infinity)", "1.0 / (count(p) - 3.0)", "0.0 / (count(p) - 3.0) + count(p)"])
+def test_a_mean_that_is_not_finite_has_no_doubts(index, column):
+    assert not index.query(f"MATCH (p:Person) RETURN {column} AS n")[0].why()

@@ -1,6 +1,7 @@
 """Find the doubts that move a mean most, and its value if each holds and if not.
 
-They are ranked by the variance in the column that knowing each would remove.
+They are ranked by the variance in the column that knowing each would remove. Its square root is what is kept, since the
+variance of very large or very small numbers doesn't fit in a float.
 """
 
 from typing import NamedTuple
@@ -26,7 +27,7 @@ _CELLS_AT_ONCE = 1 << 22
 
 
 class _Effects(NamedTuple):
-    """For some variables: their probabilities, the mean if each holds and if not, and the variance that it explains."""
+    """For some variables: their probabilities, the mean if each holds and if not, and the spread that it explains."""
 
     names: Longs
     p: Floats
@@ -44,7 +45,9 @@ def doubts_of_mean(located: Located, row: int, title: str) -> list[Leaning] | No
     else:
         outcomes = located.outcomes.take(np.flatnonzero(located.outcomes.outer == located.answer[row]))
         numbers, is_number = as_numbers(outcomes.columns[title])
-        effects = _by_worlds(lineage, outcomes.lineage[is_number], numbers[is_number]) if is_number.any() else None
+        if not is_number.any() or not np.isfinite(numbers[is_number]).all():
+            return []
+        effects = _by_worlds(lineage, outcomes.lineage[is_number], numbers[is_number])
     if effects is None:
         return None
     best = take(
@@ -72,7 +75,7 @@ def _by_worlds(lineage: Lineage, outcomes: Formulas, numbers: Floats) -> _Effect
     weight, value = np.zeros((2, worlds.count))
     for some in pieces(range(len(outcomes))):
         holds = unpacked(bits[some], worlds.count)
-        weight, value = weight + holds.sum(axis=0), value + np.nan_to_num(numbers[some]) @ holds
+        weight, value = weight + holds.sum(axis=0), value + numbers[some] @ holds
     weight *= 1 if worlds.weights is None else worlds.weights
     weight /= max(weight.sum(), 1e-300)
     centred, sums = value - (mean := weight @ value), [np.zeros((4, 0))]
@@ -81,11 +84,11 @@ def _by_worlds(lineage: Lineage, outcomes: Formulas, numbers: Floats) -> _Effect
         sums.append(np.array([side @ column for side in (holds, ~holds) for column in (weight, weight * centred)]))
     with_it, shift_with, without, shift_without = np.concatenate(sums, axis=1)
     above, below = shift_with / np.maximum(with_it, 1e-300), shift_without / np.maximum(without, 1e-300)
-    gain = with_it * without * (above - below) ** 2
+    gain = np.sqrt(with_it * without) * np.abs(above - below)
     # Among sampled worlds, a doubt that has no bearing still seems to explain a share of the variance. The more
     # doubts there are, the larger is the largest such share.
     by_chance = 1e-12 if worlds.weights is not None else (9 + 2 * np.log(1 + len(names))) * weight.max()
-    noise = max((weight @ centred**2) * by_chance, (1e-12 * mean) ** 2)
+    noise = max(np.hypot.reduce(np.sqrt(weight * by_chance) * np.abs(centred)), 1e-12 * abs(mean))
     p, error = estimates(bits[len(outcomes) :], worlds)
     return _Effects(names, p, error, mean + above, mean + below, gain * (gain > noise))
 
@@ -125,7 +128,7 @@ def _by_linearity(lineage: Lineage, linear: LinearSum, group: int, exists: int) 
         sides.append((p, joint, linear.base[group] + total / np.maximum(joint, 1e-300)))
     (p, with_it, if_true), (_, without, if_false) = sides
     share = with_it / (with_it + without)
-    gain = share * (without / (with_it + without)) * (if_true - if_false) ** 2
+    gain = np.sqrt((share * (without / (with_it + without))).clip(0)) * np.abs(if_true - if_false)
     if np.isnan(gain).any():
         return None
     return _Effects(
