@@ -11,6 +11,9 @@ from pegneo.values.evaluate import evaluate_constant
 from pegneo.values.frame import Environment
 from pegneo.values.kinds import Kind, kind_of
 
+#: This stands for a constant that no index can serve. Both it and its one item are neither text nor an integer.
+_NOT_INDEXABLE = (object(),)
+
 
 class Seek(NamedTuple):
     """The only values of a property, `key`, with which a record can meet some conditions."""
@@ -43,14 +46,14 @@ class Seek(NamedTuple):
 
 
 def _value_of(constant: ast.Expression, environment: Environment) -> Any:
-    """Return a constant as a Python value. One that an index can't serve may come back as any other such."""
+    """Return a constant as a Python value, or `_NOT_INDEXABLE`."""
     if isinstance(constant, ast.Parameter):
         return environment.statement.parameters[constant.name]
     if isinstance(constant, ast.Literal):
         return constant.value
     values = evaluate_constant(constant, environment)
     is_plain = kind_of(values.flatten() if kind_of(values) == Kind.LIST else values) in (Kind.TEXT, Kind.INTEGER)
-    return values[0].as_py() if is_plain else [0.5]
+    return values[0].as_py() if is_plain else _NOT_INDEXABLE
 
 
 def find_seek(conditions: Sequence[ast.Expression], node: str) -> Seek | None:
