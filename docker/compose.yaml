@@ -11,6 +11,10 @@ services:
       NEO4J_db_import_csv_legacy__quote__escaping: "false"
       NEO4J_dbms_usage__report_enabled: "false"
       NEO4J_client_allow__telemetry: "false"
+      # The image carries APOC, whose triggers keep pegneo's change log.
+      NEO4J_PLUGINS: '["apoc"]'
+      NEO4J_apoc_trigger_enabled: "true"
+      NEO4J_apoc_trigger_refresh: "200"
     ports:
       - 127.0.0.1:7474:7474
       - 127.0.0.1:7687:7687
@@ -35,6 +39,7 @@ services:
     environment:
       NEO4J_URI: bolt://neo4j:7687
       NEO4J_USERNAME: neo4j
+      PEGNEO_WATCH: "1"
       NEO4J_PASSWORD: ${NEO4J_PASSWORD:?Set NEO4J_PASSWORD to 8 characters or more, with no slash}
     volumes:
       - workspace:/workspace

@@ -11,7 +11,7 @@ import requests
 
 import docker
 from pegneo.database.local import LocalServer
-from pegneo.database.local.configuration import READ_ONLY
+from pegneo.database.local.configuration import APOC, READ_ONLY
 
 IMAGE = "neo4j:5.26-community"
 #: A server with little to do gains nothing from Java's optimising compiler.
@@ -33,7 +33,10 @@ class Server:
 
 @contextmanager
 def neo4j_server(folder: Path, settings=None):
-    """Run a server for the length of the block. `settings` are lines of neo4j.conf, and `folder` is scratch space."""
+    """Run a server for the length of the block. `settings` are lines of neo4j.conf, and `folder` is scratch space.
+
+    It has APOC, but keeps no change log until a test asks for one.
+    """
     start = _container if _docker_engine_runs() else _local
     with start(folder, settings or {}) as server:
         yield server
@@ -50,6 +53,7 @@ def _docker_engine_runs():
 @contextmanager
 def _local(folder, settings):
     server = LocalServer(folder, settings)
+    server.keep_change_log(False)
     with patch.dict(os.environ, JAVA_TOOL_OPTIONS=SHORT_LIVED):
         address, _ = server.start()
     try:
@@ -86,6 +90,8 @@ def _describe_container(settings, auth, imports, data):
     container.with_volume_mapping(str(imports), "/test-import", "ro")
     fixed = {"server.directories.import": "/test-import", "dbms.usage_report.enabled": "false"}
     fixed["db.import.csv.legacy_quote_escaping"] = "false"
+    fixed |= APOC
+    container.with_env("NEO4J_PLUGINS", '["apoc"]')
     for name, value in {**settings, **fixed}.items():
         container.with_env("NEO4J_" + name.replace("_", "__").replace(".", "_"), value)
     return container

@@ -1,19 +1,25 @@
 """Work with a graph in Neo4j whose index is in a workspace."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
 from pegneo.api.building import as_description
+from pegneo.api.catching_up import source_of, take_own_decision
 from pegneo.api.derived import clean, derive
 from pegneo.api.index import Index
-from pegneo.api.neo4j_origin import Neo4jOrigin, source_of
+from pegneo.api.neo4j_origin import Neo4jOrigin
 from pegneo.api.session import Session
+from pegneo.database.add import add as add_to_graph
 from pegneo.database.decision_map import Decision
 from pegneo.database.decisions import decide
 from pegneo.database.load import load
+from pegneo.database.local import LocalServer
+from pegneo.database.read import labels_of
 from pegneo.database.source import Source
 from pegneo.database.target import has_local_server
-from pegneo.errors import InputError
+from pegneo.database.watching import stop_watching, watch
+from pegneo.errors import InputError, WorkspaceError
 from pegneo.model.rows import Labels, check_labels
 from pegneo.model.settings import Settings, check_flag
 from pegneo.runtime.places import resolve_workspace
@@ -33,10 +39,30 @@ class Graph(Index):
         self._server = Neo4jOrigin(target, auth, database, self.workspace, keep_server)
         self._session = Session(self.workspace, self._server, "graph")
 
-    def load(self, data: Any, replace: bool = False) -> None:
-        """Write to Neo4j what `read` takes or returns. An earlier graph goes only once this one is in."""
-        description = as_description(data)
-        load(self._server.connection(), description, replace)
+    def load(self, data: Any, replace: bool = False, *, add: bool = False) -> None:
+        """Write to Neo4j what `read` takes or returns. An earlier graph goes only once this one is in.
+
+        With `add`, the earlier graph stays, and the data may name its records. Records, edges, sets, links and
+        decisions that are given again replace the earlier ones.
+        """
+        if not check_flag("add", add):
+            description = as_description(data)
+            return load(self._server.connection(), description, replace)
+        if replace:
+            raise InputError("A load either adds to the graph or replaces it. Give only one of the two options.")
+        connection = self._server.connection()
+        return add_to_graph(connection, as_description(data, partial=True, labels=self._recorded_labels()))
+
+    def watch(self, stop: bool = False) -> bool:
+        """Have Neo4j keep a change log, so that catching up costs only what changed. Say whether that is new.
+
+        This installs a trigger, which needs APOC. The local server does so by itself. `stop` removes the trigger and
+        its log.
+        """
+        connection = self._server.connection()
+        if self._server.is_local:
+            LocalServer(self.workspace).keep_change_log(not check_flag("stop", stop))
+        return stop_watching(connection) if stop else watch(connection)
 
     def build(
         self,
@@ -60,8 +86,8 @@ class Graph(Index):
     def decide(self, left: str, right: str, same: bool | None) -> bool:
         """Record in Neo4j whether two references are one thing, or with None forget it. Say whether anything changed.
 
-        The decision is about the graph that the index was built from, or else the loaded one. The next build
-        applies it.
+        The decision is about the graph that the index was built from, or else the loaded one. It shows in the next
+        `query`.
         """
         decision = Decision(str(left), str(right), None if same is None else check_flag("same", same))
         origin = built_from(self.workspace)
@@ -72,13 +98,20 @@ class Graph(Index):
                 "from files, list them in decisions.csv."
             )
         one_per = read_manifest(self.workspace)["settings"]["one_per"] if origin else None
-        return decide(self._server.connection(), source_of(origin), decision, one_per)
+        stored = decide(self._server.connection(), source_of(origin), decision, one_per)
+        if stored is not None and origin:
+            with suppress(WorkspaceError, InputError):
+                take_own_decision(self._session.snapshot(), decision, stored)
+        return stored is not None
 
     def clean(self) -> bool:
-        """Remove the entities in Neo4j and the index, and say whether there were any. The input stays."""
+        """Remove the entities in Neo4j, the index, and your own server's change log. Say whether there were any."""
         self._session.check_open()
         self._session.let_go()
         return clean(self._server, self.workspace)
+
+    def _recorded_labels(self) -> Labels:
+        return labels_of(self._server.connection(), Source.builtin(), None)
 
     def _connected(self) -> Self:
         self._server.connection()

@@ -1,29 +1,39 @@
 """Neo4j as the origin of an index."""
 
 import threading
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from pegneo.api.catching_up import CatchingUp, bookmark_of, cursor_of, source_of
 from pegneo.api.origin import Origin
 from pegneo.api.request import Request
-from pegneo.api.status import Status, index_status
+from pegneo.api.status import Status
+from pegneo.database.bookmarks import commits_between
+from pegneo.database.change_log import ChangeLog
 from pegneo.database.connection import Connection
 from pegneo.database.evidence import CurrentEvidence
-from pegneo.database.read import holds
-from pegneo.database.source import Source
-from pegneo.database.state import COMPLETE, read_state
+from pegneo.database.read import holds_as_released
+from pegneo.database.state import COMPLETE, State, read_state
 from pegneo.database.target import names_a_server, open_connection
-from pegneo.errors import DatabaseError, PegneoError
+from pegneo.errors import DatabaseError, InputError, PegneoError
 from pegneo.matching.verify import Verifier
 from pegneo.model.answers import replaying
 from pegneo.runtime.reporting import warn
+from pegneo.storage.changes import GraphState
 from pegneo.storage.snapshot import Snapshot
 
-_WITHOUT_CHECK = "To answer from the index alone, use `--verify never` (verify='never' in Python)."
+_WITHOUT_CHECK = "To answer from the workspace alone, use `--verify never` (verify='never' in Python)."
+
+
+class _Standing(NamedTuple):
+    build: str
+    as_of: int
+    is_as_built: bool
+    bookmark: str
 
 
 class Neo4jOrigin(Origin):
@@ -33,10 +43,10 @@ class Neo4jOrigin(Origin):
         self.is_local = not names_a_server(target)
         self._open = partial(open_connection, target, auth, database, workspace, keep_running)
         self._connected: tuple[Connection, Callable[[], None]] | None = None
-        #: The build and the bookmark that were last compared, and what came of it.
-        self._compared: tuple[object, Status] | None = None
-        #: The build that was last found to stand, unless a change has been seen since.
-        self._standing: str | None = None
+        #: The build that was last caught up, and what does that.
+        self._followed: tuple[str, CatchingUp] | None = None
+        #: The state that the last call found unchanged, which the next one probably will too.
+        self._standing: _Standing | None = None
         self._connecting, self._closed = threading.Lock(), False
 
     def connection(self) -> Connection:
@@ -67,18 +77,29 @@ class Neo4jOrigin(Origin):
                 "one, or build again."
             )
 
-    def asked_early(self, snapshot: Snapshot, verify: str) -> AbstractContextManager[Callable[[], bool] | None]:
-        if verify != "auto" or self._standing != snapshot.manifest["build"]:
-            return super().asked_early(snapshot, verify)
-        return self.connection().early.asking(snapshot.manifest["source"]["bookmark"])
+    def asked_early(
+        self, snapshot: Snapshot, state: GraphState | None, verify: str
+    ) -> AbstractContextManager[Callable[[], bool] | None]:
+        standing = self._standing
+        if standing and standing.build == snapshot.manifest["build"] and verify != "never":
+            is_standing = verify == "auto" and standing.is_as_built if state is None else state.as_of == standing.as_of
+            if is_standing:
+                return self.connection().early.asking(standing.bookmark)
+        return super().asked_early(snapshot, state, verify)
+
+    def current(self, snapshot: Snapshot, verify: str = "auto") -> GraphState:
+        if verify == "never" or snapshot.manifest["source"] is None:
+            return super().current(snapshot, verify)
+        with _offering_the_workspace():
+            state = self._caught_up(snapshot, self._bookmark(snapshot))
+        assert state is not None
+        return state
 
     def verifier(self, snapshot: Snapshot, request: Request) -> Verifier | None:
         if request.verify == "never" or snapshot.manifest["source"] is None:
             return super().verifier(snapshot, request)
-        try:
+        with _offering_the_workspace():
             changed = self._has_changed(snapshot)
-        except DatabaseError as error:
-            raise DatabaseError(f"{str(error).rstrip('.')}. {_WITHOUT_CHECK}") from error
         if changed:
             warn("The database has changed since the build. Matches are checked against it; new ones need a build.")
         elif request.verify != "always":
@@ -91,60 +112,79 @@ class Neo4jOrigin(Origin):
             settings = replace(settings, floor=min(settings.floor, request.alpha))
         return Verifier(snapshot.graph, request.pattern, settings, evidence.around, control)
 
-    def check_current(self, snapshot: Snapshot, verify: str) -> None:
-        """After a commit, the whole graph is read once to see whether it is what was built."""
-        if verify == "never" or snapshot.manifest["source"] is None:
-            return super().check_current(snapshot, verify)
-        try:
-            if not self._has_changed(snapshot):
-                return None
-            state = snapshot.manifest["build"], self.connection().bookmark()
-            if self._compared is None or self._compared[0] != state or not state[1]:
-                self._compared = state, self.checked(snapshot, index_status(snapshot))
-        except DatabaseError as error:
-            raise DatabaseError(f"{str(error).rstrip('.')}. {_WITHOUT_CHECK}") from error
-        if (status := self._compared[1]).current is None:
-            self._compared = None
-            raise DatabaseError(f"{status.note.rstrip('.')}. {_WITHOUT_CHECK}")
-        behind = f"The index is behind the database: it was built at {status.built}, and the graph has changed since."
-        if not status.current and verify == "always":
-            raise DatabaseError(f"{behind} Run `pegneo build`.")
-        if not status.current:
-            warn(f"{behind} These answers are from the index; `pegneo build` updates it.")
-        return None
-
-    def warn_if_changed(self, snapshot: Snapshot) -> None:
-        if snapshot.manifest["source"] is not None and self._has_changed(snapshot):
-            warn("The database has changed since the build. This answer is from the index; `pegneo build` updates it.")
-
-    def checked(self, snapshot: Snapshot, status: Status) -> Status:
+    def status(self, snapshot: Snapshot) -> Status:
         if (origin := snapshot.manifest["source"]) is None:
-            return status
+            return super().status(snapshot)
         try:
-            changed, source = self._has_changed(snapshot), source_of(origin)
-            state = read_state(self.connection()) if source.is_builtin else None
-            if state and not state.whole:
-                return replace(status, current=False, note="the graph in Neo4j is incomplete; run the same load again")
-            built = origin.get("labels"), snapshot.graph.description, origin["fingerprint"]
-            current = not changed or holds(self.connection(), source, *built, snapshot.manifest["format"] == 2)
+            bookmark, source = self._bookmark(snapshot), source_of(origin)
+            load = read_state(self.connection()) if source.is_builtin else State()
+            if not load.whole:
+                note = "the graph in Neo4j is incomplete; run the same load again"
+                return replace(super().status(snapshot), current=False, note=note)
+            catching_up = self._catching_up(snapshot)
+            slow_because = catching_up.slow_because(ChangeLog(self.connection()).position(bookmark))
+            self._caught_up(snapshot, bookmark)
+            status, built = super().status(snapshot), snapshot.graph.description
+            current = status.changed is None or (
+                snapshot.manifest["format"] < 3
+                and holds_as_released(self.connection(), source, origin.get("labels"), built, origin["fingerprint"])
+            )
+        except InputError as error:
+            return replace(super().status(snapshot), current=False, note=" ".join(str(error).splitlines()))
         except DatabaseError as error:
-            return replace(status, note=str(error))
+            return replace(super().status(snapshot), note=str(error))
         notes = [] if current else ["the graph in Neo4j has changed; new matches need a build"]
-        if state and state.phase != COMPLETE:
+        if load.phase != COMPLETE:
             notes.append("a load that would replace the graph has not finished")
-        return replace(status, current=current, note="; ".join(notes))
+        return replace(
+            status, current=current, note="; ".join(notes), changes=slow_because or "read from the change log"
+        )
+
+    def _bookmark(self, snapshot: Snapshot) -> str:
+        """Ask for the latest commit, of the database that the index was built from."""
+        origin, self._standing = snapshot.manifest["source"], None
+        self.check_named(origin)
+        bookmark = self.connection().bookmark()
+        if bookmark != origin["bookmark"] and commits_between(origin["bookmark"] or "", bookmark) is None:
+            self.check_same_database(origin)
+        return bookmark
+
+    def _caught_up(self, snapshot: Snapshot, bookmark: str, may_read_all: bool = True) -> GraphState | None:
+        state = snapshot.changes.latest()
+        if bookmark != bookmark_of(snapshot, state):
+            return self._catching_up(snapshot).run(snapshot, bookmark, may_read_all)
+        snapshot.changes.save()
+        self._standing = _Standing(snapshot.manifest["build"], state.as_of, state.store.is_as_built, bookmark)
+        return state
+
+    def _catching_up(self, snapshot: Snapshot) -> CatchingUp:
+        build, followed = snapshot.manifest["build"], self._followed
+        if followed is None or followed[0] != build:
+            followed = self._followed = build, CatchingUp(self.connection(), snapshot.manifest["source"])
+        return followed[1]
 
     def _has_changed(self, snapshot: Snapshot) -> bool:
-        """Whether anything may have been committed since the build."""
-        origin = snapshot.manifest["source"]
-        self.check_named(origin)
-        self._standing = None
-        if origin["bookmark"] and self.connection().bookmark() == origin["bookmark"]:
-            self._standing = snapshot.manifest["build"]
+        """Say whether the graph may differ from the one that was built. This doesn't read the whole graph to tell."""
+        bookmark, manifest = self._bookmark(snapshot), snapshot.manifest
+        if bookmark == manifest["source"]["bookmark"]:
+            self._standing = _Standing(manifest["build"], 0, True, bookmark)
             return False
-        self.check_same_database(origin)
+        if snapshot.changes.exist:
+            return True
+        # Starting a log is a commit too. An index from before it is compared once, so as not to count as behind for
+        # good.
+        has_new_log = cursor_of(snapshot, snapshot.changes.latest()).position.log is None and (
+            ChangeLog(self.connection()).position(bookmark).log is not None
+        )
+        with suppress(InputError):
+            state = self._caught_up(snapshot, bookmark, may_read_all=has_new_log)
+            return state is None or not state.store.is_as_built
         return True
 
 
-def source_of(origin: dict[str, Any] | None) -> Source:
-    return Source(origin["queries"]) if origin and origin["queries"] else Source.builtin()
+@contextmanager
+def _offering_the_workspace() -> Iterator[None]:
+    try:
+        yield
+    except DatabaseError as error:
+        raise DatabaseError(f"{str(error).rstrip('.')}. {_WITHOUT_CHECK}") from error

@@ -1,4 +1,4 @@
-"""Answer one query from one snapshot."""
+"""Answer one query from one state of the graph."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -16,7 +16,6 @@ from pegneo.matching.query_graph import query_graph_of
 from pegneo.matching.run import Control, run
 from pegneo.matching.strategy import Strategy
 from pegneo.model.arrays import Ids
-from pegneo.model.graph import EntityGraph
 from pegneo.model.settings import TOLERANCE, check_count, check_flag, check_fraction
 from pegneo.planning.logical import IndexMatch
 from pegneo.probability.answers import finish, no_answers
@@ -28,6 +27,7 @@ from pegneo.probability.run import Assumption, PreparedQuery, QueryRequest
 from pegneo.probability.trace import QueryPlan
 from pegneo.probability.why.answers import Explainer
 from pegneo.runtime.context import CallContext
+from pegneo.runtime.reporting import notice
 from pegneo.storage.snapshot import Snapshot
 from pegneo.storage.store import GraphStore
 from pegneo.syntax.options import options_in
@@ -53,7 +53,7 @@ class AskOptions(TypedDict, total=False):
     timeout: float | None
     #: Setting this event, from any thread, ends the call with `QueryCancelledError`.
     cancel: threading.Event | None
-    #: "auto", "always" or "never": whether an index that is behind Neo4j gives a warning, an error or neither.
+    #: "auto" and "always" answer for Neo4j as it is now. "never" asks no server, and answers from the workspace.
     verify: str
     threads: int | None
     #: Sample on the workers of a Dask cluster.
@@ -67,45 +67,57 @@ class Answered(NamedTuple):
 
 
 class QueryCall:
-    """Once it is made, the query is checked and compiled."""
+    """Once it is made, its options are checked. The query is compiled for each state of the graph that it is put to."""
 
-    def __init__(self, snapshot: Snapshot, text: Any, alpha: float | None, options: AskOptions) -> None:
+    def __init__(self, text: Any, alpha: float | None, options: AskOptions) -> None:
         if written := options_in(check_text(text)):
             # An argument wins over an option in the text.
             in_text = written.pop("alpha", None)
             given = {name: value for name, value in options.items() if value is not None}
             alpha, options = in_text if alpha is None else alpha, cast(AskOptions, written | given)
-        self._snapshot, self.limits = snapshot, Limits(options, AskOptions)
+        self._text, self.limits = text, Limits(options, AskOptions)
         error, seed = options.get("error"), options.get("seed")
-        precision = Precision(
+        self._precision = Precision(
             DEFAULT_ALPHA if alpha is None else check_fraction("alpha", alpha),
             DEFAULT_ERROR if error is None else check_fraction("error", error),
         )
-        seed = snapshot.graph.meaning["seed"] if seed is None else check_count("seed", seed, least=0)
-        assumptions = _assumptions(snapshot.graph, options.get("assume"))
-        request = QueryRequest(text, self.limits.parameters, precision, seed, assumptions)
-        with self.limits.call:
-            self._query = PreparedQuery(snapshot.store, request, matcher=partial(_index_matches, snapshot))
+        self._seed = None if seed is None else check_count("seed", seed, least=0)
+        self._assumed = _assumed(options.get("assume"))
 
-    def answer(self) -> Answered:
-        query, call, worlds, store = self._query, self.limits.call, 0, self._snapshot.store
+    def prepare(self, snapshot: Snapshot, store: GraphStore) -> PreparedQuery:
+        """Check and compile the query, within the call."""
+        seed, number = (
+            store.meaning["seed"] if self._seed is None else self._seed,
+            partial(reference_number, store.description),
+        )
+        assumptions = tuple(Assumption(number(left), number(right), same) for left, right, same in self._assumed)
+        request = QueryRequest(self._text, self.limits.parameters, self._precision, seed, assumptions)
+        return PreparedQuery(store, request, matcher=partial(_index_matches, snapshot))
+
+    def answer(self, snapshot: Snapshot, store: GraphStore) -> Answered:
+        query, call, worlds = self.prepare(snapshot, store), self.limits.call, 0
         sampling = partial(Sampling, query.request.seed, self.limits.threads)
         here = partial(_spread_here, store, sampling())
         if query.mode == "EXPLAIN":
             answers = no_answers(query)
         else:
-            computed = compute_probabilities(query, sampling(), self._on_cluster(sampling()) or here)
+            computed = compute_probabilities(query, sampling(), self._on_cluster(snapshot, store, sampling()) or here)
             answers, worlds = finish(query, computed), computed.worlds
         intervals = partial(intervals_of, query, sampling(), here, answers.rows)
         result = QueryResult(answers, Explainer(query, answers), cache(intervals) if answers.summaries else intervals)
         return Answered(result, QueryPlan(query, answers, worlds, call.elapsed()), call)
 
-    def _on_cluster(self, sampling: Sampling) -> Spread | None:
-        if self.limits.client is None or self._snapshot.store.own_merges:  # The workers lack the functions.
+    def _on_cluster(self, snapshot: Snapshot, store: GraphStore, sampling: Sampling) -> Spread | None:
+        if self.limits.client is None or store.own_merges:  # The workers lack the functions.
+            return None
+        if not store.is_as_built:
+            notice(
+                "The graph has changed since the build, and the cluster has only the build. So this is sampled here."
+            )
             return None
         from pegneo.cluster import Rounds
 
-        return Rounds(self.limits.client, self._snapshot, sampling).spread
+        return Rounds(self.limits.client, snapshot, sampling).spread
 
 
 def _spread_here(
@@ -129,7 +141,7 @@ def check_text(text: Any) -> str:
     return text
 
 
-def _assumptions(graph: EntityGraph, assume: Any) -> tuple[Assumption, ...]:
+def _assumed(assume: Any) -> list[tuple[Any, Any, bool]]:
     problem = f"assume must list triples, such as ('ada', 'm1', True), not {assume!r:.80}"
     if assume is not None and not isinstance(assume, Iterable):
         raise InputError(problem)
@@ -137,6 +149,5 @@ def _assumptions(graph: EntityGraph, assume: Any) -> tuple[Assumption, ...]:
     for triple in () if assume is None else assume:
         if not isinstance(triple, tuple | list) or len(triple) != 3:
             raise InputError(problem)
-        left, right = map(partial(reference_number, graph), triple[:2])
-        assumptions.append(Assumption(left, right, check_flag("The last item of an assumption", triple[2])))
-    return tuple(assumptions)
+        assumptions.append((triple[0], triple[1], check_flag("The last item of an assumption", triple[2])))
+    return assumptions

@@ -10,7 +10,7 @@ from pegneo.matching.binder import compile_pattern
 from pegneo.matching.networkx_pattern import pattern_text
 from pegneo.matching.run import Control
 from pegneo.matching.strategy import Strategy
-from pegneo.model.graph import EntityGraph
+from pegneo.model.description import Description
 from pegneo.model.settings import TOLERANCE, check_choice, check_count, check_flag, check_fraction
 from pegneo.runtime.compiled import cores
 from pegneo.runtime.context import CallContext
@@ -70,8 +70,8 @@ def new_call(timeout: Any, cancel: Any) -> CallContext:
     return CallContext(None if timeout is None else float(timeout), cancel)
 
 
-def reference_number(graph: EntityGraph, reference: Any) -> int:
-    if (number := graph.description.find(str(reference))) is None:
+def reference_number(description: Description, reference: Any) -> int:
+    if (number := description.find(str(reference))) is None:
         raise InputError(f"No reference has the id {reference!r}.")
     return number
 

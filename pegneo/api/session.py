@@ -10,16 +10,17 @@ import numpy as np
 from pegneo.api.origin import Origin
 from pegneo.api.request import QueryOptions, Request, reference_number
 from pegneo.api.search import Search
-from pegneo.api.speculation import Speculation, StaleError
-from pegneo.api.status import Status, index_status
+from pegneo.api.speculation import StaleError, speculate
+from pegneo.api.status import Status
 from pegneo.errors import PegneoError
 from pegneo.matching.split import note_split_records
-from pegneo.model.pairs import same
 from pegneo.model.settings import check_count
 from pegneo.results.entity import Entity, entity_at
 from pegneo.results.numbers import Probability
 from pegneo.results.pairs import Pair
+from pegneo.storage.entities import graph_around, same
 from pegneo.storage.snapshot import Latest, Snapshot
+from pegneo.storage.store import GraphStore
 
 if TYPE_CHECKING:
     from pegneo.api.query_call import Answered, AskOptions, QueryCall
@@ -51,14 +52,11 @@ class Session:
     ) -> Outcome:
         """`conclude(search(...))`, but the search doesn't wait for the origin's reply. Only its outcome does."""
         snapshot = self.snapshot()
-        with self._origin.asked_early(snapshot, options.get("verify", "auto")) as is_current:
+        with self._origin.asked_early(snapshot, None, options.get("verify", "auto")) as is_current:
             if is_current is not None:
                 request = self._request(snapshot, pattern, alpha, options)
-                speculation = Speculation(request.call, is_current)
                 with suppress(StaleError):
-                    outcome = conclude(Search(snapshot, request, None))
-                    speculation.confirm()
-                    return outcome
+                    return speculate(request.call, is_current, lambda: conclude(Search(snapshot, request, None)))
         return conclude(self._search(snapshot, pattern, alpha, options))
 
     def _search(self, snapshot: Snapshot, pattern: Any, alpha: float | None, options: QueryOptions) -> Search:
@@ -72,56 +70,56 @@ class Session:
         note_split_records(snapshot.graph, request.alpha)
         return request
 
+    def current(self, verify: str = "auto") -> GraphStore:
+        """Return the graph as it is now."""
+        return self._origin.current(self.snapshot(), verify).store
+
     def check_query(self, text: Any, alpha: float | None, options: "AskOptions") -> None:
         """Raise what a query would raise before it starts."""
-        self._query_call(self.snapshot(), text, alpha, options)
+        snapshot, query = self.snapshot(), self._query_call(text, alpha, options)
+        with query.limits.call:
+            query.prepare(snapshot, self._origin.current(snapshot, query.limits.verify).store)
 
     def query(self, text: Any, alpha: float | None, options: "AskOptions") -> "Answered":
-        snapshot = self.snapshot()
-        with self._origin.asked_early(snapshot, options.get("verify", "auto")) as is_current:
-            query = self._query_call(snapshot, text, alpha, options)
-            with query.limits.call:
-                if is_current is None:
-                    self._origin.check_current(snapshot, query.limits.verify)
-                answer = query.answer()
-            if is_current is None or is_current():
-                return answer
-        with query.limits.call:
-            self._origin.check_current(snapshot, query.limits.verify)
-        return answer
+        snapshot, query = self.snapshot(), self._query_call(text, alpha, options)
+        with query.limits.call as call:
+            state = snapshot.changes.latest()
+            with self._origin.asked_early(snapshot, state, query.limits.verify) as is_current, suppress(StaleError):
+                if is_current is not None:
+                    return speculate(call, is_current, lambda: query.answer(snapshot, state.store))
+            return query.answer(snapshot, self._origin.current(snapshot, query.limits.verify).store)
 
     def worlds(self, count: int, seed: int | None) -> "Iterator[World]":
         from pegneo.probability.worlds import sample_worlds
 
-        snapshot, count = self.snapshot(), check_count("count", count, least=0)
-        seed = snapshot.graph.meaning["seed"] if seed is None else check_count("seed", seed, least=0)
-        self._origin.check_current(snapshot, "auto")
-        return sample_worlds(snapshot.store, count, seed)
+        count, seed = check_count("count", count, least=0), None if seed is None else check_count("seed", seed, least=0)
+        store = self.current()
+        return sample_worlds(store, count, store.meaning["seed"] if seed is None else seed)
 
     @staticmethod
-    def _query_call(snapshot: Snapshot, text: Any, alpha: float | None, options: "AskOptions") -> "QueryCall":
+    def _query_call(text: Any, alpha: float | None, options: "AskOptions") -> "QueryCall":
         from pegneo.api.query_call import QueryCall  # `match` shouldn't wait for this engine to be imported.
 
-        return QueryCall(snapshot, text, alpha, options)
+        return QueryCall(text, alpha, options)
 
     def entities(self, reference: str) -> list[Entity]:
-        snapshot, numbers = self._references(reference)
-        found = [entity_at(snapshot.graph, entity) for entity in snapshot.graph.entities_of(np.array(numbers)).tolist()]
+        snapshot = self.snapshot()
+        store = self._origin.current(snapshot).store
+        graph, numbers = graph_around(store, [reference_number(store.description, reference)], snapshot.settings)
+        found = [entity_at(graph, entity) for entity in graph.entities_of(np.array(numbers)).tolist()]
         return sorted(found, key=lambda entity: -entity.probability)
 
     def same(self, one: str, other: str) -> Probability:
-        snapshot, numbers = self._references(one, other)
-        return Probability(*same(snapshot.graph, numbers[0], numbers[1], snapshot.manifest["settings"]["seed"]))
+        store = self.current()
+        return Probability(*same(store, *(reference_number(store.description, text) for text in (one, other))))
 
     def review(self, text: Any, top: int, options: "ReviewOptions") -> list[Pair]:
         from pegneo.api.reviewing import review
 
-        snapshot = self._references()[0]
-        return review(snapshot.store, text, top, options)
+        return review(self.current, text, top, options)
 
     def status(self) -> Status:
-        snapshot = self.snapshot()
-        return self._origin.checked(snapshot, index_status(snapshot))
+        return self._origin.status(self.snapshot())
 
     def check_open(self) -> None:
         if self._closed:
@@ -135,9 +133,3 @@ class Session:
         self._closed = True
         self.let_go()
         self._origin.close()
-
-    def _references(self, *ids: str) -> tuple[Snapshot, list[int]]:
-        snapshot = self.snapshot()
-        numbers = [reference_number(snapshot.graph, text) for text in ids]
-        self._origin.warn_if_changed(snapshot)
-        return snapshot, numbers

@@ -1,30 +1,43 @@
-"""Speculative execution: search as if the index were current, while Neo4j is still being asked whether it is."""
+"""Speculative execution: work as if the graph were unchanged, while Neo4j is still being asked whether it is."""
 
 import threading
 from collections.abc import Callable
+from typing import TypeVar
 
+from pegneo.errors import PegneoError
 from pegneo.runtime.context import CallContext
 
-#: Seconds of searching after which the reply is waited for. No more than about this is wasted on a stale index.
+#: Seconds of work after which the reply is waited for. No more than about this is wasted on a stale state.
 _RISKED = 0.02
+Outcome = TypeVar("Outcome")
 
 
 class StaleError(Exception):
-    """The search must start again, with verification."""
+    """The work must start again, on the graph as it is now."""
 
 
-class Speculation:
-    """A search checks for interrupts often, so that is where it learns that it is in vain."""
+def speculate(call: CallContext, is_current: Callable[[], bool], work: Callable[[], Outcome]) -> Outcome:
+    """Do the work, or raise `StaleError`. No result, warning or error gets out before the reply has come.
 
-    def __init__(self, call: CallContext, is_current: Callable[[], bool]) -> None:
-        self._call, self._is_current, self._thread = call, is_current, threading.get_ident()
-        call.on_check = self._confirm_once_slow
+    Work checks for interrupts often, so that is where it learns that it is in vain.
+    """
+    thread = threading.get_ident()
 
-    def confirm(self) -> None:
-        self._call.on_check = None
-        if not self._is_current():
-            raise StaleError
+    def confirm() -> None:
+        if threading.get_ident() == thread:
+            call.on_check = call.on_warning = None
+            if not is_current():
+                raise StaleError
 
-    def _confirm_once_slow(self) -> None:
-        if self._call.elapsed() > _RISKED and threading.get_ident() == self._thread:
-            self.confirm()
+    def confirm_once_slow() -> None:
+        if call.elapsed() > _RISKED:
+            confirm()
+
+    call.on_check, call.on_warning = confirm_once_slow, confirm
+    try:
+        outcome = work()
+    except PegneoError:
+        confirm()
+        raise
+    confirm()
+    return outcome

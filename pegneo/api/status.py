@@ -1,6 +1,7 @@
 """Report what an index holds."""
 
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from pegneo.model.arrays import owners_of
 from pegneo.runtime.reporting import printable
 from pegneo.runtime.wording import counted, size_text
+from pegneo.storage.changes import GraphState
 from pegneo.storage.snapshot import Snapshot
 
 _SIZE_CLASSES = (2, 3, 5, 9, 17, 65, 257, 1025)
@@ -47,6 +49,13 @@ class Status:
     #: This says whether an entity may have several labels at once.
     several_labels: bool = False
     decisions: int = 0
+    #: This says how changes in Neo4j are learned of. It is empty if no server was asked.
+    changes: str = ""
+    #: This is when the workspace last caught up with a change, or None if it hasn't since the build.
+    caught_up: str | None = None
+    #: This says how the graph differs from the one that was built, or is None if it doesn't. The sizes of the input,
+    #: the labels, the types and the properties are those of the graph as it is. The rest is as it was built.
+    changed: str | None = None
 
     def __repr__(self) -> str:
         def abridged(names: list[str]) -> str:
@@ -63,6 +72,10 @@ class Status:
         lines = {
             "Built": f"{self.built} from {self.source}",
             "Current": f"{state}: {self.note}" if self.note else state,
+            "Changes": self.changes,
+            "Caught up": f"{self.caught_up}: {self.changed or 'the graph is as it was built'}"
+            if self.caught_up
+            else "",
             "Input": f"{counted(self.references, 'reference')}, {counted(self.edges, 'edge row')}, {evidence}",
             "Entities": f"{self.entities:,}, with {counted(self.entity_edges, 'edge')}",
             "Labels": abridged(self.labels) + ("; several at once" if self.several_labels else ""),
@@ -82,8 +95,8 @@ class Status:
         return "\n".join(printable(f"{title:<13}{text}") for title, text in lines.items() if text)
 
 
-def index_status(snapshot: Snapshot) -> Status:
-    graph, manifest, description = snapshot.graph, snapshot.manifest, snapshot.graph.description
+def index_status(snapshot: Snapshot, state: GraphState) -> Status:
+    graph, manifest, description = snapshot.graph, snapshot.manifest, state.store.description
     sizes = np.bincount(graph.component_of)
     distinct_sizes, counts = np.unique(sizes[sizes > 1], return_counts=True)
     existence = graph.identity.existence[owners_of(graph.identity.member_start)]
@@ -101,17 +114,28 @@ def index_status(snapshot: Snapshot) -> Status:
         links=len(description.links.p),
         entities=len(graph.identity.existence),
         entity_edges=int(np.count_nonzero(graph.adjacency.edge_low_label < 0)),
-        labels=list(graph.label_names),
+        labels=list(graph.label_names if state.store.is_as_built else description.label_names),
         types=list(description.type_names),
         properties=description.references.column_names[1:],
         paths=dict(manifest["rows"]),
-        size=sum(path.stat().st_size for path in snapshot.folder.iterdir()),
+        size=sum(path.stat().st_size for path in snapshot.folder.iterdir() if path.is_file()),
         component_sizes=dict(zip(distinct_sizes.tolist(), counts.tolist(), strict=True)),
         exact_components=int(counts.sum() - graph.estimated.sum()),
         estimated_components=int(graph.estimated.sum()),
-        lost={description.id_of(reference): float(lost[reference]) for reference in worst if lost[reference] > 1e-9},
+        lost={
+            graph.description.id_of(reference): float(lost[reference]) for reference in worst if lost[reference] > 1e-9
+        },
         edge_properties=list(description.edge_properties),
         several_labels=description.several_labels,
         decisions=len(description.decisions.same),
         note="it was built from files" if manifest["source"] is None else "",
+        caught_up=datetime.fromtimestamp(state.as_of / 1e9, UTC).isoformat(timespec="seconds") if state.as_of else None,
+        changed=None if state.store.is_as_built else _changed(state),
     )
+
+
+def _changed(state: GraphState) -> str:
+    if state.touched is None or state.base_file is not None:
+        further = f", and {counted(len(state.touched), 'reference')} since" if state.touched else ""
+        return f"the changes are folded into a new base{further}"
+    return f"{counted(len(state.touched), 'reference')} changed since the build"

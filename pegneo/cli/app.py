@@ -46,6 +46,7 @@ for _command in (
     query.query,
     match.match,
     data.status,
+    data.watch,
     identity.entities,
     identity.same,
     review.review,

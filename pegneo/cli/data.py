@@ -1,7 +1,7 @@
 """These commands make, describe and remove graphs and indexes."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Context, Option
 
@@ -25,9 +25,12 @@ from pegneo.runtime.reporting import progress, say, warn
 from pegneo.runtime.wording import counted
 
 
-def _read(folder: Path, column: Columns, encoding: Encoding, dates: Dates, labels: Labels) -> "pegneo.Description":
+def _read(
+    folder: Path, column: Columns, encoding: Encoding, dates: Dates, labels: Labels, partial: bool = False
+) -> "pegneo.Description":
     with progress("Reading files"):
-        return pegneo.read(folder, columns=columns_of(column), encoding=encoding, dates=dates, labels=labels)
+        options: Any = {"encoding": encoding, "dates": dates, "labels": labels, "partial": partial}
+        return pegneo.read(folder, columns=columns_of(column), **options)
 
 
 def load(
@@ -38,6 +41,9 @@ def load(
     replace: Annotated[
         bool, Option("--replace", help="Replace the graph that is there, once the new one is in.")
     ] = False,
+    add: Annotated[
+        bool, Option("--add", help="Add to the graph that is there, and replace the rows that are given again.")
+    ] = False,
     column: Columns = None,
     encoding: Encoding = None,
     dates: Dates = None,
@@ -46,6 +52,12 @@ def load(
     uri: Uri = None,
 ) -> None:
     """Put a folder of tables into Neo4j."""
+    if add:
+        with connected(uri, workspace) as graph:
+            labels = labels or graph._recorded_labels()  # noqa: SLF001
+            graph.load(description := _read(folder, column, encoding, dates, labels, True), replace=replace, add=True)
+        say(f"Added or replaced {description.summary(is_addition=True)}. The next `pegneo query` has them.")
+        return
     description = _read(folder, column, encoding, dates, labels)
     with connected(uri, workspace) as graph:
         graph.load(description, replace=replace)
@@ -132,13 +144,27 @@ def build(
 
 
 def status(workspace: Workspace = None, uri: Uri = None) -> None:
-    """Show sizes, settings, identity components, and whether the index is current."""
+    """Show sizes, settings, identity components, and how far the workspace has caught up."""
     with opened(uri, workspace) as session:
         print(session.status())
 
 
+def watch(
+    stop: Annotated[bool, Option("--stop", help="Remove the trigger and its log.")] = False,
+    workspace: Workspace = None,
+    uri: Uri = None,
+) -> None:
+    """Have Neo4j keep a change log, so that a query after a commit reads only what changed."""
+    with connected(uri, workspace) as graph:
+        is_new = graph.watch(stop)
+    if stop:
+        say("Removed the trigger and its change log." if is_new else "Neo4j keeps no change log.")
+    else:
+        say("Neo4j now keeps a change log." if is_new else "Neo4j already keeps a change log.")
+
+
 def clean(workspace: Workspace = None, uri: Uri = None) -> None:
-    """Remove what pegneo derived: the entities in Neo4j, and the index."""
+    """Remove what pegneo derived: the entities in Neo4j, the index, and your server's change log."""
     with connected(uri, workspace) as graph:
         removed = graph.clean()
     say("Removed the entities and the index." if removed else f"Nothing to remove for the workspace {graph.workspace}")

@@ -26,4 +26,4 @@ def decide(
         changed = graph.decide(left, right, None if forget else same)
     verdict = "undecided" if forget else "the same" if same else "different"
     pair = f"{left!r} and {right!r}"
-    say(f"{pair} are now {verdict}. `pegneo build` applies that." if changed else f"{pair} were already {verdict}.")
+    say(f"{pair} are now {verdict}." if changed else f"{pair} were already {verdict}.")

@@ -37,7 +37,7 @@ def query(
     caption: Caption = None,
     plan: Annotated[bool, Option("--plan", help="Show the operators, and how many worlds were sampled.")] = False,
     verify: Annotated[
-        Literal["auto", "always", "never"], Option(help="An index that is behind Neo4j: warn, refuse, or don't ask.")
+        Literal["auto", "always", "never"], Option(help="With never, answer from the workspace and ask no server.")
     ] = "auto",
     timeout: Timeout = None,
     file: Annotated[Path | None, Option("--file", metavar="FILE", help="Answer many queries, one per line.")] = None,
@@ -52,7 +52,7 @@ def query(
     queries = questions_of(text, file, "query", "queries")
     output = Renderer(format, count, why, html, plan, min(queries), caption)
     with opened(uri, workspace, verify) as session, cluster(scheduler) as client:
-        description = session.snapshot().graph.description
+        description = session.current(verify).description
         output.check_caption(description)
         options: Any = {
             "error": error,

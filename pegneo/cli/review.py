@@ -48,9 +48,10 @@ def review(
         hint = "This index was built from files. To record verdicts, give --decisions FOLDER/decisions.csv."
         if ask and not can_keep:
             raise InputError(hint)
-        parameters = parameters_of(param, [text or ""], description := snapshot.graph.description)
+        parameters = parameters_of(param, [text or ""], session.current().description)
         options: Any = {"parameters": parameters, "timeout": timeout, "threads": threads}
         pairs = session.review(text, top, options)
+        description = session.current("never").description
     if not pairs or not (can_keep and in_terminal if ask is None else ask):
         output = Renderer(format, count=False, why=False, html=None, plan=False, first_line=0, caption=None)
         sys.stdout.writelines(output.render(AnswerSource(Pairs(description, pairs)), 0))
@@ -61,13 +62,13 @@ def review(
     elif decisions is not None:
         from pegneo.cli.verdicts import VerdictFile
 
-        file = VerdictFile(decisions, description, snapshot.graph.meaning["one_per"])
+        file = VerdictFile(decisions, snapshot, description)
         if _ask_verdicts(description, [pair for pair in pairs if not file.has(pair.left, pair.right)], file.add):
-            say(f"Build again with the options as before, and with {decisions} as the input's decisions.csv.")
+            shown = "They show in the next query. " * (snapshot.manifest["source"] is None)
+            say(f"{shown}A build takes them if {decisions} is its input's decisions.csv.")
     else:
         with connected(uri, workspace) as graph:
-            if _ask_verdicts(description, pairs, graph.decide):
-                say("Build again with the options as before.")
+            _ask_verdicts(description, pairs, graph.decide)
 
 
 def _ask_verdicts(description: "Description", pairs: "list[Pair]", save: Callable[[str, str, bool], object]) -> int:

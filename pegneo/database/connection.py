@@ -67,6 +67,20 @@ class Connection:
     def read(self, query: str, **parameters: Any) -> list[neo4j.Record]:
         return self.reading(lambda transaction: list(transaction.run(query, parameters)))
 
+    def read_after(self, bookmark: str, query: str, **parameters: Any) -> tuple[list[neo4j.Record], str]:
+        """Read in one round trip, once the bookmark's commits have all been applied.
+
+        The bookmark that comes back covers every commit of which the query may have seen anything.
+        """
+        seen = neo4j.Bookmarks.from_raw_values(bookmark.split())
+        with self.explaining(), self.session(bookmarks=seen, default_access_mode=neo4j.READ_ACCESS) as session:
+            return list(session.run(query, parameters)), self._note(session.last_bookmarks())
+
+    def on_system(self, query: str, **parameters: Any) -> tuple[list[neo4j.Record], str]:
+        """Run a query on the system database, and return its records and that database's bookmark."""
+        with self.explaining(), self.driver.session(database="system", notifications_min_severity="OFF") as session:
+            return list(session.run(query, parameters)), " ".join(sorted(session.last_bookmarks().raw_values))
+
     def write(self, query: str) -> None:
         self.writing(lambda transaction: transaction.run(query).consume())
 
@@ -74,11 +88,16 @@ class Connection:
         """Run the work in a transaction in which the server refuses any write."""
         return self._transact(work, writes=False)[0]
 
-    def writing(self, work: Callable[[neo4j.ManagedTransaction], Result]) -> tuple[Result, str]:
+    def writing(
+        self, work: Callable[[neo4j.ManagedTransaction], Result], metadata: dict[str, str] | None = None
+    ) -> tuple[Result, str]:
         """Run the work in a write transaction. Return its result and the bookmark of the commit."""
-        return self._transact(work, writes=True)
+        return self._transact(work, writes=True, metadata=metadata)
 
-    def _transact(self, work: Callable[[neo4j.ManagedTransaction], Result], writes: bool) -> tuple[Result, str]:
+    def _transact(
+        self, work: Callable[[neo4j.ManagedTransaction], Result], writes: bool, metadata: dict[str, str] | None = None
+    ) -> tuple[Result, str]:
+        @neo4j.unit_of_work(metadata=metadata)
         def unless_read_only(transaction: neo4j.ManagedTransaction) -> Result:
             try:
                 return work(transaction)

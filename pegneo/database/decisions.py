@@ -8,7 +8,7 @@ import pyarrow as pa
 from pegneo.database.connection import Connection, UnreachableError
 from pegneo.database.decision_map import Decision, DecisionMap
 from pegneo.database.nearby import Nearby
-from pegneo.database.read import SourceReader
+from pegneo.database.reader import SourceReader
 from pegneo.database.records import SourceFormat
 from pegneo.database.source import Source
 from pegneo.database.values import as_text
@@ -37,8 +37,15 @@ WITH * WHERE row[2] IS NOT NULL CREATE (:PegState:PegDecision {left: row[0], rig
 """
 
 
-def decide(connection: Connection, source: Source, new: Decision, one_per: str | None) -> bool:
-    """Store the decision, or forget the pair's decision if `same` is None. Return whether that changed anything."""
+class Commit(NamedTuple):
+    """The bookmarks around a commit. The first is None if others may have committed in between too."""
+
+    before: str | None
+    after: str
+
+
+def decide(connection: Connection, source: Source, new: Decision, one_per: str | None) -> Commit | None:
+    """Store the decision, or forget the pair's decision if `same` is None. Return None if that changes nothing."""
     if new.left == new.right:
         raise InputError(f"A decision is about two references, but both ids are {new.left!r}.")
     with exclusive(connection) as writer:
@@ -54,7 +61,7 @@ def decide(connection: Connection, source: Source, new: Decision, one_per: str |
         if new.same is None and queried and not earlier:
             raise InputError("That decision comes from your decisions.cypher, so pegneo can't forget it.")
         if {decision.same for decision in earlier} == {new.same} - {None}:
-            return False
+            return None
         try:
             _check_around(reader, nearby, new, one_per)
         except InputError as error:
@@ -62,15 +69,16 @@ def decide(connection: Connection, source: Source, new: Decision, one_per: str |
                 raise InputError(f"{error}\nThe decision was not kept.") from None
             # Refusing might leave no way out of a graph with several contradictions.
             warn(f"Without that decision the graph can't be built. {error}")
+        before = connection.bookmark()
         keep(writer, source, [new])
-    return True
+        after = connection.bookmark()
+    return Commit(before if writer.made_every_commit(before, after) else None, after)
 
 
 def keep(writer: Writer, source: Source, decisions: list[Decision]) -> None:
     """Store the decisions in one transaction."""
-    writer.run(
-        f"UNWIND $rows AS row {_ON_REFERENCES if source.is_builtin else _ON_NODES}", rows=list(map(list, decisions))
-    )
+    statement = _ON_REFERENCES if source.is_builtin else _ON_NODES
+    writer.run(f"UNWIND $rows AS row {statement}", is_logged=True, rows=list(map(list, decisions)))
 
 
 def _narrow_reader(connection: Connection, source: Source) -> SourceReader:
@@ -98,7 +106,7 @@ def _check_around(reader: SourceReader, nearby: Nearby, new: Decision, one_per: 
     references = inputs["references"]
     one_per_column = [name for name in references.table.column_names if name == one_per]
     inputs["references"] = replace(references, table=references.table.select(["id", *one_per_column]))
-    around = describe(**inputs, faults=faults, several_labels=False)
+    around = describe(**inputs, faults=faults, several_labels=False, is_part=False)
     if one_per in around.properties:
         check_decisions(around, one_per)
 
@@ -131,7 +139,7 @@ def carry(connection: Connection, description: Description) -> Carried:
     """Sort the decisions by what a load does to them. Raise if those that stay contradict the description."""
     query = f"CALL () {{\n{Source.builtin().queries['decisions']}\n}} RETURN toString(left), toString(right), same"
     stored, ids = sorted(map(Decision._make, connection.read(query)), key=repr), description.references["id"]
-    loaded = _listed(ids, description.decisions)
+    loaded = listed(ids, description.decisions)
     verdicts, known_ids = {decision.pair: decision.same for decision in loaded}, set(ids.to_pylist() if stored else ())
     agreed = {decision.pair for decision in stored if verdicts.get(decision.pair) == decision.same}
     overruled = [decision for decision in stored if verdicts.get(decision.pair, decision.same) != decision.same]
@@ -154,7 +162,7 @@ def carry(connection: Connection, description: Description) -> Carried:
     return carried
 
 
-def _listed(ids: pa.ChunkedArray, rows: DecisionRows) -> list[Decision]:
+def listed(ids: pa.ChunkedArray, rows: DecisionRows) -> list[Decision]:
     return list(map(Decision, ids.take(rows.left).to_pylist(), ids.take(rows.right).to_pylist(), rows.same.tolist()))
 
 
@@ -167,4 +175,4 @@ def _check_whole(description: Description, decisions: list[Decision]) -> None:
         "decisions": dict(zip(Decision._fields, map(as_text, zip(*decisions, strict=True)), strict=True)),
     }
     inputs = {table: InputTable(pa.table(columns), f"the {table}") for table, columns in tables.items()}
-    describe(**inputs, faults=Faults(), several_labels=False)
+    describe(**inputs, faults=Faults(), several_labels=False, is_part=False)

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from pegneo.database.connection import Connection
 from pegneo.database.nearby import Nearby
-from pegneo.database.read import SourceReader
+from pegneo.database.reader import SourceReader
 from pegneo.database.records import SourceFormat
 from pegneo.database.source import Source
 from pegneo.model.description import Description
@@ -41,7 +41,9 @@ class CurrentEvidence:
         if rows["references"].several_labels and self._expects_one_label:
             self._expects_one_label = False
             warn("A node has gained several labels since the build. They get equal shares until you build again.")
-        return _like(describe(**rows, faults=faults, several_labels=self._whole.several_labels), self._whole)
+        return _like(
+            describe(**rows, faults=faults, several_labels=self._whole.several_labels, is_part=False), self._whole
+        )
 
 
 def _like(part: Description, whole: Description) -> Description:

@@ -6,10 +6,6 @@ new one.
 """
 
 import dataclasses
-from typing import Any
-
-import numpy as np
-import pyarrow as pa
 
 from pegneo.database.connection import Connection
 from pegneo.database.decision_map import Decision
@@ -18,12 +14,11 @@ from pegneo.database.read import read_if_valid
 from pegneo.database.records import SourceFormat
 from pegneo.database.source import Source
 from pegneo.database.state import COMPLETE, DROPPING, LOADING, PROMOTING, read_state, record_of
-from pegneo.database.values import as_maps
+from pegneo.database.stored_rows import StoredRows
 from pegneo.database.writer import BATCH, Writer, exclusive
-from pegneo.errors import DatabaseError, InputError
-from pegneo.model.arrays import Array, offsets_of, take
+from pegneo.errors import DatabaseError
+from pegneo.model.arrays import take
 from pegneo.model.description import Description
-from pegneo.model.properties import is_list
 from pegneo.runtime.reporting import notice
 from pegneo.runtime.wording import counted
 
@@ -32,8 +27,7 @@ _ENDS = "MATCH (one:PegNewReference {id: row[0]}), (other:PegNewReference {id: r
 
 
 def load(connection: Connection, description: Description, replace: bool) -> None:
-    _check_names(description)
-    _check_lists(description)
+    rows = StoredRows(description)
     with exclusive(connection) as writer:
         state = read_state(connection)
         if state.phase in (DROPPING, PROMOTING):
@@ -52,7 +46,7 @@ def load(connection: Connection, description: Description, replace: bool) -> Non
         if state.references and stored is None and not replace:
             raise DatabaseError(
                 f"Neo4j already holds another graph, of {state.references:,} references. To replace it, load with "
-                "--replace (replace=True in Python)."
+                "--replace (replace=True in Python), and to add to it, with --add."
             )
         carried = carry(connection, description)
         if stored is not None and carried.new and not replace:
@@ -77,7 +71,7 @@ def load(connection: Connection, description: Description, replace: bool) -> Non
         _check_replaceable(writer)
         writer.set_state(phase=LOADING)
         _discard_new(writer)
-        _write(writer, description, carried.staying + carried.loaded)
+        _write(writer, description, rows, carried.staying + carried.loaded)
         carried.report()
         # The old graph's record stands until the commit from which that graph is no longer read.
         record = record_of(description, state.swaps + 1)
@@ -87,27 +81,6 @@ def load(connection: Connection, description: Description, replace: bool) -> Non
 
 def _without_decisions(description: Description) -> str:
     return dataclasses.replace(description, decisions=take(description.decisions, slice(0))).fingerprint
-
-
-def _check_names(description: Description) -> None:
-    for name, meaning in (("SAME_AS", "link"), ("PEG_DECIDED", "decision")):
-        if name in description.type_names:
-            raise InputError(
-                f"{name} can't be an edge type in Neo4j, where it means a {meaning}. Move those rows to {meaning}s.csv."
-            )
-    for name in [*description.type_names, *description.properties, *description.edge_properties]:
-        if not name.strip() or "\0" in name or len(name) > 4000:
-            raise InputError(f"Neo4j can't store an edge type or a property named {name[:80]!r}.")
-
-
-def _check_lists(description: Description) -> None:
-    for table, properties in (("references", description.properties), ("edges", description.edge_properties)):
-        for name, column in properties.items():
-            if is_list(column.cells) and column.cells.flatten().null_count:
-                raise InputError(
-                    f"Neo4j can't store a list with a null in it, as the property {name!r} of the {table} has. "
-                    "Remove the nulls, or build from the files."
-                )
 
 
 def _check_replaceable(writer: Writer) -> None:
@@ -131,62 +104,22 @@ def _swap(writer: Writer, phase: str) -> None:
     writer.set_state(phase=COMPLETE)
 
 
-def _write(writer: Writer, description: Description, decisions: list[Decision]) -> None:
-    table, labels = description.references, description.labels
-    ids, id_bytes = table["id"].combine_chunks(), table["id"].nbytes / len(table)
-    label_names = np.array([*description.label_names, None], object)
-    type_names, label_start = np.array(description.type_names, object), offsets_of(labels.reference, len(table))
-    edge_table = pa.table({name: column.cells for name, column in description.edge_properties.items()})
-
-    def references(rows: slice) -> list[Any]:
-        start = label_start[rows.start : rows.stop + 1]
-        part = take(labels, slice(start[0], start[-1]))
-        starts = pa.array(start - start[0], pa.int32())
-        lists = [
-            pa.ListArray.from_arrays(starts, values)
-            for values in (pa.array(label_names[part.label], pa.string()), part.p)
-        ]
-        return as_maps(table[rows].append_column("label", lists[0]).append_column("p", lists[1]))
-
-    def edges(rows: slice) -> list[Any]:
-        batch = take(description.edges, rows)
-        names = type_names[batch.type], label_names[batch.source_label], label_names[batch.target_label]
-        maps = [np.array(as_maps(edge_table[rows]), object)] if edge_table.num_columns else []
-        return _zip(ids.take(batch.source), ids.take(batch.target), batch.p, *names, *maps)
-
-    def members(rows: slice) -> list[Any]:
-        batch = take(description.sets, rows)
-        return _zip(description.set_names.take(batch.set), ids.take(batch.reference), batch.p)
-
-    def links(rows: slice) -> list[Any]:
-        batch = take(description.links, rows)
-        return _zip(ids.take(batch.left), ids.take(batch.right), batch.p)
-
-    writer.write_rows(
-        "Loading references",
-        "CREATE (n:PegNewReference) SET n = row",
-        len(table),
-        references,
-        table.nbytes / len(table),
-    )
+def _write(writer: Writer, description: Description, rows: StoredRows, decisions: list[Decision]) -> None:
+    create = "CREATE (n:PegNewReference) SET n = row"
+    writer.write_rows("Loading references", create, len(description.references), rows.references, rows.reference_bytes)
     create = (
         f"{_ENDS} CREATE (one)-[edge:$(row[3])]->(other) "
         "SET edge.p = row[2], edge.source_label = row[4], edge.target_label = row[5]"
-    ) + ", edge += row[6]" * bool(edge_table.num_columns)
-    edge_bytes = 2 * id_bytes + edge_table.nbytes / max(1, len(edge_table))
-    writer.write_rows("Loading edges", create, len(description.edges.p), edges, edge_bytes)
+    ) + ", edge += row[6]" * rows.has_edge_properties
+    writer.write_rows("Loading edges", create, len(description.edges.p), rows.edges, rows.edge_bytes)
     create = (
         "MATCH (member:PegNewReference {id: row[1]}) MERGE (candidate:PegNewSet {id: row[0]}) "
         "SET candidate.p = row[2] CREATE (member)-[:PEG_IN_SET]->(candidate)"
     )
-    writer.write_rows("Loading sets", create, len(description.sets.p), members, 2 * id_bytes)
+    writer.write_rows("Loading sets", create, len(description.sets.p), rows.members, rows.pair_bytes)
     create = f"{_ENDS} CREATE (one)-[:SAME_AS {{p: row[2]}}]->(other)"
-    writer.write_rows("Loading links", create, len(description.links.p), links, 2 * id_bytes)
+    writer.write_rows("Loading links", create, len(description.links.p), rows.links, rows.pair_bytes)
     create = f"{_ENDS} CREATE (one)-[:PEG_DECIDED {{same: row[2]}}]->(other)"
     writer.write_rows(
-        "Loading decisions", create, len(decisions), lambda rows: list(map(list, decisions[rows])), 2 * id_bytes
+        "Loading decisions", create, len(decisions), lambda part: list(map(list, decisions[part])), rows.pair_bytes
     )
-
-
-def _zip(*columns: pa.Array | Array) -> list[Any]:
-    return list(zip(*(column.tolist() for column in columns), strict=True))

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from pegneo.database.read import SourceReader
+from pegneo.database.reader import SourceReader
 from pegneo.database.records import Records, stored_forms
 from pegneo.database.source import KEYS
 from pegneo.model.rows import Faults, InputTable

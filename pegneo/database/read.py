@@ -1,142 +1,77 @@
-"""Read a graph from Neo4j: all of it, or the part around some references."""
+"""Read a whole graph from Neo4j."""
 
 import gc
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
-import neo4j
-
-from pegneo.database.connection import Connection, UnreachableError
-from pegneo.database.decision_map import Decision, DecisionMap
-from pegneo.database.paging import PAGE, as_range, ids_of, in_pages
-from pegneo.database.records import Records, SourceFormat, TableBuilder, check_columns, check_none_is_p
+from pegneo.database.connection import Connection
+from pegneo.database.forms import ColumnForms
+from pegneo.database.paging import PAGE
+from pegneo.database.reader import SourceReader
+from pegneo.database.records import SourceFormat, TableBuilder, check_none_is_p
 from pegneo.database.source import Source
-from pegneo.database.state import State, read_state
-from pegneo.database.values import values_of
-from pegneo.errors import DatabaseError, InputError
+from pegneo.database.state import read_state
+from pegneo.errors import InputError
 from pegneo.model.description import Description
 from pegneo.model.rows import Faults, InputTable, Labels, has_several
 from pegneo.model.validate import describe
-from pegneo.runtime.reporting import progress, warn
+from pegneo.runtime.context import check_interrupts
+from pegneo.runtime.reporting import progress
 from pegneo.runtime.wording import counted
 
-_IDS_TRIED = 100
-#: The relationship types of pegneo's own schema that many graphs don't use, by table.
-_TYPES = {"sets": "PEG_IN_SET", "links": "SAME_AS", "decisions": "PEG_DECIDED"}
+
+@dataclass
+class Tables:
+    """The rows that were read, before they have been checked against each other."""
+
+    inputs: dict[str, InputTable]
+    faults: Faults
+    #: By table and property.
+    forms: dict[str, dict[str, ColumnForms]]
+    #: The id of a reference that has several labels and no probabilities for them, if there is one.
+    several_witness: str | None
+    #: What was left out or changed.
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, reader: SourceReader, builders: Mapping[str, TableBuilder], faults: Faults) -> "Tables":
+        inputs = {table: reader.rows(table, builder) for table, builder in builders.items()}
+        warnings = [
+            f"In {reader.source.origin(table)}, the property {name!r} {loss}."
+            for table, builder in builders.items()
+            for name, loss in sorted(builder.losses)
+        ]
+        forms = {table: builders[table].forms if table in builders else {} for table in ("references", "edges")}
+        return cls(inputs, faults, forms, builders["references"].several_witness, warnings)
+
+    def described(self, labels: Labels, is_part: bool = False) -> Description:
+        several_labels = has_several(self.inputs["references"], labels)
+        return describe(**self.inputs, faults=self.faults, several_labels=several_labels, is_part=is_part)
 
 
-class SourceReader:
-    """This reader runs a source's queries."""
-
-    def __init__(self, connection: Connection, source: Source, source_format: SourceFormat) -> None:
-        self.connection, self.source, self._format = connection, source, source_format
-        self._before = read_state(connection) if source.is_builtin else State()
-        self._before.check_whole()
-        self.columns = {table: self._columns_of(table, query) for table, query in source.queries.items()}
-        for table, names in self.columns.items():
-            check_columns(table, f"the result of {table}.cypher", names)
-        self.columns.setdefault("decisions", list(Decision._fields))
-        #: The decisions that no query of the source returns. They count while both their references exist.
-        self.stored = DecisionMap() if source.is_builtin else DecisionMap.read(connection)
-
-    @property
-    def has_graph(self) -> bool:
-        """Return whether pegneo's own schema holds a graph."""
-        return self._before.references > 0
-
-    def as_records(self, decisions: Iterable[Decision]) -> list[Sequence[Any]]:
-        return [[getattr(decision, name) for name in self.columns["decisions"]] for decision in decisions]
-
-    def member_of_a_set(self) -> set[str]:
-        """Return the id of any one member of a set, or nothing if there are no sets."""
-        if "sets" not in self.source.queries:
-            return set()
-        builtin = "MATCH (member:PegReference)-[:PEG_IN_SET]->(:PegSet) RETURN member.id AS reference"
-        query = builtin if self.source.is_builtin else self.source.queries["sets"]
-        records = self._run("sets", f"CALL () {{\n{query}\n}} RETURN reference LIMIT 1", _tuples)
-        return {str(member) for (member,) in records}
-
-    def check_markers(self, ids: Sequence[Any]) -> None:
-        """Check the queries' `$ids` comments. A mistake would otherwise show only as matches that fail to verify."""
-        for table in self.source.queries:
-            if (query := self.source.selective(table)) and self._columns_of(table, query) != self.columns[table]:
-                raise InputError(f"{table}.cypher returns other columns with its $ids comments than without them.")
-        if self.source.selective("references"):
-            sample, column = ids[:: 1 + len(ids) // _IDS_TRIED], self.columns["references"].index("id")
-            if missing := set(sample) - {row[column] for page in self.pages("references", sample) for row in page}:
-                raise InputError(f"With its $ids comments, references.cypher doesn't find {str(missing.pop())!r}.")
-
-    def check_no_load(self) -> None:
-        """Raise if a load has replaced the graph since this reader began, as Neo4j's reads aren't repeatable."""
-        after = read_state(self.connection) if self.source.is_builtin else State()
-        after.check_whole()
-        if after.swaps != self._before.swaps:
-            raise DatabaseError("A load replaced the graph in Neo4j while it was being read. Try again.")
-
-    def everything(self, table: str) -> Records:
-        records: Records = self._run(table, self.source.queries[table], _tuples)
-        return records
-
-    def all_pages(self, table: str, ids: Sequence[Any]) -> Iterable[Records]:
-        """Return the whole table in pages. `ids` are those of all references, if they have been read."""
-        if self.source.is_builtin and table in _TYPES and not self._count(_TYPES[table]):
-            return [[]]
-        if self._ordered_ids:
-            query = _packed(as_range(str(self.source.selective(table))), self.columns[table])
-            return in_pages(
-                lambda page: self._run(table, query, _tuples, ids=[page[0], page[-1]])[0][0], self._ordered_ids
-            )
-        return self.pages(table, ids) if ids and self.source.selective(table) else [self.everything(table)]
-
-    @cached_property
-    def _ordered_ids(self) -> list[str]:
-        """Return the sorted ids of the references in pegneo's own schema, or none if some aren't text."""
-        return ids_of(self.connection, "PegReference", self._before.references, after="")
-
-    def _count(self, kind: str) -> int:
-        return int(self.connection.read(f"RETURN COUNT {{ ()-[:{kind}]->() }}")[0][0])
-
-    def pages(self, table: str, ids: Sequence[Any]) -> Iterator[Records]:
-        """Yield the rows for `ids`, a page at a time.
-
-        Properties may have any names, which must stay out of Cypher. So a user's references aren't packed into one
-        record per page, and nor are edges with a column name that isn't plain.
-        """
-        query, names = str(self.source.selective(table)), self.columns[table]
-        packed = table != "references" and all(re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) for name in names)
-        if packed := packed or self.source.is_builtin:
-            query = _packed(query, names)
-        for records in in_pages(lambda page: self._run(table, query, _tuples, ids=page), ids):
-            yield records[0][0] if packed else records
-
-    def table_builder(self, table: str, faults: Faults) -> TableBuilder:
-        return TableBuilder(
-            table, self.source.origin(table), self.columns[table], self.source.is_builtin, self._format, faults
-        )
-
-    def rows(self, table: str, builder: TableBuilder) -> InputTable:
-        return builder.rows(self._before.spellings_of(table))
-
-    def _columns_of(self, table: str, query: str) -> list[str]:
-        names, kind = self._run(table, f"EXPLAIN {query}", lambda result: (result.keys(), result.consume().query_type))
-        if kind != "r":
-            raise InputError(f"{table}.cypher would change the database. A source's queries may only read.")
-        return list(names)
-
-    def _run(self, table: str, query: str, take: Callable[[neo4j.Result], Any], **parameters: Any) -> Any:
-        try:
-            return self.connection.reading(lambda transaction: take(transaction.run(query, parameters)))
-        except UnreachableError:
-            raise
-        except DatabaseError as error:
-            raise DatabaseError(f"{table}.cypher: {error}") from error
+def labels_of(connection: Connection, source: Source, labels: Labels) -> Labels:
+    """Return the option `labels` if it was given, and otherwise what the load recorded."""
+    return labels or ("several" if source.is_builtin and read_state(connection).several_labels else None)
 
 
-def _packed(query: str, names: Sequence[str]) -> str:
-    return f"CALL () {{\n{query}\n}} RETURN collect([`{'`, `'.join(names)}`])"
+def read_if_valid(connection: Connection, source: Source, reading: SourceFormat) -> Description | None:
+    """Read the whole graph without warnings, to compare it with another. Return None if it is invalid."""
+    try:
+        return read_tables(SourceReader(connection, source, reading)).described(reading.labels)
+    except InputError:
+        return None
+
+
+def holds_as_released(
+    connection: Connection, source: Source, labels: Labels, built: Description, fingerprint: str
+) -> bool:
+    """Return whether Neo4j holds the graph that an index of format 1 or 2 was built from, as that format reads it."""
+    as_format_1 = built.edge_table is None
+    source_format = SourceFormat(labels_of(connection, source, labels), None, as_format_1, not as_format_1)
+    now = read_if_valid(connection, source, source_format)
+    return now is not None and now.fingerprint == fingerprint and (as_format_1 or now.spellings == built.spellings)
 
 
 @contextmanager
@@ -151,51 +86,15 @@ def _without_collector() -> Iterator[None]:
             gc.enable()
 
 
-def _tuples(result: neo4j.Result) -> Records:
-    return [values_of(record) for record in result]
-
-
-def read_description(connection: Connection, source: Source, labels: Labels = None) -> Description:
-    """Read the whole graph, with a warning for each property that was left out or changed."""
-    return _read(connection, source, SourceFormat(labels or _recorded_labels(connection, source)), warn)
-
-
-def read_if_valid(connection: Connection, source: Source, reading: SourceFormat) -> Description | None:
-    """Read the whole graph without warnings, to compare it with another. Return None if it is invalid."""
-    try:
-        return _read(connection, source, reading, lambda text: None)
-    except InputError:
-        return None
-
-
-def holds(
-    connection: Connection,
-    source: Source,
-    labels: Labels,
-    built: Description,
-    fingerprint: str,
-    as_format_2: bool = False,
-) -> bool:
-    """Return whether Neo4j holds exactly the graph that an index was built from, with this option `labels`."""
-    as_format_1 = built.edge_table is None
-    source_format = SourceFormat(labels or _recorded_labels(connection, source), None, as_format_1, as_format_2)
-    now = read_if_valid(connection, source, source_format)
-    return now is not None and now.fingerprint == fingerprint and (as_format_1 or now.spellings == built.spellings)
-
-
-def _recorded_labels(connection: Connection, source: Source) -> Labels:
-    return "several" if source.is_builtin and read_state(connection).several_labels else None
-
-
 @_without_collector()
-def _read(
-    connection: Connection, source: Source, source_format: SourceFormat, report: Callable[[str], None]
-) -> Description:
-    reader, faults = SourceReader(connection, source, source_format), Faults()
+def read_tables(reader: SourceReader) -> Tables:
+    """Read all the rows. Transactions that are committed meanwhile may show in part."""
+    source, faults = reader.source, Faults()
     builders = {table: reader.table_builder(table, faults) for table in reader.columns}
     column, raw_ids = reader.columns["references"].index("id"), list[Any]()
     with progress("Reading references"):
         for page in reader.all_pages("references", []):
+            check_interrupts()
             builders["references"].add(page)
             raw_ids += [record[column] for record in page]
     if not raw_ids:
@@ -204,28 +103,26 @@ def _read(
             if source.is_builtin
             else "Check the query."
         )
-        raise InputError(f"There are no references in {connection.address}. {remedy}")
+        raise InputError(f"There are no references in {reader.connection.address}. {remedy}")
     ids = [raw_id for raw_id in dict.fromkeys(raw_ids) if raw_id is not None]
     if not source.is_builtin:
         reader.check_markers(ids)
     for table in [table for table in source.queries if table != "references"]:
         with progress(f"Reading {table}", len(ids)) as advance:
             for page in reader.all_pages(table, ids):
+                check_interrupts()
                 builders[table].add(page)
                 advance(PAGE)
     known = set(map(str, ids)) if reader.stored.all else set()
     builders["decisions"].add(reader.as_records(decision for decision in reader.stored.all if decision.pair <= known))
-    if orphaned := [decision for decision in reader.stored.all if not decision.pair <= known]:
-        report(
-            f"Left out {counted(len(orphaned), 'decision')} about records that are not in this graph, such as "
-            f"{orphaned[0].left!r} and {orphaned[0].right!r}. `pegneo decide ID ID --forget` removes one."
-        )
     reader.check_no_load()
-    tables = {table: reader.rows(table, builder) for table, builder in builders.items()}
-    if "edges" in tables:
-        check_none_is_p(tables["edges"], reader.columns["edges"])
-    for table, builder in builders.items():
-        for name, loss in sorted(builder.losses):
-            report(f"In {source.origin(table)}, the property {name!r} {loss}.")
-    del builders
-    return describe(**tables, faults=faults, several_labels=has_several(tables["references"], source_format.labels))
+    tables = Tables.of(reader, builders, faults)
+    if "edges" in tables.inputs:
+        check_none_is_p(tables.inputs["edges"], reader.columns["edges"])
+    if orphaned := [decision for decision in reader.stored.all if not decision.pair <= known]:
+        tables.warnings.insert(
+            0,
+            f"Left out {counted(len(orphaned), 'decision')} about records that are not in this graph, such as "
+            f"{orphaned[0].left!r} and {orphaned[0].right!r}. `pegneo decide ID ID --forget` removes one.",
+        )
+    return tables

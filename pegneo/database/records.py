@@ -1,5 +1,6 @@
 """Turn the values that a source's queries return into input tables."""
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from pegneo.database.forms import ColumnForms
 from pegneo.database.values import as_format_1_property, as_format_2_property, as_property, as_text
 from pegneo.errors import InputError, suggestion
 from pegneo.model.description import Description
@@ -31,6 +33,8 @@ class SourceFormat(NamedTuple):
     as_format_1: bool = False
     #: Whether to read as for an index of format 2, where durations and points are text.
     as_format_2: bool = False
+    #: Whether the part may bring properties that the whole lacks.
+    is_patch: bool = False
 
 
 def check_columns(table: str, origin: str, names: Sequence[str]) -> None:
@@ -90,7 +94,11 @@ class TableBuilder:
         self._reserved = {*COLUMNS[table][0], *COLUMNS[table][1]}
         self._parts: list[pa.Table] = []
         self._properties: dict[str, list[Any]] = {}
-        self._count, self._several = 0, False
+        self._count = 0
+        #: The id of the first reference that has several labels and no probabilities for them.
+        self.several_witness: str | None = None
+        #: By property, once `rows` has been called.
+        self.forms: dict[str, ColumnForms] = {}
         #: For each row of references, the record that it came from.
         self._owners: list[int] = []
         #: What was left out or changed, by the name of the property.
@@ -131,7 +139,13 @@ class TableBuilder:
             known_spelling = recorded.get(name) if self._is_builtin or column.is_mixed else Spelling.TEXT
             if cells.type == TEXT and (spelling := column.spelling or known_spelling):
                 spellings[name] = spelling
-        return InputTable(table, self._origin, spellings=spellings, several_labels=self._several)
+            witnesses = {form: self._id_at(table, record) for form, record in column.first_of_form.items()}
+            self.forms[name] = ColumnForms(witnesses, spellings.get(name), column.spelling is not None)
+        return InputTable(table, self._origin, spellings=spellings, several_labels=self.several_witness is not None)
+
+    def _id_at(self, table: pa.Table, record: int) -> str:
+        """Return the id of the reference that a record is about."""
+        return str(table["id"][bisect_left(self._owners, record)] if self._owners else table["source"][record])
 
     def _unpacked(self, columns: dict[str, Sequence[Any]], fixed: dict[str, Sequence[Any]]) -> dict[str, Sequence[Any]]:
         """Return the columns, with `properties` expanded into further columns if it holds maps."""
@@ -144,7 +158,7 @@ class TableBuilder:
         for name in set().union(*filter(None, maps)) - columns.keys():
             values = [row_map.get(name) if row_map else None for row_map in maps]
             # An index from before such properties were kept is verified without them.
-            whole = self._format.whole
+            whole = None if self._format.is_patch else self._format.whole
             beside_ends = name in ("source", "target") and (whole is None or name in whole.edge_properties)
             if name not in self._reserved or (self._is_builtin and beside_ends):
                 columns[property_column(name, self._table)] = values
@@ -177,7 +191,8 @@ class TableBuilder:
             label = label if isinstance(label, list) else [label]
             if p is None and (self._is_builtin or "p" not in columns):
                 count = max(1, len({str(name) for name in label if name}))
-                self._several |= count > 1
+                if count > 1 and self.several_witness is None:
+                    self.several_witness = str(raw_ids[row])
                 p = 1 / count if self._format.labels == "one" else 1.0
             p = p if isinstance(p, list) else [p] * len(label)
             if len(p) != len(label):

@@ -1,5 +1,6 @@
 """Find and read the Cypher scripts that come with pegneo."""
 
+from functools import cache
 from pathlib import Path
 
 
@@ -9,6 +10,7 @@ def cypher_folder() -> Path:
     return package / "cypher" if (package / "cypher").is_dir() else package.parent / "cypher"
 
 
+@cache
 def statements(name: str) -> list[str]:
     lines = (cypher_folder() / name).read_text(encoding="utf-8").splitlines()
     text = "\n".join(line for line in lines if not line.startswith("//"))

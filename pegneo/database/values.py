@@ -12,6 +12,7 @@ import pytz
 from neo4j.spatial import CartesianPoint, WGS84Point
 from neo4j.time import Date, DateTime, Duration, Time
 
+from pegneo.database.forms import first_of_each_form
 from pegneo.model import objects
 from pegneo.model.calendar import DAY, DURATION, MOMENT, SECOND, ZONED_CLOCK
 from pegneo.model.kinds import FAR_DATES, NANOSECONDS, TEXT, Typed, typed
@@ -86,7 +87,8 @@ def as_property(values: Sequence[Any], like: pa.DataType | None) -> Typed:
     if not set(map(type, values)) <= _SIMPLE:
         values = [_native(value, losses) for value in values]
     column = typed(values, text_of, like)
-    return column._replace(is_mixed=column.is_mixed or FAR_DATES in losses, losses=column.losses | losses)
+    is_mixed = column.is_mixed or FAR_DATES in losses
+    return column._replace(is_mixed=is_mixed, losses=column.losses | losses, first_of_form=first_of_each_form(values))
 
 
 def as_format_2_property(values: Sequence[Any], like: pa.DataType | None) -> Typed:

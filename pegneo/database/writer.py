@@ -10,6 +10,7 @@ from typing import Any
 import neo4j
 
 from pegneo.database.bookmarks import commits_between
+from pegneo.database.change_log import DERIVED
 from pegneo.database.connection import Connection
 from pegneo.database.paging import PAGE
 from pegneo.database.scripts import statements
@@ -30,8 +31,12 @@ class Writer:
         self._token: str | None = None
         self._commits, self._last_commit = 0, ""
 
-    def run(self, query: str, **parameters: Any) -> list[neo4j.Record]:
-        """Run the query in one fenced transaction, which fails if another writer has started since this one did."""
+    def run(self, query: str, *, is_logged: bool = False, **parameters: Any) -> list[neo4j.Record]:
+        """Run the query in one fenced transaction, which fails if another writer has started since this one did.
+
+        A write to the graph that is being read must be logged. One to entities, or to a graph that is still being
+        loaded, need not be: the state node tells readers of a swap.
+        """
         token = self._token or secrets.token_hex(8)
 
         def work(transaction: neo4j.ManagedTransaction) -> list[neo4j.Record]:
@@ -48,7 +53,7 @@ class Writer:
                 raise DatabaseError("Another load or build has taken over this database. Run this one again.")
             return list(transaction.run(query, parameters))
 
-        records, self._last_commit = self.connection.writing(work)
+        records, self._last_commit = self.connection.writing(work, None if is_logged else DERIVED)
         self._token, self._commits = token, self._commits + 1
         return records
 
@@ -60,11 +65,17 @@ class Writer:
         self.run("MATCH (state:PegState {id: 'graph'}) SET state += $values", values=values)
 
     def write_rows(
-        self, title: str, query: str, count: int, rows: Callable[[slice], list[Any]], row_bytes: float = 0
+        self,
+        title: str,
+        query: str,
+        count: int,
+        rows: Callable[[slice], list[Any]],
+        row_bytes: float = 0,
+        is_logged: bool = False,
     ) -> None:
         """Run `query` for each `row`, a batch at a time."""
         for batch in self.batches(title, count, row_bytes):
-            self.run(f"UNWIND $rows AS row {query}", rows=rows(batch))
+            self.run(f"UNWIND $rows AS row {query}", is_logged=is_logged, rows=rows(batch))
 
     @staticmethod
     def batches(title: str, count: int, row_bytes: float = 0) -> Iterator[slice]:

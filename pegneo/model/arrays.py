@@ -137,6 +137,11 @@ def distinct(values: Array) -> Array:
     return ordered[run_heads(ordered)]
 
 
+def first_of_each(numbers: Array) -> Longs:
+    """Return where each number first stands, given that numbers are handed out in the order in which they do."""
+    return np.flatnonzero(run_heads(np.maximum.accumulate(numbers)))
+
+
 def best_rows(p: Floats, *key: Array) -> Longs:
     """Return the first row with the highest `p` for each distinct key, in key order."""
     order = sort_order(*key)

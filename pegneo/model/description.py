@@ -88,12 +88,16 @@ class Description:
     spellings: dict[str, dict[str, str]]
     #: Whether each label holds independently of the others, so that an entity may have several.
     several_labels: bool
+    #: The ids that other tables name, and the table of references lacks. It is None if there was no such table. Only a
+    #: load that adds to a graph needs this, and an index doesn't keep it.
+    only_named: frozenset[str] | None = frozenset()
 
     def __repr__(self) -> str:
         return f"<Description: {self.summary()}>"
 
-    def summary(self) -> str:
-        counts = len(self.references), len(self.edges.p), len(self.set_names), len(self.links.p)
+    def summary(self, is_addition: bool = False) -> str:
+        given = 0 if self.only_named is None and is_addition else len(self.references) - len(self.only_named or ())
+        counts = given, len(self.edges.p), len(self.set_names), len(self.links.p)
         named = zip(
             (*counts, len(self.decisions.same)), ("reference", "edge row", "set", "link", "decision"), strict=True
         )
@@ -104,9 +108,17 @@ class Description:
         """The references' properties, with `id`."""
         return Properties(self.references, self.spellings["references"])
 
+    @property
+    def ids(self) -> pa.Array:
+        return self.properties["id"].cells
+
     @cached_property
     def edge_properties(self) -> Properties:
         return Properties(pa.table({}) if self.edge_table is None else self.edge_table, self.spellings["edges"])
+
+    @cached_property
+    def label_set(self) -> frozenset[str]:
+        return frozenset(self.label_names)
 
     @property
     def has_links(self) -> bool:

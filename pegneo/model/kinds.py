@@ -2,8 +2,9 @@
 
 import datetime
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ class Typed(NamedTuple):
     #: The column's spelling, if its values determine it.
     spelling: Spelling | None = None
     losses: frozenset[str] = frozenset()
+    #: For a column from Neo4j: the position of the first value of each form that bears on its type.
+    first_of_form: Mapping[str, int] = MappingProxyType({})
 
 
 def typed(raw: Sequence[Any], text: Callable[[Any], str | None], like: pa.DataType | None = None) -> Typed:

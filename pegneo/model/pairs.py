@@ -1,4 +1,4 @@
-"""The probability that two references are one entity."""
+"""The probability that two references are one entity, with its standard error."""
 
 import math
 
@@ -9,16 +9,7 @@ from pegneo.model.identity.groupings import Groupings
 from pegneo.model.identity.joint import weigh_together
 
 
-def same(graph: EntityGraph, left: int, right: int, seed: int) -> tuple[float, float]:
-    """Return the probability that two references are one entity, and its standard error."""
-    if left == right:
-        return 1.0, 0.0
-    if graph.description.has_links:
-        return _by_links(graph.groupings, left, right, seed)
-    return _by_sets(graph, left, right)
-
-
-def _by_sets(graph: EntityGraph, left: int, right: int) -> tuple[float, float]:
+def same_by_sets(graph: EntityGraph, left: int, right: int) -> tuple[float, float]:
     identity, sets = graph.identity, graph.description.sets
     of_left, of_right = (graph.entities_of(np.array([reference])) for reference in (left, right))
     if len(both := np.intersect1d(of_left, of_right)):
@@ -34,7 +25,7 @@ def _by_sets(graph: EntityGraph, left: int, right: int) -> tuple[float, float]:
     return 0.0, 0.0
 
 
-def _by_links(groupings: Groupings, left: int, right: int, seed: int) -> tuple[float, float]:
+def same_by_links(groupings: Groupings, left: int, right: int, seed: int) -> tuple[float, float]:
     """Compute the probability from the links themselves, so that entities below the floor count too.
 
     Two references are one entity if, in each block on the path between them, the atom where the path enters is one

@@ -43,10 +43,15 @@ def describe(
     sets: InputTable | None = None,
     links: InputTable | None = None,
     decisions: InputTable | None = None,
+    *,
     faults: Faults | None = None,
     several_labels: bool = False,
+    is_part: bool = False,
 ) -> Description:
-    """Check the tables against each other. `faults` holds the reader's faults, which are reported with the rest."""
+    """Check the tables against each other. `faults` holds the reader's faults, which are reported with the rest.
+
+    A part of a graph may be empty, and its decisions may rest on evidence that it lacks.
+    """
     faults = faults or Faults()
     edges, sets, links = edges or _empty("edges"), sets or _empty("sets"), links or _empty("links")
     decisions = decisions or _empty("decisions")
@@ -79,7 +84,7 @@ def describe(
     faults.check()
     tables = {"references": references, "edges": edges, "sets": sets, "links": links, "decisions": decisions}
     origins = {name: rows.origin + ("" if rows.lines is None else f", {rows.unit}") for name, rows in tables.items()}
-    if not len(ids):
+    if not len(ids) and not is_part:
         raise InputError(f"{references.origin}: there are no references")
     description = Description(
         references=table,
@@ -99,7 +104,7 @@ def describe(
         },
         several_labels=several_labels,
     )
-    if (link_rows.p == 0).any() or len(decision_rows.same):
+    if not is_part and ((link_rows.p == 0).any() or len(decision_rows.same)):
         # This import is late because reading needs the compiler for nothing else.
         from pegneo.model.identity.decisions import check_decisions
 

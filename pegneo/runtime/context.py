@@ -27,6 +27,8 @@ class CallContext:
         self.warnings: list[str] = []
         #: A further test that `check_interrupts` runs. It stops the call by raising an exception.
         self.on_check: Callable[[], None] | None = None
+        #: This runs before each warning. It too may stop the call.
+        self.on_warning: Callable[[], None] | None = None
         self._tokens: list[Token[CallContext | None]] = []
 
     @cached_property

@@ -27,7 +27,10 @@ def say(text: str) -> None:
 
 def warn(text: str) -> None:
     """Warn at the line of the user's program that called pegneo. The current call keeps the text for its result."""
-    current_call().warnings.append(text)
+    call = current_call()
+    if call.on_warning is not None:
+        call.on_warning()
+    call.warnings.append(text)
     package, frame, level = str(Path(__file__).parents[1]), inspect.currentframe(), 1
     while frame and frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1

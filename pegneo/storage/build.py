@@ -29,8 +29,8 @@ from pegneo.storage.own_merges import OwnMerges, remember_merges
 from pegneo.storage.saving import GraphFile, save
 from pegneo.storage.shapes import NAMES, PATHS, Shape, bucket_floors
 from pegneo.storage.shards import Shard, Task, plan_tasks, write_shard
-from pegneo.storage.versions import read_file
-from pegneo.storage.workspace import Manifest, manifest_path, read_manifest
+from pegneo.storage.snapshot import Snapshot
+from pegneo.storage.workspace import Manifest, read_manifest
 
 
 class Builders(Protocol):
@@ -56,9 +56,12 @@ class Threads:
 
 
 def write_index(
-    description: Description, settings: Settings, folder: Path, builders: Builders | None = None
+    description: Description, settings: Settings, folder: Path, builders: Builders | None, earlier: Snapshot | None
 ) -> tuple[EntityGraph, Manifest]:
-    """Write an index to `folder`. The returned graph may lack its groups, which only searches need."""
+    """Write an index to `folder`. The returned graph may lack its groups, which only searches need.
+
+    The large identity blocks that are as in the `earlier` build are not sampled again.
+    """
     for name in set(settings.undirected) - {DEFAULT_TYPE, *description.type_names}:
         hint = "Give each type on its own." if "," in name else suggestion(name, description.type_names)
         raise InputError(f"undirected names the type {name!r}, which no edge has. {hint}")
@@ -75,7 +78,8 @@ def write_index(
     merges = OwnMerges(settings, description.several_labels)
     remember_merges(folder, merges)
     with progress("Weighing identities"):
-        inference = infer_identity(description, settings, earlier=_earlier(folder.parent.parent))
+        solved = Earlier(earlier.graph.identity, earlier.graph.large_blocks) if earlier else None
+        inference = infer_identity(description, settings, earlier=solved)
     report(description, settings, inference)
     with progress("Merging labels and edges"):
         graph = build_graph(description, inference, merges.settings, False)
@@ -124,16 +128,12 @@ def write_index(
     }
 
 
-def _earlier(workspace: Path) -> Earlier | None:
-    """Return the identity results of the index that this build replaces, if they can be read.
-
-    Only this build can remove that index.
-    """
+def earlier_build(workspace: Path) -> Snapshot | None:
+    """Open the index that a build is to replace, if it can be read and has anything to reuse."""
     with suppress(WorkspaceError):
         manifest = read_manifest(workspace)
-        if manifest.get("large_blocks"):
-            graph = read_file(manifest_path(workspace).parent / manifest["build"], "graph.bin", manifest)
-            return Earlier(graph.identity, graph.large_blocks)
+        if manifest.get("large_blocks") or manifest["source"]:
+            return Snapshot.current(workspace)
     return None
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pegneo.model.arrays import Array, Flags, Ids, Longs, distinct, expand, offsets_of, sort_order
+from pegneo.model.arrays import Array, Flags, Ids, Longs, distinct, expand, first_of_each, offsets_of, sort_order
 from pegneo.model.identity.groupings import Groupings
 
 
@@ -63,7 +63,7 @@ class Components:
 
     @cached_property
     def first_of_atom(self) -> Longs:
-        return np.unique(self.atom_of, return_index=True)[1]
+        return first_of_each(self.atom_of)
 
     @cached_property
     def atom_size(self) -> Ids:

@@ -56,6 +56,33 @@ def verify(path: Path, expected: str) -> None:
         raise damaged(path, "is truncated or damaged")
 
 
+def write_sealed(draft: Path, path: Path, values: Mapping[str, Any]) -> None:
+    """Replace a JSON file all at once, and only when what lies beside the draft is on the disk. It gets a checksum."""
+    values = json.loads(json.dumps(values))
+    draft.write_text(json.dumps({**values, "checksum": json_checksum(values)}, indent=1), encoding="utf-8")
+    for written in dict.fromkeys((draft, draft.parent, path.parent)):
+        sync(written)
+    os.replace(draft, path)
+    sync(path.parent)
+
+
+def read_sealed(path: Path, check: Callable[[dict[str, Any]], None] = lambda values: None) -> dict[str, Any]:
+    """Read what `write_sealed` wrote. `check` sees the values before their checksum is tested."""
+    try:
+        values: dict[str, Any] = json.loads(path.read_bytes())
+        _, expected = values["format"], values.pop("checksum")
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise damaged(path, "is truncated or damaged") from None
+    check(values)
+    if json_checksum(values) != expected:
+        raise damaged(path, "is damaged")
+    return values
+
+
+def json_checksum(values: Mapping[str, Any]) -> str:
+    return xxhash.xxh3_64_hexdigest(json.dumps(values, sort_keys=True).encode())
+
+
 def room_for(dtype: Any, count: int) -> Array:
     """Return a placeholder for an array that is written later, in parts. It takes no memory."""
     return np.broadcast_to(np.zeros((), dtype), (count,))

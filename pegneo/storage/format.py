@@ -10,6 +10,7 @@ from pegneo.model.graph import EntityGraph
 from pegneo.model.identity import Identity
 from pegneo.model.identity.blocks import LargeBlocks
 from pegneo.model.identity.first_round import FirstRounds
+from pegneo.model.patch import Patch
 from pegneo.storage.directory import Directory
 from pegneo.storage.stored import ArrayEntry, Entry, JsonEntry, NamesEntry, ObjectEntry, TableEntry
 
@@ -154,4 +155,10 @@ FILES: dict[str, Entry] = {
         shapes=JsonEntry("shapes"),
     ),
     "answers.bin": JsonEntry("answers"),
+}
+
+#: What the files hold that keep the changes since a build.
+CHANGE_FILES: dict[str, Entry] = {
+    "base": _DESCRIPTION,
+    "patch": ObjectEntry(Patch, ids=NamesEntry("patch.ids"), part=_DESCRIPTION),
 }

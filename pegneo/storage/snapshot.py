@@ -8,9 +8,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from pegneo.model.answers import Answers
+from pegneo.model.answers import Answers, replaying
 from pegneo.model.arrays import Ids
 from pegneo.model.graph import EntityGraph
+from pegneo.model.settings import Settings
+from pegneo.storage.changes import Changes
 from pegneo.storage.directory import Directory
 from pegneo.storage.files import damaged, verify
 from pegneo.storage.key_value import READERS, ShardReader, record_key
@@ -36,6 +38,8 @@ class Snapshot:
         weakref.finalize(self, _release, folder, self._shards, lease)
         self.graph: EntityGraph = self._read("graph.bin")
         self.store = GraphStore(self.graph, merges_of(folder))
+        #: The graph as it has changed since the build. `graph` and `store` stay as they were built.
+        self.changes = Changes(folder, self.store, (manifest["source"] or {}).get("cursor"))
         self.directory: Directory = self._read("directory.bin")
 
     @staticmethod
@@ -50,6 +54,15 @@ class Snapshot:
     def answers(self) -> Answers:
         answers: Answers = self._read("answers.bin")
         return answers
+
+    @cached_property
+    def settings(self) -> Settings:
+        """The build's options. Where a merge function isn't at hand, the answers that it gave stand in for it."""
+        return (
+            self.store.own_merges.settings
+            if self.store.own_merges
+            else replaying(self.manifest["settings"], self.answers)
+        )
 
     def read_blocks(self, first: int, stop: int, width: int) -> Ids:
         """Read the rows of a range of blocks. A row is `width` entities, then the bits of a float32 probability."""

@@ -8,9 +8,14 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from pegneo.model.arrays import Array, Flags, Floats, Ids, Longs, offsets_of, run_heads, sort_order
+from pegneo.model.description import Description
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.assumptions import Assumptions
+from pegneo.model.identity.decisions import check_decisions
+from pegneo.model.identity.evidence import Reading, corrections_for
+from pegneo.model.identity.first_round import RoundCache
 from pegneo.model.identity.groupings import Groupings
+from pegneo.model.patch import have_same_identity
 from pegneo.model.properties import codes_of
 from pegneo.model.settings import OWN_FUNCTION, Settings
 from pegneo.runtime.cache import LruCache
@@ -38,18 +43,39 @@ class GraphStore:
 
     Whatever is derived from that state therefore lives here, and is made when it is first needed. That includes the
     plans that were bound against it. `match` searches the entity graph, which lists only the entities that reach the
-    floor. `query` needs every world, and so walks the records by component.
+    floor, and is as it was built. `query` needs every world, and so walks the records by component.
     """
 
-    def __init__(self, graph: EntityGraph, own_merges: OwnMerges | None = None) -> None:
-        self.graph, self.description = graph, graph.description
-        self.own_merges = own_merges or _NO_MERGES
-        self.undirected, self.meaning = graph.undirected, graph.meaning
+    def __init__(
+        self, graph: EntityGraph, own_merges: OwnMerges | None = None, changed: Description | None = None
+    ) -> None:
+        self.graph, self.description, self.is_as_built = graph, changed or graph.description, changed is None
+        self.own_merges, self.meaning = own_merges or _NO_MERGES, graph.meaning
+        self.undirected = np.array(
+            [name in self.meaning["undirected"] for name in self.description.type_names], np.bool_
+        )
+        self._kept_rounds: RoundCache | None = None
         self.plans = LruCache(_CACHED_PLANS)
         #: The groupings that sampling has drawn, by seed and round.
         self.samples: dict[tuple[int, int], Any] = {}
         self._derived: dict[Hashable, Any] = {}
         self._conditioned = LruCache(_CACHED_ASSUMPTIONS)
+
+    def changed_to(self, description: Description, kept_rounds: RoundCache) -> "GraphStore":
+        """Return the store of a later state. If the identity evidence is the same, so is all that rests on it."""
+        store = GraphStore(self.graph, self.own_merges, description)
+        store._kept_rounds = kept_rounds
+        if "groupings" in vars(self) and have_same_identity(self.description, description, self.meaning["one_per"]):
+            store.reading, store.groupings, store.components = self.reading, self.groupings, self.components
+            store.samples = self.samples
+        return store
+
+    def check_identity(self) -> None:
+        """Raise an `InputError` if the identity evidence holds in no world, as a build would."""
+        if "groupings" not in vars(self):
+            if not self.description.has_links and len(self.description.decisions.same):
+                check_decisions(self.description, self.meaning["one_per"])
+            self.groupings.check_has_world(self.description)
 
     def assuming(self, assumptions: Assumptions) -> "GraphStore":
         """Return a store whose groupings are conditioned on the assumptions, and which shares all else with this one.
@@ -67,8 +93,25 @@ class GraphStore:
         return self._conditioned.get(assumptions, conditioned) if assumptions else self
 
     @cached_property
+    def reading(self) -> Reading:
+        built = Reading.of(self.meaning)
+        return built if self.is_as_built else built._replace(corrections=corrections_for(self.description, built))
+
+    @cached_property
     def groupings(self) -> Groupings:
-        return self.graph.groupings
+        if self._kept_rounds is None:
+            return self.graph.groupings
+        built = self.graph.groupings.rounds.packed if len(self.graph.large_blocks.first_rounds.packed) else {}
+        return Groupings.of_changed(self.description, self.reading, built, self._kept_rounds, self.meaning["seed"])
+
+    def is_estimated(self, records: Array) -> Flags:
+        """Say whether the probabilities in each record's component may rest on sampling."""
+        if self.is_as_built:
+            return np.asarray(self.graph.estimated[self.graph.component_of[records]])
+        return np.isin(
+            self.components.of_record[records],
+            self.groupings.component[self.groupings.tree.top[self.groupings.sampled_blocks]],
+        )
 
     @cached_property
     def components(self) -> Components:
@@ -95,7 +138,9 @@ class GraphStore:
     def label_index(self, label: str) -> LabelIndex:
         def make() -> LabelIndex:
             names = self.description.label_names
-            refuse_invented(self.own_merges.invented | set(self.graph.label_names[len(names) :]))
+            refuse_invented(
+                self.own_merges.invented | set(self.graph.label_names[len(self.graph.description.label_names) :])
+            )
             return LabelIndex.of(self.description.labels, self.components, names.index(label) if label in names else -1)
 
         return self.derived((LabelIndex, label), make)

@@ -41,7 +41,9 @@ class ArrayEntry(JsonEntry):
 class TableEntry(JsonEntry):
     """An Arrow table, as the bytes of an IPC stream. An older format may have None in its place."""
 
-    def store(self, value: pa.Table) -> Values:
+    def store(self, value: pa.Table | None) -> Values:
+        if value is None:
+            return {self.name: None}
         sink = pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, value.schema) as writer:
             writer.write_table(value)

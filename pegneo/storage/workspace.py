@@ -5,8 +5,6 @@ changed. Readers hold a shared lock on their folder, and a folder is removed onc
 """
 
 import fcntl
-import json
-import os
 import re
 import secrets
 import shutil
@@ -15,11 +13,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import xxhash
-
 from pegneo.errors import WorkspaceError
 from pegneo.runtime.reporting import notice
-from pegneo.storage.files import damaged, sync
+from pegneo.storage.files import damaged, read_sealed, write_sealed
 from pegneo.storage.format import VERSION
 from pegneo.storage.versions import check_version, upgraded
 
@@ -34,17 +30,11 @@ def manifest_path(workspace: Path) -> Path:
 def read_manifest(workspace: Path) -> Manifest:
     path = manifest_path(workspace)
     try:
-        manifest: Manifest = json.loads(path.read_bytes())
-        version, expected = manifest["format"], manifest.pop("checksum")
+        manifest = read_sealed(path, lambda values: check_version(path, values["format"]))
     except (FileNotFoundError, NotADirectoryError):
         raise WorkspaceError(f"There is no index in {workspace}. Make one with `pegneo build`.") from None
     except OSError as error:
         raise WorkspaceError(f"Can't read {path}: {error.strerror}.") from error
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise damaged(path, "is truncated or damaged") from None
-    check_version(path, version)
-    if _checksum(manifest) != expected:
-        raise damaged(path, "is damaged")
     return upgraded(path.name, manifest, manifest)
 
 
@@ -52,10 +42,6 @@ def built_from(workspace: Path) -> dict[str, Any] | None:
     """Return what the manifest says of the source database, or None if the index is from files or is missing."""
     source: dict[str, Any] | None = read_manifest(workspace)["source"] if manifest_path(workspace).exists() else None
     return source
-
-
-def _checksum(manifest: Manifest) -> str:
-    return xxhash.xxh3_64_hexdigest(json.dumps(manifest, sort_keys=True).encode())
 
 
 def hold_current(workspace: Path) -> tuple[Manifest, Path, BinaryIO]:
@@ -100,13 +86,8 @@ def new_build(workspace: Path) -> Iterator[Path]:
 
 
 def publish(folder: Path, manifest: Manifest) -> None:
-    manifest = json.loads(json.dumps({"format": VERSION, "build": folder.name, **manifest}))
-    draft = folder / "manifest.json"
-    draft.write_text(json.dumps({**manifest, "checksum": _checksum(manifest)}, indent=1), encoding="utf-8")
-    for path in (draft, folder, folder.parent):
-        sync(path)
-    os.replace(draft, folder.parent / "manifest.json")
-    sync(folder.parent)
+    named = {"format": VERSION, "build": folder.name, **manifest}
+    write_sealed(folder / "manifest.json", folder.parent / "manifest.json", named)
 
 
 def remove_index(workspace: Path) -> bool:

@@ -28,7 +28,7 @@ _OTHER_NAMES = {
 Files = dict[str, list[File]]
 
 
-def find_files(path: Path, specs: dict[str, TableSpec], faults: Faults) -> Files:
+def find_files(path: Path, specs: dict[str, TableSpec], faults: Faults, is_partial: bool = False) -> Files:
     """Return the files of each table in `specs` that has any. Report an unread file that was probably meant as one."""
     entries = _entries(path)
     if entries is None:
@@ -60,7 +60,9 @@ def find_files(path: Path, specs: dict[str, TableSpec], faults: Faults) -> Files
                 notice(f"Reading the {table} from {listed([file.path.name for file in files])}.")
     used = {part for files in table_files.values() for file in files for part in (file.path, file.header)}
     unread = [entry for entry in entries if entry not in used and (entry in other_files or entry not in readable)]
-    _check_unread(path, unread, rows, [table for table in specs if table not in table_files], table_files, faults)
+    # An addition to a graph needs no references.
+    missing = [table for table in specs if table not in table_files and not (is_partial and table == "references")]
+    _check_unread(path, unread, rows, missing, table_files, faults)
     return table_files
 
 

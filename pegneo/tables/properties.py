@@ -37,7 +37,7 @@ def read_properties(grid: Grid, raw_columns: list[tuple[str, Column]], p: "Colum
     for name, column in raw_columns:
         if name in columns:
             raise InputError(f"{grid.header_place}: there are two columns named {quote(name)}")
-        columns[name], is_mixed, spelling, losses = as_property(column)
+        columns[name], is_mixed, spelling, losses, _ = as_property(column)
         for loss in sorted(losses):
             warn(f"{grid.origin}: the column {quote(name)} {loss}.")
         if spelling or name in grid.plain_texts or not (is_mixed or grid.text_spells):

@@ -20,7 +20,7 @@ from pegneo.tables.grid import Grid
 from pegneo.tables.headers import claims
 from pegneo.tables.names import warn_of_lookalikes
 from pegneo.tables.parts import grids_of, path_of
-from pegneo.tables.sources import known_ids, references_of, settle_ids
+from pegneo.tables.sources import known_ids, references_of, settle_ids, with_named_ids
 from pegneo.tables.spec import TableSpec, key, named_columns
 from pegneo.tables.splink import keys_of, with_keys
 from pegneo.tables.stacking import stacked
@@ -38,6 +38,7 @@ def read(
     encoding: str | None = None,
     dates: Literal["day-first", "month-first"] | None = None,
     labels: Labels = None,
+    partial: bool = False,
 ) -> Description:
     """Read and check an uncertain graph.
 
@@ -53,6 +54,8 @@ def read(
     `labels="several"` an entity may have any number of labels, and with "one" they are alternatives. The default is
     "several" if the input gives some reference a list of labels and no probabilities for them.
 
+    With `partial`, the tables are an addition to a graph, for `load(..., add=True)`, and may name ids of that graph.
+
     Raises `InputError` with the first several faults, each with its file and line.
     """
     if encoding is not None:
@@ -65,23 +68,27 @@ def read(
     arguments = {"references": references, "edges": edges, "sets": sets, "links": links, "decisions": decisions}
     inputs = {table: value for table, value in arguments.items() if value is not None}
     faults = Faults()
-    inputs |= _tables_of(source, {table: spec for table, spec in specs.items() if table not in inputs}, faults)
-    if not inputs.keys() - {"decisions"}:
+    inputs |= _tables_of(source, {table: spec for table, spec in specs.items() if table not in inputs}, faults, partial)
+    if not (inputs if partial else inputs.keys() - {"decisions"}):
         faults.check()
         raise InputError("There are no references. Give a folder, a file, a NetworkX graph, references= or edges=.")
     for table in named.keys() - inputs.keys():
         faults.add(f"--column (columns= in Python) names a column of the {table}, but there is no such table")
 
-    tables = _TableReader(inputs, specs, faults, encoding, labels, Spelling(dates) if dates else None).tables()
+    reader = _TableReader(inputs, specs, faults, encoding, labels, Spelling(dates) if dates else None, partial)
+    tables, only_named = reader.tables(), frozenset[str]()
+    if partial:
+        tables["references"], only_named = with_named_ids(tables)
     release_memory()
-    description = describe(**tables, faults=faults, several_labels=has_several(tables["references"], labels))
+    several_labels = has_several(tables["references"], labels)
+    description = describe(**tables, faults=faults, several_labels=several_labels, is_part=partial)
     _say_what_is_certain(tables, specs)
-    return description
+    return replace(description, only_named=only_named if "references" in inputs else None)
 
 
-def _tables_of(source: object, specs: dict[str, TableSpec], faults: Faults) -> dict[str, object]:
+def _tables_of(source: object, specs: dict[str, TableSpec], faults: Faults, is_partial: bool) -> dict[str, object]:
     if isinstance(source, str | os.PathLike):
-        return {**find_files(path_of(source), specs, faults)}
+        return {**find_files(path_of(source), specs, faults, is_partial)}
     if is_graph(source):
         grids = read_graph(source)
         if twice := sorted(grids.keys() - specs.keys()):
@@ -105,6 +112,7 @@ class _TableReader:
     encoding: str | None
     labels: Labels
     dates: Spelling | None
+    is_partial: bool
 
     def tables(self) -> dict[str, InputTable]:
         grids = {table: self._grids(table) for table in ("references", "sets", "links", "decisions")}
@@ -121,7 +129,7 @@ class _TableReader:
             parts = [with_keys(grid, self.specs[table], id_keys) if id_keys else grid for grid in parts]
             if rows := self._rows(table, parts):
                 tables[table] = rows
-                if table == "references":
+                if table == "references" and not self.is_partial:
                     self._add_known_ids(rows)
         if "references" not in tables:
             self.faults.check()

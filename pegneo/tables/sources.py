@@ -50,11 +50,22 @@ def known_ids(references: InputTable) -> pa.ChunkedArray:
     return ids if sources is None else pa.chunked_array(ids.chunks + _qualified(ids, sources).chunks, TEXT)
 
 
+def with_named_ids(tables: dict[str, InputTable]) -> tuple[InputTable, frozenset[str]]:
+    """Give each id that only the other tables name a row among the references. Also return those ids."""
+    references = tables["references"]
+    columns = [names_of(rows.table[name]) for table, rows in tables.items() for name in ID_COLUMNS[table]]
+    named = pa.chunked_array([chunk for column in columns for chunk in column.chunks], TEXT).drop_null().unique()
+    ids = references.table["id"]
+    missing = named.filter(pc.invert(pc.is_in(named, names_of(ids).combine_chunks())))
+    table = pa.concat_tables([references.table, pa.table({"id": missing.cast(ids.type)})], promote_options="default")
+    lines = None if references.lines is None else np.append(references.lines, np.zeros(len(missing), np.int64))
+    return replace(references, table=table, lines=lines), frozenset(missing.to_pylist())
+
+
 def references_of(tables: dict[str, InputTable]) -> InputTable:
     """Make the references of a graph that has no table of them, from the ids in its edges, sets and links."""
-    mentions = [
-        (rows, column) for table, rows in tables.items() if table != "decisions" for column in ID_COLUMNS[table]
-    ]
+    naming = [table for table in tables if table != "decisions"] or list(tables)
+    mentions = [(tables[table], column) for table in naming for column in ID_COLUMNS[table]]
     parts = [
         pa.table(
             {

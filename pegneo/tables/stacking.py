@@ -23,7 +23,7 @@ def stacked(parts: list[InputTable]) -> InputTable:
         kinds = {part.table[name].type for part in holders if part.table[name].null_count < len(part.table)}
         if len(kinds) > 1:
             cells = [cell for part in parts for cell in objects_of(_column(part, name, None), lambda kept: kept)]
-            columns[name], _, spelling, losses = typed(cells, text_of)
+            columns[name], _, spelling, losses, _ = typed(cells, text_of)
             for loss in sorted(losses):
                 warn(f"{origin}: the column {quote(name)} {loss}.")
         else:

@@ -5,12 +5,16 @@ import json
 import logging
 import math
 import re
+import warnings
 from contextlib import contextmanager
 
 import pytest
 
+import pegneo
 from pegneo.database.connection import Connection
-from pegneo.database.read import read_description
+from pegneo.database.read import labels_of, read_tables
+from pegneo.database.reader import SourceReader
+from pegneo.database.records import SourceFormat
 from pegneo.database.scripts import statements
 from pegneo.database.source import Source
 from tests.conftest import CASES
@@ -42,7 +46,12 @@ def last_commit(driver):
 
 def stored(driver, source=None):
     """The description of what Neo4j holds."""
-    return read_description(connection(driver), Source.builtin() if source is None else Source.read(source))
+    server, queries = connection(driver), Source.builtin() if source is None else Source.read(source)
+    labels = labels_of(server, queries, None)
+    tables = read_tables(SourceReader(server, queries, SourceFormat(labels)))
+    for text in tables.warnings:
+        warnings.warn(text, pegneo.PegneoWarning, stacklevel=2)
+    return tables.described(labels)
 
 
 def contents(driver):

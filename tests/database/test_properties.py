@@ -10,7 +10,7 @@ from neo4j.spatial import CartesianPoint
 import pegneo
 from pegneo.database import read as reading
 from pegneo.database.evidence import CurrentEvidence
-from pegneo.database.read import holds
+from pegneo.database.read import holds_as_released
 from pegneo.database.records import SourceFormat
 from pegneo.database.source import Source
 from pegneo.tables.writer import write
@@ -97,8 +97,8 @@ def test_an_index_of_format_2_is_current_with_its_times_in_utc_and_its_points_as
     )
     cells = {"id": ["1"], "at": [NOON.replace(tzinfo=UTC)], "span": ["P1D"], "xy": [str(CartesianPoint((1, 2)))]}
     built, source = pegneo.read(references=pa.table(cells)), Source.read("property-graph")
-    arguments = connection(driver), source, None, built, built.fingerprint
-    assert (holds(*arguments, as_format_2=True), holds(*arguments)) == (True, False)
+    assert holds_as_released(connection(driver), source, None, built, built.fingerprint)
+    assert stored(driver, "property-graph").fingerprint != built.fingerprint
 
 
 def test_a_list_with_a_null_is_refused_before_any_write(graph, driver):

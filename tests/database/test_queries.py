@@ -1,12 +1,11 @@
 """`query` through Neo4j."""
 
-import re
 import warnings
 
 import pytest
 
-import pegneo
-from tests.database.helpers import PAPER, cypher, queries_sent
+from tests.database.helpers import PAPER, cypher, queries_sent, stored
+from tests.live.helpers import whole_reads
 
 pytestmark = pytest.mark.filterwarnings("ignore:Under edge_merge")
 
@@ -56,15 +55,28 @@ def test_commits_that_change_nothing_of_the_graph_give_no_warning(built, driver,
     assert [query for query, _ in sent if "MATCH" in query] == [], "The graph is read once for each commit."
 
 
-def test_a_changed_graph_gives_a_warning_or_an_error_until_the_next_build(built, driver):
-    before, behind = answered(built), f"behind the database.*{re.escape(str(built.status().built))}"
-    cypher(driver, WEAKEN)
-    with pytest.warns(pegneo.PegneoWarning, match=behind) as caught:
-        assert answered(built) == before
-    assert len(caught) == 1
-    with pytest.raises(pegneo.DatabaseError, match=behind):
-        answered(built, verify="always")
+def test_without_a_log_a_changed_graph_is_read_and_a_notice_says_once_how_to_avoid_that(built, driver, build, caplog):
+    before = answered(built)
     with warnings.catch_warnings(action="error"):
-        assert answered(built, verify="never") == before
-        built.build(edge_merge="disjunct")
-        assert answered(built, verify="always") != before
+        for commit in (WEAKEN, "CREATE (:PegReference {id: 'r5', label: 'i'})"):
+            cypher(driver, commit)
+            assert answered(built, verify="never") == before
+            before = answered(built)
+            assert before == answered(build(stored(driver), edge_merge="disjunct"))
+    assert caplog.text.count("`pegneo watch` starts one") == 1
+    assert "no change log is kept" in built.status().changes
+
+
+@pytest.mark.parametrize("source", [None, "property-graph"])
+def test_without_a_log_a_decision_shows_at_once_and_costs_no_read_of_the_graph(graph, driver, source):
+    label = ":PegReference" * (source is None)
+    cypher(driver, f"CREATE ({label} {{id: 'a', name: 'Ann'}})-[:SAME_AS {{p: 0.4}}]->({label} {{id: 'b'}})")
+    graph.build(source=source)
+    graph.decide("a", "b", False)
+    assert graph.review() == []
+    with whole_reads() as reads:
+        for same, p in ((True, 1), (None, 0.4)):
+            graph.decide("b", "a", same)
+            assert graph.same("a", "b") == pytest.approx(p)
+            assert answered(graph, "MATCH (x {id: 'b'}), (y {id: 'a'}) WHERE x = y RETURN y.name") == {"('Ann',)": p}
+    assert reads == []

@@ -46,7 +46,6 @@ def test_an_unchanged_database_costs_one_query_and_no_warning(built):
     [
         (paper_answer, PAPER_ANSWER, [0.1125, 0.1]),
         (lambda graph: graph.count(PAPER_PATTERN, 0.1), 3, 2),
-        (lambda graph: len(graph.query("MATCH (x:a) RETURN x.id")), 1, 1),
     ],
 )
 def test_a_search_that_ran_while_neo4j_was_asked_counts_only_if_nothing_changed(

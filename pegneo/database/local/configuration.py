@@ -13,6 +13,9 @@ from pegneo.errors import DatabaseError
 LOOPBACK = "127.0.0.1"
 READ_ONLY = "server.databases.default_to_read_only"
 
+#: The lines of apoc.conf. A trigger is active so many milliseconds after it is installed.
+APOC = {"apoc.trigger.enabled": "true", "apoc.trigger.refresh": "200"}
+
 _HEAP = "server.memory.heap.max_size"
 
 # A start mostly goes on checking Neo4j's own classes and compiling code that never runs again. Hot code is still
@@ -73,6 +76,15 @@ def settings(release: Release, port: int, extra: Mapping[str, str]) -> dict[str,
         source = _HEAP if _HEAP in extra else "PEGNEO_NEO4J_HEAP"
         raise DatabaseError(f"{source} is {config[_HEAP]!r}. It must be a size such as 512m or 4g.")
     return config
+
+
+def apoc_settings(release: Release) -> dict[str, str]:
+    """Return the lines of neo4j.conf that load APOC. Only its triggers are made available."""
+    return {
+        "server.directories.plugins": str(release.plugins),
+        "dbms.security.procedures.allowlist": "apoc.trigger.*",
+        "dbms.security.procedures.unrestricted": "apoc.trigger.*",
+    }
 
 
 def file_text(config: Mapping[str, str]) -> str:

@@ -4,7 +4,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +16,8 @@ from pegneo.errors import DatabaseError
 from pegneo.runtime import reporting
 
 DEFAULT_VERSION = "5.26.30"
+_APOC_FOR_5 = "5.26.1"
+_DEPENDENCY_PLUGIN = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1"
 
 _WAYS_FORWARD = (
     "Or set NEO4J_URI to a Neo4j of your own, which may run in Docker, "
@@ -59,6 +61,15 @@ class Release:
     @property
     def class_path(self) -> str:
         return str(self.folder / "lib" / "*")
+
+    @property
+    def apoc_version(self) -> str:
+        return _APOC_FOR_5 if self.version.startswith("5.") else self.version
+
+    @property
+    def plugins(self) -> Path:
+        """The folder that holds APOC, whose triggers keep the change log."""
+        return self.folder.with_name(f"apoc-{self.apoc_version}")
 
 
 def chosen_release() -> Release:
@@ -110,41 +121,71 @@ def _java_folders(release: Release) -> Iterator[Path | None]:
 
 
 def fetch(release: Release) -> None:
-    """Put the release's jars in the cache unless they are there. They appear all at once or not at all."""
-    if release.folder.exists():
-        return
-    maven = shutil.which("mvn")
-    if maven is None:
+    """Put the release's jars in the cache unless they are there."""
+
+    def resolve(folder: Path) -> None:
+        (folder / "pom.xml").write_text(_POM.format(version=release.version), encoding="utf-8")
+        _run_maven(folder, "copy-dependencies", "-DincludeScope=runtime", "-DoutputDirectory=lib")
+
+    if not release.folder.exists() and shutil.which("mvn") is None:
         raise DatabaseError(
             f"The local Neo4j is fetched once with Maven, and there is no `mvn` on PATH. Install it. {_WAYS_FORWARD}"
         )
-    release.folder.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(f"{release.folder}.lock"):
-        if release.folder.exists():
+    try:
+        _fetch_once(f"Neo4j Community {release.version} (GPL-3)", release.folder, resolve)
+    except _MavenError as error:
+        raise DatabaseError(
+            f"Maven couldn't fetch Neo4j {release.version}: {error}. Try again. {_WAYS_FORWARD}"
+        ) from None
+
+
+def fetch_apoc(release: Release) -> bool:
+    """Put APOC in the cache unless it is there, and return whether it could be had."""
+    artifact = f"-Dartifact=org.neo4j.procedure:apoc-core:{release.apoc_version}:jar:core"
+    try:
+        _fetch_once(
+            f"APOC {release.apoc_version} (Apache 2.0)",
+            release.plugins,
+            lambda folder: _run_maven(folder, "copy", artifact, "-DoutputDirectory=."),
+        )
+    except _MavenError as error:
+        reporting.notice(f"Maven couldn't fetch APOC, so this Neo4j will keep no change log: {error}.")
+        return False
+    return True
+
+
+class _MavenError(Exception):
+    """Its text is the cause."""
+
+
+def _fetch_once(title: str, folder: Path, fill: Callable[[Path], None]) -> None:
+    """Make a folder of the cache, whose files appear all at once or not at all."""
+    if folder.exists():
+        return
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{folder}.lock"):
+        if folder.exists():
             return
-        reporting.notice(f"Fetching Neo4j Community {release.version} (GPL-3) with Maven, once, into {release.folder}")
+        reporting.notice(f"Fetching {title} with Maven, once, into {folder}")
         # A killed fetch leaves its staging folder, which its Maven may still be writing to. So none is used twice.
-        for abandoned in release.folder.parent.glob(f"{release.folder.name}.partial*"):
+        for abandoned in folder.parent.glob(f"{folder.name}.partial*"):
             shutil.rmtree(abandoned, ignore_errors=True)
-        staging = Path(f"{release.folder}.partial-{secrets.token_hex(4)}")
+        staging = Path(f"{folder}.partial-{secrets.token_hex(4)}")
         staging.mkdir()
         try:
-            _resolve(maven, release, staging)
-            staging.rename(release.folder)
+            with reporting.progress(f"Fetching {title}"):
+                fill(staging)
+            staging.rename(folder)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
 
 
-def _resolve(maven: str, release: Release, folder: Path) -> None:
-    (folder / "pom.xml").write_text(_POM.format(version=release.version), encoding="utf-8")
-    goal = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
-    options = ["--batch-mode", "--quiet", "--strict-checksums", "-DincludeScope=runtime", "-DoutputDirectory=lib"]
-    with reporting.progress("Fetching Neo4j"):
-        result = process.run([os.path.abspath(maven), *options, goal], folder)
-    if result.returncode:
-        raise DatabaseError(
-            f"Maven couldn't fetch Neo4j {release.version}: {_first_error(result.stdout)}. Try again. {_WAYS_FORWARD}"
-        )
+def _run_maven(folder: Path, goal: str, *options: str) -> None:
+    if (maven := shutil.which("mvn")) is None:
+        raise _MavenError("there is no `mvn` on PATH")
+    command = [os.path.abspath(maven), "--batch-mode", "--quiet", "--strict-checksums", *options]
+    if (result := process.run([*command, f"{_DEPENDENCY_PLUGIN}:{goal}"], folder)).returncode:
+        raise _MavenError(_first_error(result.stdout))
 
 
 def _first_error(output: str) -> str:

@@ -26,6 +26,9 @@ class Home:
         self.data = folder / "data"
         self.imports = folder / "import"
         self.configuration = folder / "conf" / "neo4j.conf"
+        self.apoc_configuration = folder / "conf" / "apoc.conf"
+        # This file exists after `pegneo watch --stop`, so that a start doesn't bring the change log back.
+        self.unwatched = folder / "unwatched"
         self.log = folder / "logs" / "console.log"
         self.debug_log = folder / "logs" / "debug.log"
         self.password = folder / "password"

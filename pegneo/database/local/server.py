@@ -59,6 +59,14 @@ class LocalServer:
     def password_file(self) -> Path:
         return self._home.password
 
+    def keep_change_log(self, is_wanted: bool) -> None:
+        """Record whether later starts should keep a change log, as they do by default."""
+        self._home.create()
+        if is_wanted:
+            self._home.unwatched.unlink(missing_ok=True)
+        else:
+            self._home.unwatched.touch()
+
     def running(self) -> Address | None:
         """Return the server's address if it is up and has finished starting."""
         launch = self._home.read_launch()
@@ -156,12 +164,28 @@ class LocalServer:
         return self._launch(java, release, port, extra)
 
     def _launch(self, java: str, release: Release, port: int, extra: Mapping[str, str]) -> Launch:
-        home = self._home
+        """Launch with APOC if it can be had and lets the server start, and otherwise without."""
         settings = configuration.settings(release, port, extra)
         distribution.fetch(release)
+        if distribution.fetch_apoc(release):
+            try:
+                return self._launch_with(java, release, port, settings, with_apoc=True)
+            except DatabaseError as error:
+                if isinstance(error, _PortTakenError) or "apoc" not in str(error).lower():
+                    raise
+                reporting.notice(f"Starting without APOC, and so without a change log. {error}")
+        return self._launch_with(java, release, port, settings, with_apoc=False)
+
+    def _launch_with(self, java: str, release: Release, port: int, settings: dict[str, str], with_apoc: bool) -> Launch:
+        home = self._home
+        class_path = release.class_path
+        if with_apoc:
+            settings = configuration.apoc_settings(release) | settings
+            class_path += f"{os.pathsep}{release.plugins / '*'}"
+            write_private(home.apoc_configuration, configuration.file_text(configuration.APOC))
         write_private(home.configuration, configuration.file_text(settings))
         command = [
-            *(java, *configuration.java_options(release, settings), "-cp", release.class_path, release.entry_point),
+            *(java, *configuration.java_options(release, settings), "-cp", class_path, release.entry_point),
             *(self._home_argument, f"--config-dir={home.configuration.parent}", "--console-mode"),
         ]
         with reporting.progress("Starting Neo4j"):
@@ -174,6 +198,8 @@ class LocalServer:
                 home.write_launch(launch)
                 self._wait_until_started(child)
                 self._check_database(self._address(launch))
+                if with_apoc and self._settings.get(configuration.READ_ONLY) != "true" and not home.unwatched.exists():
+                    _start_change_log(self._address(launch))
                 home.unfinished.unlink(missing_ok=True)
             except BaseException:
                 process.end(child, patience=0)
@@ -234,3 +260,14 @@ class LocalServer:
             log = self._home.debug_log
             failure = logs.database_failure(log.read_text(encoding="utf-8", errors="replace")) or message
             raise DatabaseError(f"The local Neo4j's database didn't open: {logs.cause(failure)}. Its log is {log}")
+
+
+def _start_change_log(address: Address) -> None:
+    from pegneo.database.connection import Connection, open_driver
+    from pegneo.database.watching import watch
+
+    with open_driver(address.uri, (address.username, address.password)) as driver:
+        try:
+            watch(Connection(driver, None, "The local Neo4j"))
+        except DatabaseError as error:
+            reporting.notice(f"The local Neo4j keeps no change log. {error}")

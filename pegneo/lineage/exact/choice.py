@@ -118,7 +118,7 @@ def _by_elimination_alone(lineage: Lineage, formula: Formulas) -> Floats:
     """Only a formula about identity can gain from this, and hardly one in a component that the build had to sample."""
     store, names = lineage.store, lineage.cone(formula).names
     records = store.components.first_of_atom[atoms_in(names[is_of(VariableKind.SAME, names)])[0]]
-    may_gain = len(records) and not store.graph.estimated[store.graph.component_of[records]].any()
+    may_gain = len(records) and not store.is_estimated(records).any()
     return _eliminated(lineage, formula, _GENEROUS / _FEW)[0] if may_gain else np.full(1, np.nan)
 
 

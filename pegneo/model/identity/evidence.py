@@ -7,7 +7,7 @@ import numpy as np
 
 from pegneo.model.arrays import Ids, Longs, stack, take
 from pegneo.model.description import Description, LinkRows
-from pegneo.model.identity.calibration import calibrated, refit
+from pegneo.model.identity.calibration import NO_CORRECTIONS, calibrated, refit
 from pegneo.model.identity.decisions import DecidedLinks, is_decided
 from pegneo.model.identity.link_graph import Links, cannot_links, components, summed
 from pegneo.model.identity.one_per import Values, clashes, ties, values_of
@@ -51,9 +51,11 @@ def link_evidence(description: Description, reading: Reading) -> Evidence:
     return Evidence(atom_of, take(links, component[links.left] == component[links.right]), bits, component)
 
 
-def fitted_corrections(description: Description, one_per: str | None) -> list[float]:
+def corrections_for(description: Description, reading: Reading) -> Sequence[float]:
     """Fit the corrections by comparing the decisions with what the scores alone would have said."""
-    rows, decisions = description.links, description.decisions
+    rows, decisions, one_per = description.links, description.decisions, reading.one_per
+    if reading.scores != "calibrated" or not len(rows.p) or not len(decisions.same):
+        return NO_CORRECTIONS
     rows = take(rows, ~is_decided(rows, decisions) | ((rows.p > 0) & (rows.p < 1)))
     atom_of = connected(len(description.references), rows.left[rows.p == 1], rows.right[rows.p == 1])
     links, bits = _between_atoms(rows, atom_of, values_of(description, one_per))

@@ -1,7 +1,8 @@
 """The worlds that a build keeps of each sampled block. They are a query's first round under the build's seed."""
 
 import zlib
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,42 @@ class FirstRounds(NamedTuple):
     second_atom: Ids
     start: Longs
     packed: Bytes
+
+
+class RoundCache(Protocol):
+    """A place for the packed worlds of blocks that no build has sampled, by the blocks' signatures."""
+
+    def get(self, signature: str) -> Bytes | None: ...
+    def put(self, signature: str, packed: Bytes) -> None: ...
+
+
+@dataclass(frozen=True)
+class BlockRounds:
+    """The first round of each block of one graph that has one yet."""
+
+    #: The seed of that round.
+    seed: int
+    #: By block that needs sampling: a hash of all that its worlds depend on.
+    signatures: dict[int, str]
+    #: By signature: the packed worlds.
+    packed: dict[str, Bytes]
+    #: For a graph that has changed since its build, where the rounds of its new blocks are kept.
+    cache: RoundCache | None = None
+
+    def without(self, blocks: list[int]) -> "BlockRounds":
+        return replace(self, signatures={at: self.signatures[at] for at in self.signatures.keys() - blocks})
+
+    def of(self, block: int, size: int) -> Ids | None:
+        if (signature := self.signatures.get(block)) is None:
+            return None
+        if signature not in self.packed and self.cache and (packed := self.cache.get(signature)) is not None:
+            self.packed[signature] = packed
+        return unpack(self.packed[signature], size) if signature in self.packed else None
+
+    def keep(self, block: int, worlds: Ids) -> None:
+        if self.cache and (signature := self.signatures.get(block)):
+            self.packed[signature] = pack(worlds)
+            self.cache.put(signature, self.packed[signature])
 
 
 def round_seed(seed: int, number: int) -> int:

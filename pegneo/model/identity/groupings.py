@@ -9,6 +9,7 @@ import threading
 from typing import NamedTuple
 
 import numpy as np
+import xxhash
 
 from pegneo.model.arrays import Floats, Ids, Longs, expand, offsets, owners_of
 from pegneo.model.description import Description
@@ -16,9 +17,17 @@ from pegneo.model.identity import first_round
 from pegneo.model.identity.assumptions import Assumptions, Crossing, impossible
 from pegneo.model.identity.evidence import Reading
 from pegneo.model.identity.exact import MAX_ATOMS, sum_partitions
-from pegneo.model.identity.first_round import CHAINS, Bytes, FirstRounds, round_seed, unpack
+from pegneo.model.identity.first_round import (
+    CHAINS,
+    BlockRounds,
+    Bytes,
+    FirstRounds,
+    RoundCache,
+    round_seed,
+)
 from pegneo.model.identity.links import LinkBlocks
-from pegneo.model.identity.sets import SetBlocks, set_blocks
+from pegneo.model.identity.set_worlds import covering_sets
+from pegneo.model.identity.sets import SetBlocks, no_world, set_blocks
 from pegneo.model.identity.worlds import share_together
 from pegneo.model.primitives import lowest_bit, scramble, uniform
 from pegneo.runtime.compiled import in_threads, kernel
@@ -65,10 +74,8 @@ class Tree(NamedTuple):
 
 
 class Groupings:
-    def __init__(self, blocks: LinkBlocks | SetBlocks, first_rounds: dict[int, Bytes], first_seed: int) -> None:
-        self._blocks = blocks
-        #: By block: the packed worlds that the build kept. They are the round that has the seed `_first_seed`.
-        self._first_rounds, self._first_seed = first_rounds, first_seed
+    def __init__(self, blocks: LinkBlocks | SetBlocks, rounds: BlockRounds) -> None:
+        self._blocks, self.rounds = blocks, rounds
         #: The pairs of atoms that the evidence is about.
         self.pairs: tuple[Ids, Ids] = blocks.pairs
         self.atom_of: Ids = blocks.atom_of
@@ -105,14 +112,41 @@ class Groupings:
     def of(cls, description: Description, reading: Reading, rounds: FirstRounds, seed: int) -> "Groupings":
         """Find the blocks of a graph whose build had this seed and kept these rounds."""
         blocks = (LinkBlocks if description.has_links else set_blocks)(description, reading)
-        large = np.flatnonzero(np.diff(blocks.atom_start) > MAX_ATOMS)
-        first, second = (blocks.atoms[blocks.atom_start[large] + place].tolist() for place in (0, 1))
-        block_at = dict(zip(zip(first, second, strict=True), large.tolist(), strict=True))
-        by_block = {
-            block_at[rounds.first_atom[at], rounds.second_atom[at]]: rounds.packed[slice(*rounds.start[at : at + 2])]
+        signatures = _signatures(description, blocks)
+        by_atoms = {tuple(blocks.atoms[blocks.atom_start[at] :][:2].tolist()): name for at, name in signatures.items()}
+        packed = {
+            by_atoms[rounds.first_atom[at], rounds.second_atom[at]]: rounds.packed[slice(*rounds.start[at : at + 2])]
             for at in np.flatnonzero(np.diff(rounds.start)).tolist()
         }
-        return cls(blocks, by_block, round_seed(seed, 0))
+        return cls(blocks, BlockRounds(round_seed(seed, 0), signatures, packed))
+
+    @classmethod
+    def of_changed(
+        cls, description: Description, reading: Reading, built: dict[str, Bytes], cache: RoundCache, seed: int
+    ) -> "Groupings":
+        """Find the blocks of a graph that has changed. A block that is as it was built keeps the build's worlds."""
+        blocks = (LinkBlocks if description.has_links else set_blocks)(description, reading)
+        return cls(blocks, BlockRounds(round_seed(seed, 0), _signatures(description, blocks), dict(built), cache))
+
+    @property
+    def sampled_blocks(self) -> Longs:
+        """The blocks that are too large to be solved as a table, and are not stars."""
+        return np.flatnonzero((self.tree.size > MAX_ATOMS) & (self.tree.hub < 0))
+
+    def check_has_world(self, description: Description) -> None:
+        """Links that contradict each other were found with the blocks. Sets that leave no choice are found here."""
+        if not isinstance(sets := self._blocks, SetBlocks):
+            return
+        bound = np.unique(self.component[np.isinf(sets.sets.log_alone)]).astype(np.int64)
+        failed = [bound[self.tree.size[bound] == 0]]
+        failed += [
+            batch[self.tables(batch)[1][:, -1] == -np.inf] for batch in self._batches(bound[self.tree.size[bound] > 0])
+        ]
+        failed += [
+            [block] for block in bound[self.tree.size[bound] > MAX_ATOMS] if covering_sets(sets.block(block)) is None
+        ]
+        if len(blocks := np.concatenate(failed)):
+            raise no_world(description, np.isin(self.component, blocks)[self.atom_of])
 
     def assuming(self, assumptions: Assumptions) -> "Groupings":
         """Condition on assumptions. Atoms and components keep their numbers, and so do the blocks that don't change."""
@@ -126,8 +160,7 @@ class Groupings:
         if not same and not different:
             return self
         blocks, changed = self._blocks.assuming(same, different)
-        unchanged = self._first_rounds.keys() - changed.tolist()
-        given = Groupings(blocks, {block: self._first_rounds[block] for block in unchanged}, self._first_seed)
+        given = Groupings(blocks, self.rounds.without(changed.tolist()))
         for batch in given._batches(changed[given.tree.size[changed] > 0]):
             check_interrupts()
             if (given.tables(batch)[1][:, -1] == -np.inf).any():
@@ -231,7 +264,7 @@ class Groupings:
         elif (exact := self.outcomes(block := int(blocks[0]))) is not None:
             chance = np.random.default_rng([seed, block])
             worlds[0] = exact.groupings[chance.choice(len(exact.p), count, p=exact.p / exact.p.sum())]
-        elif (built := self._first_round(block)) is not None and (seed, count) == (self._first_seed, CHAINS * BATCH):
+        elif (built := self._first_round(block)) is not None and (seed, count) == (self.rounds.seed, CHAINS * BATCH):
             return built.reshape(1, count, size)
         else:
             batches, step = worlds.reshape(-1, BATCH, size), 1 + _ATOMS_AT_ONCE // size
@@ -239,6 +272,8 @@ class Groupings:
             for first in range(0, len(batches), step):
                 check_interrupts()
                 advance(first, batches[first : first + step], _STRIDE)
+            if (seed, count) == (self.rounds.seed, CHAINS * BATCH):
+                self.rounds.keep(block, batches)
         return worlds
 
     def joined(self, groupings: dict[int, Ids], atoms: Ids, count: int) -> Ids:
@@ -254,7 +289,7 @@ class Groupings:
         return labels
 
     def _first_round(self, block: int) -> Ids | None:
-        return unpack(self._first_rounds[block], int(self.tree.size[block])) if block in self._first_rounds else None
+        return self.rounds.of(block, int(self.tree.size[block]))
 
     def _batches(self, blocks: Longs) -> list[Longs]:
         """Split the small blocks into batches of blocks of one size."""
@@ -268,6 +303,18 @@ class Groupings:
         """Return, by mask, the log weight of those atoms as one part, and that of all their partitions."""
         weight = self._blocks.log_weights(blocks, int(self.tree.size[blocks[0]]), least)
         return weight, sum_partitions(weight)
+
+
+def _signatures(description: Description, blocks: LinkBlocks | SetBlocks) -> dict[int, str]:
+    """Hash each large block's evidence. The ids of two atoms tell equal blocks apart, which need their own worlds."""
+    signatures = {}
+    for block in set(np.flatnonzero(np.diff(blocks.atom_start) > MAX_ATOMS).tolist()) - blocks.stars.keys():
+        first_two = blocks.first_reference[blocks.atoms[blocks.atom_start[block] :][:2]]
+        digest = xxhash.xxh3_128(repr(list(map(description.id_of, first_two))).encode())
+        for column in blocks.evidence_columns(block):
+            digest.update(len(column).to_bytes(8) + column.tobytes())
+        signatures[block] = digest.hexdigest()
+    return signatures
 
 
 @kernel

@@ -6,8 +6,7 @@ import numpy as np
 
 from pegneo.model.description import Description
 from pegneo.model.identity.blocks import Inference
-from pegneo.model.identity.calibration import NO_CORRECTIONS
-from pegneo.model.identity.evidence import Reading, fitted_corrections
+from pegneo.model.identity.evidence import Reading, corrections_for
 from pegneo.model.identity.joint import Identity
 from pegneo.model.identity.links import infer_from_links
 from pegneo.model.identity.reuse import Earlier, Reuse
@@ -25,10 +24,9 @@ def infer_identity(
     earlier: Earlier | None = None,
 ) -> Inference:
     """Compute the paper's component probabilities. For a subgraph, pass the `corrections` fitted to the whole graph."""
+    reading = Reading(settings.identity, settings.one_per, settings.scores, corrections or ())
     if corrections is None:
-        refits = settings.scores == "calibrated" and len(description.links.p) and len(description.decisions.same)
-        corrections = fitted_corrections(description, settings.one_per) if refits else NO_CORRECTIONS
-    reading = Reading(settings.identity, settings.one_per, settings.scores, corrections)
+        reading = reading._replace(corrections=corrections_for(description, reading))
     return (infer_from_links if description.has_links else infer_from_sets)(
         description, settings, reading, Reuse(earlier)
     )

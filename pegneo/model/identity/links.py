@@ -2,10 +2,24 @@
 
 import copy
 import math
+from functools import cached_property
 
 import numpy as np
 
-from pegneo.model.arrays import Flags, Floats, Ids, Longs, expand, offsets_of, owners_of, sort_order, stack, take
+from pegneo.model.arrays import (
+    Array,
+    Flags,
+    Floats,
+    Ids,
+    Longs,
+    expand,
+    first_of_each,
+    offsets_of,
+    owners_of,
+    sort_order,
+    stack,
+    take,
+)
 from pegneo.model.description import Description
 from pegneo.model.identity.assumed_links import WideBlock, conditioned
 from pegneo.model.identity.assumptions import Crossing, impossible
@@ -153,6 +167,14 @@ class LinkBlocks:
     def evidence_of(self, block: int) -> tuple[Links, Longs]:
         return take(self._links, slice(*self._link_start[block : block + 2])), self._bits[self.atoms_of(block)]
 
+    def evidence_columns(self, block: int) -> tuple[Array, ...]:
+        links, bits = self.evidence_of(block)
+        return *links, bits
+
+    @cached_property
+    def first_reference(self) -> Longs:
+        return first_of_each(self.atom_of)
+
     def _weigh(self, blocks: Longs, size: int, least: float) -> tuple[Floats, Flags]:
         row, at = expand(self._link_start, blocks)
         links, bits = take(self._links, at), self._bits[self.atoms[self.atom_start[blocks, None] + np.arange(size)]]
@@ -180,7 +202,6 @@ def infer_from_links(description: Description, settings: Settings, reading: Read
     blocks, least = LinkBlocks(description, reading), settings.floor * (1 - 2 * TOLERANCE)
     threads, sizes = settings.thread_count, np.diff(blocks.atom_start)
     large = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes > MAX_ATOMS)].tolist()
-    first_reference = np.unique(blocks.atom_of, return_index=True)[1]
 
     def solve(task: int | BlockBatch) -> Solved:
         if isinstance(task, BlockBatch):
@@ -188,12 +209,11 @@ def infer_from_links(description: Description, settings: Settings, reading: Read
         atoms = blocks.atoms_of(task)
         if task in blocks.stars:
             return blocks.stars[task].solved(task, atoms, least)
-        seed = block_seed(description, first_reference[atoms], settings.seed)
-        links, bits = blocks.evidence_of(task)
+        seed = block_seed(description, blocks.first_reference[atoms], settings.seed)
         return reuse.solve(
             task,
             atoms,
-            (*links, bits),
+            blocks.evidence_columns(task),
             (seed, least),
             lambda places: sample(task, places, blocks.chains(task, seed, CHAINS, threads=threads), least),
         )

@@ -1,6 +1,7 @@
 """Identity from candidate sets. Each connected component is one block, and each part is an entity."""
 
 import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from pegneo.model.arrays import (
     Ids,
     Longs,
     expand,
+    first_of_each,
     offsets,
     offsets_of,
     owners_of,
@@ -114,6 +116,13 @@ class SetBlocks:
         """Return a large block's chains. They anneal from a cold start, and so have no use for `earlier` worlds."""
         return set_chains(self.block(block), seed, count, self.starts.get(block, ()))
 
+    def evidence_columns(self, block: int) -> tuple[Array, ...]:
+        return self.block(block)[1:]
+
+    @cached_property
+    def first_reference(self) -> Longs:
+        return first_of_each(self.atom_of)
+
     def block(self, number: int) -> SetBlock:
         sets, atoms = self.sets, self.atoms[self.atom_start[number] : self.atom_start[number + 1]]
         numbers = self.by_block[self.set_start[number] : self.set_start[number + 1]]
@@ -139,11 +148,10 @@ def infer_from_sets(description: Description, settings: Settings, reading: Readi
     blocks, threads = set_blocks(description, reading), settings.thread_count
     sets = blocks.sets
     component, large = blocks.component, np.flatnonzero(blocks.sizes > MAX_ATOMS).tolist()
-    first_reference = np.unique(sets.atom_of, return_index=True)[1] if large else np.zeros(0, np.int64)
 
     def solve(number: int) -> Solved:
         block = blocks.block(number)
-        seed = block_seed(description, first_reference[block.atoms], settings.seed)
+        seed = block_seed(description, blocks.first_reference[block.atoms], settings.seed)
         return reuse.solve(
             number, block.atoms, block[1:], seed, lambda places: solve_large(number, block._replace(atoms=places), seed)
         )
@@ -154,13 +162,13 @@ def infer_from_sets(description: Description, settings: Settings, reading: Readi
     has_no_world = np.isin(component, solved.block[solved.part_count == 0])
     has_no_world |= (blocks.sizes[component] == 1) & np.isinf(sets.log_alone)
     if has_no_world.any():
-        raise _no_world(description, has_no_world[sets.atom_of])
+        raise no_world(description, has_no_world[sets.atom_of])
     parts = np.arange(len(solved.part_p))
     identity = to_identity(solved, np.arange(len(parts) + 1), parts, sets.atom_of, component)
     return Inference(identity, component[sets.atom_of], False, list(reading.corrections), reuse.noted(solved.block))
 
 
-def _no_world(description: Description, has_no_world: Flags) -> InputError:
+def no_world(description: Description, has_no_world: Flags) -> InputError:
     decisions = description.decisions
     if len(rows := np.flatnonzero(decisions.same & (has_no_world[decisions.left] | has_no_world[decisions.right]))):
         left, right = (description.id_of(ends[rows[0]]) for ends in (decisions.left, decisions.right))

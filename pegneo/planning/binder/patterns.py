@@ -52,7 +52,7 @@ class Binder(ExpressionBinder):
         return self.names.hidden("node")
 
     def _nodes(self, patterns: list[NodePattern], scope: Scope) -> list[NodePattern]:
-        nodes, unnamed, known = list(patterns), [], self.store.graph.label_numbers.keys()
+        nodes, unnamed, known = list(patterns), [], self.description.label_set
         for number, (name, labels, further_labels, at, _) in enumerate(patterns):
             if further_labels or not labels.keys() <= known:
                 for names in (labels, *further_labels):

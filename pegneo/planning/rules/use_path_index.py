@@ -5,6 +5,7 @@
 
 That engine never binds two variables to one entity, and gives one row however many edges join a pair. So the variables
 must be kept apart anyway, and nothing may look at the edges. Its rows have no lineage, so the graph must have no doubt.
+Its index is the build's, so the graph must not have changed since.
 
 It pays for a large pattern, whose partial matches it prunes early, and for a cycle of four or more in a whole graph.
 Plain steps are faster on other small patterns, and on a tree that starts from a lookup.
@@ -29,7 +30,9 @@ LARGE_PATTERN = 6
 
 def use_path_index(plan: logical.Plan, context: PlanContext) -> logical.Plan:
     match, *rest = plan
-    if not isinstance(match, logical.PatternMatch) or not _is_simple(match) or not context.store.is_certain:
+    if not isinstance(match, logical.PatternMatch) or not _is_simple(match):
+        return plan
+    if not context.store.is_as_built or not context.store.is_certain:
         return plan
     filters = [logical.Filter(predicate) for predicate in match.predicates]
     if not used_columns([*filters, *rest]).isdisjoint(link.edge.name for link in match.links):
