@@ -15,7 +15,7 @@ help:
 	@echo "make demo      load, build and query a small example through Neo4j"
 	@echo "make check     the linters, and the tests that take seconds and need no server"
 	@echo "make test      ruff, mypy, the import rules and pytest"
-	@echo "make faults    the fault tests, with 20 kill points each, and the kernels with bounds checked"
+	@echo "make faults    the fault tests, with 20 kill points each, more random changes, and the kernels with bounds checked"
 	@echo "make bench     the benchmarks; ARGS='...' passes options on"
 	@echo "make setup     only install: pegneo is then $(BIN)/pegneo (setup-dev adds the test tools)"
 	@echo "make clean     remove the virtual environment and the tools' caches; workspaces stay"
@@ -38,7 +38,7 @@ test: lint
 	$(PYTEST)
 
 faults: setup-dev
-	PEGNEO_FAULT_POINTS=20 $(BIN)/pytest tests/faults
+	PEGNEO_FAULT_POINTS=20 $(BIN)/pytest tests/faults tests/live/test_model.py
 
 bench: setup-dev
 	$(BIN)/python -m benchmarks $(ARGS)

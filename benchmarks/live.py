@@ -1,4 +1,4 @@
-"""Keeping up with a live Neo4j: what its check adds to a query, and what a build costs after a small change."""
+"""Keeping up with a live Neo4j: what its check adds to a query, and what an answer and a build cost after a change."""
 
 import statistics
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import pegneo
+from benchmarks.changes import cost_to_writers, first_answers
 from benchmarks.headline import connected, round_trip, server
 from benchmarks.measure import geometric_mean, in_turns, once, timed
 from benchmarks.setting import ALPHA, Bench
@@ -25,6 +26,8 @@ _QUERIES = (
 
 def checks_and_rebuilds(bench: Bench) -> None:
     _checks(bench)
+    first_answers(bench)
+    cost_to_writers(bench)
     for folder in bench.folders:
         if len((description := pegneo.read(folder)).links.p) >= _CHANGED_LINKS:
             _rebuild(bench, folder.name, description)

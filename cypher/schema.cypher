@@ -7,6 +7,8 @@
 //   (:PegReference)-[:PEG_DECIDED {same}]->(:PegReference)
 //   (:PegState:PegDecision {left, right, same})      a decision about a graph of your own, by its ids
 //
+// Where a change log is kept, change-log.cypher adds a (:PegState:PegChange) for each commit.
+//
 // A build derives:
 //
 //   (:PegEntity {id, references: [...], p, estimated, label: [...], label_p: [...], digest})

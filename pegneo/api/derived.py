@@ -64,6 +64,8 @@ def derive(
         bookmark = cursor.position.bookmark if cursor and cursor.position.is_exact else None
         manifest["source"] = origin | {"bookmark": bookmark, "cursor": (cursor or read.cursor).as_json()}
         publish(folder, manifest)
+    with suppress(DatabaseError):
+        follower.prepare(read.cursor)
     follower.log.prune()
     if cursor is None:
         warn("The graph in Neo4j changed during the build. `query` will catch up, but new matches need another build.")

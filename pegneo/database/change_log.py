@@ -39,7 +39,7 @@ WITH triggers, size(data.labels) + size(data.propertyKeys) + size(data.relations
 RETURN triggers, tokens, horizon, COUNT { (:PegChange) },
   COLLECT { MATCH (entry:PegChange) WHERE entry.at >= 0 RETURN entry.at ORDER BY entry.at LIMIT 1 },
   COLLECT {
-    MATCH (entry:PegChange) WHERE entry.at >= coalesce($horizon, horizon) AND NOT entry.key IN $seen
+    MATCH (entry:PegChange) WHERE entry.at >= coalesce($horizon, horizon) AND NOT entry.key IN $given.seen
     RETURN [entry.key, entry.at] + CASE WHEN $horizon IS NULL THEN [[], [], []]
                                         ELSE [entry.nodes, entry.renamed, entry.ids] END
   }
@@ -138,7 +138,7 @@ class ChangeLog:
                 statement=trigger_statement(),
                 lateness=_LATENESS,
                 horizon=start and start.horizon,
-                seen=list(seen),
+                given={"seen": list(seen)},  # A list by itself would have the query planned for each size.
             )
         except UnreachableError:
             raise

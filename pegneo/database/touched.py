@@ -25,11 +25,12 @@ PATIENCE = 30.0
 _QUIET_TRIES = 20
 
 #: A change to a node's labels or id shows in its neighbours' rows, and any change to a set in its members' rows.
+#: Lists are given inside a map, since Neo4j plans a query anew for each size of a list that is a parameter itself.
 _NODES = """
 CALL () {
-  MATCH (node) WHERE elementId(node) IN $nodes RETURN node
-  UNION MATCH (renamed) WHERE elementId(renamed) IN $renamed MATCH (renamed)--(node) RETURN node
-  UNION MATCH (set) WHERE elementId(set) IN $nodes MATCH (set)<-[:PEG_IN_SET]-(node) RETURN node
+  MATCH (node) WHERE elementId(node) IN $given.nodes RETURN node
+  UNION MATCH (renamed) WHERE elementId(renamed) IN $given.renamed MATCH (renamed)--(node) RETURN node
+  UNION MATCH (set) WHERE elementId(set) IN $given.nodes MATCH (set)<-[:PEG_IN_SET]-(node) RETURN node
 }
 WITH collect(node) AS peg_nodes
 """
@@ -37,7 +38,7 @@ _WATCHED = """
 [node IN peg_nodes | elementId(node)]
   + COLLECT { UNWIND peg_nodes AS node MATCH (node)-[:PEG_IN_SET]->(set) RETURN elementId(set) }
 """
-_IDS_OF = "MATCH (node) WHERE elementId(node) IN $nodes RETURN collect(toStringOrNull(node.id))"
+_IDS_OF = "MATCH (node) WHERE elementId(node) IN $given.nodes RETURN collect(toStringOrNull(node.id))"
 Rows = list[Sequence[Any]]
 
 
@@ -83,7 +84,7 @@ def never_settles() -> DatabaseError:
 class TouchedReader:
     def __init__(self, reader: SourceReader, anchors: Anchors, log: ChangeLog) -> None:
         self._reader, self._connection, self._log = reader, reader.connection, log
-        self._holders = f"MATCH (node{anchors.labels}) WHERE node.id IN $ids RETURN collect(elementId(node))"
+        self._holders = f"MATCH (node{anchors.labels}) WHERE node.id IN $given.ids RETURN collect(elementId(node))"
         self._tables = list(anchors.variables)
         #: Under a source of the user's, all decisions are read each time, since most of them name records only by id.
         self._reads_all_decisions = not reader.source.is_builtin
@@ -97,6 +98,11 @@ class TouchedReader:
         query, columns = self._reader.source.queries[table], ", ".join(map(quoted, self._reader.columns[table]))
         anchored = f"UNWIND peg_nodes AS {quoted(variable)}\n{query}\n"
         return f"COLLECT {{ CALL (peg_nodes) {{ {anchored} }} RETURN [{columns}] }}"
+
+    def prepare(self) -> None:
+        """Have Neo4j plan the statements, which takes it far longer than to run them."""
+        for statement in (self._statement, self._holders, _IDS_OF):
+            self._connection.read_after("", f"EXPLAIN {statement}", given={})
 
     def read(self, touched: Touched, position: Position, known: Callable[[set[str]], set[str]]) -> TouchedRows:
         """Read what was touched up to the position, or up to a later one. `known` picks the ids that the graph had."""
@@ -142,7 +148,7 @@ class TouchedReader:
             for _ in range(tries):
                 before = bookmark
                 (record,), bookmark = self._connection.read_after(
-                    before, self._statement, nodes=nodes, renamed=sorted(touched.renamed)
+                    before, self._statement, given={"nodes": nodes, "renamed": sorted(touched.renamed)}
                 )
                 if bookmark == before:
                     break
@@ -158,7 +164,7 @@ class TouchedReader:
 
     def _ask(self, bookmark: str, query: str, name: str, values: Iterable[Any]) -> list[str]:
         values = list(values)
-        return self._connection.read_after(bookmark, query, **{name: values})[0][0][0] if values else []
+        return self._connection.read_after(bookmark, query, given={name: values})[0][0][0] if values else []
 
     def _about(self, tables: dict[str, Rows], ids: set[str]) -> dict[str, Rows]:
         """Keep the rows about the ids. Only a query for sets returns others, unless the graph is invalid."""

@@ -8,9 +8,10 @@ from rich.text import Text
 
 from pegneo.display.cells import single
 from pegneo.display.text import probability_text, shorten
+from pegneo.model.arrays import rows_with
 from pegneo.model.description import Description
 from pegneo.results.elements import Node
-from pegneo.results.origins import label_rows, within
+from pegneo.results.origins import label_rows
 from pegneo.results.pairs import Pair
 from pegneo.runtime.reporting import printable
 
@@ -33,7 +34,7 @@ def side_by_side(description: Description, pair: Pair) -> Table:
 def _lines(description: Description, record: dict[str, Any]) -> dict[str, str]:
     reference, edges = description.find(record["id"]), description.edges
     lines = {name: [single(value)] for name, value in record.items() if name != "id"}
-    for row in label_rows(description, within(description.labels.reference, np.array([reference]))):
+    for row in label_rows(description, rows_with(description.labels.reference, np.array([reference]))):
         lines.setdefault(":label", []).append(_with_p(row["label"], row["p"]))
     for near, far, arrow in ((edges.source, edges.target, "-[:{}]->"), (edges.target, edges.source, "<-[:{}]-")):
         for edge in np.flatnonzero((near == reference) & (edges.p > 0)).tolist():

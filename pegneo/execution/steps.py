@@ -37,22 +37,19 @@ class Steps(NamedTuple):
         return steps if np.count_nonzero(lineage) == len(lineage) else take(steps, (lineage != FALSE).nonzero()[0])
 
 
-def adjacency_of(execution: Execution, step: Step) -> RecordAdjacency:
+def adjacency_of(execution: Execution, step: Step, near: Ids | None = None) -> RecordAdjacency:
     if step.left_by is not None:
         return execution.split_steps(step.left_by).listed
-    return narrowed(execution.store, step.types, step.direction, step.labels, step.narrowing)
+    return narrowed(execution.store, step.types, step.direction, step.labels, step.narrowing, near)
 
 
 def steps_from(
     execution: Execution, step: Step, sources: Array, sizes: Iterator[int], targets: Array | None = None
 ) -> Iterator[Steps]:
     """Step from the entities of some records, and perhaps each to the entity of another, in batches of these sizes."""
-    adjacency, lineage, component = (
-        adjacency_of(execution, step),
-        execution.lineage,
-        execution.store.components.of_record,
-    )
-    first, stop = adjacency.spans(component.take(sources), None if targets is None else component.take(targets))
+    lineage, component = execution.lineage, execution.store.components.of_record
+    adjacency = adjacency_of(execution, step, near := component.take(sources))
+    first, stop = adjacency.spans(near, None if targets is None else component.take(targets))
     for origin, at in range_slices(first, stop, sizes):
         steps = _steps_at(execution, adjacency, origin, at, sources)
         if targets is not None and execution.store.components.has_merges:

@@ -43,6 +43,11 @@ class Follower:
         """Whether the log can say which of the source's rows have changed."""
         return self._anchors is not None
 
+    def prepare(self, cursor: Cursor) -> None:
+        """Spare the first answer after a change the wait for Neo4j's planner."""
+        if self.is_local and cursor.position.log is not None:
+            self._touched.prepare()
+
     def from_log(self, old: Description, cursor: Cursor, bookmark: str) -> Update | None:
         """Catch up with the bookmark or a later one, at the cost of what changed. Return None if that can't be done."""
         if cursor.forms is None or (logged := self.log.since(cursor.position, bookmark)) is None:

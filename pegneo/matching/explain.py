@@ -7,10 +7,10 @@ from pegneo.matching.pattern import Pattern
 from pegneo.matching.pipeline import weigh
 from pegneo.matching.refine import NO_THRESHOLD, label_probability, share_left
 from pegneo.matching.run import Control
-from pegneo.model.arrays import Ids
+from pegneo.model.arrays import Ids, rows_with
 from pegneo.model.graph import EntityGraph
 from pegneo.model.identity.joint import weigh_together
-from pegneo.results.origins import edge_rows, identity_rows, label_rows, within
+from pegneo.results.origins import edge_rows, identity_rows, label_rows
 from pegneo.results.reason import Reason
 from pegneo.values.frame import Environment
 
@@ -63,7 +63,7 @@ def _labels(graph: EntityGraph, pattern: Pattern, entities: Ids) -> list[Reason]
     for variable, entity in zip(pattern.variables, entities.tolist(), strict=True):
         if not variable.labels:
             continue
-        rows = label_rows(description, within(labels.reference, graph.members_of(entity)))
+        rows = label_rows(description, rows_with(labels.reference, graph.members_of(entity)))
         for names in (variable.labels, *variable.further_labels):
             p = float(label_probability(graph, np.array([entity], np.int32), names)[0])
             relevant = [row for row in rows if row["label"] in names] if description.several_labels else rows

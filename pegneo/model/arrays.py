@@ -18,6 +18,9 @@ Array = NDArray[Any]
 Record = Any
 Columns = TypeVar("Columns", bound=tuple[Array, ...])
 
+#: Looking a column's numbers up in a table costs as much as comparing them with so many.
+_FEW_COMPARISONS = 4
+
 
 class GrowingArray:
     """An array that is appended to. It counts against the memory of the call that last made it grow."""
@@ -91,6 +94,23 @@ def ranges(first: Longs, stop: Longs) -> tuple[Longs, Longs]:
     counts = stop - first
     origin = np.repeat(np.arange(len(first)), counts)
     return origin, np.arange(len(origin)) + (first - offsets(counts)[:-1])[origin]
+
+
+def rows_with(column: Array, values: Array) -> Longs:
+    """Return the rows of a sorted column that hold one of the values."""
+    sought = np.asarray(values, column.dtype)  # NumPy would otherwise convert the whole column.
+    return ranges(column.searchsorted(sought), column.searchsorted(sought, "right"))[1]
+
+
+def rows_naming(column: Ids, numbers: Array, count: int) -> Longs:
+    """Return the rows of a column in any order that hold one of some numbers, all of which are below `count`."""
+    if len(numbers) <= _FEW_COMPARISONS:
+        return np.sort(
+            np.concatenate([np.zeros(0, np.int64), *(np.flatnonzero(column == at) for at in numbers.tolist())])
+        )
+    is_named = np.zeros(count, np.bool_)
+    is_named[numbers] = True
+    return np.flatnonzero(is_named[column])
 
 
 def sort_order(*columns: Array) -> Longs:

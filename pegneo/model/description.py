@@ -128,7 +128,7 @@ class Description:
     @cached_property
     def has_end_labels(self) -> bool:
         """Whether any edge row names the labels at its ends."""
-        return bool((self.edges.source_label != NO_LABEL).any())
+        return bool(self.edges.source_label.max(initial=NO_LABEL) != NO_LABEL)
 
     @cached_property
     def _edge_pairs(self) -> Longs:

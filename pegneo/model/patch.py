@@ -12,14 +12,16 @@ import numpy as np
 import pyarrow as pa
 
 from pegneo.errors import InputError
-from pegneo.model.arrays import Array, Flags, Ids, Longs, distinct, ranges, take
+from pegneo.model.arrays import Array, Flags, Ids, Longs, distinct, rows_naming, rows_with, take
 from pegneo.model.description import NO_LABEL, DecisionRows, Description, EdgeRows, LabelRows, LinkRows, SetRows
 from pegneo.model.kinds import TEXT
 from pegneo.model.properties import Properties
 from pegneo.model.splice import Splice, search
 from pegneo.model.validate import MAX_LABELS
+from pegneo.runtime.compiled import cores, in_threads
 
 Rows = TypeVar("Rows", LabelRows, EdgeRows, SetRows, LinkRows, DecisionRows)
+_ROWS_FOR_THREADS = 200_000
 #: The tables of identity evidence come first.
 _TABLES = ("decisions", "links", "sets", "labels", "edges")
 
@@ -50,8 +52,8 @@ def part_about(description: Description, references: Longs) -> Description:
     """Return the rows about some references, which are in order. All names stay, so only references are renumbered."""
     is_chosen = np.zeros(len(description.references), np.bool_)
     is_chosen[references] = True
-    labels = take(description.labels, _runs_of(description.labels.reference, references))
-    edges = take(description.edges, edge_rows := _runs_of(description.edges.source, references))
+    labels = take(description.labels, rows_with(description.labels.reference, references))
+    edges = take(description.edges, edge_rows := rows_with(description.edges.source, references))
     sets = take(description.sets, is_chosen[description.sets.reference])
     links = take(description.links, _touches(description.links, is_chosen))
     decisions = take(description.decisions, _touches(description.decisions, is_chosen))
@@ -82,7 +84,7 @@ def patched(old: Description, patch: Patch) -> Description:
     references, own = _References(old, patch, replaced), numbers_of(part, patch.ids)
     moved, new = references.moved, references.of_part
 
-    label_rows, edge_rows = _runs_of(old.labels.reference, replaced), _runs_of(old.edges.source, replaced)
+    label_rows, edge_rows = rows_with(old.labels.reference, replaced), rows_with(old.edges.source, replaced)
     old_labels = [(old.labels.label, label_rows), *((column, edge_rows) for column in old.edges[3:5])]
     labels = _Names(old.label_names, old_labels, part.label_names, [part.labels.label, *part.edges[3:5]])
     types = _Names(old.type_names, [(old.edges.type, edge_rows)], part.type_names, [part.edges.type])
@@ -156,11 +158,8 @@ class _References:
             self.moved[self.before[existed]] = self.of_part[existed]
 
     def check_none_names_the_gone(self, targets: Ids, dropped: Longs) -> None:
-        if len(self._gone):
-            is_gone = np.zeros(self._old_count, np.bool_)
-            is_gone[self._gone] = True
-            if np.count_nonzero(is_gone[targets]) > np.count_nonzero(is_gone[targets[dropped]]):
-                raise MisfitError
+        if not np.isin(rows_naming(targets, self._gone, self._old_count), dropped).all():
+            raise MisfitError
 
 
 class _Names:
@@ -216,12 +215,6 @@ def _table(splice: Splice, old: Properties, new: Properties, rows: Longs, first:
     return pa.table(columns)
 
 
-def _runs_of(owners: Ids, references: Longs) -> Longs:
-    """Return the rows of a sorted column that name the references."""
-    sought = references.astype(owners.dtype)  # NumPy would otherwise convert the whole column.
-    return ranges(owners.searchsorted(sought), owners.searchsorted(sought, "right"))[1]
-
-
 def _touches(rows: Rows, is_chosen: Flags) -> Flags:
     return np.asarray(is_chosen[rows[0]] | is_chosen[rows[1]])
 
@@ -231,9 +224,11 @@ def _looked_up(rows: Rows, **numbers: Ids | None) -> Rows:
 
 
 def _spliced(splice: Splice, old: Rows, new: Rows, **moved: Ids | None) -> Rows:
-    return old._replace(
-        **{name: splice.array(getattr(old, name), getattr(new, name), moved.get(name)) for name in old._fields}
-    )
+    def column(name: str) -> Array:
+        return splice.array(getattr(old, name), getattr(new, name), moved.get(name))
+
+    columns = in_threads(column, old._fields, cores() if splice.count > _ROWS_FOR_THREADS else 1)
+    return old._replace(**dict(zip(old._fields, columns, strict=True)))
 
 
 def _merged(old: Rows, is_dropped: Flags, new: Rows, **moved: Ids | None) -> Rows:

@@ -69,17 +69,20 @@ def unite(parent: Ids, left: int, right: int) -> None:
 
 
 @kernel
-def _unite_all(parent: Ids, left: Ids, right: Ids) -> None:
+def _number_groups(parent: Ids, left: Ids, right: Ids) -> None:
+    """Replace each item's parent with its group's number. A parent is lower than its child, and so has it already."""
     for at in range(len(left)):
         unite(parent, left[at], right[at])
+    count = 0
     for item in range(len(parent)):
-        parent[item] = root_of(parent, item)
+        is_root = parent[item] == item
+        parent[item] = count if is_root else parent[parent[item]]
+        count += is_root
 
 
 def connected(count: int, left: Array, right: Array) -> Ids:
     """Number the connected components of a graph, in the order of their lowest nodes."""
     parent = np.arange(count, dtype=np.int32)
     if len(left):
-        _unite_all(parent, left.astype(np.int32), right.astype(np.int32))
-    numbers: Ids = np.cumsum(parent == np.arange(count), dtype=np.int32) - 1
-    return numbers[parent]
+        _number_groups(parent, left.astype(np.int32), right.astype(np.int32))
+    return parent

@@ -1,5 +1,6 @@
 """Take a few rows out of sorted columns and put a few in, by copying the stretches in between."""
 
+import weakref
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,6 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pegneo.model.arrays import Array, Flags, Ids, Longs, distinct, positions
+from pegneo.runtime.compiled import kernel
+
+_CONSTANTS: "weakref.WeakValueDictionary[tuple[object, object], Array]" = weakref.WeakValueDictionary()
 
 
 class _Stretch(NamedTuple):
@@ -38,12 +42,14 @@ class Splice:
         """Splice a column. The old values are looked up in `renumbered`. A column that stays the same is shared."""
         if renumbered is None and self.is_in_place and np.array_equal(old[self.dropped], new):
             return old
+        if renumbered is None and len(old) and (new == old[0]).all() and _is_constant(old):
+            return _constant(old[0], self.count)
         result, at = np.empty(self.count, old.dtype), 0
         for is_new, start, stop in self._stretches:
             if is_new or renumbered is None:
                 result[at : at + stop - start] = (new if is_new else old)[start:stop]
             else:
-                renumbered.take(old[start:stop], out=result[at : at + stop - start], mode="wrap")
+                _look_up(renumbered, old[start:stop], result[at:])
             at += stop - start
         return result
 
@@ -64,6 +70,26 @@ class Splice:
             at += stop - start
         parts.append(np.full(self.count - len(self.places) + len(self.dropped) - seen, at, np.int32))
         return np.concatenate(parts)
+
+
+@kernel
+def _look_up(table: Ids, numbers: Ids, out: Ids) -> None:
+    for at in range(len(numbers)):
+        out[at] = table[numbers[at]]
+
+
+def _is_constant(column: Array) -> bool:
+    shared = _CONSTANTS.get((column.dtype, column[0]))
+    return (shared is not None and column.base is shared) or bool(
+        column[0] == column[-1] and (column == column[0]).all()
+    )
+
+
+def _constant(value: np.generic, count: int) -> Array:
+    """Many columns hold one value throughout, such as the lines of rows from Neo4j. They all share one array."""
+    if (shared := _CONSTANTS.get((value.dtype, value))) is None or len(shared) < count:
+        shared = _CONSTANTS[value.dtype, value] = np.full(count + count // 16, value)
+    return shared[:count]
 
 
 def search(haystack: pa.Array, needles: pa.Array) -> tuple[Longs, Flags]:

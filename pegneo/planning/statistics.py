@@ -42,13 +42,16 @@ class Statistics:
         if key == "id" or (column := store.description.properties.get(key)) is None:
             return least
         records = [_sampled(store.label_index(label).candidates) for label in labels]
-        cells = column.cells.take(np.concatenate(records or [_sampled(np.arange(len(column.cells)))]))
+        cells = column.cells.take(np.concatenate(records or [_places(len(column.cells))]))
         counts = np.unique(codes_of(cells.drop_null()), return_counts=True)[1]
         return max(least, float(counts @ (counts - 1)) / max(1, len(cells) * (len(cells) - 1)))
 
     def _sample_rows(self, types: EdgeTypes) -> tuple[int, Longs]:
         """Return the number of edge rows of some types, and some of them."""
-        rows = np.flatnonzero(self._store.type_flags(types)[self._store.description.edges.type])
+        flags, column = self._store.type_flags(types), self._store.description.edges.type
+        if flags.all():
+            return len(column), _places(len(column))
+        rows = np.flatnonzero(flags.take(column))
         return len(rows), _sampled(rows)
 
 
@@ -57,4 +60,8 @@ def statistics_of(store: GraphStore) -> Statistics:
 
 
 def _sampled(items: Array) -> Array:
-    return items if len(items) <= _SAMPLE else items[np.random.default_rng(0).choice(len(items), _SAMPLE, False)]
+    return items[_places(len(items))]
+
+
+def _places(count: int) -> Longs:
+    return np.arange(count) if count <= _SAMPLE else np.random.default_rng(0).choice(count, _SAMPLE, False)

@@ -4,13 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pegneo.model.arrays import Array, ranges
+from pegneo.model.arrays import Array, rows_with
 from pegneo.model.description import Description
-
-
-def within(sorted_column: Array, values: Array) -> Array:
-    """Return the rows of a sorted column that hold one of the values."""
-    return ranges(np.searchsorted(sorted_column, values), np.searchsorted(sorted_column, values, "right"))[1]
 
 
 def identity_rows(description: Description, members: Array) -> list[dict[str, Any]]:
@@ -31,7 +26,7 @@ def identity_rows(description: Description, members: Array) -> list[dict[str, An
             "reference": description.id_of(sets.reference[row]),
             "p": float(sets.p[row]),
         }
-        for row in within(sets.set, np.unique(sets.set[np.isin(sets.reference, members)]))
+        for row in rows_with(sets.set, np.unique(sets.set[np.isin(sets.reference, members)]))
     ]
     decided = [
         {

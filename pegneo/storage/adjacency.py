@@ -6,7 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.model.arrays import Flags, Ids, Longs, offsets, offsets_of, sort_order
+from pegneo.model.arrays import (
+    Flags,
+    Ids,
+    Longs,
+    distinct,
+    offsets,
+    offsets_of,
+    rows_naming,
+    rows_with,
+    sort_order,
+    take,
+)
 from pegneo.model.description import EdgeRows
 from pegneo.model.primitives import lower_bound
 from pegneo.runtime.compiled import kernel
@@ -48,6 +59,21 @@ class RecordAdjacency(NamedTuple):
         near, far, row = near[order], far[order], np.concatenate([outgoing, incoming])[order].astype(np.int32)
         keys = components.of_record[near].astype(np.int64) << 32 | components.of_record[far]
         return cls(keys, offsets_of(components.of_record[near], len(components)), row, near, far)
+
+    @classmethod
+    def around(
+        cls, near: Ids, edges: EdgeRows, components: Components, types: Flags, undirected: Flags, direction: Direction
+    ) -> "RecordAdjacency":
+        """Build an adjacency that is complete for some components only. That takes one pass over the targets."""
+        records = components.records_in(distinct(near))
+        rows = [np.zeros(0, np.int64)]
+        if Direction.OUTGOING in direction or (types & undirected).any():
+            rows.append(rows_with(edges.source, records))
+        if Direction.INCOMING in direction or (types & undirected).any():
+            rows.append(rows_naming(edges.target, records, len(components.of_record)))
+        chosen = distinct(np.concatenate(rows))
+        part = cls.of(take(edges, chosen), components, types, undirected, direction)
+        return part._replace(row=chosen[part.row].astype(np.int32))
 
     def restricted(self, is_kept: Flags) -> "RecordAdjacency":
         """Return the adjacency of only some entries."""

@@ -6,11 +6,44 @@ the store's indexes are keyed by component, and are then right for all worlds at
 
 import copy
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from pegneo.model.arrays import Array, Flags, Ids, Longs, distinct, expand, first_of_each, offsets_of, sort_order
+from pegneo.model.arrays import Array, Flags, Ids, Longs, distinct, expand, first_of_each
 from pegneo.model.identity.groupings import Groupings
+from pegneo.runtime.compiled import kernel
+
+
+class _Groups(NamedTuple):
+    """Some items, as runs by their group."""
+
+    start: Longs
+    items: Ids
+    #: By item: whether it is the only one of its group.
+    is_alone: Flags
+
+
+def _grouped(group: Ids) -> _Groups:
+    groups = _Groups(
+        np.zeros(group.max() + 3, np.int64), np.empty(len(group), np.int32), np.empty(len(group), np.bool_)
+    )
+    _sort_by_counting(group, *groups)
+    return groups._replace(start=groups.start[:-1])
+
+
+@kernel
+def _sort_by_counting(group: Ids, start: Longs, items: Ids, is_alone: Flags) -> None:
+    """The counts begin two places on, so that filling each run moves its start into place."""
+    for item in range(len(group)):
+        start[group[item] + 2] += 1
+    for item in range(len(group)):
+        is_alone[item] = start[group[item] + 2] == 1
+    for at in range(2, len(start)):
+        start[at] += start[at - 1]
+    for item in range(len(group)):
+        items[start[group[item] + 1]] = item
+        start[group[item] + 1] += 1
 
 
 class Components:
@@ -18,14 +51,16 @@ class Components:
         self.groupings = groupings
         #: By record: its atom and its component.
         self.atom_of: Ids = groupings.atom_of
-        self.of_record: Ids = groupings.component[self.atom_of]
+        #: Whether each atom is a single record, and so has its number.
+        self._has_plain_atoms = len(groupings.component) == len(self.atom_of)
+        self.of_record: Ids = groupings.component if self._has_plain_atoms else groupings.component.take(self.atom_of)
+        records = _grouped(self.of_record)
+        atoms = records if self._has_plain_atoms else _grouped(groupings.component)
         #: Each component's records and its atoms, as runs.
-        self.member_start, self.members = offsets_of(self.of_record, 0), sort_order(self.of_record).astype(np.int32)
-        self.atom_start = offsets_of(groupings.component, 0)
-        self.atoms = sort_order(groupings.component).astype(np.int32)
+        self.member_start, self.members, self.atom_start, self.atoms = *records[:2], *atoms[:2]
         #: By record: whether it is an entity by itself in every world, and whether its entity is always the same.
-        self.is_alone: Flags = (np.diff(self.member_start) == 1)[self.of_record]
-        self.is_settled: Flags = (np.diff(self.atom_start) == 1)[self.of_record]
+        self.is_alone = records.is_alone
+        self.is_settled = atoms.is_alone if self._has_plain_atoms else atoms.is_alone.take(self.atom_of)
         #: Whether any two records are one entity in some world.
         self.has_merges = len(self) < len(self.of_record)
 
@@ -57,8 +92,10 @@ class Components:
 
     @cached_property
     def rank_in_atom(self) -> Ids:
-        order, rank = sort_order(self.atom_of), np.empty(len(self.atom_of), np.int32)
-        rank[order] = np.arange(len(order)) - offsets_of(self.atom_of, 0)[self.atom_of[order]]
+        rank = np.zeros(len(self.atom_of), np.int32)
+        if not self._has_plain_atoms:
+            start, order, _ = _grouped(self.atom_of)
+            rank[order] = np.arange(len(order)) - start[self.atom_of[order]]
         return rank
 
     @cached_property
@@ -67,7 +104,7 @@ class Components:
 
     @cached_property
     def atom_size(self) -> Ids:
-        return np.bincount(self.atom_of).astype(np.int32)
+        return np.ones_like(self.atom_of) if self._has_plain_atoms else np.bincount(self.atom_of).astype(np.int32)
 
     @cached_property
     def digits(self) -> Longs:

@@ -28,12 +28,19 @@ NO_NARROWING = Narrowing()
 
 
 def narrowed(
-    store: GraphStore, types: EdgeTypes, direction: Direction, labels: Labels, narrowing: Narrowing
+    store: GraphStore,
+    types: EdgeTypes,
+    direction: Direction,
+    labels: Labels,
+    narrowing: Narrowing,
+    near: Ids | None = None,
 ) -> RecordAdjacency:
-    """Return the steps to nodes that may have one of the labels, less those that never meet the narrowing."""
+    """Return the steps to nodes that may have one of the labels, less those that never meet the narrowing.
 
-    def make() -> RecordAdjacency:
-        steps = store.adjacency(types, direction, labels)
+    If only the steps from the components in `near` are needed, others may be missing.
+    """
+
+    def narrow(steps: RecordAdjacency) -> RecordAdjacency:
         is_kept = may_reach(store, narrowing.source_labels, narrowing.source_p, steps.near)
         is_kept &= may_reach(store, labels, narrowing.target_p, steps.far)
         if narrowing.edge_p:
@@ -43,7 +50,11 @@ def narrowed(
             is_kept &= _rows_in_triangles(store, narrowing.triangle_types)[steps.row]
         return steps.restricted(is_kept)
 
-    return store.derived((types, direction, labels, narrowing), make)
+    if near is not None and store.scans_left and (steps := store.scanned(types, direction, near)) is not None:
+        return narrow(steps)
+    return store.derived(
+        (types, direction, labels, narrowing), lambda: narrow(store.adjacency(types, direction, labels))
+    )
 
 
 def may_reach(store: GraphStore, labels: Labels, p: float, records: Array) -> Flags:

@@ -19,6 +19,7 @@ from pegneo.model.patch import have_same_identity
 from pegneo.model.properties import codes_of
 from pegneo.model.settings import OWN_FUNCTION, Settings
 from pegneo.runtime.cache import LruCache
+from pegneo.runtime.compiled import kernel
 from pegneo.storage.adjacency import Direction, RecordAdjacency
 from pegneo.storage.components import Components
 from pegneo.storage.label_index import LabelIndex
@@ -32,6 +33,7 @@ Labels = tuple[str, ...]
 _CACHED_PLANS, _CACHED_ASSUMPTIONS = 512, 4
 #: Up to so many ids are found by bisection, whatever the size of the graph.
 _FEW_IDS = 500
+_SCANS_PER_INDEX = 32
 _NO_MERGES = OwnMerges(Settings())
 
 
@@ -55,6 +57,9 @@ class GraphStore:
             [name in self.meaning["undirected"] for name in self.description.type_names], np.bool_
         )
         self._kept_rounds: RoundCache | None = None
+        #: A state that follows a change may soon give way to the next. So it scans the edges for a lookup's steps,
+        #: until that has cost about as much as an adjacency would.
+        self.scans_left = 0 if self.is_as_built else _SCANS_PER_INDEX
         self.plans = LruCache(_CACHED_PLANS)
         #: The groupings that sampling has drawn, by seed and round.
         self.samples: dict[tuple[int, int], Any] = {}
@@ -135,6 +140,15 @@ class GraphStore:
 
         return self.derived((RecordAdjacency, types, direction, labels), make)
 
+    def scanned(self, types: EdgeTypes, direction: Direction, near: Ids) -> RecordAdjacency | None:
+        """Find the steps from a few components without an adjacency of all, or return None if one should be used."""
+        is_few = len(near) * _SCANS_PER_INDEX < len(self.components)
+        if not is_few or (RecordAdjacency, types, direction, ()) in self._derived:
+            return None
+        self.scans_left = max(0, self.scans_left - 1)
+        edges, flags = self.description.edges, self.type_flags(types)
+        return RecordAdjacency.around(near, edges, self.components, flags, self.undirected, direction)
+
     def label_index(self, label: str) -> LabelIndex:
         def make() -> LabelIndex:
             names = self.description.label_names
@@ -181,10 +195,8 @@ class GraphStore:
     def label_before(self) -> Floats:
         """For each label row, the sum of p over its record's earlier rows."""
         rows = self.description.labels
-        before, later = np.zeros(len(rows.p)), np.flatnonzero(~run_heads(rows.reference))
-        place = later - self.label_start[rows.reference[later]]
-        for at_place in np.split(later[sort_order(place)], np.cumsum(np.bincount(place))[:-1]):
-            before[at_place] = before[at_place - 1] + rows.p[at_place - 1]
+        before = np.zeros(len(rows.p))
+        _sum_earlier(rows.reference, rows.p, before)
         return before
 
     @cached_property
@@ -200,7 +212,7 @@ class GraphStore:
     def always_holds(self) -> Flags:
         """For each edge row, whether it holds in every world whatever the labels and entities at its ends."""
         edges, is_alone = self.description.edges, self.components.is_alone
-        flags = (edges.p == 1) & (not self.description.has_end_labels)
+        flags = np.zeros(len(edges.p), np.bool_) if self.description.has_end_labels else edges.p == 1
         return np.asarray(flags & is_alone[edges.source] & is_alone[edges.target] if self.thins_edges else flags)
 
     @cached_property
@@ -255,6 +267,13 @@ class GraphStore:
     @cached_property
     def is_certain(self) -> bool:
         """Whether there is only one world, and each record is an entity in it."""
-        p = np.concatenate([self.description.edges.p, self.description.labels.p])
-        is_sure = bool(((p == 0) | (p == 1)).all())
-        return is_sure and not self.components.has_merges and not self.description.has_end_labels
+        if self.components.has_merges or self.description.has_end_labels:
+            return False
+        return all(((p == 0) | (p == 1)).all() for p in (self.description.labels.p, self.description.edges.p))
+
+
+@kernel
+def _sum_earlier(owner: Ids, p: Floats, before: Floats) -> None:
+    for row in range(1, len(owner)):
+        if owner[row] == owner[row - 1]:
+            before[row] = before[row - 1] + p[row - 1]

@@ -78,19 +78,24 @@ def test_the_command_lists_and_takes_verdicts(build, command, tmp_path):
     assert {"born 1901 1901", "* name Ada [red]Marsh A. Marsh", "-[:BORN_IN]-> leeds"} <= set(lines)
     subprocess.run(asking, input="d\n", capture_output=True, text=True, check=True, timeout=600)
     assert file.read_text() == "left,right,same\nx,y,true\ny,z,false\n"
+    assert len(index.query(query)) == 0
     assert len(pegneo.build(file.parent, tmp_path / "again", edge_merge="disjunct").query(query)) == 0
 
 
-def test_a_verdict_that_the_build_would_refuse_is_not_written(tmp_path):
+def test_a_verdict_that_the_build_would_refuse_is_not_written(tmp_path, build):
     references = pa.table({"id": ["a", "b", "x"], "source": ["crm", "crm", "shop"]})
     links = pa.table({"left": ["a", "b"], "right": ["x", "x"], "p": [0.9, 0.9]})
     description, path = pegneo.read(references=references, links=links), tmp_path / "decisions.csv"
-    file = VerdictFile(path, description, "source")
+
+    def verdict_file(one_per):
+        return VerdictFile(path, build(description, one_per=one_per)._session.snapshot(), description)
+
+    file = verdict_file("source")
     file.add("x", "a", True)
-    for opened in (file, VerdictFile(path, description, "source")):
+    for opened in (file, verdict_file("source")):
         with pytest.raises(pegneo.InputError, match="one_per='source' keeps 'a' and 'b' apart"):
             opened.add("b", "x", True)
     file.add("b", "x", False)
     with pytest.raises(pegneo.InputError, match=r"decisions\.csv, line 3: a decision keeps 'b' and 'x' apart"):
-        VerdictFile(path, description, None).add("a", "b", True)
+        verdict_file(None).add("a", "b", True)
     assert path.read_text() == "left,right,same\nx,a,true\nb,x,false\n"

@@ -66,7 +66,7 @@ class Database:
 
     def empty(self):
         self.ask("MATCH (n) WHERE NOT n:PegState CALL (n) { DETACH DELETE n } IN TRANSACTIONS")
-        self.ask("MATCH (state:PegState) SET state = {id: state.id, schema: state.schema}")
+        self.ask("MATCH (state:PegState&!PegChange) SET state = {id: state.id, schema: state.schema}")
 
     def state(self):
         found = self.ask("MATCH (state:PegState {id: 'graph'}) RETURN properties(state)")
@@ -74,6 +74,6 @@ class Database:
 
     def census(self):
         """The number of nodes with each set of labels, and of relationships with each type. It shows duplicates."""
-        nodes = self.ask("MATCH (n) RETURN labels(n), count(*)")
+        nodes = self.ask("MATCH (n:!PegChange) RETURN labels(n), count(*)")
         counts = {":".join(labels): number for labels, number in nodes}
         return counts | dict(self.ask("MATCH ()-[r]->() RETURN type(r), count(*)"))

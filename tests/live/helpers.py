@@ -59,3 +59,9 @@ def outcome_of(work):
         return work()
     except pegneo.InputError as error:
         return error
+
+
+def restored(graph):
+    """The graph as another process would find it in the workspace."""
+    snapshot = graph._session.snapshot()
+    return type(snapshot.changes)(snapshot.folder, snapshot.store, None).latest().store.description

@@ -15,6 +15,7 @@ from tests.live.helpers import (
     assert_same_description,
     description_of,
     outcome_of,
+    restored,
     trigger_paused,
     whole_reads,
 )
@@ -82,9 +83,3 @@ def test_answers_are_those_of_a_fresh_build(request, graph, driver, build, monke
             graph.build(source=source, **options)
             assert answered(graph, "MATCH (a) RETURN a.id") == answered(fresh, "MATCH (a) RETURN a.id")
     assert log != "whole" or sum(compared) < batches * 0.6
-
-
-def restored(graph):
-    """The graph as another process would find it in the workspace."""
-    snapshot = graph._session.snapshot()
-    return type(snapshot.changes)(snapshot.folder, snapshot.store, None).latest().store.description

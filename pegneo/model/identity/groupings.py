@@ -27,7 +27,7 @@ from pegneo.model.identity.first_round import (
 )
 from pegneo.model.identity.links import LinkBlocks
 from pegneo.model.identity.set_worlds import covering_sets
-from pegneo.model.identity.sets import SetBlocks, no_world, set_blocks
+from pegneo.model.identity.sets import SetBlocks, set_blocks
 from pegneo.model.identity.worlds import share_together
 from pegneo.model.primitives import lowest_bit, scramble, uniform
 from pegneo.runtime.compiled import in_threads, kernel
@@ -137,16 +137,12 @@ class Groupings:
         """Links that contradict each other were found with the blocks. Sets that leave no choice are found here."""
         if not isinstance(sets := self._blocks, SetBlocks):
             return
-        bound = np.unique(self.component[np.isinf(sets.sets.log_alone)]).astype(np.int64)
-        failed = [bound[self.tree.size[bound] == 0]]
-        failed += [
-            batch[self.tables(batch)[1][:, -1] == -np.inf] for batch in self._batches(bound[self.tree.size[bound] > 0])
+        bound = sets.bound_blocks()
+        failed = [batch[self.tables(batch)[1][:, -1] == -np.inf] for batch in self._batches(bound)]
+        large = [
+            block for block in bound[self.tree.size[bound] > MAX_ATOMS] if covering_sets(sets.block(block)) is None
         ]
-        failed += [
-            [block] for block in bound[self.tree.size[bound] > MAX_ATOMS] if covering_sets(sets.block(block)) is None
-        ]
-        if len(blocks := np.concatenate(failed)):
-            raise no_world(description, np.isin(self.component, blocks)[self.atom_of])
+        sets.check_worlds(description, np.concatenate([large, *failed]))
 
     def assuming(self, assumptions: Assumptions) -> "Groupings":
         """Condition on assumptions. Atoms and components keep their numbers, and so do the blocks that don't change."""

@@ -13,12 +13,14 @@ from pegneo.model.arrays import (
     Floats,
     Ids,
     Longs,
+    distinct,
     expand,
     first_of_each,
     offsets,
     offsets_of,
     owners_of,
     positions,
+    run_heads,
     sort_order,
 )
 from pegneo.model.description import Description
@@ -47,24 +49,23 @@ class _Candidates(NamedTuple):
 
 
 class SetBlocks:
-    """The candidate sets, split into blocks. A block has its component's number, and is empty if that has one atom."""
+    """The candidate sets, split into blocks. Each component with more than one atom is a block."""
 
     def __init__(self, sets: _Candidates) -> None:
-        self.sets, first_atom = sets, sets.atoms[sets.start[:-1]]
+        self.sets, self.atom_of, first_atom = sets, sets.atom_of, sets.atoms[sets.start[:-1]]
         self.component = component = connected(len(sets.log_alone), first_atom[owners_of(sets.start)], sets.atoms)
-        self.sizes = sizes = np.bincount(component)
-        uncertain = np.flatnonzero(sizes[component] > 1)
+        uncertain = distinct(sets.atoms)
         self.atoms = atoms = uncertain[sort_order(component[uncertain])].astype(np.int32)
-        self.atom_start = offsets(np.where(sizes > 1, sizes, 0))
-        #: Each atom's position among the atoms of its block.
-        self.place = np.zeros(len(component), np.int32)
-        self.place[atoms] = np.arange(len(atoms)) - self.atom_start[component[atoms]]
+        self.atom_start = np.append(np.flatnonzero(run_heads(component[atoms])), len(atoms))
+        self.sizes, block_of = np.diff(self.atom_start), owners_of(self.atom_start)
+        #: For each atom that is in a block: that block, and its position among the block's atoms.
+        self._block_of, self.place = np.zeros(len(component), np.int32), np.zeros(len(component), np.int32)
+        self._block_of[atoms], self.place[atoms] = block_of, np.arange(len(atoms)) - self.atom_start[block_of]
         #: Each block's sets.
-        self.by_block, self.set_start = sort_order(component[first_atom]), offsets_of(component[first_atom], len(sizes))
-        self.atom_of = sets.atom_of
+        self.by_block = sort_order(self._block_of[first_atom])
+        self.set_start = offsets_of(self._block_of[first_atom], len(self.sizes))
         #: Each block's first atom.
-        self.top = np.zeros(len(sizes), np.int32)
-        self.top[sizes > 1] = atoms[self.atom_start[:-1][sizes > 1]]
+        self.top = atoms[self.atom_start[:-1]]
         #: The pairs of atoms that the evidence is about: each set's first atom with each of its other atoms.
         is_later = sets.atoms != first_atom[owners_of(sets.start)]
         self.pairs = first_atom[owners_of(sets.start)][is_later], sets.atoms[is_later]
@@ -82,7 +83,7 @@ class SetBlocks:
         is_same = np.arange(len(blocks)) < len(same)
         dropped = _disagreeing(owners_of(sets.start), sets.atoms, len(sets.log_alone), left, right, is_same)
         given.by_block = self.by_block[~np.isin(self.by_block, dropped)]
-        given.set_start = offsets_of(self.component[sets.atoms[sets.start[given.by_block]]], len(self.sizes))
+        given.set_start = offsets_of(self._block_of[sets.atoms[sets.start[given.by_block]]], len(self.sizes))
         given.sets, given.starts = sets._replace(log_alone=sets.log_alone.copy()), dict(self.starts)
         given.sets.log_alone[np.append(left[is_same], right[is_same])] = -np.inf
         changed = np.unique(blocks)
@@ -123,6 +124,17 @@ class SetBlocks:
     def first_reference(self) -> Longs:
         return first_of_each(self.atom_of)
 
+    def bound_blocks(self) -> Longs:
+        """Return the blocks with an atom that can't be an entity by itself. Only they may have no world."""
+        return distinct(self._block_of[self.atoms[np.isinf(self.sets.log_alone[self.atoms])]]).astype(np.int64)
+
+    def check_worlds(self, description: Description, failed: Array) -> None:
+        """Raise if any block has failed to have a world, or an atom that is in none can't be an entity by itself."""
+        has_no_world = np.isinf(self.sets.log_alone)
+        has_no_world[self.atoms] = np.isin(self._block_of[self.atoms], failed)
+        if has_no_world.any():
+            raise _no_world(description, has_no_world[self.atom_of])
+
     def block(self, number: int) -> SetBlock:
         sets, atoms = self.sets, self.atoms[self.atom_start[number] : self.atom_start[number + 1]]
         numbers = self.by_block[self.set_start[number] : self.set_start[number + 1]]
@@ -159,16 +171,13 @@ def infer_from_sets(description: Description, settings: Settings, reading: Readi
     solved = combine(
         in_threads(blocks.solve_small, batches(blocks.atom_start), threads) + in_threads(solve, large, threads)
     )
-    has_no_world = np.isin(component, solved.block[solved.part_count == 0])
-    has_no_world |= (blocks.sizes[component] == 1) & np.isinf(sets.log_alone)
-    if has_no_world.any():
-        raise no_world(description, has_no_world[sets.atom_of])
+    blocks.check_worlds(description, solved.block[solved.part_count == 0])
     parts = np.arange(len(solved.part_p))
     identity = to_identity(solved, np.arange(len(parts) + 1), parts, sets.atom_of, component)
     return Inference(identity, component[sets.atom_of], False, list(reading.corrections), reuse.noted(solved.block))
 
 
-def no_world(description: Description, has_no_world: Flags) -> InputError:
+def _no_world(description: Description, has_no_world: Flags) -> InputError:
     decisions = description.decisions
     if len(rows := np.flatnonzero(decisions.same & (has_no_world[decisions.left] | has_no_world[decisions.right]))):
         left, right = (description.id_of(ends[rows[0]]) for ends in (decisions.left, decisions.right))
@@ -222,16 +231,16 @@ def _as_coins(description: Description, allowed: Flags) -> _Candidates:
     rows, count = description.sets, len(description.references)
     size, p = _columns(description)
     certain = ((p == 1) & (size > 1))[rows.set]
-    claims = np.bincount(rows.reference[certain], minlength=count)
-    if claims.max() > 1:
-        reference = int(claims.argmax())
+    claimed, claims = np.unique(rows.reference[certain], return_counts=True)
+    if claims.max(initial=0) > 1:
+        reference = int(claimed[claims.argmax()])
         first, second = description.set_names.take(rows.set[certain & (rows.reference == reference)][:2]).to_pylist()
         raise InputError(
             f"Sets {first!r} and {second!r} both have p = 1, but they share {description.id_of(reference)!r}."
             " Lower one p, or make them one set."
         )
     atom_of = connected(count, rows.reference[offsets(size)[rows.set[certain]]], rows.reference[certain])
-    ruled_out = np.bincount(rows.set, claims[rows.reference], len(size)) > 0
+    ruled_out = np.bincount(rows.set, np.isin(rows.reference, claimed), len(size)) > 0
     if len(barred := np.flatnonzero((p == 1) & (size > 1) & ~allowed)):
         raise InputError(
             f"Set {description.set_names[barred[0]].as_py()!r} has p = 1, but a decision or one_per rules it out. "

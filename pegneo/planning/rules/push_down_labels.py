@@ -25,18 +25,24 @@ from pegneo.syntax import expressions as ast
 def push_down_labels(plan: logical.Plan, context: PlanContext) -> logical.Plan:
     def pushed(pipeline: logical.Plan) -> logical.Plan:
         result, source = logical.Plan(), None
+        # To tell that a step implies a label takes an adjacency, which a lookup just after a change can do without.
+        spares_indexes = context.store.scans_left > 0 and _is_lookup(plan)
         for node in pipeline:
             test = _label_test(node.condition) if isinstance(node, logical.Filter) else None
             if test is None:
                 source = None if node.can_fail else len(result)
             elif source is not None:
                 result[source] = _with_labels(result[source], *test)
-                if _is_implied(result[source], *test, context.store):
+                if not spares_indexes and _is_implied(result[source], *test, context.store):
                     continue
             result.append(node)
         return result
 
     return map_pipelines(plan, pushed)
+
+
+def _is_lookup(plan: logical.Plan) -> bool:
+    return isinstance(scan := plan[0], logical.NodeScan) and find_seek(scan.conditions, scan.node) is not None
 
 
 def _label_test(condition: ast.Expression) -> tuple[str, Labels] | None:

@@ -7,8 +7,8 @@ import numpy as np
 from pegneo.lineage.circuit import Cone, Formulas
 from pegneo.lineage.variables import VariableKind, atoms_in, is_of, row_in
 from pegneo.lineage.worlds import Lineage
-from pegneo.model.arrays import Longs
-from pegneo.results.origins import edge_rows, identity_rows, label_rows, within
+from pegneo.model.arrays import Longs, rows_with
+from pegneo.results.origins import edge_rows, identity_rows, label_rows
 from pegneo.results.reason import Leaning
 from pegneo.storage.store import GraphStore
 
@@ -54,7 +54,7 @@ class Variable:
         if self.kind == VariableKind.LABEL:
             peers = self._store.components.peers_of(record)[1]
             records = np.append(record, peers[peers != record]) if len(peers) <= _FEW_PEERS else record
-            rows = label_rows(self._description, within(self._description.labels.reference, records))
+            rows = label_rows(self._description, rows_with(self._description.labels.reference, records))
         return Leaning(
             _WORDS[self.kind],
             float(p),
