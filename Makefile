@@ -8,7 +8,7 @@ QUICK_TESTS := $(addprefix tests/,scripts answering language matching test_cases
 RUN_PACKAGES := kyotocabinet java maven
 TEST_PACKAGES := $(RUN_PACKAGES) chromium
 
-.PHONY: help demo lint check test bench faults setup setup-dev clean
+.PHONY: help demo lint check test bench faults clients setup setup-dev clean
 .NOTPARALLEL:
 
 help:
@@ -16,6 +16,7 @@ help:
 	@echo "make check     the linters, and the tests that take seconds and need no server"
 	@echo "make test      ruff, mypy, the import rules and pytest"
 	@echo "make faults    the fault tests, with 20 kill points each, more random changes, and the kernels with bounds checked"
+	@echo "make clients   the Bolt port against the JavaScript driver and Neo4j Browser, which it fetches"
 	@echo "make bench     the benchmarks; ARGS='...' passes options on"
 	@echo "make setup     only install: pegneo is then $(BIN)/pegneo (setup-dev adds the test tools)"
 	@echo "make clean     remove the virtual environment and the tools' caches; workspaces stay"
@@ -39,6 +40,9 @@ test: lint
 
 faults: setup-dev
 	PEGNEO_FAULT_POINTS=20 $(BIN)/pytest tests/faults tests/live/test_model.py
+
+clients: setup-dev
+	PEGNEO_FETCH_CLIENTS=1 $(BIN)/pytest tests/server/test_other_clients.py
 
 bench: setup-dev
 	$(BIN)/python -m benchmarks $(ARGS)

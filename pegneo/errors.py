@@ -15,6 +15,25 @@ class InputError(PegneoError):
 class PatternError(PegneoError):
     """The pattern is malformed, or asks for something that the graph lacks."""
 
+    #: The place in the text that the message points at, counted in characters from 0, if it points at one.
+    position: int | None = None
+
+
+class WriteRefusedError(PatternError):
+    """The text would write to the graph."""
+
+
+class MissingParameterError(PatternError):
+    """A parameter that the text names was given no value."""
+
+
+class EvaluationError(PatternError):
+    """An expression failed on the values that it met."""
+
+
+class ArithmeticFailure(EvaluationError):
+    """A division by zero, or a number that is too large."""
+
 
 class WorkspaceError(PegneoError):
     """The index is missing, damaged or can't be written."""

@@ -1,6 +1,4 @@
 import os
-import subprocess
-import sys
 from itertools import count
 from pathlib import Path
 
@@ -10,7 +8,9 @@ from hypothesis import HealthCheck, settings
 
 import pegneo
 from benchmarks.jobs import first_use
-from tests.servers import neo4j_server
+from tests.browser import chromium
+from tests.commands import run_command
+from tests.servers import SHORT_LIVED, neo4j_server
 
 CASES = Path(__file__).parent / "cases"
 
@@ -22,6 +22,7 @@ settings.load_profile("seeded")
 # No test, and no process that a test starts, may find the user's own database or workspace.
 for _name in [name for name in os.environ if name.startswith("NEO4J_") or name == "PEGNEO_WORKSPACE"]:
     del os.environ[_name]
+os.environ["JAVA_TOOL_OPTIONS"] = SHORT_LIVED
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -48,15 +49,8 @@ def build(tmp_path):
 def command(tmp_path):
     """Runs `pegneo` as a process of its own, in the test's folder."""
 
-    def run(*arguments, env=None):
-        return subprocess.run(
-            [sys.executable, "-m", "pegneo", *map(str, arguments)],
-            cwd=tmp_path,
-            env=os.environ | (env or {}),
-            capture_output=True,
-            encoding="utf-8",
-            timeout=600,
-        )
+    def run(*arguments, env=None, typed=""):
+        return run_command(list(map(str, arguments)), tmp_path, dict(os.environ) | (env or {}), typed)
 
     return run
 
@@ -84,8 +78,14 @@ def graph(driver, tmp_path):
         yield graph
 
 
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(items):
     """The longest files start first, so that no worker is left with one at the end."""
-    longest = ["faults", "database"]
+    longest = ["faults", "database", "live", "server"]
     items.sort(key=lambda item: next((at for at, name in enumerate(longest) if name in item.path.parts), len(longest)))

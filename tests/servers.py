@@ -1,11 +1,9 @@
 """A real, empty Neo4j for a test: in a container where a Docker engine runs, and the local server otherwise."""
 
-import os
 import secrets
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from unittest.mock import patch
 
 import requests
 
@@ -54,8 +52,7 @@ def _docker_engine_runs():
 def _local(folder, settings):
     server = LocalServer(folder, settings)
     server.keep_change_log(False)
-    with patch.dict(os.environ, JAVA_TOOL_OPTIONS=SHORT_LIVED):
-        address, _ = server.start()
+    address, _ = server.start()
     try:
         yield Server(address.uri, (address.username, address.password), server.import_folder)
     finally:

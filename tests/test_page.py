@@ -2,7 +2,6 @@
 
 import errno
 import os
-import shutil
 import stat
 from datetime import date
 from itertools import combinations, pairwise
@@ -10,7 +9,6 @@ from pathlib import Path
 
 import pyarrow as pa
 import pytest
-from playwright.sync_api import sync_playwright
 
 import pegneo
 from pegneo.display.page import write_page
@@ -21,13 +19,6 @@ from tests.described import described
 
 DEMO = Path(pegneo.__file__).parent / "example"
 QUESTION = "(official:Official)-[:AWARDED]->(firm:Company)<-[:OWNS]-(owner:Person), (owner)-[:FAMILY]-(official)"
-BROWSERS = [
-    "chromium",
-    "chromium-browser",
-    "google-chrome",
-    "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
-]
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
 def tables(**columns):
@@ -51,15 +42,6 @@ def overlap(a, b):
     return all(
         a[at] + 1 < b[at] + b[size] and b[at] + 1 < a[at] + a[size] for at, size in (("x", "width"), ("y", "height"))
     )
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = [setting] if (setting := os.environ.get("PEGNEO_CHROMIUM")) else BROWSERS
-    path = next(filter(None, map(shutil.which, names)), None)
-    assert path, f"None of {names} was found. Run `make setup-dev`, or set PEGNEO_CHROMIUM to the browser's path."
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
 
 
 @pytest.fixture

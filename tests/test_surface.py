@@ -25,7 +25,7 @@ MEMBERS = {
     "Count": "expected approximate standard_error warnings",
     "Description": "",
     "Entity": "references probability approximate standard_error labels records get",
-    "Graph": f"{INDEX} load build decide clean",
+    "Graph": f"{INDEX} load build decide clean watch",
     "Index": f"{INDEX} workspace",
     "Match": "probability approximate standard_error entities why __getitem__",
     "Matches": f"{LISTING} variables sorted to_networkx",
@@ -34,7 +34,7 @@ MEMBERS = {
     "Reason": REASON,
     "Status": "built source settings references edges sets links entities entity_edges labels types properties paths "
     "size component_sizes exact_components estimated_components lost current note decisions edge_properties "
-    "several_labels",
+    "several_labels changes caught_up changed",
     "Strategy": "paths max_length rings node_pruning path_pruning reduce_by_structure reduce_by_bounds backjumping",
     **dict.fromkeys(["PegneoError", "DatabaseError", "InputError", "PatternError", "WorkspaceError"], ""),
     **dict.fromkeys(["MemoryLimitError", "QueryCancelledError"], ""),
@@ -47,8 +47,9 @@ ARGUMENTS = [
     (pegneo.build, "data workspace", "client"),
     (pegneo.connect, "uri auth", "database workspace"),
     (pegneo.open, "workspace", ""),
-    (pegneo.read, "source", "references edges sets links decisions columns encoding dates labels"),
-    (pegneo.Graph.load, "self data replace", ""),
+    (pegneo.read, "source", "references edges sets links decisions columns encoding dates labels partial"),
+    (pegneo.Graph.load, "self data replace", "add"),
+    (pegneo.Graph.watch, "self stop", ""),
     (pegneo.Graph.decide, "self left right same", ""),
     (pegneo.Graph.build, "self", "source labels entities client"),
     (pegneo.Strategy, "", MEMBERS["Strategy"]),
@@ -99,8 +100,10 @@ OPTION_VALUES = {
 }
 FLAGS = {
     "": "version",
-    "demo": "export",
-    "load": "replace column encoding dates labels workspace uri",
+    "demo": "export serve port bolt-port no-browser",
+    "serve": "port bolt-port host no-browser tls-cert tls-key insecure allow-host timeout decisions workspace uri",
+    "watch": "stop workspace uri",
+    "load": "replace add column encoding dates labels workspace uri",
     "build": "from source entities no-entities edge-merge identity undirected floor seed max-length beta gamma rings "
     "no-rings scores one-per store threads scheduler column encoding dates labels workspace uri",
     "match": "alpha top limit count distinct param format why html plan paths verify timeout file threads scheduler "
@@ -110,7 +113,7 @@ FLAGS = {
     "decide": "same different forget workspace uri",
     "review": "top ask no-ask decisions format param timeout threads workspace uri",
     "generate": "references labels uncertainty seed",
-    **dict.fromkeys(["status", "entities", "same", "clean"], "workspace uri"),
+    **dict.fromkeys(["status", "entities", "same", "clean", "shell"], "workspace uri"),
     **dict.fromkeys(["server start", "server stop", "server status"], "workspace"),
 }
 #: The words that a flag takes, after its command.

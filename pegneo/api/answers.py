@@ -58,3 +58,8 @@ class Answers(Listing[QueryResult, Answer]):
 
     def _some(self, rows: slice | Array) -> "Answers":
         return Answers(self._result.take(rows), self.plan, self._call)
+
+
+def result_of(answers: Answers) -> QueryResult:
+    """Return the columns behind answers, for pegneo's own displays."""
+    return answers._result  # noqa: SLF001

@@ -50,3 +50,19 @@ class Origin:
 
     def close(self) -> None:
         """Release whatever was opened to ask it."""
+
+
+class PinnedOrigin(Origin):
+    """This gives one state of the graph, whatever has happened since. `match` is still verified against the present."""
+
+    def __init__(self, origin: Origin, state: GraphState) -> None:
+        self._origin, self._state = origin, state
+
+    def current(self, snapshot: Snapshot, verify: str = "auto") -> GraphState:
+        return self._state
+
+    def verifier(self, snapshot: Snapshot, request: Request) -> Verifier | None:
+        return self._origin.verifier(snapshot, request)
+
+    def status(self, snapshot: Snapshot) -> Status:
+        return self._origin.status(snapshot)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from pegneo.api.origin import Origin
+from pegneo.api.origin import Origin, PinnedOrigin
 from pegneo.api.request import QueryOptions, Request, reference_number
 from pegneo.api.search import Search
 from pegneo.api.speculation import StaleError, speculate
@@ -31,14 +31,20 @@ Outcome = TypeVar("Outcome")
 
 
 class Session:
-    def __init__(self, workspace: Path, origin: Origin, name: str = "index") -> None:
+    def __init__(self, workspace: Path, origin: Origin, name: str = "index", pinned: Snapshot | None = None) -> None:
         """`name` is what errors call it."""
         self._latest, self._origin, self._name = Latest(workspace), origin, name
-        self._closed = False
+        self._workspace, self._pinned, self._closed = workspace, pinned, False
 
     def snapshot(self) -> Snapshot:
         self.check_open()
-        return self._latest.snapshot()
+        return self._pinned or self._latest.snapshot()
+
+    def pinned(self) -> "Session":
+        """Return a session whose calls all see the graph as it is now. It needs no closing."""
+        snapshot = self.snapshot()
+        origin = PinnedOrigin(self._origin, self._origin.current(snapshot))
+        return Session(self._workspace, origin, self._name, snapshot)
 
     def check(self, pattern: Any, alpha: float | None, options: QueryOptions) -> None:
         """Raise what a search would raise before it starts."""

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import pegneo
-from pegneo.cli import data, decide, demo, identity, match, query, review, server
+from pegneo.cli import data, decide, demo, identity, match, query, review, serve, server, shell
 from pegneo.errors import PegneoError, PegneoWarning
 from pegneo.runtime.reporting import say
 
@@ -44,6 +44,8 @@ for _command in (
     data.load,
     data.build,
     query.query,
+    shell.shell,
+    serve.serve,
     match.match,
     data.status,
     data.watch,

@@ -3,14 +3,16 @@
 import shutil
 import tempfile
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 import pegneo
+from pegneo.cli.serve import BoltPort, Browser, Port, serve_until_stopped
 from pegneo.runtime.reporting import say
 
 _DATA = Path(__file__).parent.parent / "example"
+_OPTIONS: dict[str, Any] = {"edge_merge": "disjunct", "undirected": ["FAMILY"]}
 _QUERY = """MATCH (official:Official)-[:AWARDED]->(firm), (official)-[:FAMILY|OWNS*]-(firm)
     RETURN official.name, firm.name"""
 _PATTERN = "(official:Official)-[:AWARDED]->(firm:Company)<-[:OWNS]-(owner:Person), (owner)-[:FAMILY]-(official)"
@@ -20,8 +22,15 @@ def demo(
     export: Annotated[
         Path | None, Option(metavar="FOLDER", help="Only copy its tables, and the Cypher scripts, there.")
     ] = None,
+    serve: Annotated[bool, Option("--serve", help="Open the workbench on it instead. This needs no Java.")] = False,
+    port: Port = 7475,
+    bolt_port: BoltPort = 7688,
+    browser: Browser = True,
 ) -> None:
     """Load, build and query a small example through Neo4j, and clean up."""
+    if serve and export is None:
+        _serve_demo(port, bolt_port, browser)
+        return
     if export is None:
         _run_demo()
         return
@@ -34,19 +43,33 @@ def demo(
             say(f"Wrote {shutil.copytree(source, export / source.name)}")
 
 
+def _serve_demo(port: int, bolt_port: int, opens_browser: bool) -> None:
+    from pegneo.api.service import Service
+    from pegneo.server.run import Options
+
+    with tempfile.TemporaryDirectory(prefix="pegneo-demo-") as workspace:
+        pegneo.build(_DATA, workspace, **_OPTIONS).close()
+        with Service(None, Path(workspace)) as service:
+            options = Options(
+                port=port, bolt_port=bolt_port, first_query=_QUERY.replace("    ", "").replace("), (", "),\n      (")
+            )
+            serve_until_stopped(service, options, opens_browser)
+
+
 def _run_demo() -> None:
     from pegneo.database.local import LocalServer
 
     with tempfile.TemporaryDirectory(prefix="pegneo-demo-") as workspace:
         # The demo starts its own server, whatever NEO4J_URI says: it must not touch anyone's database.
         server = LocalServer(Path(workspace))
+        server.keep_change_log(False)
         try:
             address, _ = server.start()
             with pegneo.connect(
                 address.uri, (address.username, address.password), database="neo4j", workspace=workspace
             ) as graph:
                 graph.load(_DATA)
-                graph.build(edge_merge="disjunct", undirected=["FAMILY"])
+                graph.build(**_OPTIONS)
                 text = story(graph, verify="always")
         finally:
             server.stop()

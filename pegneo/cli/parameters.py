@@ -1,8 +1,8 @@
-"""Parse the values of `--param`, which arrive as text and may mean a number."""
+"""Parse the values of `--param`, which arrive as text and may mean a number, and those of `--assume`."""
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from pegneo.errors import InputError
@@ -46,3 +46,12 @@ def _value(name: str, value: str, equated: set[str], description: "Description")
     if isinstance(parsed, float) and not columns and re.fullmatch(r"\d+[eE]\d+", value):
         warn(f"--param {name}={value} was read as the number {parsed:.15g}. For text, give {name}='\"{value}\"'.")
     return parsed
+
+
+def assumption_of(given: str, find: Callable[[str], int | None]) -> tuple[str, str, bool]:
+    """An id may have a sign in it, so the reading that names two records wins."""
+    readings = [(given[: sign.start()], given[sign.end() :], sign[0] == "=") for sign in re.finditer("<>|!=|=", given)]
+    if not readings:
+        raise InputError(f"--assume needs ID=ID or 'ID<>ID', not {given!r}")
+    readings += [(left.strip(), right.strip(), same) for left, right, same in readings]
+    return max(readings, key=lambda reading: (find(reading[0]) is not None) + (find(reading[1]) is not None))

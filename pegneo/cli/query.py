@@ -1,7 +1,5 @@
 """The command that answers Cypher queries."""
 
-import re
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,8 +7,7 @@ from typer import Argument, Option
 
 from pegneo.cli.lines import print_answers, questions_of
 from pegneo.cli.options import Caption, Parameters, Scheduler, Threads, Timeout, Uri, Workspace, cluster, opened
-from pegneo.cli.parameters import parameters_of
-from pegneo.errors import InputError
+from pegneo.cli.parameters import assumption_of, parameters_of
 
 
 def query(
@@ -56,7 +53,7 @@ def query(
         output.check_caption(description)
         options: Any = {
             "error": error,
-            "assume": [_assumption(pair, description.find) for pair in assume or []],
+            "assume": [assumption_of(pair, description.find) for pair in assume or []],
             "seed": seed,
             "timeout": timeout,
             "verify": verify,
@@ -70,12 +67,3 @@ def query(
             lambda text: session.check_query(text, alpha, options),
             lambda text, line: output.render(AnswerSource(*session.query(text, alpha, options)), line),
         )
-
-
-def _assumption(given: str, find: Callable[[str], int | None]) -> tuple[str, str, bool]:
-    """An id may have a sign in it, so the reading that names two records wins."""
-    readings = [(given[: sign.start()], given[sign.end() :], sign[0] == "=") for sign in re.finditer("<>|!=|=", given)]
-    if not readings:
-        raise InputError(f"--assume needs ID=ID or 'ID<>ID', not {given!r}")
-    readings += [(left.strip(), right.strip(), same) for left, right, same in readings]
-    return max(readings, key=lambda reading: (find(reading[0]) is not None) + (find(reading[1]) is not None))

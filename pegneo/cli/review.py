@@ -60,10 +60,10 @@ def review(
         elif pairs and decisions is not None and ask is None:
             say(f"Nothing was added to {decisions}. Verdicts are taken in a terminal, or with --ask.")
     elif decisions is not None:
-        from pegneo.cli.verdicts import VerdictFile
+        from pegneo.api.verdicts import VerdictFile
 
-        file = VerdictFile(decisions, snapshot, description)
-        if _ask_verdicts(description, [pair for pair in pairs if not file.has(pair.left, pair.right)], file.add):
+        file = VerdictFile(decisions, snapshot)
+        if _ask_verdicts(description, [pair for pair in pairs if not file.has(pair.left, pair.right)], file.decide):
             shown = "They show in the next query. " * (snapshot.manifest["source"] is None)
             say(f"{shown}A build takes them if {decisions} is its input's decisions.csv.")
     else:

@@ -103,8 +103,11 @@ class Writer:
         """Raise if the user has given these nodes a relationship or a label. Without `ids`, all are checked."""
         nodes = f"MATCH (n:{label})" + " WHERE n.id IN $ids" * (ids is not None)
         pegneo_labels = "PegReference|PegSet|PegEntity|PegNewReference|PegNewSet"
-        # Between references, any relationship is part of the graph. An entity has only the two derived kinds.
-        foreign = f"NOT other:{pegneo_labels}" + " OR NOT r:PEG_MEMBER|PEG_EDGE" * (label == "PegEntity")
+        # Between references, any relationship is part of the graph. An entity has only the two derived kinds,
+        # and its member may since have ceased to be a reference.
+        foreign = f"NOT other:{pegneo_labels}"
+        if label == "PegEntity":
+            foreign = f"NOT r:PEG_MEMBER AND ({foreign} OR NOT r:PEG_EDGE)"
         additions = {
             "relationship": f"{nodes} MATCH (n)-[r]-(other) WHERE {foreign} RETURN type(r)",
             "label": f"{nodes} UNWIND labels(n) AS name WITH name WHERE name <> '{label}' RETURN name",

@@ -1,6 +1,6 @@
 """Show two records side by side."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from rich.table import Table
@@ -16,18 +16,32 @@ from pegneo.results.pairs import Pair
 from pegneo.runtime.reporting import printable
 
 
+class Line(NamedTuple):
+    """What two records say of one property, their labels, or one kind of edge."""
+
+    name: str
+    left: str
+    right: str
+
+    @property
+    def differs(self) -> bool:
+        return bool(self.left and self.right and self.left != self.right)
+
+
+def compared(description: Description, *records: dict[str, Any]) -> list[Line]:
+    left, right = (_lines(description, record) for record in records)
+    return [Line(name, left.get(name, ""), right.get(name, "")) for name in left | right]
+
+
 def side_by_side(description: Description, pair: Pair) -> Table:
     """Return a table of both records' properties, labels and edges. Lines on which they differ are marked."""
-    left, right = (_lines(description, record) for record in pair.records)
     p_text = probability_text(pair.probability, pair.probability.standard_error)
     table = Table(box=None, title=f"The same with {p_text}; gain {pair.gain:.3g}", title_justify="left")
     for title in ("", "", pair.left, pair.right):
         table.add_column(Text(printable(title)), overflow="fold")
-    for name in left | right:
-        left_text, right_text = left.get(name, ""), right.get(name, "")
-        differs = bool(left_text and right_text and left_text != right_text)
-        cells = (Text(printable(text)) for text in ("*" * differs, name, left_text, right_text))
-        table.add_row(*cells, style="yellow" if differs else None)
+    for line in compared(description, *pair.records):
+        cells = (Text(printable(text)) for text in ("*" * line.differs, *line))
+        table.add_row(*cells, style="yellow" if line.differs else None)
     return table
 
 

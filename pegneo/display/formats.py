@@ -34,7 +34,7 @@ def csv(result: Result, estimates: bool, why: bool, terminal: bool) -> Iterator[
         cells = [_csv_cell(joined(with_ids(parts), "|"), terminal) for parts in column.parts()]
         columns += [spread(cells, column.which), ","]
     if estimates:
-        columns += [written(result.approximate, _json), ",", written(result.standard_errors, repr), ","]
+        columns += [written(result.approximate, json_text), ",", written(result.standard_errors, repr), ","]
     if why:
         reasons = map(result.reasons, range(len(result)))
         texts = ["; ".join(map(_csv_reason, row_reasons)) for row_reasons in reasons]
@@ -64,7 +64,7 @@ def jsonl(result: Result, why: bool, line: int = 0) -> Iterator[str]:
     def members(fields: list[Column]) -> list[Cells]:
         cells: list[Cells] = []
         for column in fields:
-            cells += [", ", f"{_json(column.title)}: ", spread(list(map(_json, column.values())), column.which)]
+            cells += [", ", f"{json_text(column.title)}: ", spread(list(map(json_text, column.values())), column.which)]
         return cells[1:]
 
     columns = [f'{{"line": {line}, ' if line else "{", *members([Probabilities("probability", result.probabilities)])]
@@ -75,14 +75,14 @@ def jsonl(result: Result, why: bool, line: int = 0) -> Iterator[str]:
         columns.append(np.where(result.approximate, marks, ""))
     if errors := {column.title: column.errors.tolist() for column in result.columns() if column.errors is not None}:
         by_row = [{title: x[row] for title, x in errors.items() if x[row] > 0} for row in range(len(result))]
-        columns.append(np.array([f', "standard_errors": {_json(row)}' if row else "" for row in by_row], object))
+        columns.append(np.array([f', "standard_errors": {json_text(row)}' if row else "" for row in by_row], object))
     if why:
-        reasons = [_json(list(map(asdict, result.reasons(row)))) for row in range(len(result))]
+        reasons = [json_text(list(map(asdict, result.reasons(row)))) for row in range(len(result))]
         columns += [', "why": ', np.array(reasons, object)]
     return lines([*columns, "}\n"], len(result))
 
 
-def _json(value: Any) -> str:
+def json_text(value: Any) -> str:
     try:
         text = json.dumps(value, ensure_ascii=False, allow_nan=False, default=for_json)
     except ValueError:

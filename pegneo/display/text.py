@@ -113,9 +113,16 @@ def folding_text(more: Longs) -> str:
     return f"{rows} folded into others whose records are the same entities, with probability {LEAST_SAME} or more"
 
 
-def table(result: Result, why: bool = False, more: Longs | None = None, caption: str | None = None) -> Iterator[str]:
+def table(
+    result: Result, why: bool = False, more: Longs | None = None, caption: str | None = None, is_numbered: bool = False
+) -> Iterator[str]:
     """Yield the table's text. `more` has, for each row, the number of rows that were folded into it."""
     columns, header, rule = table_cells(result, caption), [], []
+    if is_numbered:
+        columns = {
+            free_title("#", columns): (list(map(str, range(1, len(result) + 1))), np.arange(len(result))),
+            **columns,
+        }
     if more is not None and more.any():
         distinct, codes = np.unique(more, return_inverse=True)
         columns[free_title("folded", columns)] = [f"+{count:,}" for count in distinct.tolist()], codes

@@ -25,7 +25,18 @@ from pegneo.model.hashing import grouped, numbered
 from pegneo.planning import logical
 from pegneo.runtime.context import require_memory
 from pegneo.values.arithmetic import floats_or_nan
-from pegneo.values.kinds import Kind, ValueProblem, Values, at_rows, integers, kind_of, scatter, split, take
+from pegneo.values.kinds import (
+    ArithmeticProblem,
+    Kind,
+    ValueProblem,
+    Values,
+    at_rows,
+    integers,
+    kind_of,
+    scatter,
+    split,
+    take,
+)
 from pegneo.values.ordering import ranks
 from pegneo.values.registry import AGGREGATES
 
@@ -117,7 +128,7 @@ class AggregateExec(Operator[logical.Aggregate]):
             try:
                 yield name, finish(outcomes, outcomes.totals[:, start : (start := start + len(totals))])
             except ValueProblem as problem:
-                raise execution.statement.error(self.node.measures[name].at, str(problem)) from None
+                raise execution.statement.error(self.node.measures[name].at, str(problem), problem.kind) from None
 
     def _note_sums(
         self, execution: Execution, result: logical.ResultColumns, folds: dict[str, _Fold], totals: SplitTotals
@@ -269,7 +280,7 @@ def _sum(shares: Terms, values: Values) -> _Fold:
         with np.errstate(invalid="ignore"):
             whole = (has_float == np.inf) & (np.abs(low - rounded) <= 1e-9)
         if (np.abs(total[whole]) >= 2.0**63).any():
-            raise ValueProblem("The sum is too large for an integer of 64 bits")
+            raise ArithmeticProblem("The sum is too large for an integer of 64 bits")
         exact = (high[whole].astype(np.int64) << _LOW_BITS) + rounded[whole].astype(np.int64)
         parts = [(np.flatnonzero(whole), integers(exact)), (np.flatnonzero(~whole), pa.array(total[~whole]))]
         return scatter(len(low), parts)

@@ -3,7 +3,7 @@
 A column is text, int64, float64, bool, one of the types in `calendar.py` and `points.py`, or a large list of these.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pegneo.model.arrays import Array, Longs, offsets, run_heads, sort_order
-from pegneo.model.objects import needs_conversion, objects_of
+from pegneo.model.objects import Duration, needs_conversion, objects_of
 from pegneo.model.spelling import Spelling, cells_of, read_as, read_times
 
 
@@ -72,8 +72,8 @@ class Properties(Mapping[str, Property]):
         return {name: value for name, value in cells.items() if value is not None}
 
 
-def object_at(values: pa.Array, row: int) -> Any:
-    return objects_of(values[row : row + 1])[0] if needs_conversion(values.type) else values[row].as_py()
+def object_at(values: pa.Array, row: int, duration: Callable[[Duration], Any] = Duration.for_users) -> Any:
+    return objects_of(values[row : row + 1], duration)[0] if needs_conversion(values.type) else values[row].as_py()
 
 
 def is_list(values: pa.Array) -> bool:

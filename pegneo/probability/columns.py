@@ -31,7 +31,7 @@ from pegneo.values.kinds import (
     split,
 )
 from pegneo.values.native import to_python
-from pegneo.values.ordering import exact_codes
+from pegneo.values.ordering import exact_codes, ranks
 
 
 class AnswerColumn(Column):
@@ -40,18 +40,30 @@ class AnswerColumn(Column):
         self._description, self._undirected, self._values = store.description, store.undirected, values
 
     @cached_property
-    def _distinct(self) -> tuple[Longs, list[Any]]:
+    def _distinct(self) -> tuple[Longs, Values]:
         # 1 and 1.0 are one value to Cypher, and so would be shown as the first of them.
         is_plain = kind_of(self._values) in ELEMENTS or not pa.types.is_nested(self._values.type)
         which, first = grouped((codes if is_plain else exact_codes)(self._values))
-        return which, to_python(self._values.take(first), self._make)
+        return which, self._values.take(first)
+
+    @cached_property
+    def _objects(self) -> list[Any]:
+        return to_python(self._distinct[1], self._make)
 
     @property
     def which(self) -> Longs:
         return self._distinct[0]
 
     def values(self) -> list[Any]:
-        return self._distinct[1]
+        return self._objects
+
+    def exact_values(self) -> list[Any]:
+        """Return the distinct values, with durations that keep their months, days and hours apart."""
+        return to_python(self._distinct[1], self._make, lambda duration: duration)
+
+    def ranks(self) -> Longs:
+        """Return a number for each row, in the order of ORDER BY."""
+        return ranks(self._values)
 
     def parts(self) -> list[list[Any]]:
         return [[] if value is None else [value] for value in self.values()]

@@ -4,13 +4,11 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pegneo.execution.vectors import codes
-from pegneo.lineage.bits import shares
-from pegneo.lineage.circuit import Formulas
-from pegneo.lineage.exact.choice import exactly
 from pegneo.lineage.worlds import Lineage, Sampling
-from pegneo.model.arrays import Floats, Longs
+from pegneo.model.arrays import Longs
 from pegneo.model.description import Description
 from pegneo.model.hashing import grouped
+from pegneo.probability.peers import probabilities_of
 from pegneo.probability.run import PreparedQuery
 from pegneo.results.result import LEAST_SAME
 from pegneo.runtime.compiled import cores
@@ -44,7 +42,7 @@ def folded(query: PreparedQuery, columns: dict[str, Values], count: int) -> Long
             break
         lineage, likely = Lineage(store, query.statement.warn_once, sampling), np.ones(len(followers), np.bool_)
         for record in records.values():
-            likely &= _probabilities(lineage, lineage.same(record[firsts], record[followers])) > LEAST_SAME - 1e-9
+            likely &= probabilities_of(lineage, lineage.same(record[firsts], record[followers]))[0] > LEAST_SAME - 1e-9
         leader[followers[likely]], waiting = firsts[likely], followers[~likely]
         if len(waiting) < 2:
             break
@@ -74,10 +72,3 @@ def _only_holders(description: Description, name: str, values: Values) -> Longs:
         np.asarray(pc.index_in(values, cells).fill_null(-1)) for cells in (column.values, column.values[::-1])
     )
     return np.where(present(values) & (first + from_end == len(column.values) - 1), first, -1)
-
-
-def _probabilities(lineage: Lineage, formulas: Formulas) -> Floats:
-    formulas, which = np.unique(formulas, return_inverse=True)
-    if (unknown := np.isnan(p := exactly(lineage, formulas)[0])).any():
-        p[unknown] = shares(*lineage.bits_apart(formulas[unknown]))
-    return np.asarray(p[which])

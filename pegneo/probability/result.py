@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from pegneo.model.arrays import Array, Flags, Floats, Longs
+from pegneo.model.description import Description
 from pegneo.probability.answers import FinalAnswers
 from pegneo.probability.columns import AnswerColumn
 from pegneo.probability.folding import folded
@@ -64,13 +65,22 @@ class QueryResult(Result):
         return bool(self._answers.error.any())
 
     @cached_property
-    def returned(self) -> dict[str, Column]:
-        columns: dict[str, Column] = {}
+    def returned(self) -> dict[str, AnswerColumn]:
+        columns: dict[str, AnswerColumn] = {}
         for title, values in self._values().items():
             columns[title] = AnswerColumn(title, self._explainer.query.store, values)
             if (summary := self._answers.summaries.get(title)) is not None and (summary.errors > 0).any():
                 columns[title].errors = summary.errors[self._rows]
         return columns
+
+    @property
+    def summarised(self) -> list[str]:
+        """The columns with an aggregate, whose values are summed up over the worlds."""
+        return list(self._answers.summaries)
+
+    @property
+    def description(self) -> Description:
+        return self._explainer.query.store.description
 
     def error_of(self, row: int, title: str) -> float:
         summary = self._answers.summaries.get(title)

@@ -1,5 +1,6 @@
 """These classes are the nodes, relationships and paths in answers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,11 +8,14 @@ import numpy as np
 
 from pegneo.model.arrays import Flags
 from pegneo.model.description import Description
+from pegneo.model.objects import Duration
 from pegneo.model.properties import Properties, object_at
 
 
-def _filled(properties: Properties, row: int) -> dict[str, Any]:
-    values = {name: object_at(column.values, row) for name, column in properties.items()}
+def _filled(
+    properties: Properties, row: int, duration: Callable[[Duration], Any] = Duration.for_users
+) -> dict[str, Any]:
+    values = {name: object_at(column.values, row, duration) for name, column in properties.items()}
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -76,7 +80,7 @@ class Record:
     @property
     def labels(self) -> dict[str, float]:
         rows = self._description.labels
-        label_rows = range(*np.searchsorted(rows.reference, [self.number, self.number + 1]))
+        label_rows = range(*rows.reference.searchsorted(np.array([self.number, self.number + 1], np.int32)))
         return {self._description.label_names[rows.label[row]]: float(rows.p[row]) for row in label_rows}
 
 
@@ -89,3 +93,19 @@ def relationship_at(description: Description, row: int, undirected: Flags) -> Re
     edges, kind = description.edges, description.edges.type[row]
     source, target = description.id_of(edges.source[row]), description.id_of(edges.target[row])
     return Relationship(source, description.type_names[kind], target, description, row, not undirected[kind])
+
+
+def row_of(element: Node | Relationship) -> tuple[Description, int]:
+    return element._description, element._number  # noqa: SLF001
+
+
+def labels_of(node: Node) -> list[str]:
+    """Return the labels that a node's own record may have."""
+    return [label for label, p in Record(*row_of(node)).labels.items() if p > 0]
+
+
+def exact_properties(element: Node | Relationship) -> dict[str, Any]:
+    """Return the properties, with a node's `id`. Durations keep their months, days and hours apart."""
+    description, row = row_of(element)
+    properties = description.properties if isinstance(element, Node) else description.edge_properties
+    return _filled(properties, row, lambda duration: duration)

@@ -107,11 +107,19 @@ class Changes:
                     f"Can't keep the changes in {self._folder}: {error.strerror}. Other processes will read them again."
                 )
 
-    def amend(self, change: Callable[[Description], tuple[Description, set[str]]], as_of: int) -> None:
-        """Make and write a change that has no other record. It is made to what any other process has written."""
+    def amend(
+        self, change: Callable[[Description], tuple[Description, set[str]]], as_of: int, record: Callable[[], None]
+    ) -> None:
+        """Change what any process has written last. Once that is known to be valid, `record` it and write it."""
         with self._locked(fcntl.LOCK_EX), self.advancing:
             state = self.latest()
-            self._write(self.advance(*change(state.store.description), state.cursor, as_of))
+            changed = self.advance(*change(state.store.description), state.cursor, as_of)
+            try:
+                record()
+            except OSError:
+                self._state = state
+                raise
+            self._write(changed)
 
     def _store_of(self, description: Description) -> GraphStore:
         if have_same_facts(description, self._built.description):

@@ -3,9 +3,9 @@
 import re
 import sys
 from functools import cached_property
-from itertools import accumulate, islice
+from itertools import accumulate, chain, islice
 
-from pegneo.errors import PatternError
+from pegneo.errors import PatternError, WriteRefusedError
 
 MAX_LENGTH = 1_000_000
 END = ""
@@ -36,7 +36,7 @@ UNSUPPORTED = {word: f"{word} is not supported: pegneo only reads" for word in _
 }
 
 
-def error_at(text: str, at: int, message: str) -> PatternError:
+def error_at(text: str, at: int, message: str, kind: type[PatternError] = PatternError) -> PatternError:
     """Make an error that shows the line of a token, with a mark under it."""
     found = next(islice(_TOKEN.finditer(text), at, None), None)
     position = found.start(1) if found else len(text)
@@ -46,7 +46,25 @@ def error_at(text: str, at: int, message: str) -> PatternError:
     place = f"column {position - start + 1}"
     if "\n" in text:
         place = f"line {text.count(chr(10), 0, position) + 1}, {place}"
-    return PatternError(f"{message} ({place})\n  {shown}\n  {' ' * len(before)}^")
+    error = kind(f"{message} ({place})\n  {shown}\n  {' ' * len(before)}^")
+    error.position = position
+    return error
+
+
+def first_statement(text: str) -> tuple[int, int | None]:
+    """Return where a text's first token is, and where the first semicolon is if there is one."""
+    tokens = _TOKEN.finditer(text)
+    first = next(tokens)
+    return first.start(1), next((token.start(1) for token in chain([first], tokens) if token[1] == ";"), None)
+
+
+def as_name(name: str) -> str:
+    """Write a label, a type or a property as Cypher needs it."""
+    return name if re.fullmatch(r"[^\W\d]\w*", name) else f"`{name.replace('`', '``')}`"
+
+
+def as_string(text: str) -> str:
+    return "'" + text.replace("\\", "\\\\").replace("'", "\\'") + "'"
 
 
 class Tokens:
@@ -76,7 +94,10 @@ class Tokens:
 
     def text_since(self, start: int) -> str:
         """Return what was typed from that token up to the cursor."""
-        return self.text[self._spans[start][0] : self._spans[self.at - 1][1]]
+        return self.text[slice(*self.span_since(start))]
+
+    def span_since(self, start: int) -> tuple[int, int]:
+        return self._spans[start][0], self._spans[self.at - 1][1]
 
     def peek(self, ahead: int = 0) -> str:
         return self.tokens[self.at + ahead]
@@ -138,7 +159,8 @@ class Tokens:
 
     def refuse_unsupported(self) -> None:
         if (message := self.unsupported.get(self.peek().upper())) is not None:
-            raise self.error(message)
+            kind = WriteRefusedError if self.peek().upper() in _WRITING else PatternError
+            raise error_at(self.text, self.at, message, kind)
 
     def unexpected(self, expected: str) -> PatternError:
         self.refuse_unsupported()

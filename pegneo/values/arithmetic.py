@@ -13,6 +13,7 @@ from pegneo.values import sequences
 from pegneo.values.kinds import (
     NUMBERS,
     TIMES,
+    ArithmeticProblem,
     Kind,
     ValueProblem,
     Values,
@@ -59,7 +60,7 @@ def calculate(operator: str, left: Values, right: Values) -> Values:
     kinds = kind_of(left), kind_of(right)
     if kinds == (Kind.INTEGER, Kind.INTEGER) and operator not in ("^", "||"):
         if operator in "/%" and not np.asarray(right).all():
-            raise ValueProblem("Division by zero")
+            raise ArithmeticProblem("Division by zero")
         if operator == "%":
             return integers(np.fmod(np.asarray(left), np.abs(np.asarray(right))))
         return _checked(_ON_INTEGERS[operator], left, right)
@@ -88,7 +89,7 @@ def _checked(function: Callable[..., Values], *arguments: Values) -> Values:
     try:
         return function(*arguments)
     except pa.ArrowInvalid:
-        raise ValueProblem(TOO_LARGE) from None
+        raise ArithmeticProblem(TOO_LARGE) from None
 
 
 def negated(values: Values) -> Values:

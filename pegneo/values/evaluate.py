@@ -102,7 +102,7 @@ def operand(expression: Expression, frame: Frame) -> Operand:
     try:
         return rule(expression, frame)
     except ValueProblem as problem:
-        raise frame.environment.statement.error(expression.at, str(problem)) from None
+        raise frame.environment.statement.error(expression.at, str(problem), problem.kind) from None
 
 
 def _property(access: ast.PropertyAccess, frame: Frame) -> Operand:

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pegneo.errors import ArithmeticFailure, EvaluationError
 from pegneo.model import calendar
 from pegneo.model.arrays import Array, Flags, Longs, offsets, run_heads, sort_order
 from pegneo.model.kinds import TEXT as TEXT
@@ -48,6 +49,13 @@ _TAKE, _INTEGER = pc.get_function("array_take"), pa.int64()
 
 class ValueProblem(Exception):
     """A value can't be used as asked. The evaluator adds the place."""
+
+    #: The error that this then becomes.
+    kind: type[EvaluationError] = EvaluationError
+
+
+class ArithmeticProblem(ValueProblem):
+    kind = ArithmeticFailure
 
 
 def kind_of(values: Values) -> Kind:

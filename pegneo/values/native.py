@@ -59,32 +59,34 @@ def _single_row(value: Any) -> Values:
     return from_python([value])
 
 
-def to_python(values: Values, make: Maker = lambda kind, number: number) -> list[Any]:
+def to_python(
+    values: Values, make: Maker = lambda kind, number: number, duration: Callable[[Duration], Any] = Duration.for_users
+) -> list[Any]:
     result: list[Any] = [None] * len(values)
     for rows, part in split(values):
         if len(rows) == len(values):
-            return _of_one_kind(part, make)
-        for row, value in zip(rows.tolist(), _of_one_kind(part, make), strict=True):
+            return _of_one_kind(part, make, duration)
+        for row, value in zip(rows.tolist(), _of_one_kind(part, make, duration), strict=True):
             result[row] = value
     return result
 
 
-def _of_one_kind(values: Values, make: Maker) -> list[Any]:
+def _of_one_kind(values: Values, make: Maker, duration: Callable[[Duration], Any]) -> list[Any]:
     match kind := kind_of(values):
         case Kind.NODE | Kind.RELATIONSHIP:
             return [make(kind, number) for number in numbers_of(values).tolist()]
         case Kind.PATH:
-            nodes, relationships = (to_python(field, make) for field in values.flatten())
+            nodes, relationships = (to_python(field, make, duration) for field in values.flatten())
             return [make(kind, path) for path in zip(nodes, relationships, strict=True)]
         case Kind.LIST:
-            items, start = to_python(values.flatten(), make), offsets(lengths_of(values)).tolist()
+            items, start = to_python(values.flatten(), make, duration), offsets(lengths_of(values)).tolist()
             return [items[start[row] : start[row + 1]] for row in range(len(values))]
         case Kind.MAP:
-            fields = {key: to_python(column, make) for key, column in fields_of(values).items()}
+            fields = {key: to_python(column, make, duration) for key, column in fields_of(values).items()}
             return [{key: column[row] for key, column in fields.items()} for row in range(len(values))]
         case Kind.BIG:
             return list(map(int, values.to_pylist()))
-    return objects_of(values)
+    return objects_of(values, duration)
 
 
 def repeated(value: Any, count: int) -> Values:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pegneo.errors import MissingParameterError
 from pegneo.model.objects import Duration, from_driver
 from pegneo.model.points import Point
 from pegneo.syntax.term_parser import MAX_NESTING
@@ -24,7 +25,12 @@ def checked_parameters(text: str, named: Mapping[str, int], values: Mapping[str,
     checked = {}
     for name, at in named.items():
         if name not in values:
-            raise error_at(text, at, f"The parameter ${name} has no value; give it with `--param` or `parameters=`")
+            raise error_at(
+                text,
+                at,
+                f"The parameter ${name} has no value; give it with `--param` or `parameters=`",
+                MissingParameterError,
+            )
         try:
             checked[name] = _plain(values[name], 0)
         except _Refused as problem:

@@ -49,5 +49,5 @@ class Statement:
         if nanoseconds is not None and (nanoseconds % 1000).any():
             self.warn_once("nanoseconds", partial(str, "The query has nanoseconds. They were cut to microseconds."))
 
-    def error(self, at: int, message: str) -> PatternError:
-        return error_at(self.text, at, message)
+    def error(self, at: int, message: str, kind: type[PatternError] = PatternError) -> PatternError:
+        return error_at(self.text, at, message, kind)

@@ -1,12 +1,10 @@
 import json
-import subprocess
-import sys
 
 import pyarrow as pa
 import pytest
 
 import pegneo
-from pegneo.cli.verdicts import VerdictFile
+from pegneo.api.verdicts import VerdictFile
 from tests.model.test_calibration import two_groups
 from tests.model.test_links import linked
 from tests.oracle import World
@@ -72,12 +70,13 @@ def test_the_command_lists_and_takes_verdicts(build, command, tmp_path):
     assert (first["probability"], first["pair"]["left"], first["pair"]["right"]) == (0.5, "x", "y")
     assert "--decisions" in command("review", "--ask", *where).stderr
 
-    asking = [sys.executable, "-m", "pegneo", "review", query, "--ask", "--decisions", str(file), *where]
-    shown = subprocess.run(asking, input="what\ns\n", capture_output=True, text=True, check=True, timeout=600).stdout
+    asking = "review", query, "--ask", "--decisions", file, *where
+    shown = command(*asking, typed="what\ns\n").stdout
     lines = [" ".join(line.split()) for line in shown.splitlines()]
     assert {"born 1901 1901", "* name Ada [red]Marsh A. Marsh", "-[:BORN_IN]-> leeds"} <= set(lines)
-    subprocess.run(asking, input="d\n", capture_output=True, text=True, check=True, timeout=600)
-    assert file.read_text() == "left,right,same\nx,y,true\ny,z,false\n"
+    # The first verdict has made x and y one, so the next pair is about them both.
+    assert command(*asking, typed="d\n").returncode == 0
+    assert file.read_text() == "left,right,same\nx,y,true\nx,z,false\n"
     assert len(index.query(query)) == 0
     assert len(pegneo.build(file.parent, tmp_path / "again", edge_merge="disjunct").query(query)) == 0
 
@@ -88,14 +87,14 @@ def test_a_verdict_that_the_build_would_refuse_is_not_written(tmp_path, build):
     description, path = pegneo.read(references=references, links=links), tmp_path / "decisions.csv"
 
     def verdict_file(one_per):
-        return VerdictFile(path, build(description, one_per=one_per)._session.snapshot(), description)
+        return VerdictFile(path, build(description, one_per=one_per)._session.snapshot())
 
     file = verdict_file("source")
-    file.add("x", "a", True)
+    file.decide("x", "a", True)
     for opened in (file, verdict_file("source")):
         with pytest.raises(pegneo.InputError, match="one_per='source' keeps 'a' and 'b' apart"):
-            opened.add("b", "x", True)
-    file.add("b", "x", False)
+            opened.decide("b", "x", True)
+    file.decide("b", "x", False)
     with pytest.raises(pegneo.InputError, match=r"decisions\.csv, line 3: a decision keeps 'b' and 'x' apart"):
-        verdict_file(None).add("a", "b", True)
+        verdict_file(None).decide("a", "b", True)
     assert path.read_text() == "left,right,same\nx,a,true\nb,x,false\n"

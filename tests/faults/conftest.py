@@ -3,7 +3,7 @@ from functools import cache
 import pytest
 
 from tests.faults.database import Database
-from tests.faults.points import POINTS
+from tests.faults.points import IS_THOROUGH
 from tests.servers import SHORT_LIVED
 
 pytest.register_assert_rewrite("tests.faults.commands")
@@ -12,7 +12,9 @@ pytest.register_assert_rewrite("tests.faults.commands")
 @pytest.fixture(scope="session")
 def database(tmp_path_factory):
     database = Database(tmp_path_factory.mktemp("killable"), SHORT_LIVED)
-    if POINTS > 5:
+    # The trigger is planned anew after each restart, which takes seconds.
+    database.keep_change_log(IS_THOROUGH)
+    if IS_THOROUGH:
         database.archive_classes()
     database.start()
     yield database

@@ -4,7 +4,12 @@ import os
 import random
 from itertools import cycle
 
+import pytest
+
 POINTS = int(os.environ.get("PEGNEO_FAULT_POINTS", "2"))
+#: Whether this is `make faults`, which has the time for what restarts a server or compiles every kernel again.
+IS_THOROUGH = POINTS > 5
+ONLY_IN_FAULTS = pytest.mark.skipif(not IS_THOROUGH, reason="It takes minutes. `make faults` runs it.")
 
 
 def choose(seed, point, stages, order):

@@ -8,18 +8,28 @@ from itertools import count
 import pytest
 
 import pegneo
+from tests.conftest import CASES
 from tests.faults.processes import KILLED, Child
-from tests.faults.samples import sample
 from tests.live.helpers import whole_reads
 
 
-@pytest.fixture
-def workspace(database, tmp_path):
+@pytest.fixture(scope="module")
+def workspace(database, tmp_path_factory):
     database.empty()
-    with database.connect(tmp_path) as graph:
-        graph.load(sample(0))
+    with database.connect(tmp_path_factory.mktemp("catching-up")) as graph:
+        graph.load(CASES / "paper")
+        is_new = graph.watch()
+    yield graph.workspace
+    if is_new:
+        with database.connect(graph.workspace) as graph:
+            graph.watch(stop=True)
+
+
+@pytest.fixture(autouse=True)
+def _built(database, workspace):
+    database.ask("MATCH (n:PegReference {label: 'Added'}) DELETE n")
+    with database.connect(workspace) as graph:
         graph.build(entities=False)
-    return tmp_path
 
 
 def add(database, number):

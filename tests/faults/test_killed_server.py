@@ -5,7 +5,7 @@ import pytest
 
 import pegneo
 from tests.faults.commands import Build, Replace
-from tests.faults.points import POINTS
+from tests.faults.points import IS_THOROUGH, POINTS
 
 ORDERS = {
     Replace: ("promoting", "dropping", "loading", "dropping", "loading", "promoting", "complete"),
@@ -13,7 +13,7 @@ ORDERS = {
 }
 
 
-@pytest.mark.parametrize("point", range(POINTS))
+@pytest.mark.parametrize("point", range(POINTS if IS_THOROUGH else 1))
 @pytest.mark.parametrize("kind", ORDERS)
 def test_server_killed_at_a_commit(rehearsed, database, kind, point):
     def kill(commit, child):

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import pegneo
-from pegneo.cli.verdicts import VerdictFile
+from pegneo.api.verdicts import VerdictFile
 from pegneo.model.identity import links
 from pegneo.storage.files import json_checksum
 from pegneo.storage.workspace import manifest_path
@@ -21,7 +21,7 @@ RELEASED = [Path(__file__).parents[1] / "index" / name for name in ("format-1/es
 
 def take_verdict(index, left, right, same):
     snapshot = index._session.snapshot()
-    VerdictFile(index.workspace / "decisions.csv", snapshot, description_of(index)).add(left, right, same)
+    VerdictFile(index.workspace / "decisions.csv", snapshot).decide(left, right, same)
 
 
 def as_built_from(driver, workspace):
@@ -37,7 +37,7 @@ def as_built_from(driver, workspace):
 @pytest.mark.usefixtures("watched")
 @pytest.mark.parametrize("released", RELEASED, ids=lambda path: path.parent.name)
 def test_the_index_of_a_release_becomes_live(graph, driver, released):
-    graph.load(released / "input")
+    graph.load(pegneo.read(released / "input", **json.loads((released / "answers.json").read_text()).get("read", {})))
     shutil.copytree(released / "index", graph.workspace / "index")
     as_built_from(driver, graph.workspace)
     with whole_reads() as reads:
@@ -105,3 +105,10 @@ def test_damaged_changes_are_left_out_with_a_warning(rings, pattern):
     path.write_bytes(path.read_bytes()[:-9])
     with pytest.warns(pegneo.PegneoWarning, match="can't be read, so they were left out"):
         assert len(restored(rings).decisions.same) == 0
+
+
+def test_a_build_says_that_it_drops_verdicts_which_its_input_lacks(rings):
+    before = description_of(rings)
+    take_verdict(rings, "a1", "a2", True)
+    with pytest.warns(pegneo.PegneoWarning, match="lacks 1 verdict"):
+        pegneo.build(before, rings.workspace).close()

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from pegneo.display.cells import single
-from pegneo.display.page.layout import CARD_LINES, LayoutKey, lay_out
+from pegneo.display.page.layout import CARD_LINES, WINDOW, LayoutKey, View, lay_out
 from pegneo.display.text import cells_text, folding_text, probability_text, reason_text, rounded, value_texts
 from pegneo.results.captions import caption_names, caption_of
 from pegneo.results.columns import Probabilities
@@ -27,14 +27,17 @@ MOST_CHARACTERS = 500
 _MOST_LABELS = 3
 
 
-def content_of(result: Result, caption: str | None = None) -> dict[str, Any]:
+def content_of(
+    result: Result, caption: str | None = None, view: View = WINDOW, drawings: list[Drawing] | None = None
+) -> dict[str, Any]:
+    """`drawings` are those of the rows, if the caller has made them already."""
     shown, fold_counts = result.folded()
     best = shown.head(MOST_MATCHES)
-    drawings = list(map(best.drawing, range(len(best))))
+    drawings = drawings or list(map(best.drawing, range(len(best))))
     distinct = dict.fromkeys(entity for drawing in drawings for entity in drawing.nodes.values())
     numbers = {entity: number for number, entity in enumerate(distinct)}
     entities = [_entity(entity, caption) for entity in distinct]
-    figures = map(_figure, best.probabilities.tolist(), best.standard_errors.tolist(), best.approximate.tolist())
+    figures = map(figure_of, best.probabilities.tolist(), best.standard_errors.tolist(), best.approximate.tolist())
     rows = [figure | _row(drawing, numbers) for figure, drawing in zip(figures, drawings, strict=True)]
     if result.captions.lists_values:
         for row, titles, count in zip(rows, _titles(best, caption), fold_counts.tolist(), strict=False):
@@ -46,7 +49,7 @@ def content_of(result: Result, caption: str | None = None) -> dict[str, Any]:
         "pattern": "\n".join(printable(line.expandtabs(4)) for line in result.question.strip().splitlines()),
         "count": result.count_text(len(result)),
         "folding": f"{folding_text(fold_counts)}." if fold_counts.any() else "",
-        "layouts": _lay_out_rows(rows, drawings, entities),
+        "layouts": _lay_out_rows(rows, drawings, entities, view),
         "matches": rows,
         "entities": entities,
     }
@@ -54,7 +57,7 @@ def content_of(result: Result, caption: str | None = None) -> dict[str, Any]:
 
 def _titles(result: Result, caption: str | None) -> list[list[str]]:
     cells = [
-        (_text(column.title), *value_texts(column, [_text(rounded(value), caption) for value in column.values()]))
+        (text_of(column.title), *value_texts(column, [text_of(rounded(value), caption) for value in column.values()]))
         for column in result.columns()
         if not isinstance(column, Probabilities)
     ]
@@ -62,7 +65,7 @@ def _titles(result: Result, caption: str | None) -> list[list[str]]:
 
 
 def _lay_out_rows(
-    rows: list[dict[str, Any]], drawings: list[Drawing], entities: list[dict[str, Any]]
+    rows: list[dict[str, Any]], drawings: list[Drawing], entities: list[dict[str, Any]], view: View
 ) -> list[dict[str, Any]]:
     """Return the distinct layouts, and give each row its layout's number. Rows with the same edges look alike."""
     rows_by_edges, layouts = defaultdict(list), list[dict[str, Any]]()
@@ -76,7 +79,7 @@ def _lay_out_rows(
             )
             for row in group
         ]
-        group_layouts, codes = lay_out(list(edges), shapes)
+        group_layouts, codes = lay_out(list(edges), shapes, view)
         for row, number in zip(group, codes, strict=True):
             row["layout"] = len(layouts) + number
         layouts += group_layouts
@@ -85,12 +88,12 @@ def _lay_out_rows(
 
 def _row(drawing: Drawing, numbers: dict[Entity | Record, int]) -> dict[str, Any]:
     return {
-        "variables": list(map(_text, drawing.nodes)),
+        "variables": list(map(text_of, drawing.nodes)),
         "entities": [numbers[entity] for entity in drawing.nodes.values()],
         "edges": list(map(_edge, drawing.edges)),
         "reasons": [
-            _figure(reason.probability, reason.standard_error)
-            | {"kind": reason.kind, "text": _text(reason_text(reason)), "rows": _reason_table(reason)}
+            figure_of(reason.probability, reason.standard_error)
+            | {"kind": reason.kind, "text": text_of(reason_text(reason)), "rows": _reason_table(reason)}
             for reason in drawing.reasons
         ],
     }
@@ -111,19 +114,19 @@ def _short(p: float) -> float:
 
 def _edge(edge: DrawnEdge) -> dict[str, Any]:
     arrows = {"forward": edge.forward, "backward": edge.backward}
-    return _figure(edge.probability, edge.standard_error) | {"type": _text(" | ".join(edge.types))} | arrows
+    return figure_of(edge.probability, edge.standard_error) | {"type": text_of(" | ".join(edge.types))} | arrows
 
 
 def _entity(entity: Entity | Record, caption: str | None) -> dict[str, Any]:
     records, labels = entity.records, sorted(entity.labels.items(), key=lambda label: -label[1])
-    card = [{"id": _text(record["id"]), "name": _name(record, caption)} for record in records[:CARD_LINES]]
-    texts = [f"{_text(name)} {_short(p)}" if p < 1 else _text(name) for name, p in labels[:_MOST_LABELS]]
+    card = [{"id": text_of(record["id"]), "name": _name(record, caption)} for record in records[:CARD_LINES]]
+    texts = [f"{text_of(name)} {_short(p)}" if p < 1 else text_of(name) for name, p in labels[:_MOST_LABELS]]
     if len(labels) > _MOST_LABELS:
         texts.append(f"{len(labels) - _MOST_LABELS} more")
     names = list(dict.fromkeys(filter(None, (_name(record, caption) for record in records))))
-    figure = _figure(1) | {"figure": ""}
+    figure = figure_of(1) | {"figure": ""}
     if isinstance(entity, Entity):
-        figure = _figure(entity.probability, entity.standard_error, entity.approximate)
+        figure = figure_of(entity.probability, entity.standard_error, entity.approximate)
     return figure | {
         "title": names[0] if names else card[0]["id"],
         "labels": " · ".join(texts),
@@ -134,7 +137,7 @@ def _entity(entity: Entity | Record, caption: str | None) -> dict[str, Any]:
 
 
 def _name(record: dict[str, Any], caption: str | None) -> str:
-    return "" if (name := caption_of(record, caption)) is None else _text(name)
+    return "" if (name := caption_of(record, caption)) is None else text_of(name)
 
 
 def _table(rows: list[dict[str, Any]], max_rows: int, caption: str | None = None) -> dict[str, Any]:
@@ -142,14 +145,14 @@ def _table(rows: list[dict[str, Any]], max_rows: int, caption: str | None = None
     if columns[:1] == ["id"]:
         columns = list(dict.fromkeys(["id", *caption_names(columns, caption)[:1], *columns]))
     return {
-        "columns": list(map(_text, columns[:MOST_COLUMNS])),
-        "cells": [[_text(row.get(name, "")) for name in columns[:MOST_COLUMNS]] for row in rows[:max_rows]],
+        "columns": list(map(text_of, columns[:MOST_COLUMNS])),
+        "cells": [[text_of(row.get(name, "")) for name in columns[:MOST_COLUMNS]] for row in rows[:max_rows]],
         "rowCount": len(rows),
         "columnCount": len(columns),
     }
 
 
-def _figure(p: float, standard_error: float = 0.0, approximate: bool = False) -> dict[str, Any]:
+def figure_of(p: float, standard_error: float = 0.0, approximate: bool = False) -> dict[str, Any]:
     return {
         "p": p,
         "figure": probability_text(p, standard_error, approximate),
@@ -157,7 +160,7 @@ def _figure(p: float, standard_error: float = 0.0, approximate: bool = False) ->
     }
 
 
-def _text(value: Any, caption: str | None = None) -> str:
+def text_of(value: Any, caption: str | None = None) -> str:
     text = single(value, caption)
     cut = len(text) - MOST_CHARACTERS
     return printable(f"{text[:MOST_CHARACTERS]}… ({cut:,} more characters)" if cut > 0 else text)

@@ -7,23 +7,24 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-_STYLES = ("page.css", "drawing.css")
-_SCRIPTS = ("elements.js", "drawing.js", "details.js", "page.js")
+#: The workbench uses these too.
+SHARED_STYLES, SHARED_SCRIPTS = ("common.css", "drawing.css"), ("elements.js", "drawing.js", "details.js")
+_STYLES, _SCRIPTS = (*SHARED_STYLES, "page.css"), (*SHARED_SCRIPTS, "page.js")
 
 
 def document(content: dict[str, Any]) -> str:
     """Return the page's HTML. Users' text is only in the JSON, from which the scripts make text nodes."""
-    style, script = ("\n".join(map(_asset, names)) for names in (_STYLES, _SCRIPTS))
+    style, script = ("\n".join(map(asset, names)) for names in (_STYLES, _SCRIPTS))
     policy = (
         f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; img-src data:; "
         "base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'"
     )
     # Without a `<`, no text can end the element that holds it, or open a comment there.
     data = json.dumps(content, ensure_ascii=False, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
-    return Template(_asset("page.html")).substitute(policy=policy, style=style, script=script, content=data)
+    return Template(asset("page.html")).substitute(policy=policy, style=style, script=script, content=data)
 
 
-def _asset(name: str) -> str:
+def asset(name: str) -> str:
     return (files("pegneo.display.page") / "assets" / name).read_text(encoding="utf-8")
 
 

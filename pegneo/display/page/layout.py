@@ -13,13 +13,23 @@ CARD_LINES = 5
 
 # These sizes are in pixels, as in drawing.css.
 _CARD_WIDTH, _CARD_FRAME, _LINE_HEIGHT, _CAPTION_HEIGHT = 210, 64, 40, 38
-_MARGIN, _VIEW_WIDTH, _VIEW_HEIGHT = 12, 1000, 680
+_MARGIN = 12
 _POINTS_PER_INCH = 72
 
 #: A pattern with more edges is slow to lay out, so it isn't folded and all its matches share one layout.
 _FEW_EDGES = 16
 
 _GRAPHVIZ = Lock()  # Graphviz keeps global state.
+
+
+class View(NamedTuple):
+    """The pixels that a drawing should fit into."""
+
+    width: int
+    height: int
+
+
+WINDOW = View(1000, 680)
 
 
 class LayoutKey(NamedTuple):
@@ -31,19 +41,21 @@ class LayoutKey(NamedTuple):
     captions: tuple[int, ...]
 
 
-def lay_out(edges: list[tuple[int, int]], shapes: list[LayoutKey]) -> tuple[list[dict[str, Any]], list[int]]:
+def lay_out(
+    edges: list[tuple[int, int]], shapes: list[LayoutKey], view: View
+) -> tuple[list[dict[str, Any]], list[int]]:
     """Return the distinct layouts, and which of them each shape has. All are arranged to suit the largest shape."""
     largest = LayoutKey(*(tuple(map(max, zip(*sizes, strict=True))) for sizes in zip(*shapes, strict=True)))
     ways = foldings(len(largest.lines), edges)
     if len(edges) > _FEW_EDGES:
         shapes, ways = [largest] * len(shapes), ways[:1]
-    best = max(product(("LR", "TB"), ways), key=lambda way: _scale(_layout(edges, largest, *way)))
+    best = max(product(("LR", "TB"), ways), key=lambda way: _scale(_layout(edges, largest, *way), view))
     numbers = {shape: number for number, shape in enumerate(dict.fromkeys(shapes))}
     return [_layout(edges, shape, *best) for shape in numbers], [numbers[shape] for shape in shapes]
 
 
-def _scale(layout: dict[str, Any]) -> float:
-    return float(min(1, _VIEW_WIDTH / layout["width"], _VIEW_HEIGHT / layout["height"]))
+def _scale(layout: dict[str, Any], view: View) -> float:
+    return float(min(1, view.width / layout["width"], view.height / layout["height"]))
 
 
 def _layout(edges: list[tuple[int, int]], shape: LayoutKey, direction: str, turned: tuple[bool, ...]) -> dict[str, Any]:

@@ -25,6 +25,7 @@ from pegneo.results.reason import Leaning, Reason
 from pegneo.results.result import Drawing, DrawnEdge
 from pegneo.runtime.context import check_interrupts
 
+_SAME_AS = "same as"
 _WAYS, _WORLDS_TRIED = 3, 24
 #: A way is given up to so many leaves, and a drawing so many of those.
 _MOST_LEAVES, _MOST_DRAWN = 2000, 16
@@ -129,7 +130,7 @@ class Explainer:
             source, target = (places.setdefault(record, len(places)) for record in variable.ends)
             p, error = (float(figure[0]) for figure in estimates(evaluated.bits[None, gate], evaluated.worlds))
             if variable.kind == VariableKind.SAME:
-                edges.append(DrawnEdge(source, target, ["same as"], False, False, p, error))
+                edges.append(DrawnEdge(source, target, [_SAME_AS], False, False, p, error))
             elif variable.kind == VariableKind.EDGE:
                 kind, error = (
                     description.edges.type[variable.row],
@@ -140,6 +141,11 @@ class Explainer:
                         source, target, [description.type_names[kind]], not store.undirected[kind], False, p, error
                     )
                 )
+        # No variable says that two records of one atom are the same, but the chain would fall apart without it.
+        first_of_atom: dict[int, int] = {}
+        for record, place in places.items():
+            if (first := first_of_atom.setdefault(int(store.components.atom_of[record]), place)) != place:
+                edges.append(DrawnEdge(first, place, [_SAME_AS], False, False, 1.0))
         return Drawing({description.id_of(record): Record(description, record) for record in places}, edges, reasons)
 
 

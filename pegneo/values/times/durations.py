@@ -9,7 +9,17 @@ import pyarrow.compute as pc
 
 from pegneo.model.arrays import Array, Floats, Longs
 from pegneo.model.calendar import AVERAGE_MONTH, DAY, SECOND, durations, is_given, parts_of_durations
-from pegneo.values.kinds import NUMBERS, Kind, ValueProblem, Values, fields_of, for_each_kind, integers, kind_of
+from pegneo.values.kinds import (
+    NUMBERS,
+    ArithmeticProblem,
+    Kind,
+    ValueProblem,
+    Values,
+    fields_of,
+    for_each_kind,
+    integers,
+    kind_of,
+)
 from pegneo.values.statement import Statement
 from pegneo.values.times.local import UNITS, towards_zero
 
@@ -127,7 +137,7 @@ def scaled(operator: str, values: Values, numbers: Values) -> Values:
         return durations(months, days, microseconds)
     factors = np.asarray(numbers.cast(pa.float64(), safe=False))
     if operator == "/" and not factors.all():
-        raise ValueProblem("Division by zero")
+        raise ArithmeticProblem("Division by zero")
     with np.errstate(all="ignore"):
         return _carried([nothing] * 3, [part * factors if operator == "*" else part / factors for part in parts])
 

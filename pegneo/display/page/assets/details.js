@@ -17,17 +17,22 @@ function folded(className, open, summary, body) {
 }
 
 function withoutReasons(match) {
-  if (!match.titles) return `Nothing about this ${NOUN} is in doubt.`;
+  if (!match.titles) return "Nothing about this match is in doubt.";
   return match.p === 1 ? "No doubt decides whether this row is returned." : "It is too rare for the sampled worlds to show a way.";
 }
 
+function reasonRows(reason) {
+  return reason.rows.rowCount ? table(reason.rows, "row") : [element("p", "note", "No input rows.")];
+}
+
+function reasonItem(reason, open) {
+  const weight = element("span", "weight", figure(reason), bar(reason.p));
+  const summary = [weight, element("span", "claim", reason.text), element("span", "kind", reason.kind)];
+  return folded("reason", open, summary, reasonRows(reason));
+}
+
 function showReasons(match) {
-  const items = match.reasons.map((reason, at) => {
-    const weight = element("span", "weight", figure(reason), bar(reason.p));
-    const summary = [weight, element("span", "claim", reason.text), element("span", "kind", reason.kind)];
-    const rows = reason.rows.rowCount ? table(reason.rows, "row") : [element("p", "note", "No input rows.")];
-    return folded("reason", at < OPEN_REASONS, summary, rows);
-  });
+  const items = match.reasons.map((reason, at) => reasonItem(reason, at < OPEN_REASONS));
   if (!items.length) items.push(element("p", "note", withoutReasons(match)));
   byId("reasons").replaceChildren(...items);
 }

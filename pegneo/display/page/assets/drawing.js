@@ -21,7 +21,7 @@ function arrow([x, y], tip) {
 function edgeShape(edge, { start, end, curve }) {
   const [first, ...rest] = curve;
   const path = `M ${edge.backward ? first : `${start} L ${first}`} C ${rest.join(" ")}${edge.forward ? "" : ` L ${end}`}`;
-  const group = shape("g", { class: "edge", opacity: 0.45 + 0.55 * edge.p });
+  const group = shape("g", { class: edge.type === "same as" ? "edge identity" : "edge", opacity: 0.45 + 0.55 * edge.p });
   group.append(shape("path", { d: path, "stroke-width": 0.75 + 4.25 * edge.p }));
   if (edge.forward) group.append(arrow(curve.at(-1), end));
   if (edge.backward) group.append(arrow(first, start));
