@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import embedded, exact, headline, identity, live, paper, rapidmatch, real, resources, worlds
+from benchmarks import embedded, exact, headline, identity, live, paper, rapidmatch, real, resources, serving, worlds
 from benchmarks.report import Report
 from benchmarks.setting import FULL, QUICK, Bench
 
@@ -17,6 +17,7 @@ SECTIONS = {
     "plans": headline.against_other_plans,
     "neo4j": headline.through_neo4j,
     "live": live.checks_and_rebuilds,
+    "serving": serving.over_bolt,
     "threads": resources.threads,
     "scale": resources.scale,
     "huge": resources.huge,

@@ -46,6 +46,17 @@ services:
       - pegneo-cache:/home/pegneo/.cache
       - ${PEGNEO_DATA:-..}:/data:ro
 
+  # The workbench and the Bolt port. It has no TLS, so its ports are published on loopback alone.
+  serve:
+    extends: pegneo
+    profiles: [serve]
+    command: [serve, --host, 0.0.0.0, --insecure, --no-browser]
+    environment:
+      PEGNEO_PASSWORD: ${PEGNEO_PASSWORD:-${NEO4J_PASSWORD}}
+    ports:
+      - 127.0.0.1:7475:7475
+      - 127.0.0.1:7688:7688
+
   # A Dask cluster for `--scheduler tcp://dask:8786`. It publishes no port: whoever reaches a scheduler can run code.
   dask:
     profiles: [dask]

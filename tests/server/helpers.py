@@ -18,7 +18,7 @@ EXAMPLE = Path(pegneo.__file__).parent / "example"
 BUILD = {"edge_merge": "disjunct", "undirected": ["FAMILY"]}
 CHAIN = "MATCH (o:Official)-[:AWARDED]->(firm), (o)-[:FAMILY|OWNS*]-(firm) RETURN o.name, firm.name"
 #: This takes hours, in little memory.
-ENDLESS = "UNWIND range(1, 99999) AS a UNWIND range(1, 99999) AS b WITH a, b WHERE a * b < 0 RETURN a"
+ENDLESS = "RETURN reduce(s = 0, a IN range(1, 99999) | s + size([b IN range(1, 99999) WHERE a * b < 0]))"
 #: Seconds after which something counts as hung.
 HANG = 60
 HELLO, RESET, RUN, BEGIN, COMMIT, PULL, DISCARD = 0x01, 0x0F, 0x10, 0x11, 0x12, 0x3F, 0x2F

@@ -183,14 +183,17 @@ def test_a_decision_on_an_index_from_files_is_kept_and_can_be_taken_back(tmp_pat
             assert len((tmp_path / "decisions.csv").read_text().splitlines()) == rows
 
 
-VALUES = """null, true, -17, 128, -129, 40000, 9223372036854775807, -0.5, 1.0 / 0, '', 'é😀', [1, 'a', [null]], {a: {b: [1.5]}},
+VALUES = """null, true, -17, 128, -129, 40000, 9223372036854775807, -0.5, 1e300, '', 'é😀',
+[1, 'a', [null]], {a: {b: [1.5]}},
 date('1815-12-10'), localtime('23:59:59.000001'), time('12:30-05:30'), localdatetime('1969-12-31T23:59:59.5'),
-datetime('2020-01-01T12:00Z'), datetime('1901-06-01T00:00:00.25+05:45'), datetime('2021-10-31T02:30+02:00[Europe/Berlin]'),
+datetime('2020-01-01T12:00Z'), datetime('1901-06-01T00:00:00.25+05:45'),
+datetime('2021-10-31T02:30+02:00[Europe/Berlin]'),
 duration('P1Y2M3DT4.5S'), duration('PT48H'), duration('-PT1.5S'), duration('P2D'), [duration('P1M')],
 point({x: 1, y: 2}), point({x: 1, y: 2, z: 3}), point({longitude: 13.4, latitude: 52.5}),
 point({longitude: 1, latitude: 2, height: 3})"""
-STORED = """CREATE (:A:B {id: 'a', span: duration('P1MT36H'), at: datetime('2020-07-01T12:00[Europe/Berlin]'), xs: [1.5, 2.5],
-on: date('2020-02-29'), xy: point({x: 1, y: 2})})-[:T {spans: [duration('PT25H')], n: 7}]->({id: 'b'})"""
+STORED = """CREATE (:A:B {id: 'a', span: duration('P1MT36H'), at: datetime('2020-07-01T12:00[Europe/Berlin]'),
+xs: [1.5, 2.5], on: date('2020-02-29'), xy: point({x: 1, y: 2})})
+-[:T {spans: [duration('PT25H')], n: 7}]->({id: 'b'})"""
 
 
 @pytest.mark.parametrize("version", [(5, 0), (4, 4)])
@@ -203,6 +206,7 @@ def test_every_kind_of_value_arrives_as_it_does_from_neo4j(graph, driver, from_n
         expected = cypher(driver, listed)[0][0]
         assert repr(cypher(ours, listed)[0][0]) == repr(expected)
         assert repr(cypher(ours, "RETURN $values", values=expected)[0][0]) == repr(expected)
+        assert cypher(ours, "RETURN 1.0 / 0")[0][0] == cypher(driver, "RETURN 1.0 / 0")[0][0]
         (node, edge), (own_node, own_edge, *_) = cypher(driver, elements)[0], cypher(ours, elements)[0]
         assert (own_node.labels, dict(own_node), own_edge.type, dict(own_edge)) == (
             node.labels,

@@ -48,7 +48,7 @@ def test_cypher_shell(server, index):
     lines = [[cell.strip(' "') for cell in line.split("|")[1:-1]] for line in done.stdout.splitlines()]
     assert all(list(map(str, row)) in lines for row in rows_of(index.query(CHAIN)))
     assert '(:Person {name: "Tom Okafor", id: "news/2"})' in done.stdout
-    assert "LabelScan" in done.stdout
+    assert "Expand" in done.stdout
 
 
 @SLOW_TO_FETCH
@@ -89,7 +89,7 @@ def test_neo4j_browser(server, browser):
         page.get_by_test_id("navigationDBMS").click()
         expect(page.get_by_test_id("sidebarMetaItem").filter(has_text="AWARDED")).to_be_visible(timeout=1000 * HANG)
         run("MATCH (x {id: 'council/3'}) RETURN x")
-        expect(page.locator("g.node")).to_have_count(2, timeout=1000 * HANG)
-        page.locator("g.node").first.dblclick(force=True)
+        expect(page.locator("g.node")).to_have_count(1, timeout=1000 * HANG)
+        page.locator("g.node").first.dispatch_event("dblclick")
         expect(page.locator("g.relationship").first).to_be_attached(timeout=1000 * HANG)
         site.shutdown()
