@@ -10,7 +10,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +24,7 @@ from benchmarks.headline import server
 from benchmarks.measure import in_turns, once
 from benchmarks.setting import Bench
 
+_ONE_RECORD = "MATCH (a {id: $id}) RETURN a.id"
 #: Both servers get this query. Neo4j needs a label to use its index.
 _ONE_HOP = "MATCH (a{label} {{id: $id}})-[:RELATED]-(b) RETURN DISTINCT b.id"
 _OURS, _THEIRS = _ONE_HOP.format(label=""), _ONE_HOP.format(label=":PegReference")
@@ -50,31 +51,32 @@ def over_bolt(bench: Bench) -> None:
     description = bench.graph(size)
     with (
         bench.folder() as files,
-        pegneo.build(description, files) as index,
+        pegneo.build(description, files, edge_merge="disjunct") as index,
         _serving(files) as from_files,
         bench.folder() as folder,
-        server(folder) as (driver, _),
+        server(folder) as (driver, local),
         pegneo.connect(driver, workspace=folder) as graph,
     ):
         graph.load(description)
-        graph.build(entities=False)
-        with _serving(folder) as live:
-            _added_by_bolt(bench, size, {"From files": (index, from_files), "From Neo4j": (graph, live)})
+        graph.build(entities=False, edge_merge="disjunct")
+        address, _ = local.start()
+        with _serving(folder, NEO4J_URI=address.uri, NEO4J_PASSWORD=address.password) as live:
             servers = {
                 "pegneo, from files": (from_files.driver, _OURS),
                 "pegneo, from Neo4j": (live.driver, _OURS),
                 "Neo4j, with no doubt": (driver, _THEIRS),
             }
             _many_clients(bench, size, servers)
+        _added_by_bolt(bench, size, index, from_files)
         _memory(bench, size, from_files)
         _cancelling(bench, from_files)
 
 
 @contextmanager
-def _serving(workspace: Path) -> Iterator[_Served]:
+def _serving(workspace: Path, **variables: str) -> Iterator[_Served]:
     auth = ("bench", secrets.token_hex())
     command = [sys.executable, "-m", "pegneo", "serve", "--no-browser", "--port=0", "--bolt-port=0"]
-    environment = os.environ | {"PEGNEO_WORKSPACE": str(workspace), "PEGNEO_PASSWORD": auth[1]}
+    environment = os.environ | variables | {"PEGNEO_WORKSPACE": str(workspace), "PEGNEO_PASSWORD": auth[1]}
     with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True) as process:
         try:
             address = next(line.split()[1] for line in process.stderr or () if line.startswith("Bolt"))
@@ -94,23 +96,30 @@ def _times_over_bolt(driver: neo4j.Driver, text: str, size: int, count: int, see
         return _times(lambda id: list(session.run(text, id=id)), size, count, seed)
 
 
-def _added_by_bolt(bench: Bench, size: int, sides: dict[str, tuple[pegneo.Index | pegneo.Graph, _Served]]) -> None:
-    def medians(own: pegneo.Index | pegneo.Graph, served: _Served) -> list[float]:
+def _added_by_bolt(bench: Bench, size: int, index: pegneo.Index, served: _Served) -> None:
+    def medians(text: str) -> list[float]:
         def in_process(id: str) -> list[Any]:
-            return [(answer.values, answer.probability) for answer in own.query(_OURS, parameters={"id": id})]
+            return [(answer.values, answer.probability) for answer in index.query(text, parameters={"id": id})]
+
+        def drivers_share() -> float:
+            started = time.thread_time()
+            _times_over_bolt(served.driver, text, size, 200)
+            return (time.thread_time() - started) / 200
 
         turns = [
-            lambda: 1000 * statistics.median(_times(in_process, size, 200)),
-            lambda: 1000 * statistics.median(_times_over_bolt(served.driver, _OURS, size, 200)),
+            lambda: statistics.median(_times(in_process, size, 200)),
+            lambda: statistics.median(_times_over_bolt(served.driver, text, size, 200)),
+            drivers_share,
         ]
-        in_turns(turns, rounds=2)
-        return in_turns(turns, rounds=5)
+        in_turns(turns, rounds=1)
+        return [1000 * seconds for seconds in in_turns(turns, rounds=5)]
 
-    times = {name: medians(*side) for name, side in sides.items()}
-    rows = [[name, alone, served, served - alone] for name, (alone, served) in times.items()]
-    bench.report.table("One hop from an id (median, ms)", ["", "In process", "Over Bolt", "More"], rows)
-    for name, (alone, served) in times.items():
-        bench.report.ratio(f"What Bolt adds to a query on one id: {name}", served - alone, " ms")
+    times = {"One record": medians(_ONE_RECORD), "One hop": medians(_OURS)}
+    rows = [[name, alone, over, over - alone, driver] for name, (alone, over, driver) in times.items()]
+    header = ["", "In process", "Over Bolt", "More", "The Python driver's processor time"]
+    bench.report.table("A query on one id (median, ms)", header, rows)
+    for name, (alone, over, _) in times.items():
+        bench.report.ratio(f"What Bolt adds to a query on one id: {name}", over - alone, " ms")
 
 
 def _many_clients(bench: Bench, size: int, servers: dict[str, tuple[neo4j.Driver, str]]) -> None:
@@ -136,7 +145,7 @@ def _memory(bench: Bench, size: int, served: _Served) -> None:
     held = [served.process.memory_info().rss / 1e6]
     for step in range(_MEMORY_STEPS):
         for number in range(_QUERIES_A_STEP // 100):
-            _times_over_bolt(served.driver, f"{_OURS} AS `{step} {number}`", size, 100, seed=hash((step, number)))
+            _times_over_bolt(served.driver, f"{_ONE_RECORD} AS `{step} {number}`", size, 100, seed=hash((step, number)))
         held.append(served.process.memory_info().rss / 1e6)
     header = ["After queries", *(step * _QUERIES_A_STEP for step in range(_MEMORY_STEPS + 1))]
     bench.report.table("The server's resident memory", header, [["MB", *held]])
@@ -144,22 +153,25 @@ def _memory(bench: Bench, size: int, served: _Served) -> None:
 
 
 def _cancelling(bench: Bench, served: _Served) -> None:
-    async def abandon(text: str, seconds: float) -> None:
+    async def seconds_until_idle(text: str, after: float) -> float:
         async with neo4j.AsyncGraphDatabase.driver(served.address, auth=served.auth) as driver:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(driver.execute_query(text), seconds)
-                raise SystemExit(f"This query ended before it could be cancelled: {text}")
-
-    def wait_until_idle() -> None:
-        while served.process.cpu_percent(_IDLE_SECONDS) > 20:
+            session = driver.session()
+            asking = asyncio.create_task(session.run(text))
+            await asyncio.sleep(after)
+            if asking.done() or is_idle():
+                raise SystemExit(f"This query was not at work when it was to be cancelled: {text}")
+            cancelled = time.perf_counter()
+            asking.cancel()
+            await asyncio.wait([asking])
+        while not is_idle():
             pass
+        return time.perf_counter() - cancelled
 
-    def seconds_until_idle(text: str, after: float) -> float:
-        asyncio.run(abandon(text, after))
-        return once(wait_until_idle) - _IDLE_SECONDS
+    def is_idle() -> bool:
+        return bool(served.process.cpu_percent(_IDLE_SECONDS) < 20)
 
-    rows = []
-    for name, text in _SLOW.items():
-        seconds_until_idle(text, 2)
-        rows.append([name, max(seconds_until_idle(text, after) for after in (0.3, 1, 2))])
+    rows = [
+        [name, max(asyncio.run(seconds_until_idle(text, after)) for after in (2, 1, 0.3))]
+        for name, text in _SLOW.items()
+    ]
     bench.report.table("From a client's leaving to an idle server (worst of three, s)", ["Query", "Seconds"], rows)
