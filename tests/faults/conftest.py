@@ -12,8 +12,6 @@ pytest.register_assert_rewrite("tests.faults.commands")
 @pytest.fixture(scope="session")
 def database(tmp_path_factory):
     database = Database(tmp_path_factory.mktemp("killable"), SHORT_LIVED)
-    # The trigger is planned anew after each restart, which takes seconds.
-    database.keep_change_log(IS_THOROUGH)
     if IS_THOROUGH:
         database.archive_classes()
     database.start()

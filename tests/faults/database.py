@@ -18,9 +18,6 @@ class Database:
         self._server = LocalServer(folder, {"server.memory.heap.max_size": "512m"})
         self._folder, self._java_options, self._driver = folder, java_options, None
 
-    def keep_change_log(self, is_wanted):
-        self._server.keep_change_log(is_wanted)
-
     def start(self):
         with patch.dict(os.environ, JAVA_TOOL_OPTIONS=self._java_options):
             address, _ = self._server.start()

@@ -23,7 +23,8 @@ def answers_text(index, text, options):
     try:
         answers = index.query(text, **options)
     except pegneo.PegneoError as error:
-        return [f"{type(error).__name__}: {str(error).splitlines()[0]}"]
+        public = next(kind.__name__ for kind in type(error).__mro__ if kind.__name__ in pegneo.__all__)
+        return [f"{public}: {str(error).splitlines()[0]}"]
     lines = [" | ".join([f"{'~' * x.approximate}{x.probability:.6g}", *map(value_text, x.values)]) for x in answers]
     is_ordered = "ORDER BY" in text.rpartition("RETURN")[2]
     return [*(lines if is_ordered else sorted(lines)), *(f"warning: {warning}" for warning in answers.warnings)]
